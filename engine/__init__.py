@@ -1,0 +1,39 @@
+"""The perturbed utility route choice equilibrium and its sensitivities. Needs NumPy and SciPy only.
+
+The names exported here are the public API; ``docs/python.md`` describes them.
+"""
+
+from .analysis.accuracy import Accuracy
+from .analysis.change import Change
+from .analysis.prediction import Prediction
+from .analysis.select_link import SelectLink
+from .analysis.skims import Skims
+from .analysis.uncertainty import Uncertainty
+from .equilibrium import Equilibrium, solve
+from .errors import Cancelled, InputError, NotConvergedError, NotConvergedWarning
+from .model.demand import Demand, TravelClass
+from .model.network import Network
+from .model.scenario import DemandChange, LinkChange, Scenario
+from .settings import Settings
+
+__all__ = [
+    "Accuracy",
+    "Cancelled",
+    "Change",
+    "Demand",
+    "DemandChange",
+    "Equilibrium",
+    "InputError",
+    "LinkChange",
+    "Network",
+    "NotConvergedError",
+    "NotConvergedWarning",
+    "Prediction",
+    "Scenario",
+    "SelectLink",
+    "Settings",
+    "Skims",
+    "TravelClass",
+    "Uncertainty",
+    "solve",
+]

@@ -1,0 +1,1 @@
+"""Questions asked of an equilibrium: sensitivities, predictions, welfare, uncertainty and skims."""

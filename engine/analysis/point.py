@@ -1,0 +1,125 @@
+"""The solved state that every analysis starts from, with what they share computed once."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import replace
+from typing import Any, Callable, TypeVar
+
+import numpy as np
+
+from ..errors import NotConvergedError
+from ..model import columns
+from ..model.demand import Demand
+from ..monitor import UNWATCHED, Monitor
+from ..solver.assembly import assembled
+from ..solver.feedback import Feedback
+from ..solver.loading import Loading, Response
+from ..solver.problem import ClassProblem, build_problem
+from ..solver.state import State, linearise
+
+T = TypeVar("T")
+TOLERANCE = 1e-8  # of the linear solves
+
+
+class OperatingPoint:
+    """Safe to share between threads. Arrays by class and link have a row for each class."""
+
+    def __init__(self, state: State, failure: str = "") -> None:
+        self.state, self.problem, self._failure = state, state.problem, failure
+        self.network, self.classes = state.problem.network, state.problem.classes
+        self.flow = state.flow
+        self.time = self.problem.congestion.time(self.flow)
+        self.shared_cost = self.network.time_weight * self.time
+        self.class_flow = np.array([loading.flow for loading in state.loadings])
+        self.class_cost = self.shared_cost + np.array([part.own_cost for part in self.classes])
+        self.class_toll = np.array([part.toll for part in self.classes])
+        self.money_per_minute = np.array([part.value_of_time / 60 for part in self.classes])
+        self.car_equivalents = np.array([part.car_equivalents for part in self.classes])
+        # The loadings' values hold the costs at the assumed flows; move them to the assigned ones.
+        values = np.array([loading.value for loading in state.loadings])
+        self.class_welfare = -values - (self.class_flow * (self.shared_cost - state.cost)).sum(1)
+        self._memory: dict[str, Any] = {}
+        self._lock = threading.RLock()
+
+    def remembered(self, name: str, compute: Callable[[], T]) -> T:
+        if name not in self._memory:
+            with self._lock:
+                if name not in self._memory:
+                    self._memory[name] = compute()
+        value: T = self._memory[name]
+        return value
+
+    def require_converged(self) -> None:
+        if self._failure:
+            raise NotConvergedError(self._failure)
+
+    def pairwise_feedback(self, monitor: Monitor = UNWATCHED) -> Feedback:
+        self.require_converged()
+        return self.remembered("pairwise", lambda: linearise(self.state, self.flow, monitor))
+
+    def response(self, class_index: int) -> Response:
+        response: Any = self.pairwise_feedback().responses[class_index]
+        return response
+
+    def feedback(self, monitor: Monitor = UNWATCHED) -> Feedback:
+        """Return the fastest form of the feedback that there is so far."""
+        return self._memory.get("prepared") or self.pairwise_feedback(monitor)
+
+    def prepare(self, monitor: Monitor) -> None:
+        # Not under the lock: clicks must go on meanwhile.
+        if "prepared" not in self._memory:
+            self._memory["prepared"] = assembled(
+                self.state, self.pairwise_feedback(monitor), monitor
+            )
+
+    def settle(self, r: np.ndarray, monitor: Monitor = UNWATCHED) -> np.ndarray:
+        """Return (I + S D)⁻¹ r, for a vector or for each column of a matrix."""
+        return self.feedback(monitor).settle(r, TOLERANCE, monitor)
+
+    def load_other(
+        self, class_index: int, demand: Demand, monitor: Monitor = UNWATCHED
+    ) -> tuple[ClassProblem, Loading]:
+        """Route other trips of a class at these costs, without letting them congest anything."""
+        problem = self.problem
+        travel_class = replace(self.classes[class_index].travel_class, demand=demand)
+        other = build_problem(
+            self.network, [travel_class], problem.settings, problem.backend, problem
+        )
+        part = other.classes[0]
+        cost = part.routing_cost(self.state.cost)
+        start = self.state.loadings[class_index]
+        return part, part.loader.load(cost, start, self.state.effort, monitor)
+
+    def covering(
+        self, class_index: int, demand: Demand, monitor: Monitor = UNWATCHED
+    ) -> tuple[ClassProblem, Loading]:
+        """Return a loading that has the pair of each row of ``demand``, even with zero trips."""
+        part = self.classes[class_index]
+        own = part.travel_class.demand
+        if demand.has_pairs_of(own) and (part.pair_of_row[part.has_route] >= 0).all():
+            return part, self.state.loadings[class_index]
+        every_pair = replace(demand, trips=np.ones(len(demand.trips)))
+        if demand.has_pairs_of(own):
+            name = f"every pair of class {class_index}"
+            return self.remembered(name, lambda: self.load_other(class_index, every_pair, monitor))
+        return self.load_other(class_index, every_pair, monitor)
+
+    def trip_costs(
+        self, class_index: int, demand: Demand, monitor: Monitor = UNWATCHED
+    ) -> np.ndarray:
+        """Return cᵀx + F(x) for each row: zero within a zone, and NaN with no route."""
+        part, loading = self.covering(class_index, demand, monitor)
+        cost = loading.along_routes(self.class_cost[class_index]) + loading.perturbation_by_pair()
+        return part.skim_by_row(cost)
+
+    def pair_loading(self, class_index: int, origin: Any, destination: Any) -> Loading:
+        """Return the loading of one traveller, whether or not the pair has any trips."""
+        graph, loading = self.problem.graph, self.state.loadings[class_index]
+        start, end = columns.positions(self.network.node_index, [origin, destination])
+        if min(start, end) >= 0 and min(graph.source[start], graph.sink[end]) >= 0:
+            key = graph.sink[end] * graph.node_count + graph.source[start]
+            pair = loading.pairs.find(np.array([key]))[0]
+            if pair >= 0:
+                return loading.only(pair)
+        return self.load_other(class_index, Demand([origin], [destination], 1.0))[1]

@@ -1,0 +1,235 @@
+"""Predict a scenario from the derivatives of the base, with no new equilibrium.
+
+With g_k the rise in class k's costs at fixed flows, and y_k = Σ Δq_w x_w its added trips:
+
+    Δv = (I + S D)⁻¹ Σ p_k (y_k − S_k g_k)        Δc_k = g_k + D Δv        Δf_k = y_k − S_k Δc_k
+
+The base's travellers gain −f_kᵀ Δc_k + ½ Δc_kᵀ S_k Δc_k.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.delay import DELAY_PARAMETERS
+from ..model.demand import Demand, TravelClass
+from ..model.network import Network
+from ..monitor import CancelCallback, Monitor, ProgressCallback
+from ..solver.loading import Response
+from ..solver.problem import class_open_links, class_tolls
+from .accuracy import Accuracy, assess
+from .change import Change, link_totals, rows_along_routes
+from .point import OperatingPoint
+
+_MARGINAL = (*DELAY_PARAMETERS, "toll", "fixed_cost", "time_weight", "background_flow")
+_CLASS_TRAITS = (
+    "name",
+    "spread",
+    "perturbation",
+    "car_equivalents",
+    "value_of_time",
+    "toll_factor",
+)
+
+
+class Linear:
+    """The first-order response to one scenario. Any multiple of it costs no further solve."""
+
+    def __init__(
+        self,
+        base: OperatingPoint,
+        network: Network,
+        classes: Sequence[TravelClass],
+        monitor: Monitor,
+    ) -> None:
+        feedback = base.feedback(monitor)
+        _require_marginal(base, network, classes)
+        self.base, self._network, self._classes = base, network, classes
+        congestion, old = base.problem.congestion, base.network
+        time_slope = congestion.time_slope(base.flow)
+        time_rise = time_slope * _difference(network, old, "background_flow")
+        for name in DELAY_PARAMETERS:
+            difference = _difference(network, old, name)
+            if difference.any():
+                time_rise += congestion.time_derivative(base.flow, name) * difference
+        self.toll = np.array([class_tolls(network, part) for part in classes]) - base.class_toll
+        g = old.time_weight * time_rise + base.time * _difference(network, old, "time_weight")
+        g = g + _difference(network, old, "fixed_cost") + self.toll / base.money_per_minute[:, None]
+
+        added = [
+            _added_trips(base, index, part.demand, monitor) for index, part in enumerate(classes)
+        ]
+        self.added_flow = np.array([flow for flow, _ in added])
+        self.added_cost = sum(cost for _, cost in added)
+        p = base.car_equivalents[:, None]
+        flow = base.settle(
+            (p * self.added_flow).sum(axis=0) - feedback.respond_by_class(g), monitor
+        )
+        self.time = time_rise + time_slope * flow
+        self.cost = g + feedback.slope * flow
+        if len(classes) == 1:
+            self.class_flow = flow / p
+        else:
+            moved = [
+                response.product(cost) for response, cost in zip(feedback.responses, self.cost)
+            ]
+            self.class_flow = self.added_flow - moved
+
+    @cached_property
+    def row_terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each demand row's first- and second-order gain."""
+        second = [
+            part.travel_class.demand.trips
+            * part.by_row(self.base.response(k).quadratic_form(self.cost[k]))
+            for k, part in enumerate(self.base.classes)
+        ]
+        return -rows_along_routes(self.base, self.cost), np.concatenate(second) / 2
+
+    def times(self, s: float) -> Prediction:
+        base = self.base
+        first = -s * (base.class_flow * self.cost).sum(axis=1)
+        by_class = first + s**2 / 2 * (self.cost * (self.added_flow - self.class_flow)).sum(axis=1)
+        return Prediction(
+            exact=False,
+            class_cost_change=s * self.cost,
+            class_welfare_change=by_class,
+            welfare_first_order=float(first.sum()),
+            new_trips_welfare=-s * self.added_cost
+            - s**2 * float((self.added_flow * self.cost).sum()),
+            money_change=float(by_class @ base.money_per_minute),
+            stranded_trips=0.0,
+            reconnected_trips=0.0,
+            _by_row=lambda order: s * self.row_terms[0] + (order - 1) * s**2 * self.row_terms[1],
+            _linear=self,
+            _multiple=s,
+            **link_totals(base, s * self.class_flow, s * self.time, s * self.toll),
+        )
+
+    def scenario(self, s: float) -> tuple[Network, Sequence[TravelClass]]:
+        """Return the network and classes at a multiple of the change."""
+        if s == 1:
+            return self._network, self._classes
+        old = self.base.network
+        values: dict[str, Any] = {
+            name: getattr(old, name) + s * _difference(self._network, old, name)
+            for name in _MARGINAL
+        }
+        classes = []
+        for part, new in zip(self.base.classes, self._classes):
+            before = part.travel_class
+            both, extra = _demand_difference(before.demand, new.demand)
+            trips = np.append(before.demand.trips, np.zeros(len(extra) - len(before.demand.trips)))
+            toll = np.asarray(before.toll) + s * (np.asarray(new.toll) - np.asarray(before.toll))
+            classes.append(
+                replace(before, demand=replace(both, trips=trips + s * extra), toll=toll)
+            )
+        return replace(old, **values), classes
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction(Change):
+    """A change that was predicted from the derivatives."""
+
+    _linear: Linear = field(repr=False)
+    _multiple: float = field(repr=False)
+
+    def scaled(self, factor: float) -> Prediction:
+        """Return the prediction for ``factor`` times this change in the inputs, at no cost."""
+        return self._linear.times(self._multiple * factor)
+
+    def accuracy(
+        self, *, progress: ProgressCallback | None = None, cancel: CancelCallback | None = None
+    ) -> Accuracy:
+        """Check the prediction with one loading of the scenario and one Newton correction."""
+        scenario = self._linear.scenario(self._multiple)
+        return assess(self._linear.base, *scenario, self.flow_change, Monitor(progress, cancel))
+
+    def estimate_error(self) -> float:
+        """Return the estimated error of ``flow_change``, relative to the size of the change."""
+        return self.accuracy().error
+
+    def pair_flow_change(
+        self, origin: Any, destination: Any, travel_class: str | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return a pair's used links, and the change in its share on each: −S_w Δc."""
+        base = self._linear.base
+        index = base.problem.class_index(travel_class)
+        loading = base.pair_loading(index, origin, destination)
+        links = np.flatnonzero(loading.flow)
+        return links, -Response(loading).product(self.class_cost_change[index])[links]
+
+
+def _difference(new: Network, old: Network, name: str) -> np.ndarray:
+    after, before = getattr(new, name), getattr(old, name)
+    return np.subtract(after, before, out=np.zeros(len(after)), where=after != before)
+
+
+def _demand_difference(before: Demand, after: Demand) -> tuple[Demand, np.ndarray]:
+    """Return the base's rows, followed by any new pairs, and the trips added to each row."""
+    if after.has_pairs_of(before):
+        return before, after.trips - before.trips
+    old, new = (list(zip(d.origin.tolist(), d.destination.tolist())) for d in (before, after))
+    known = set(old)
+    pairs = old + [pair for pair in dict.fromkeys(new) if pair not in known]
+    row_of = dict(zip(pairs, range(len(pairs))))
+    trips = np.append(before.trips, np.zeros(len(pairs) - len(old)))
+    group = np.array([row_of[pair] for pair in pairs], int)
+    old_total = np.bincount(group, trips)[group]
+    new_total = np.bincount(np.array([row_of[pair] for pair in new], int), after.trips, len(pairs))[
+        group
+    ]
+    # Repeated rows of a pair share its change in proportion.
+    part = np.divide(trips, old_total, out=1 / np.bincount(group)[group], where=old_total > 0)
+    rows = Demand([pair[0] for pair in pairs], [pair[1] for pair in pairs], trips)
+    return rows, (new_total - old_total) * part
+
+
+def _added_trips(
+    base: OperatingPoint, index: int, demand: Demand, monitor: Monitor
+) -> tuple[np.ndarray, float]:
+    """Return y = Σ Δq_w x_w, and Σ Δq_w (cᵀx_w + F(x_w))."""
+    rows, extra = _demand_difference(base.classes[index].travel_class.demand, demand)
+    if not extra.any():
+        return np.zeros(base.network.link_count), 0.0
+    part, loading = base.covering(index, rows, monitor)
+    by_pair = part.by_pair(extra)
+    flow = loading.flow_of(by_pair)
+    cost = (flow * base.class_cost[index]).sum() + (by_pair * loading.perturbation_by_pair()).sum()
+    return flow, float(cost)
+
+
+def _require_marginal(
+    base: OperatingPoint, network: Network, classes: Sequence[TravelClass]
+) -> None:
+    old = base.network
+    remedy = "That has no derivative here: use solve(network, demand, start=base)."
+    if not network.has_layout_of(old):
+        raise InputError(f"The scenario has other links or centroids than the base. {remedy}")
+    traits = [
+        [[getattr(part, name) for name in _CLASS_TRAITS] for part in side]
+        for side in (classes, [part.travel_class for part in base.classes])
+    ]
+    if traits[0] != traits[1] or network.period_hours != old.period_hours:
+        raise InputError(f"The scenario has other classes, or another period. {remedy}")
+    reopened = [
+        class_open_links(network, new) != part.is_open for new, part in zip(classes, base.classes)
+    ]
+    for what, differs in (
+        ("closes or opens", np.any(reopened, axis=0)),
+        ("changes the length of", network.length != old.length),
+        ("changes the delay function of", network.delay_function != old.delay_function),
+        (
+            "sets or lifts an unlimited capacity on",
+            np.isinf(network.capacity) != np.isinf(old.capacity),
+        ),
+    ):
+        if differs.any():
+            raise InputError(
+                f"The scenario {what} {old.name_links(np.flatnonzero(differs))}. {remedy}"
+            )

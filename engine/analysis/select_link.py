@@ -1,0 +1,73 @@
+"""Where the traffic on chosen links comes from and goes to.
+
+The model fixes each pair's flow on every link, but not its routes. As is usual, a pair's travellers
+are taken to split at each junction in proportion to its flows, whichever way they came. The share
+of a chain's flow that touches no chosen link is then the product of the chances of missing them
+before the chain, on it, and after it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..monitor import Monitor
+from ..solver.indexing import starts
+from ..solver.routes import Batch, Routes
+from .point import OperatingPoint
+
+
+@dataclass(frozen=True, eq=False)
+class SelectLink:
+    """The trips that use at least one of the chosen links."""
+
+    flow: np.ndarray
+    """By link, in car equivalents."""
+    class_flow: np.ndarray
+    row_trips: np.ndarray
+    """By demand row, class after class."""
+
+
+def select_link(point: OperatingPoint, links: np.ndarray, monitor: Monitor) -> SelectLink:
+    point.require_converged()
+    graph = point.problem.graph
+    is_chosen = graph.sum_to_arcs(np.bincount(links, None, point.network.link_count))
+
+    def of_batch(batch: Batch, routes: Routes, _: slice) -> tuple[np.ndarray, np.ndarray]:
+        tail, head = routes.ends()
+        misses = routes.sum_over_chains(is_chosen) == 0
+        before = _chance_to_miss(head, tail, routes, misses)
+        after = _chance_to_miss(tail, head, routes, misses)
+        share = routes.share * (1 - before[tail] * misses * after[head])
+        flow = routes.sum_by_arc(
+            np.repeat(batch.trips, routes.chain_count) * share, graph.arc_count
+        )
+        return flow, 1 - after[starts(routes.junction_count)]
+
+    class_flow, row_trips = [], []
+    for part, loading in zip(point.classes, point.state.loadings):
+        flow, shares = np.zeros(graph.arc_count), [np.zeros(0)]
+        for batch_flow, batch_shares in loading.each_batch(of_batch, monitor):
+            flow += batch_flow
+            shares.append(batch_shares)
+        class_flow.append(graph.copy_to_links(flow))
+        row_trips.append(part.travel_class.demand.trips * part.by_row(np.concatenate(shares)))
+    return SelectLink(
+        point.car_equivalents @ class_flow, np.array(class_flow), np.concatenate(row_trips)
+    )
+
+
+def _chance_to_miss(
+    near: np.ndarray, far: np.ndarray, routes: Routes, misses: np.ndarray
+) -> np.ndarray:
+    """By junction: the chance of no chosen link, going by way of chains from near to far ends."""
+    junctions = len(routes.potential)
+    total = np.bincount(near, routes.share, junctions)
+    chance = np.ones(junctions)
+    for _ in range(routes.junction_count.max()):
+        clear = np.bincount(near, routes.share * misses * chance[far], junctions)
+        chance, last = np.divide(clear, total, out=np.ones(junctions), where=total > 0), chance
+        if np.array_equal(chance, last):
+            break
+    return chance

@@ -1,0 +1,277 @@
+"""Solve an equilibrium, and ask it questions."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, Union
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .analysis import jacobians
+from .analysis.change import Change, compare
+from .analysis.point import OperatingPoint
+from .analysis.prediction import Linear, Prediction
+from .analysis.select_link import SelectLink, select_link
+from .analysis.skims import Skims, skim
+from .analysis.uncertainty import Uncertainty, propagate
+from .errors import InputError, NotConvergedWarning
+from .model import columns
+from .model.demand import Demand, TravelClass
+from .model.network import Network
+from .monitor import CancelCallback, Monitor, ProgressCallback
+from .settings import Settings
+from .solver import certificate, newton, warm_start
+from .solver.backend import choose_backend
+from .solver.problem import as_classes, build_problem
+from .solver.state import State
+
+Trips = Union[Demand, TravelClass, Sequence[TravelClass]]
+
+
+class TripTotals(NamedTuple):
+    assigned: float
+    within_zone: float
+    no_route: float
+
+
+class Equilibrium:
+    """The result of :func:`solve`. Arrays are read-only and in link order.
+
+    Methods that may take long accept ``progress`` and ``cancel``, as ``solve`` does. Those that
+    need an equilibrium raise :class:`NotConvergedError` if ``converged`` is false.
+    """
+
+    def __init__(
+        self, state: State, reason: str, gap: float, history: Sequence[newton.Step]
+    ) -> None:
+        problem = state.problem
+        self.network, self.settings = problem.network, problem.settings
+        self.classes = tuple(part.travel_class for part in problem.classes)
+        self.backend = problem.backend.name
+        self.reason, self.converged = reason, reason == newton.CONVERGED
+        self.residual, self.relative_gap, self.history = state.residual, gap, tuple(history)
+        self._point = point = OperatingPoint(state, "" if self.converged else self.status)
+
+        self.flow, self.time, self.cost = point.flow, point.time, point.class_cost[0]
+        self.saturation = problem.congestion.saturation(self.flow)
+        self.class_flow, self.class_cost = point.class_flow, point.class_cost
+        self.class_welfare = point.class_welfare
+        self.value_of_time = 60 * point.money_per_minute
+        self.assumed_flow = state.assumed
+        self.welfare = float(self.class_welfare.sum())
+        vehicles = self.class_flow.sum(axis=0)
+        self.vehicle_hours = float((vehicles * self.time).sum()) / 60
+        self.vehicle_km = float((vehicles * self.network.length).sum())
+        self.toll_revenue = float((self.class_flow * point.class_toll).sum())
+
+        trips = np.concatenate([part.demand.trips for part in self.classes])
+        within = np.concatenate([part.origin == part.destination for part in problem.classes])
+        self.has_route = np.concatenate([part.has_route for part in problem.classes])
+        groups = self.has_route, within, ~self.has_route & ~within
+        self.trips = TripTotals(*(float(trips[rows].sum()) for rows in groups))
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history)
+
+    @property
+    def status(self) -> str:
+        """One line that says how the solve ended."""
+        figures = f"residual {self.residual:.1e}, relative gap {self.relative_gap:.1e}"
+        if self.converged:
+            return f"Converged in {self.iterations} iterations ({figures})."
+        return (
+            f"NOT converged: {self.reason} after {self.iterations} iterations ({figures}). "
+            "Check the units of demand and capacity, or raise the spread or the iteration limit."
+        )
+
+    def __repr__(self) -> str:
+        totals = ", ".join(f"{n:,.0f} {name}" for name, n in self.trips._asdict().items())
+        return f"<Equilibrium: {self.status} Trips: {totals.replace('_', ' ')}>"
+
+    def pair_flow(
+        self, origin: Any, destination: Any, travel_class: str | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the positions of the links that a pair uses, and its share of trips on each.
+
+        Both are empty within a zone, and where there is no route.
+        """
+        index = self._point.problem.class_index(travel_class)
+        shares = self._point.pair_loading(index, origin, destination).flow
+        return np.flatnonzero(shares), shares[shares > 0]
+
+    def jacobian(
+        self, parameter: str, of: str = "flow", *, cancel: CancelCallback | None = None
+    ) -> LinearOperator:
+        """Return the derivatives of each link's ``"flow"`` or ``"cost"``, as a matrix-free operator.
+
+        The parameter is ``"capacity"``, ``"free_flow_time"``, ``"alpha"``, ``"beta"``, ``"toll"`` or
+        ``"cost"`` (added minutes), with a column a link, or ``"demand"``, with a column a row.
+        """
+        return jacobians.jacobian(self._point, parameter, of, Monitor(cancel=cancel))
+
+    def predict(
+        self,
+        network: Network | None = None,
+        demand: Trips | None = None,
+        *,
+        cancel: CancelCallback | None = None,
+    ) -> Prediction:
+        """Predict the effect of changed link parameters or trips, to first order."""
+        classes = self.classes if demand is None else self._classes_for(demand)
+        return Linear(self._point, network or self.network, classes, Monitor(cancel=cancel)).times(
+            1
+        )
+
+    def compare(self, other: Equilibrium, *, cancel: CancelCallback | None = None) -> Change:
+        """Return the exact change from this equilibrium to another on the same links."""
+        return compare(self._point, other._point, Monitor(cancel=cancel))
+
+    def prepare(
+        self, *, progress: ProgressCallback | None = None, cancel: CancelCallback | None = None
+    ) -> None:
+        """Factor the system where that pays, so that later predictions are faster."""
+        self._point.prepare(Monitor(progress, cancel, text="Preparing instant answers"))
+
+    def welfare_gradient(
+        self, parameter: str, measure: str = "minutes", *, cancel: CancelCallback | None = None
+    ) -> np.ndarray:
+        """Return the gain from one more unit of a parameter on each link.
+
+        The measure is the travellers' ``"minutes"`` or ``"money"``, or the ``"total"`` of their
+        money and the toll revenue.
+        """
+        return jacobians.welfare_gradient(self._point, parameter, measure, Monitor(cancel=cancel))
+
+    def uncertainty(
+        self,
+        parameter: str,
+        *,
+        cv: Any = None,
+        std: Any = None,
+        covariance: Any = None,
+        among: Any = None,
+        progress: ProgressCallback | None = None,
+        cancel: CancelCallback | None = None,
+    ) -> Uncertainty:
+        """Propagate uncertainty in ``"capacity"``, ``"free_flow_time"`` or ``"demand"``.
+
+        Give independent errors as ``cv`` or ``std``, or else a ``covariance`` matrix. ``among`` lists
+        the positions of the links or demand rows that they refer to, if not all.
+        """
+        return propagate(
+            self._point, parameter, cv, std, covariance, among, Monitor(progress, cancel)
+        )
+
+    def select_link(
+        self,
+        links: Any,
+        *,
+        progress: ProgressCallback | None = None,
+        cancel: CancelCallback | None = None,
+    ) -> SelectLink:
+        """Return the flows and the trips that use any of the links at these positions."""
+        chosen = columns.indices("links", links, self.network.link_count)
+        return select_link(self._point, chosen, Monitor(progress, cancel))
+
+    def skims(
+        self,
+        nodes: Any = None,
+        travel_class: str | None = None,
+        *,
+        progress: ProgressCallback | None = None,
+        cancel: CancelCallback | None = None,
+    ) -> Skims:
+        """Return skims for the class's demand rows, or between all the given nodes."""
+        index = self._point.problem.class_index(travel_class)
+        pairs = self.classes[index].demand
+        if nodes is not None:
+            nodes = columns.labels("nodes", nodes, len(nodes))
+            pairs = Demand(np.repeat(nodes, len(nodes)).copy(), np.tile(nodes, len(nodes)), 1.0)
+        return skim(self._point, index, pairs, Monitor(progress, cancel))
+
+    def _classes_for(self, demand: Trips) -> tuple[TravelClass, ...]:
+        """A plain demand takes the place of the only class's."""
+        if isinstance(demand, Demand) and len(self.classes) == 1:
+            return (replace(self.classes[0], demand=demand),)
+        return as_classes(demand)
+
+
+def solve(
+    network: Network,
+    demand: Trips,
+    perturbation: str | None = None,
+    spread: float | None = None,
+    tolerance: float | None = None,
+    *,
+    start: Equilibrium | Sequence[float] | np.ndarray | None = None,
+    value_of_time: float | None = None,
+    max_iterations: int | None = None,
+    backend: str | None = None,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+    cancel: CancelCallback | None = None,
+) -> Equilibrium:
+    """Find the flows at which every traveller's route choice is optimal for the costs they cause.
+
+    ``demand`` is a :class:`Demand` or a list of :class:`TravelClass`. ``start`` is an earlier
+    equilibrium, or link flows. Settings that are not given come from that equilibrium, or else from
+    :class:`Settings`. ``progress(fraction, text)`` is called now and then, and :class:`Cancelled` is
+    raised soon after ``cancel()`` returns true.
+
+    >>> roads = Network([1, 1], [2, 2], free_flow_time=10, capacity=1000, length=8)
+    >>> solve(roads, Demand(1, 2, trips=1200)).flow.round().tolist()
+    [600.0, 600.0]
+    """
+    if not isinstance(network, Network):
+        raise InputError("The first argument must be a Network.")
+    base = start if isinstance(start, Equilibrium) else None
+    given: dict[str, Any] = {
+        "perturbation": perturbation,
+        "spread": spread,
+        "tolerance": tolerance,
+        "value_of_time": value_of_time,
+        "max_iterations": max_iterations,
+        "backend": backend,
+        "threads": threads,
+    }
+    given = {name: value for name, value in given.items() if value is not None}
+    settings = replace(base.settings if base else Settings(), **given)
+    classes = base._classes_for(demand) if base else as_classes(demand)
+    monitor = Monitor(progress, cancel)
+    monitor.report(0, "Preparing the network")
+    chosen = choose_backend(settings.backend, monitor)
+    problem = build_problem(
+        network, classes, settings, chosen, base._point.problem if base else None
+    )
+
+    iteration = newton.Iteration(problem, monitor.part(0, 0.97))
+    if base is not None and base._point.problem.graph is problem.graph:
+        earlier, flow = base._point.state, base.assumed_flow
+        if base.converged:
+            flow = warm_start.predicted_flow(
+                earlier, base._point.feedback(monitor), problem, monitor
+            )
+        state, reason = iteration.from_routes(flow, earlier)
+    elif base is not None:
+        flow = warm_start.carried_over(base.assumed_flow, base.network, network)
+        state, reason = iteration.from_flows(flow)
+    elif start is not None:
+        state, reason = iteration.from_flows(columns.amounts("start", start, network.link_count))
+    else:
+        state, reason = iteration.from_nothing()
+
+    reason = certificate.verdict(state, reason)
+    checking = monitor.part(0.97, 1, "Checking the result")
+    gap = certificate.relative_gap(state, reason == newton.CONVERGED, checking)
+    result = Equilibrium(state, reason, gap, iteration.history)
+    if not result.converged:
+        warnings.warn(result.status, NotConvergedWarning, stacklevel=2)
+    monitor.report(1, result.status)
+    return result

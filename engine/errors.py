@@ -1,0 +1,34 @@
+"""The engine's exceptions, and the wording that lists rows in them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the rows and the remedy."""
+
+
+class Cancelled(Exception):
+    """The caller's ``cancel`` function returned true."""
+
+
+class NotConvergedError(RuntimeError):
+    """An analysis needs an equilibrium, and the solver did not reach one."""
+
+
+class NotConvergedWarning(RuntimeWarning):
+    """A solve stopped before it reached its tolerance."""
+
+
+def listing(items: Sequence[object] | np.ndarray, most: int = 6) -> str:
+    """Return the first few items as text, with a count of the rest."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} is {value!r}. Use one of: {', '.join(choices)}.")

@@ -1,0 +1,66 @@
+"""Trips, and the classes of travellers who make them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError, require_choice
+from . import columns
+from .perturbation import PERTURBATIONS
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Vehicle trips per period between nodes. Rows of the same pair add up."""
+
+    origin: Any
+    destination: Any
+    trips: Any
+
+    def __post_init__(self) -> None:
+        count = columns.row_count(self.origin, self.destination, self.trips)
+        for name in ("origin", "destination"):
+            object.__setattr__(self, name, columns.labels(name, getattr(self, name), count))
+        object.__setattr__(self, "trips", columns.amounts("trips", self.trips, count))
+
+    def has_pairs_of(self, other: Demand) -> bool:
+        """Whether both have the same pairs in the same rows."""
+        return self is other or (
+            columns.same_labels(self.origin, other.origin)
+            and columns.same_labels(self.destination, other.destination)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class TravelClass:
+    """Travellers who share a matrix and a way of choosing routes.
+
+    ``spread``, ``perturbation`` and ``value_of_time`` (money per vehicle-hour) default to those
+    of the solve. On each link the class pays ``toll_factor`` times the network's toll, plus its
+    own ``toll``. ``banned`` is true for each link that it may not use.
+    """
+
+    name: str
+    demand: Demand
+    spread: float | None = None
+    perturbation: str | None = None
+    car_equivalents: float = 1.0
+    value_of_time: float | None = None
+    toll_factor: float = 1.0
+    toll: Any = 0.0
+    banned: Any = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"A class is named {self.name!r}. Give it a name such as 'cars'.")
+        if not isinstance(self.demand, Demand):
+            raise InputError(f"The demand of class {self.name} must be a Demand.")
+        for name in ("spread", "car_equivalents", "value_of_time"):
+            if getattr(self, name) is not None or name == "car_equivalents":
+                value = columns.positive(f"{name} of class {self.name}", getattr(self, name))
+                object.__setattr__(self, name, value)
+        if self.perturbation is not None:
+            require_choice("perturbation", self.perturbation, list(PERTURBATIONS))
+        factor = columns.amounts(f"toll_factor of class {self.name}", self.toll_factor, 1)
+        object.__setattr__(self, "toll_factor", float(factor[0]))

@@ -1,0 +1,171 @@
+"""The road network: directed links and their parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, listing
+from . import columns
+from .delay import DELAY_FUNCTIONS
+
+_AMOUNTS = (
+    "free_flow_time",
+    "capacity",
+    "length",
+    "alpha",
+    "beta",
+    "toll",
+    "fixed_cost",
+    "time_weight",
+    "background_flow",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Directed links, in minutes, kilometres and car equivalents per period.
+
+    Each argument is a list or an array with one value a link, or a scalar for all links, and
+    becomes a read-only array. Use ``dataclasses.replace`` to make a changed copy.
+
+    A link costs ``time_weight * time + fixed_cost + 60 * toll / value_of_time`` minutes, where
+    ``time`` is its ``delay_function`` at the assigned flow plus ``background_flow``.
+
+    >>> Network(["a", "a"], ["b", "b"], free_flow_time=[5, 6], capacity=900, length=4).link_count
+    2
+    """
+
+    from_node: Any
+    to_node: Any
+    free_flow_time: Any
+    capacity: Any = np.inf
+    length: Any = 1.0
+    alpha: Any = 0.15
+    beta: Any = 4.0
+    centroids: Any = ()
+    """Nodes where routes may start and end, but that none passes through."""
+    toll: Any = 0.0
+    fixed_cost: Any = 0.0
+    time_weight: Any = 1.0
+    background_flow: Any = 0.0
+    closed: Any = False
+    delay_function: Any = "bpr"
+    period_hours: float = 1.0
+    """Length of the modelled period. Only the Akçelik function uses it."""
+    link_id: Any = None
+    """Unique labels by which scenarios and messages name links. By default, the positions."""
+
+    def __post_init__(self) -> None:
+        count = columns.row_count(self.from_node, self.to_node, self.free_flow_time)
+        if count == 0:
+            raise InputError("The network has no links. Give at least one.")
+        for name in ("from_node", "to_node"):
+            self._set(name, columns.labels(name, getattr(self, name), count))
+        if self.link_id is not None:
+            self._set("link_id", columns.labels("link_id", self.link_id, count))
+        for name in _AMOUNTS:
+            unlimited = name == "capacity"
+            values = getattr(self, name)
+            self._set(
+                name,
+                columns.amounts(name, values, count, self.name_links, may_be_infinite=unlimited),
+            )
+        self._set("closed", columns.flags("closed", self.closed, count))
+        self._set("period_hours", columns.positive("period_hours", self.period_hours))
+        functions = np.asarray(self.delay_function, dtype=str)
+        self._set("delay_function", columns.fitted("delay_function", functions, count))
+        centroids = () if self.centroids is None else self.centroids
+        centroids = [centroids] if np.isscalar(centroids) else list(centroids)
+        self._set("centroids", columns.labels("centroids", centroids, len(centroids)))
+        self._check_ids()
+        self._check_delay_parameters()
+
+    @property
+    def link_count(self) -> int:
+        return len(self.from_node)
+
+    @property
+    def link_labels(self) -> np.ndarray:
+        return np.arange(self.link_count) if self.link_id is None else self.link_id
+
+    @cached_property
+    def node_index(self) -> dict[Any, int]:
+        """The position of each node id, in order of first mention."""
+        nodes = dict.fromkeys(self.from_node.tolist() + self.to_node.tolist())
+        return dict(zip(nodes, range(len(nodes))))
+
+    @cached_property
+    def link_index(self) -> dict[Any, int]:
+        return dict(zip(self.link_labels.tolist(), range(self.link_count)))
+
+    @cached_property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The positions of each link's from-node and to-node."""
+        index = self.node_index
+        return columns.positions(index, self.from_node), columns.positions(index, self.to_node)
+
+    def find_links(self, link_ids: Any) -> np.ndarray:
+        """Return the positions of links, given one or more of their labels."""
+        wanted = [link_ids] if np.isscalar(link_ids) else list(link_ids)
+        found = columns.positions(self.link_index, wanted)
+        if (found < 0).any():
+            unknown = [wanted[row] for row in np.flatnonzero(found < 0)]
+            raise InputError(
+                f"The network has no link {listing(unknown)}. "
+                f"Use link ids such as {listing(self.link_labels[:3])}."
+            )
+        return found
+
+    def name_links(self, rows: np.ndarray) -> str:
+        if self.link_id is None:
+            return columns.row_positions(rows)
+        return f"{'link' if len(rows) == 1 else 'links'} {listing(self.link_id[rows])}"
+
+    def has_layout_of(self, other: Network) -> bool:
+        """Whether both have the same links in the same order, and the same centroids."""
+        return (
+            columns.same_labels(self.from_node, other.from_node)
+            and columns.same_labels(self.to_node, other.to_node)
+            and set(self.centroids.tolist()) == set(other.centroids.tolist())
+        )
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _refuse(self, faulty: np.ndarray, fault: str, remedy: str) -> None:
+        if faulty.any():
+            raise InputError(f"{fault} in {self.name_links(np.flatnonzero(faulty))}. {remedy}")
+
+    def _check_ids(self) -> None:
+        if self.link_id is not None and len(self.link_index) < self.link_count:
+            repeated = self.find_links(self.link_id) != np.arange(self.link_count)
+            self._refuse(repeated, "link_id is repeated", "Give each link an id of its own.")
+        unknown = [node for node in self.centroids.tolist() if node not in self.node_index]
+        if unknown:
+            raise InputError(
+                f"centroids lists {listing(unknown)}, which no link starts or ends at. "
+                "List node ids of the network."
+            )
+
+    def _check_delay_parameters(self) -> None:
+        function = self.delay_function
+        self._refuse(
+            ~np.isin(function, list(DELAY_FUNCTIONS)),
+            "delay_function is unknown",
+            f"Use one of: {', '.join(DELAY_FUNCTIONS)}.",
+        )
+        self._refuse(
+            (function == "conical") & (self.alpha <= 1),
+            "alpha is 1 or less",
+            "The conical function needs an alpha above 1; 4 resembles the usual BPR curve.",
+        )
+        congests = (function == "akcelik") | ((self.alpha > 0) & (self.free_flow_time > 0))
+        self._refuse(
+            congests & (self.capacity == 0) & ~self.closed,
+            "capacity is zero",
+            "Give a capacity above zero, or mark the link as closed.",
+        )

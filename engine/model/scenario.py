@@ -1,0 +1,203 @@
+"""Named sets of changes to a network and its demand."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Callable
+
+import numpy as np
+
+from ..errors import InputError, listing, require_choice
+from . import columns
+from .demand import Demand, TravelClass
+from .network import Network
+
+LINK_QUANTITIES = ("capacity", "free_flow_time", "speed", "toll", "alpha", "beta", "closure")
+MODES = ("percent", "add", "set")
+
+
+def _changed(values: np.ndarray, amount: float, mode: str) -> np.ndarray:
+    if mode == "percent":
+        return values * (1 + amount / 100)
+    return values + amount if mode == "add" else np.full(len(values), float(amount))
+
+
+def _check_amount(amount: Any, mode: str) -> None:
+    require_choice("mode", mode, MODES)
+    if not isinstance(amount, (int, float, np.number)) or not math.isfinite(amount):
+        raise InputError(f"The amount of a change is {amount!r}. Use a number.")
+
+
+@dataclass(frozen=True)
+class LinkChange:
+    """Change one quantity on some links, which are named by their ids.
+
+    Amounts are in minutes, km/h, money or car equivalents. A closure takes none.
+    """
+
+    links: Any
+    quantity: str
+    amount: float = 0.0
+    mode: str = "percent"
+
+    def __post_init__(self) -> None:
+        links = [self.links] if np.isscalar(self.links) else self.links
+        object.__setattr__(self, "links", tuple(np.array(list(links), object).tolist()))
+        require_choice("quantity", self.quantity, LINK_QUANTITIES)
+        _check_amount(self.amount, self.mode)
+        if not self.links:
+            raise InputError(f"A change of {self.quantity} names no link. Choose at least one.")
+
+    def apply(self, network: Network) -> Network:
+        links = np.unique(network.find_links(self.links))
+        name = {"closure": "closed", "speed": "free_flow_time"}.get(self.quantity, self.quantity)
+        values = getattr(network, name).copy()
+        if self.quantity == "closure":
+            values[links] = True
+        elif self.quantity == "speed":
+            values[links] = self._time_at_new_speed(network, links)
+        else:
+            values[links] = _changed(values[links], self.amount, self.mode)
+        return replace(network, **{name: values})
+
+    def _time_at_new_speed(self, network: Network, links: np.ndarray) -> np.ndarray:
+        time, length = network.free_flow_time[links], network.length[links]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.mode == "percent":
+                new_time = time / np.float64(1 + self.amount / 100)
+            else:
+                new_time = 60 * length / _changed(60 * length / time, self.amount, self.mode)
+        faulty = ~np.isfinite(new_time) | (new_time < 0)
+        if faulty.any():
+            raise InputError(
+                f"The new speed is not above zero, or there is no length, in "
+                f"{network.name_links(links[faulty])}. Change the time instead, or use a closure."
+            )
+        return new_time
+
+
+@dataclass(frozen=True)
+class DemandChange:
+    """Change all trips, or those from an ``origin``, to a ``destination``, or of one pair.
+
+    ``zone`` takes the trips both from and to it. An amount that is added or set is the total of the
+    trips concerned, and is shared among them in proportion. A pair with no trips so far can be given
+    some, for ``travel_class`` or else for the first class.
+    """
+
+    amount: float
+    mode: str = "percent"
+    origin: Any = None
+    destination: Any = None
+    zone: Any = None
+    travel_class: str | None = None
+
+    def __post_init__(self) -> None:
+        _check_amount(self.amount, self.mode)
+
+    def apply(
+        self, network: Network, classes: Sequence[TravelClass], node_of: Callable[[Any], Any]
+    ) -> list[TravelClass]:
+        names = [part.name for part in classes]
+        if self.travel_class is not None:
+            require_choice("travel_class", self.travel_class, names)
+        labels = self.origin, self.destination, self.zone
+        origin, destination, zone = nodes = [None if z is None else node_of(z) for z in labels]
+        unknown = [node for node in nodes if node is not None and node not in network.node_index]
+        if unknown:
+            raise InputError(f"A demand change names {listing(unknown)}, which is no zone or node.")
+
+        def rows_of(part: TravelClass) -> np.ndarray:
+            demand = part.demand
+            rows = np.full(len(demand.trips), self.travel_class in (None, part.name))
+            rows &= _matches(demand.origin, origin) & _matches(demand.destination, destination)
+            return rows & (_matches(demand.origin, zone) | _matches(demand.destination, zone))
+
+        chosen = [rows_of(part) for part in classes]
+        before = sum(part.demand.trips[rows].sum() for part, rows in zip(classes, chosen))
+        after = _changed(np.array([before], float), self.amount, self.mode)[0]
+        if after < 0:
+            raise InputError(
+                f"A demand change takes away more than the {before:,.0f} trips there are."
+            )
+        if before > 0:
+            return [
+                replace(
+                    part,
+                    demand=replace(
+                        part.demand, trips=part.demand.trips * np.where(rows, after / before, 1)
+                    ),
+                )
+                for part, rows in zip(classes, chosen)
+            ]
+        if origin is None or destination is None or self.mode == "percent":
+            raise InputError(
+                "A demand change concerns no trips. "
+                "To add new ones, name an origin and a destination, and give a number of trips."
+            )
+        result = list(classes)
+        index = names.index(self.travel_class or names[0])
+        old = result[index].demand
+        demand = Demand(
+            [*old.origin.tolist(), origin],
+            [*old.destination.tolist(), destination],
+            [*old.trips, after],
+        )
+        result[index] = replace(result[index], demand=demand)
+        return result
+
+
+def _matches(labels: np.ndarray, wanted: Any) -> np.ndarray:
+    if wanted is None:
+        return np.ones(len(labels), bool)
+    return columns.positions({wanted: 0}, labels) == 0
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Changes that are applied one after the other."""
+
+    name: str
+    changes: Sequence[LinkChange | DemandChange] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "changes", tuple(self.changes))
+
+    @property
+    def link_ids(self) -> list[Any]:
+        parts = (change.links for change in self.changes if isinstance(change, LinkChange))
+        return list(dict.fromkeys(link for links in parts for link in links))
+
+    @property
+    def has_closure(self) -> bool:
+        return any(getattr(change, "quantity", "") == "closure" for change in self.changes)
+
+    def apply(
+        self,
+        network: Network,
+        classes: Sequence[TravelClass],
+        node_of: Callable[[Any], Any] = lambda label: label,
+    ) -> tuple[Network, list[TravelClass]]:
+        """Return the changed network and classes. ``node_of`` turns a zone into its node id."""
+        try:
+            for change in self.changes:
+                if isinstance(change, LinkChange):
+                    network = change.apply(network)
+                else:
+                    classes = change.apply(network, classes, node_of)
+        except InputError as error:
+            raise InputError(f"Scenario “{self.name}”: {error}") from None
+        return network, list(classes)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"name": self.name, "changes": [asdict(change) for change in self.changes]}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Scenario:
+        changes: list[LinkChange | DemandChange] = [
+            LinkChange(**item) if "links" in item else DemandChange(**item)
+            for item in stored["changes"]
+        ]
+        return cls(stored["name"], changes)

@@ -1,0 +1,45 @@
+"""Progress reports and cancellation for long computations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Callable
+
+from .errors import Cancelled
+
+ProgressCallback = Callable[[float, str], object]
+CancelCallback = Callable[[], bool]
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """Maps the progress of one step onto its part of the caller's progress bar."""
+
+    progress: ProgressCallback | None = None
+    cancel: CancelCallback | None = None
+    start: float = 0.0
+    end: float = 1.0
+    text: str = ""
+
+    def check(self) -> None:
+        if self.cancel is not None and self.cancel():
+            raise Cancelled
+
+    def report(self, fraction: float, text: str = "") -> None:
+        self.check()
+        if self.progress is not None:
+            self.progress(self._overall(fraction), text or self.text)
+
+    def part(self, start: float, end: float, text: str = "") -> Monitor:
+        return replace(
+            self, start=self._overall(start), end=self._overall(end), text=text or self.text
+        )
+
+    def silent(self) -> Monitor:
+        return Monitor(cancel=self.cancel)
+
+    def _overall(self, fraction: float) -> float:
+        return self.start + (self.end - self.start) * min(max(fraction, 0.0), 1.0)
+
+
+UNWATCHED = Monitor()

@@ -1,0 +1,1 @@
+"""Finding the equilibrium, and its linear response to a change in costs."""

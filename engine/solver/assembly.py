@@ -1,0 +1,168 @@
+"""Assemble S and factor I + R S R, so that later solves are back-substitutions.
+
+If the arcs that respond are few enough, all of S is kept and replaces the pair-by-pair product.
+Otherwise only the most congested arcs are assembled, and their factor preconditions the conjugate
+gradients. Either way the answers are the same as without it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..monitor import Monitor
+from .feedback import Feedback
+from .graph import Graph
+from .indexing import members, owners, starts
+from .loading import Loading
+from .routes import ArcCosts, Batch, Routes
+from .state import State
+
+_MOST_CELLS = 4500**2  # of S, over all classes: 160 MB, and as much again for the factor
+_MOST_PRECONDITIONED_ARCS = 3000
+_MOST_OPERATIONS = 2e11  # about a minute
+_CELLS_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class _ArcSet:
+    """Some of the graph's arcs, and the sums that take link values to them."""
+
+    from_links: sparse.csr_matrix  # arc by link
+
+    @classmethod
+    def of(cls, graph: Graph, arcs: np.ndarray) -> _ArcSet:
+        links = len(graph.arc_of_link)
+        entries = np.ones(links), (graph.arc_of_link, np.arange(links))
+        return cls(sparse.csr_matrix(entries, shape=(graph.arc_count + 1, links))[arcs])
+
+
+@dataclass(frozen=True, eq=False)
+class _DenseResponse:
+    arcs: _ArcSet
+    matrix: np.ndarray
+
+    def product(self, by_link: np.ndarray) -> np.ndarray:
+        return self.arcs.from_links.T @ (self.matrix @ (self.arcs.from_links @ by_link))
+
+
+class _Inverse:
+    """(I + S D)⁻¹ r = r − S R y, where (I + R S R) y = b and R b = D r, summed to the arcs."""
+
+    def __init__(self, arcs: _ArcSet, response: np.ndarray, slope: np.ndarray) -> None:
+        root = np.sqrt(arcs.from_links @ slope)
+        response *= root
+        response *= root[:, None]
+        response[np.diag_indices_from(response)] += 1
+        self._factor = linalg.cho_factor(response.T, overwrite_a=True, check_finite=False)
+        self._back = arcs.from_links.T @ sparse.diags(1 / root)
+        self._forth = (sparse.diags(slope) @ self._back).T.tocsr()
+
+    def __call__(self, r: np.ndarray) -> np.ndarray:
+        b = self._forth @ r
+        return r - self._back @ (b - linalg.cho_solve(self._factor, b, check_finite=False))
+
+
+def assembled(state: State, feedback: Feedback, monitor: Monitor) -> Feedback:
+    """Return the same feedback in a faster form, or unchanged if assembling would not pay."""
+    graph, loadings = state.problem.graph, state.loadings
+    operations = sum(
+        float(routes.junction_count @ routes.chain_count.astype(float) ** 2)
+        for loading in loadings
+        for routes in loading.routes
+    )
+    movable = sum(p * _movable_flow(part) for p, part in zip(feedback.car_equivalents, loadings))
+    arcs = np.flatnonzero(movable)
+    if operations > _MOST_OPERATIONS or not arcs.size:
+        return feedback
+    stiffness = movable * graph.sum_to_arcs(feedback.slope)
+    is_whole = len(arcs) ** 2 * len(loadings) <= _MOST_CELLS
+    if not is_whole:
+        arcs = np.sort(np.argsort(-stiffness, kind="stable")[:_MOST_PRECONDITIONED_ARCS])
+
+    arc_set, stiff = _ArcSet.of(graph, arcs), np.flatnonzero(stiffness[arcs] > 1e-100)
+    total, responses = np.zeros((len(stiff), len(stiff))), []
+    for index, (p, loading) in enumerate(zip(feedback.car_equivalents, loadings)):
+        part = monitor.part(index / len(loadings), (index + 1) / len(loadings))
+        matrix = _assemble(loading, arcs, part)
+        total += p * matrix[np.ix_(stiff, stiff)]
+        responses += [_DenseResponse(arc_set, matrix)] if is_whole else []
+    inverse = (
+        _Inverse(_ArcSet.of(graph, arcs[stiff]), total, feedback.slope) if stiff.size else None
+    )
+    if is_whole:
+        return replace(feedback, responses=responses, precondition=inverse, is_direct=True)
+    return replace(feedback, precondition=inverse)
+
+
+def _movable_flow(loading: Loading) -> np.ndarray:
+    """By arc: the flow that has another way to go."""
+    arcs = loading.pairs.graph.arc_count
+
+    def of_batch(batch: Batch, routes: Routes, _: slice) -> np.ndarray:
+        flow = np.repeat(batch.trips, routes.chain_count) * routes.share
+        return routes.sum_by_arc(flow * ~routes.is_bridge(), arcs)
+
+    return sum(loading.each_batch(of_batch), np.zeros(arcs))
+
+
+def _assemble(loading: Loading, arcs: np.ndarray, monitor: Monitor) -> np.ndarray:
+    column = np.full(loading.pairs.graph.arc_count, -1, np.int32)
+    column[arcs] = np.arange(len(arcs))
+
+    def of_batch(batch: Batch, routes: Routes, _: slice) -> sparse.csr_matrix:
+        total = sparse.csr_matrix((len(arcs), len(arcs)))
+        for pairs in _groups_of_like_size(routes.chain_count):
+            monitor.check()
+            total += _group_response(
+                routes.select(pairs), batch.trips[pairs], loading.costs, column, len(arcs)
+            )
+        return total
+
+    matrix = np.zeros((len(arcs), len(arcs)))
+    for part in loading.each_batch(of_batch, monitor):
+        matrix[owners(np.diff(part.indptr)), part.indices] += part.data
+    return matrix
+
+
+def _groups_of_like_size(chain_count: np.ndarray) -> list[np.ndarray]:
+    size_class = np.ceil(np.log(chain_count) / np.log(1.3))
+    groups = []
+    for pairs in (np.flatnonzero(size_class == size) for size in np.unique(size_class) if size > 0):
+        cells = len(pairs) * int(chain_count[pairs].max()) ** 2
+        groups += np.array_split(pairs, min(cells // _CELLS_AT_ONCE + 1, len(pairs)))
+    return groups
+
+
+def _group_response(
+    routes: Routes, trips: np.ndarray, costs: ArcCosts, column: np.ndarray, columns: int
+) -> sparse.csr_matrix:
+    """Return Σ q_w S_w on the chosen arcs. The pairs are padded to one size and solved as a stack."""
+    pairs, chains = len(trips), int(routes.chain_count.max())
+    junctions = int(routes.junction_count.max())
+    pair = routes.pair_of_chain()
+    place = np.arange(len(pair)) - starts(routes.chain_count)[pair]
+    weight = np.zeros((pairs, chains))
+    curvature = routes.sum_over_chains(costs.scale) * costs.perturbation.curvature(routes.share)
+    weight[pair, place] = 1 / curvature
+    a = np.zeros((pairs, junctions, chains))
+    a[pair, routes.tail, place], a[pair, routes.head, place] = -1, 1
+    is_grounded = np.arange(junctions) >= routes.junction_count[:, None] - 1
+    a[is_grounded] = 0
+
+    a_w = a * weight[:, None, :]
+    laplacian = a_w @ a.transpose(0, 2, 1)
+    np.einsum("pjj->pj", laplacian)[is_grounded] = 1
+    response = a_w.transpose(0, 2, 1) @ (np.linalg.inv(laplacian) @ a_w)
+    np.einsum("pcc->pc", response)[...] -= weight
+    response *= -trips[:, None, None]
+
+    responding = np.flatnonzero(~routes.is_bridge())
+    slot = np.repeat((pair * chains + place)[responding], routes.arc_count[responding])
+    chosen = column[routes.arcs[members(routes.arc_count, responding)]]
+    entries = np.ones(np.count_nonzero(chosen >= 0)), (slot[chosen >= 0], chosen[chosen >= 0])
+    arcs_of_chain = sparse.csr_matrix(entries, shape=(pairs * chains, columns))
+    blocks = sparse.bsr_matrix((response, np.arange(pairs), np.arange(pairs + 1))).tocsr()
+    return arcs_of_chain.T.tocsr() @ (blocks @ arcs_of_chain)

@@ -1,0 +1,98 @@
+"""Congestion feedback: solve (I + S D) u = r.
+
+S = Σ p_k S_k turns a rise in link costs into a fall in flows, and D = diag(ζ′) turns flows into
+costs. With R = √D, the system in z = R u is the symmetric I + R S R. Conjugate gradients on it are
+written here in u, with the inner product that D defines, so that nothing is divided by D.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Callable, NamedTuple, Protocol
+
+import numpy as np
+
+from ..errors import NotConvergedError
+from ..monitor import Monitor
+from .indexing import dot
+
+_MOST_PRODUCTS = 5000
+
+Preconditioner = Callable[[np.ndarray], np.ndarray]
+
+
+class LinkOperator(Protocol):
+    def product(self, by_link: np.ndarray) -> np.ndarray:
+        """Apply the operator to a vector, or to each column of a matrix."""
+
+
+class Solution(NamedTuple):
+    u: np.ndarray
+    remainder: np.ndarray  # r − (I + S D) u
+    stiffness: float  # the largest gain of S that was seen
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    responses: Sequence[LinkOperator]  # by class: S_k
+    car_equivalents: Sequence[float]  # by class: p_k
+    slope: np.ndarray  # by link: D
+    precondition: Preconditioner | None = None
+    is_direct: bool = False  # the responses are dense, and the preconditioner is the inverse
+
+    def respond(self, by_link: np.ndarray) -> np.ndarray:
+        """Return S g."""
+        return self.respond_by_class([by_link] * len(self.responses))
+
+    def respond_by_class(self, by_class: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        """Return Σ p_k S_k g_k."""
+        parts = zip(self.car_equivalents, self.responses, by_class)
+        return np.sum([p * response.product(g) for p, response, g in parts], axis=0)
+
+    def settle(self, r: np.ndarray, tolerance: float, monitor: Monitor) -> np.ndarray:
+        """Solve tightly, for a vector or for each column. The result r − S D u conserves flow."""
+        if r.ndim == 2 and self.is_direct and r.shape[1] > 1:
+            u = self.precondition(r) if self.precondition else r
+            return r - self.respond(self.slope[:, None] * u)
+        if r.ndim == 2:
+            return np.column_stack([self.settle(column, tolerance, monitor) for column in r.T])
+        solution = self._solve(r, tolerance, monitor, loose=False)
+        if not solution.converged:
+            raise NotConvergedError(
+                "The network is too overloaded for its derivatives to be solved. "
+                "Check the units of demand and capacity, or raise the spread."
+            )
+        return solution.u + solution.remainder
+
+    def _solve(self, r: np.ndarray, tolerance: float, monitor: Monitor, loose: bool) -> Solution:
+        """The tolerance is relative to the solution, or with ``loose`` to the right-hand side."""
+        d = self.slope
+        u, remainder, direction = np.zeros_like(r), r.copy(), np.zeros_like(r)
+        first_size = dot(r, d * r)
+        last_weight, stiffness = 1.0, 0.0
+        for _ in range(_MOST_PRODUCTS):
+            size = first_size if loose else dot(u, d * u)
+            if dot(remainder, d * remainder) <= tolerance**2 * size:
+                return Solution(u, remainder, stiffness, True)
+            monitor.check()
+            guess = self.precondition(remainder) if self.precondition else remainder
+            weight = dot(guess, d * remainder)
+            direction = guess + (weight / last_weight) * direction
+            cost = d * direction
+            response = self.respond(cost)
+            step = weight / dot(cost, direction + response)
+            u += step * direction
+            remainder = remainder - step * (direction + response)
+            last_weight = weight
+            stiffness = max(stiffness, dot(cost, response) / max(dot(cost, cost), 1e-300))
+        return Solution(u, remainder, stiffness, False)
+
+    def newton_step(self, r: np.ndarray, tolerance: float, monitor: Monitor) -> np.ndarray:
+        """Solve loosely. The remainder is added only on links whose cost hardly reacts.
+
+        On a steep link it would spoil the descent direction that u alone is sure to give.
+        """
+        solution = self._solve(r, tolerance, monitor, loose=True)
+        return solution.u + solution.remainder / (1 + solution.stiffness * self.slope)

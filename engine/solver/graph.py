@@ -1,0 +1,150 @@
+"""The graph that routes are found on: the network, reduced once without changing any answer.
+
+Each centroid is split into a source and a sink, so that no route passes through it. Loops and dead
+ends carry no flow and are left out. Links in series always carry the same share of a pair's trips,
+so they become one *arc*, whose cost and perturbation scale are their sums.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..model import columns
+from ..model.network import Network
+
+_WORTHWHILE_REDUCTION = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    node_count: int
+    tail: np.ndarray  # by arc, ascending
+    head: np.ndarray  # by arc
+    arc_of_link: np.ndarray  # by link; the arc count for a link that no route can use
+    source: np.ndarray  # by network node: where its trips start; -1 if it is no terminal
+    sink: np.ndarray  # by network node: where trips to it end
+
+    @property
+    def arc_count(self) -> int:
+        return len(self.tail)
+
+    @cached_property
+    def first_out(self) -> np.ndarray:
+        """By node, and one more: the arcs that leave node n are first_out[n]:first_out[n + 1]."""
+        return np.searchsorted(self.tail, np.arange(self.node_count + 1))
+
+    @cached_property
+    def arcs_in(self) -> np.ndarray:
+        """The arcs sorted by head, and then by tail."""
+        return np.argsort(self.head, kind="stable")
+
+    @cached_property
+    def first_in(self) -> np.ndarray:
+        return np.searchsorted(self.head[self.arcs_in], np.arange(self.node_count + 1))
+
+    def sum_to_arcs(self, by_link: np.ndarray) -> np.ndarray:
+        return np.bincount(self.arc_of_link, by_link, self.arc_count + 1)[:-1]
+
+    def copy_to_links(self, by_arc: np.ndarray) -> np.ndarray:
+        return np.append(by_arc, 0)[self.arc_of_link]
+
+    def connects(self, is_open: np.ndarray, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return, for each pair of graph nodes, whether the open arcs hold a route."""
+        tail, head = self.tail[is_open], self.head[is_open]
+        count, part = csgraph.connected_components(
+            _adjacency(tail, head, self.node_count), connection="strong"
+        )
+        between_parts = _adjacency(part[tail], part[head], count)
+        order = np.argsort(part[origin], kind="stable")
+        connected = np.zeros(len(origin), bool)
+        for pairs in np.split(order, np.flatnonzero(np.diff(part[origin[order]])) + 1):
+            if pairs.size:
+                reached = np.zeros(count, bool)
+                start = part[origin[pairs[0]]]
+                reached[csgraph.breadth_first_order(between_parts, start, True, False)] = True
+                connected[pairs] = reached[part[target[pairs]]]
+        return connected
+
+
+def build_graph(network: Network, is_terminal: np.ndarray) -> Graph:
+    """Reduce a network. ``is_terminal`` marks the nodes where trips start or end."""
+    nodes = len(network.node_index)
+    centroids = np.unique(columns.positions(network.node_index, network.centroids))
+    sink = np.arange(nodes)
+    sink[centroids] = nodes + np.arange(len(centroids))
+    keep = np.concatenate([is_terminal, is_terminal[centroids]])
+    tail, head = network.ends[0], sink[network.ends[1]]
+    arc_of_link = np.arange(len(tail))
+    while True:
+        before = len(tail)
+        for reduction in (_drop_dead_ends, _join_series):
+            new_arc, tail, head = reduction(tail, head, keep)
+            arc_of_link = np.append(new_arc, -1)[arc_of_link]
+        if len(tail) >= _WORTHWHILE_REDUCTION * before:
+            break
+
+    # Neighbours get nearby numbers, which keeps a search in the processor's cache.
+    keep[tail] = keep[head] = True
+    order = csgraph.reverse_cuthill_mckee(_adjacency(tail, head, len(keep)))
+    order = order[keep[order]]
+    number = np.full(len(keep), -1)
+    number[order] = np.arange(len(order))
+    by_tail = np.argsort(number[tail], kind="stable")
+    return Graph(
+        node_count=len(order),
+        tail=number[tail[by_tail]],
+        head=number[head[by_tail]],
+        arc_of_link=np.append(np.argsort(by_tail), len(tail))[arc_of_link],
+        source=np.where(is_terminal, number[:nodes], -1),
+        sink=np.where(is_terminal, number[sink], -1),
+    )
+
+
+def _adjacency(tail: np.ndarray, head: np.ndarray, nodes: int) -> sparse.csr_matrix:
+    return sparse.csr_matrix((np.ones(len(tail)), (tail, head)), shape=(nodes, nodes))
+
+
+def _neighbour_count(tail: np.ndarray, head: np.ndarray, nodes: int) -> np.ndarray:
+    return np.diff(_adjacency(np.append(tail, head), np.append(head, tail), nodes).indptr)
+
+
+def _drop_dead_ends(
+    tail: np.ndarray, head: np.ndarray, keep: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each arc's new number, or -1, and the ends of the arcs that stay."""
+    nodes = len(keep)
+    one_sided = (np.bincount(tail, None, nodes) == 0) | (np.bincount(head, None, nodes) == 0)
+    dead = ~keep & (one_sided | (_neighbour_count(tail, head, nodes) < 2))
+    stays = ~dead[tail] & ~dead[head] & (tail != head)
+    return np.where(stays, np.cumsum(stays) - 1, -1), tail[stays], head[stays]
+
+
+def _join_series(
+    tail: np.ndarray, head: np.ndarray, keep: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Join arcs across the nodes that lie within a one-way or a two-way street."""
+    nodes, arcs = len(keep), len(tail)
+    if arcs == 0:
+        return np.arange(0), tail, head
+    leaving, entering = np.bincount(tail, None, nodes), np.bincount(head, None, nodes)
+    distinct = _adjacency(tail, head, nodes)
+    simple = (distinct.getnnz(axis=1) == leaving) & (distinct.getnnz(axis=0) == entering)
+    passes = ~keep & simple & (leaving == entering) & (_neighbour_count(tail, head, nodes) == 2)
+
+    arc = np.flatnonzero(passes[head])
+    by_tail = np.argsort(tail, kind="stable")
+    slot = np.searchsorted(tail[by_tail], head[arc])
+    turns_back = head[by_tail[slot]] == tail[arc]
+    following = by_tail[slot + turns_back]
+    count, street = csgraph.connected_components(_adjacency(arc, following, arcs), directed=False)
+
+    new_tail, new_head = np.full(count, -1), np.full(count, -1)
+    new_tail[street[~passes[tail]]] = tail[~passes[tail]]
+    new_head[street[~passes[head]]] = head[~passes[head]]
+    stays = new_tail != new_head  # else a loop, or a ring that touches nothing
+    return np.where(stays, np.cumsum(stays) - 1, -1)[street], new_tail[stays], new_head[stays]

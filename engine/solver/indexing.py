@@ -1,0 +1,39 @@
+"""Index arithmetic for ragged arrays, stored as consecutive groups with a count for each."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def starts(counts: np.ndarray) -> np.ndarray:
+    """Return where each group begins."""
+    return np.cumsum(counts, dtype=np.intp) - counts
+
+
+def owners(counts: np.ndarray) -> np.ndarray:
+    """Return the group of each element."""
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def ranges(first: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return ``first[0], …, first[0] + counts[0] − 1, first[1], …`` as one array."""
+    shifts = np.repeat(first - starts(counts), counts)
+    shifts += np.arange(len(shifts))
+    return shifts
+
+
+def members(counts: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Return the elements of the chosen groups, group by group."""
+    return ranges(starts(counts)[groups], counts[groups])
+
+
+def first_of_runs(values: np.ndarray) -> np.ndarray:
+    """Mark each element that differs from the one before it."""
+    first = np.ones(len(values), bool)
+    first[1:] = values[1:] != values[:-1]
+    return first
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """A dot product that bypasses BLAS, whose threads would spin against the loader's."""
+    return float(np.einsum("i,i", a, b))

@@ -1,0 +1,222 @@
+"""Load one class at given costs: every pair's optimal flow, and how it responds to a change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Callable, TypeVar
+
+import numpy as np
+
+from ..model.perturbation import Perturbation
+from ..monitor import UNWATCHED, Monitor
+from .backend import Backend
+from .indexing import starts
+from .pairs import Pairs
+from .routes import ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
+from .workers import in_order
+
+T = TypeVar("T")
+_MOST_KEPT_DISTANCES = 64_000_000
+_LOOSEST_BOUND = 0.04  # beyond this, the wider searches cost more than new distances
+_FIRST_REACHES = (0.2, 0.45)
+_LEAST_CHAINS_PER_JOB = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """Each batch's distances to its destinations, kept as lower bounds for later loadings."""
+
+    cost: np.ndarray  # by arc: the costs that they were found at
+    by_batch: list[np.ndarray]
+
+    def valid_factor(self, cost: np.ndarray) -> float | None:
+        """Return the factor that makes them bounds at other costs, or None if they are too poor."""
+        if not np.array_equal(np.isfinite(cost), np.isfinite(self.cost)):
+            return None
+        costly = np.isfinite(cost) & (self.cost > 0)
+        if not costly.any():
+            return None
+        ratio = cost[costly] / self.cost[costly]
+        factor = float(ratio.min()) * (1 - 2e-7)
+        return factor if factor > (1 - _LOOSEST_BOUND) * ratio.mean() else None
+
+
+@dataclass(frozen=True, eq=False)
+class Loader:
+    """What stays the same from one loading of a class to the next."""
+
+    pairs: Pairs
+    scale: np.ndarray  # by arc: l
+    perturbation: Perturbation
+    backend: Backend
+    threads: int
+
+    def load(
+        self,
+        link_cost: np.ndarray,
+        start: Loading | None,
+        effort: Effort,
+        monitor: Monitor = UNWATCHED,
+    ) -> Loading:
+        """Load at costs that are infinite on closed links. ``start`` is not changed."""
+        graph, batches = self.pairs.graph, self.pairs.batches
+        costs = ArcCosts(graph.sum_to_arcs(link_cost), self.scale, self.perturbation)
+        routes = self._starting_routes(start, costs.cost)
+        known = start.distances if start and self._has_batches_of(start.loader) else None
+        factor = known.valid_factor(costs.cost) if known else None
+        tree_cells = sum(len(batch.destinations) for batch in batches) * graph.node_count
+        renews = effort.searches and factor is None and tree_cells <= _MOST_KEPT_DISTANCES
+
+        def load_batch(index: int, stop: np.ndarray) -> tuple[LoadedBatch, np.ndarray | None]:
+            batch, no_arcs = batches[index], np.zeros((0, 0), np.int32)
+            is_cold = not routes[index].chain_count.all()
+            if is_cold or (effort.searches and factor is None):
+                trees = self.backend.grow_trees(graph, costs.cost, batch.destinations)
+            elif effort.searches and known and factor:
+                trees = Trees(known.by_batch[index] * np.float32(factor), no_arcs)
+            else:
+                trees = Trees(np.zeros((0, 0), np.float32), no_arcs)
+            plan = effort._replace(reaches=_FIRST_REACHES) if is_cold and effort.exact else effort
+            loaded = self.backend.load_batch(graph, batch, routes[index], costs, trees, plan, stop)
+            return loaded, trees.distance if renews else None
+
+        flow, results, distances = np.zeros(graph.arc_count), [], []
+        for loaded, distance in in_order(load_batch, len(batches), self.threads, monitor):
+            flow += loaded.flow
+            results.append(loaded._replace(flow=flow))
+            distances += [] if distance is None else [distance]
+        return Loading(
+            loader=self,
+            costs=costs,
+            routes=[loaded.routes for loaded in results],
+            distances=Distances(costs.cost, distances) if renews else known,
+            flow=graph.copy_to_links(flow),
+            value=sum(loaded.value for loaded in results),
+            imbalance=float(np.max([0.0] + [loaded.imbalance for loaded in results])),
+            unfinished=sum(loaded.unfinished for loaded in results),
+        )
+
+    def with_scale(self, factor: float) -> Loader:
+        return replace(self, scale=self.scale * factor)
+
+    def _has_batches_of(self, other: Loader) -> bool:
+        mine, theirs = self.pairs, other.pairs
+        return mine is theirs or (
+            mine.graph is theirs.graph
+            and np.array_equal(mine.key, theirs.key)
+            and np.array_equal(mine.bounds, theirs.bounds)
+        )
+
+    def _starting_routes(self, start: Loading | None, cost: np.ndarray) -> list[Routes]:
+        """Take over the routes of an earlier loading, for the pairs that still can use them."""
+        pairs = self.pairs
+        if start is None or start.loader.pairs.graph is not pairs.graph:
+            return [Routes.empty(len(batch.origin)) for batch in pairs.batches]
+        closes = np.isinf(cost) & np.isfinite(start.costs.cost)
+        if self._has_batches_of(start.loader) and not closes.any():
+            return start.routes
+        known = Routes.join([*start.routes, Routes.empty(1)])  # so that -1 selects no route
+        position = start.loader.pairs.find(pairs.key)
+        position[known.sum_by_pair(known.sum_over_chains(closes * 1.0))[position] > 0] = -1
+        return [known.select(position[part]) for part in pairs.parts]
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    loader: Loader
+    costs: ArcCosts
+    routes: list[Routes]  # by batch
+    distances: Distances | None
+    flow: np.ndarray  # by link, in vehicles
+    value: float  # Σ q (cᵀx + F(x))
+    imbalance: float
+    unfinished: int
+
+    @property
+    def pairs(self) -> Pairs:
+        return self.loader.pairs
+
+    def each_batch(
+        self, job: Callable[[Batch, Routes, slice], T], monitor: Monitor = UNWATCHED
+    ) -> Iterator[T]:
+        batches, parts = self.pairs.batches, self.pairs.parts
+        return in_order(
+            lambda index, _: job(batches[index], self.routes[index], parts[index]),
+            len(batches),
+            self.loader.threads,
+            monitor,
+        )
+
+    def by_pair(self, job: Callable[[Routes], np.ndarray]) -> np.ndarray:
+        """Sum a value of each chain over each pair."""
+        sums = self.each_batch(lambda _, routes, __: routes.sum_by_pair(job(routes)))
+        return np.concatenate([np.zeros(0), *sums])
+
+    def along_routes(self, by_link: np.ndarray) -> np.ndarray:
+        """Return x_wᵀ g for each pair: what a trip collects of a link quantity, on average."""
+        by_arc = self.pairs.graph.sum_to_arcs(by_link)
+        return self.by_pair(lambda routes: routes.share * routes.sum_over_chains(by_arc))
+
+    def perturbation_by_pair(self) -> np.ndarray:
+        f, scale = self.costs.perturbation, self.costs.scale
+        return self.by_pair(lambda routes: routes.sum_over_chains(scale) * f.value(routes.share))
+
+    def flow_of(self, trips: np.ndarray) -> np.ndarray:
+        """Return Σ q_w x_w by link, for other trips q on the same pairs."""
+        graph = self.pairs.graph
+
+        def batch_flow(_: Batch, routes: Routes, part: slice) -> np.ndarray:
+            by_chain = np.repeat(trips[part], routes.chain_count) * routes.share
+            return routes.sum_by_arc(by_chain, graph.arc_count)
+
+        return graph.copy_to_links(sum(self.each_batch(batch_flow), np.zeros(graph.arc_count)))
+
+    def only(self, pair: int) -> Loading:
+        """Return the loading of one traveller of one pair."""
+        index = int(np.searchsorted(self.pairs.bounds, pair, side="right")) - 1
+        routes = self.routes[index].select(np.array([pair - self.pairs.bounds[index]]))
+        graph = self.pairs.graph
+        pairs = Pairs.of(graph, self.pairs.key[pair : pair + 1], np.ones(1), 1)
+        flow = graph.copy_to_links(routes.sum_by_arc(routes.share, graph.arc_count))
+        loader = replace(self.loader, pairs=pairs)
+        return replace(self, loader=loader, routes=[routes], distances=None, flow=flow)
+
+
+class Response:
+    """S = Σ q_w S_w for one class: a rise g in link costs changes its flows by −S g."""
+
+    def __init__(self, loading: Loading, monitor: Monitor = UNWATCHED) -> None:
+        self._graph, self._threads = loading.pairs.graph, loading.loader.threads
+        linearise = loading.loader.backend.linearise
+        batches = list(
+            loading.each_batch(
+                lambda batch, routes, _: linearise(batch, routes, loading.costs), monitor
+            )
+        )
+        # One product is quick, so small batches share a job.
+        chains = np.array([len(routes.share) for routes in loading.routes], int)
+        job = starts(chains) // _LEAST_CHAINS_PER_JOB
+        self._jobs = [[batches[i] for i in np.flatnonzero(job == j)] for j in np.unique(job)]
+
+    def product(self, by_link: np.ndarray) -> np.ndarray:
+        if not by_link.any():
+            return np.zeros(by_link.shape)
+        if by_link.ndim == 2:
+            return np.column_stack([self.product(column) for column in by_link.T])
+        g, zero = self._graph.sum_to_arcs(by_link), np.zeros(self._graph.arc_count)
+        parts = self._run(lambda job: sum((batch.product(g) for batch in self._jobs[job]), zero))
+        return self._graph.copy_to_links(sum(parts, zero))
+
+    def quadratic_form(self, by_link: np.ndarray) -> np.ndarray:
+        """Return gᵀ S_w g for each pair."""
+        g = self._graph.sum_to_arcs(by_link)
+        parts = self._run(
+            lambda job: np.concatenate([batch.quadratic_form(g) for batch in self._jobs[job]])
+        )
+        return np.concatenate([np.zeros(0), *parts])
+
+    def _run(self, job: Callable[[int], np.ndarray]) -> Iterator[np.ndarray]:
+        if len(self._jobs) == 1:
+            return iter([job(0)])
+        return in_order(lambda index, _: job(index), len(self._jobs), self._threads)

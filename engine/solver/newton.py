@@ -1,0 +1,176 @@
+"""Find the equilibrium x(ζ(v)) = v by Newton's method: (I + S D) Δv = x − v.
+
+The *approach* takes full steps on cheap loadings, each with one search for new routes, so that
+routes and costs settle together. It ends when the next step should reach the tolerance, or when
+steps fail. The *descent* uses exact loadings and searches along each step on the convex dual, so it
+converges from anywhere. If its steps keep being cut, the problem is first solved at a wider spread,
+where it is smoother, and the spread is then narrowed again by stages.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..monitor import Monitor
+from .indexing import dot
+from .problem import Problem
+from .routes import Effort
+from .state import State, linearise, load
+
+CONVERGED = "converged"
+ITERATION_LIMIT = "iteration limit"
+STALLED = "stalled"
+_TOO_ROUGH = "too rough"
+
+_FIRST_REACHES = (0.15, 0.3, 0.5, 0.8)
+_MOST_APPROACH_STEPS = 16
+_SHORTEST_STEP = 1e-4
+_CUTS_BEFORE_WIDENING = 4
+_MOST_WIDENING = 1e6
+_WIDENED_TOLERANCE = 1e-3
+_MOST_IDLE_STEPS = 8
+
+
+class Step(NamedTuple):
+    """One row of the convergence history."""
+
+    iteration: int
+    residual: float
+    step_length: float
+    spread_factor: float
+
+
+class Iteration:
+    """One solve. Each way to start returns an exactly loaded state, and the reason for stopping."""
+
+    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+        self._problem, self._monitor = problem, monitor
+        self._tolerance = problem.settings.tolerance
+        self._exact = Effort(1e-3 * min(self._tolerance, 1e-6))
+        self._done = 0.0
+        self.history: list[Step] = []
+
+    def from_nothing(self) -> tuple[State, str]:
+        empty = np.zeros(self._problem.network.link_count)
+        state = self._load(self._problem, empty, None, Effort(1e-2, _FIRST_REACHES[:1], False))
+        return self._finish(self._approach(state, list(_FIRST_REACHES[1:])))
+
+    def from_routes(self, flow: np.ndarray, earlier: State) -> tuple[State, str]:
+        state = self._load(self._problem, flow, earlier, Effort(1e-6, (), exact=False))
+        return self._finish(self._approach(state, []))
+
+    def from_flows(self, flow: np.ndarray) -> tuple[State, str]:
+        return self._finish(self._load(self._problem, flow, None, self._exact))
+
+    def _approach(self, state: State, reaches: list[float]) -> State:
+        failures = 0
+        for _ in range(_MOST_APPROACH_STEPS):
+            if self._is_spent() or failures > 1 or state.residual <= 0.1 * self._tolerance:
+                break
+            self._record(state, 1.0, 1.0)
+            assumed = state.advanced(self._direction(state))
+            if not reaches and state.residual <= 0.3 * math.sqrt(self._tolerance):
+                return self._load(self._problem, assumed, state, self._exact)
+            accuracy = min(max(state.residual**2, 1e-9), 1e-2)
+            effort = Effort(accuracy, (reaches.pop(0) if reaches else 1.0,), exact=False)
+            state, last = self._load(self._problem, assumed, state, effort), state
+            failures += not reaches and state.residual > 0.9 * last.residual
+        return self._load(self._problem, state.assumed, state, self._exact)
+
+    def _finish(self, state: State) -> tuple[State, str]:
+        state, reason = self._descend(state, 1.0, may_give_up=True)
+        factor = 1.0
+        while reason == _TOO_ROUGH:
+            factor *= 10
+            state, reason = self._descend(
+                self._respread(state, factor), factor, factor < _MOST_WIDENING
+            )
+        while factor > 1:
+            factor = 1.0 if self._is_spent() else max(factor / 3, 1.0)
+            state, reason = self._descend(self._respread(state, factor), factor, may_give_up=False)
+        return state, reason
+
+    def _respread(self, state: State, factor: float) -> State:
+        return self._load(self._problem.with_spread(factor), state.assumed, state, self._exact)
+
+    def _descend(self, state: State, factor: float, may_give_up: bool) -> tuple[State, str]:
+        tolerance = self._tolerance if factor == 1 else _WIDENED_TOLERANCE
+        cuts = idle = 0
+        length = 1.0
+        while True:
+            self._record(state, length, factor)
+            if state.residual <= tolerance:
+                return state, CONVERGED
+            if self._is_spent():
+                return state, ITERATION_LIMIT
+            found = self._search_line(state, min(4 * length, 1.0))
+            if found is not None:
+                trial, length = found
+                gains = (
+                    trial.residual < 0.5 * state.residual
+                    or trial.dual < state.dual - state.rounding
+                )
+                idle = 0 if gains else idle + 1
+                cuts = cuts + 1 if length < 0.5 else max(cuts - 1, 0)
+                state = trial
+            is_rough = found is None or cuts >= _CUTS_BEFORE_WIDENING
+            if may_give_up and is_rough and state.residual > _WIDENED_TOLERANCE:
+                return state, _TOO_ROUGH
+            if state.residual > tolerance and (found is None or idle > _MOST_IDLE_STEPS):
+                return state, STALLED
+
+    def _search_line(self, state: State, length: float) -> tuple[State, float] | None:
+        direction = self._direction(state)
+        while length >= _SHORTEST_STEP:
+            trial = self._load(
+                state.problem, state.advanced(length * direction), state, self._exact
+            )
+            # The dual's gradient in the costs is v − x.
+            expected = dot(state.assumed - state.flow, trial.cost - state.cost)
+            rise = trial.dual - state.dual
+            if rise <= min(1e-4 * expected, -state.rounding):
+                return trial, length
+            if rise <= state.rounding and trial.residual < state.residual:
+                return trial, length
+            parabola_minimum = -0.5 * expected / (rise - expected) if expected < min(rise, 0) else 0
+            length *= min(max(parabola_minimum, 0.1), 0.5)
+        return None
+
+    def _direction(self, state: State) -> np.ndarray:
+        # No tighter than Newton's own error, nor than the last step needs.
+        tolerance = min(max(3 * state.residual, 0.1 * self._tolerance / state.residual), 0.1)
+        feedback = linearise(state, state.assumed, self._monitor)
+        return feedback.newton_step(state.flow - state.assumed, tolerance, self._monitor)
+
+    def _load(
+        self, problem: Problem, assumed: np.ndarray, start: State | None, effort: Effort
+    ) -> State:
+        with np.errstate(over="ignore"):
+            overflows = ~np.isfinite(problem.congestion.cost(assumed))
+        if overflows.any():
+            raise InputError(
+                f"The travel time overflows in {problem.network.name_links(np.flatnonzero(overflows))}. "
+                "Check the capacity and beta there."
+            )
+        return load(problem, assumed, start, effort, self._next_part())
+
+    def _next_part(self) -> Monitor:
+        """Give the next loading a part of the progress bar: more, the nearer the tolerance is."""
+        before, text = self._done, f"Iteration {len(self.history) + 1}"
+        self._done += (1 - before) * (0.12 if len(self.history) < 10 else 0.03)
+        if self.history and self.history[-1].spread_factor == 1:
+            residual = max(self.history[-1].residual, 1e-300)
+            text += f", residual {residual:.1e}"
+            nearness = math.log(residual) / math.log(min(self._tolerance, 0.5))
+            self._done = max(self._done, min(1.3 * nearness, 0.95))
+        return self._monitor.part(before, self._done, text)
+
+    def _record(self, state: State, length: float, factor: float) -> None:
+        self.history.append(Step(len(self.history) + 1, state.residual, length, factor))
+
+    def _is_spent(self) -> bool:
+        return len(self.history) >= self._problem.settings.max_iterations

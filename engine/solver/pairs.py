@@ -1,0 +1,54 @@
+"""The distinct OD pairs of a list of trips, grouped into batches."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .graph import Graph
+from .routes import Batch
+
+_FEWEST_BATCHES = 8  # so that a small case still has work for several threads
+_SMALLEST_BATCH = 256
+_MOST_TREE_CELLS = 2_000_000  # destinations × arcs in one batch
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    graph: Graph
+    key: np.ndarray  # by pair, ascending: destination × node count + origin
+    trips: np.ndarray  # by pair
+    bounds: np.ndarray  # batch b holds the pairs bounds[b]:bounds[b + 1]
+
+    @classmethod
+    def of(cls, graph: Graph, key: np.ndarray, trips: np.ndarray, most_pairs: int) -> Pairs:
+        """Cut sorted pairs into batches, between destinations where that is possible."""
+        size = min(most_pairs, max(len(key) // _FEWEST_BATCHES, _SMALLEST_BATCH))
+        most_trees = max(_MOST_TREE_CELLS // max(graph.arc_count, 1), 1)
+        cuts = np.append(np.flatnonzero(np.diff(key // max(graph.node_count, 1))) + 1, len(key))
+        bounds = [0]
+        while bounds[-1] < len(key):
+            first, last = np.searchsorted(cuts, [bounds[-1], bounds[-1] + size], side="right")
+            whole = min(last - first, most_trees)
+            bounds.append(cuts[first + whole - 1] if whole else bounds[-1] + size)
+        return cls(graph, key, trips, np.array(bounds))
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        return [slice(start, end) for start, end in zip(self.bounds, self.bounds[1:])]
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        batches = []
+        for part in self.parts:
+            destination, origin = np.divmod(self.key[part], self.graph.node_count)
+            destinations, tree = np.unique(destination, return_inverse=True)
+            batches.append(Batch(origin, tree, self.trips[part].copy(), destinations))
+        return batches
+
+    def find(self, key: np.ndarray) -> np.ndarray:
+        """Return the position of each key, or -1."""
+        position = np.searchsorted(self.key, key)
+        return np.where(np.append(self.key, -1)[position] == key, position, -1)

@@ -1,0 +1,138 @@
+"""How a batch of OD pairs and their flows are stored, for every back end.
+
+The arcs that one pair uses form a small acyclic graph. Its arcs in series make up a *chain*, with
+one share of the pair's trips, and chains meet at *junctions*. A pair's junctions are numbered from
+0, the origin, to the destination, and its chains are sorted by their tail. A junction's *potential*
+is minus the marginal cost of the rest of the trip.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.perturbation import Perturbation
+from .indexing import members, owners, starts
+
+NEGLIGIBLE_SHARE = 1e-11
+BALANCE_TOLERANCE = 2e-12
+LEAST_GAIN = 1e-10  # a bypass must save this part of the pair's marginal cost
+LEAST_GAIN_IN_REACH = 1e-6  # the same at a short reach, which rests on rounded distances
+LEAK = 1e-13  # ties each potential to its last value, so that a loose junction stays solvable
+BOLD_STEPS = 12  # Newton steps that may switch many chains at once, before the ratio test
+MOST_STEPS = 400
+MOST_ROUNDS = 2000
+
+
+class Batch(NamedTuple):
+    """OD pairs that are loaded together, sorted by destination."""
+
+    origin: np.ndarray  # by pair: graph node
+    tree: np.ndarray  # by pair: position in ``destinations``
+    trips: np.ndarray  # by pair
+    destinations: np.ndarray  # graph nodes
+
+
+class ArcCosts(NamedTuple):
+    cost: np.ndarray  # by arc: c, infinite where closed
+    scale: np.ndarray  # by arc: l
+    perturbation: Perturbation
+
+
+class Trees(NamedTuple):
+    """Shortest routes to a batch's destinations."""
+
+    distance: np.ndarray  # by destination and node; never above the true distance
+    next_arc: np.ndarray  # by destination and node; empty once every pair has a route
+
+
+class Effort(NamedTuple):
+    """How exactly a loading is solved.
+
+    Each search has a *reach* θ ≤ 1, and starts from θ·potential − (1 − θ)·distance. A short reach
+    is cheap and finds only the strong bypasses, which makes every later search narrower.
+    """
+
+    accuracy: float  # in shares of a pair's trips
+    reaches: tuple[float, ...] = ()  # the searches that every pair gets
+    exact: bool = True  # after those, search at full reach until no cheaper route is left
+
+    @property
+    def searches(self) -> bool:
+        return self.exact or bool(self.reaches)
+
+    def schedule(self) -> np.ndarray:
+        """Return the reach of each round."""
+        return np.append(self.reaches, np.ones(MOST_ROUNDS * self.exact))
+
+    @property
+    def last_step(self) -> float:
+        """Newton's error is below the square of its last step."""
+        return max(self.accuracy**0.5, 1e-7)
+
+
+class Routes(NamedTuple):
+    chain_count: np.ndarray  # by pair; 0 for a pair that has no route yet
+    junction_count: np.ndarray  # by pair
+    potential: np.ndarray  # by junction
+    tail: np.ndarray  # by chain: junction, counted within its pair
+    head: np.ndarray  # by chain
+    share: np.ndarray  # by chain
+    arc_count: np.ndarray  # by chain
+    arcs: np.ndarray  # by entry: each chain's arcs, in driving order
+
+    @classmethod
+    def empty(cls, pairs: int) -> Routes:
+        none, no_numbers, zeros = np.zeros(0, np.int32), np.zeros(0), np.zeros(pairs, np.int32)
+        return cls(zeros, zeros, no_numbers, none, none, no_numbers, none, none)
+
+    @classmethod
+    def join(cls, parts: Sequence[Routes]) -> Routes:
+        return cls(*(np.concatenate(column) for column in zip(*parts)))
+
+    def select(self, pairs: np.ndarray) -> Routes:
+        chains = members(self.chain_count, pairs)
+        return Routes(
+            self.chain_count[pairs],
+            self.junction_count[pairs],
+            self.potential[members(self.junction_count, pairs)],
+            self.tail[chains],
+            self.head[chains],
+            self.share[chains],
+            self.arc_count[chains],
+            self.arcs[members(self.arc_count, chains)],
+        )
+
+    def pair_of_chain(self) -> np.ndarray:
+        return owners(self.chain_count)
+
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each chain's tail and head, counted through the whole batch."""
+        offset = np.repeat(starts(self.junction_count), self.chain_count)
+        return self.tail + offset, self.head + offset
+
+    def sum_over_chains(self, by_arc: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(by_arc.take(self.arcs), starts(self.arc_count))
+
+    def sum_by_pair(self, by_chain: np.ndarray) -> np.ndarray:
+        return np.bincount(self.pair_of_chain(), by_chain, len(self.chain_count))
+
+    def sum_by_arc(self, by_chain: np.ndarray, arc_count: int) -> np.ndarray:
+        return np.bincount(self.arcs, np.repeat(by_chain, self.arc_count), arc_count)
+
+    def is_bridge(self) -> np.ndarray:
+        """Mark chains that every route of their pair takes. No change in cost moves their flow."""
+        tail, head = self.ends()
+        low, high, junctions = np.minimum(tail, head), np.maximum(tail, head), len(self.potential)
+        crossing = np.cumsum(np.bincount(low, None, junctions) - np.bincount(high, None, junctions))
+        return crossing[low] == 1
+
+
+class LoadedBatch(NamedTuple):
+    routes: Routes
+    flow: np.ndarray  # by arc
+    value: float  # Σ trips · (cᵀx + F(x))
+    imbalance: float  # the worst violation of conservation, as a share of a pair's trips
+    unfinished: int  # pairs that ran out of steps or rounds

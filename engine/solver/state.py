@@ -1,0 +1,102 @@
+"""One point of the equilibrium iteration: assumed flows v, and the loading x at their costs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..monitor import UNWATCHED, Monitor
+from .indexing import dot
+from .feedback import Feedback
+from .loading import Loading, Response
+from .problem import Problem
+from .routes import Effort
+
+_MOST_GROWTH = 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    problem: Problem
+    assumed: np.ndarray  # by link: v
+    cost: np.ndarray  # by link: ζ(v)
+    loadings: tuple[Loading, ...]  # by class
+    effort: Effort
+
+    @cached_property
+    def flow(self) -> np.ndarray:
+        """By link: x, in car equivalents."""
+        parts = zip(self.problem.classes, self.loadings)
+        return np.sum([part.car_equivalents * loading.flow for part, loading in parts], axis=0)
+
+    @cached_property
+    def value(self) -> float:
+        parts = zip(self.problem.classes, self.loadings)
+        return sum(part.car_equivalents * loading.value for part, loading in parts)
+
+    @cached_property
+    def residual(self) -> float:
+        """‖x − v‖₁ / ‖x‖₁, or the like measure of the costs where that is larger.
+
+        On a steep link, a small error in the flow is a large one in the cost.
+        """
+        if not self.flow.any():
+            return float(self.assumed.any())
+        in_flow = np.abs(self.flow - self.assumed).sum() / self.flow.sum()
+        cost_error = np.abs(self.problem.congestion.cost(self.flow) - self.cost)
+        return max(float(in_flow), min(dot(self.flow, cost_error) / self.value, 1.0))
+
+    @cached_property
+    def dual(self) -> float:
+        """The convex function of the costs that the equilibrium minimises."""
+        area = self.problem.congestion.integral(self.assumed).sum()
+        return dot(self.cost, self.assumed) - float(area) - self.value
+
+    @property
+    def rounding(self) -> float:
+        """Changes in the dual below this mean nothing."""
+        return 1e-12 * self.value
+
+    def advanced(self, step: np.ndarray) -> np.ndarray:
+        return capped(self.problem, self.assumed, step)
+
+
+def capped(problem: Problem, flow: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Take a step, but only a short one up the steep part of a delay function."""
+    return np.clip(flow + step, 0, np.maximum(_MOST_GROWTH * flow, problem.congestion.knee_flow()))
+
+
+def load(
+    problem: Problem,
+    assumed: np.ndarray,
+    start: State | None,
+    effort: Effort,
+    monitor: Monitor = UNWATCHED,
+) -> State:
+    cost = problem.congestion.cost(assumed)
+    earlier = {}
+    if start is not None:
+        names = (part.travel_class.name for part in start.problem.classes)
+        earlier = dict(zip(names, start.loadings))
+    count = len(problem.classes)
+    loadings = (
+        part.loader.load(
+            part.routing_cost(cost),
+            earlier.get(part.travel_class.name),
+            effort,
+            monitor.part(index / count, (index + 1) / count),
+        )
+        for index, part in enumerate(problem.classes)
+    )
+    return State(problem, assumed, cost, tuple(loadings), effort)
+
+
+def linearise(state: State, flow: np.ndarray, monitor: Monitor = UNWATCHED) -> Feedback:
+    """Return the feedback with the state's routes, and the delay functions' slopes at ``flow``."""
+    return Feedback(
+        [Response(loading, monitor.silent()) for loading in state.loadings],
+        [part.car_equivalents for part in state.problem.classes],
+        state.problem.congestion.slope(flow),
+    )

@@ -26,7 +26,7 @@ from .settings import Settings
 from .solver import certificate, newton, warm_start
 from .solver.backend import choose_backend
 from .solver.problem import as_classes, build_problem
-from .solver.state import State
+from .solver.state import State, load
 
 Trips = Union[Demand, TravelClass, Sequence[TravelClass]]
 
@@ -67,11 +67,8 @@ class Equilibrium:
         self.vehicle_km = float((vehicles * self.network.length).sum())
         self.toll_revenue = float((self.class_flow * point.class_toll).sum())
 
-        trips = np.concatenate([part.demand.trips for part in self.classes])
-        within = np.concatenate([part.origin == part.destination for part in problem.classes])
         self.has_route = np.concatenate([part.has_route for part in problem.classes])
-        groups = self.has_route, within, ~self.has_route & ~within
-        self.trips = TripTotals(*(float(trips[rows].sum()) for rows in groups))
+        self.trips = TripTotals(*np.sum([part.trip_totals() for part in problem.classes], 0).tolist())
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -275,3 +272,20 @@ def solve(
         warnings.warn(result.status, NotConvergedWarning, stacklevel=2)
     monitor.report(1, result.status)
     return result
+
+
+def restore(
+    network: Network,
+    classes: Sequence[TravelClass],
+    settings: Settings,
+    assumed_flow: np.ndarray,
+    ending: tuple[str, float, Sequence[newton.Step]],
+    monitor: Monitor,
+) -> Equilibrium:
+    """Rebuild a stored solve with one loading. ``ending`` is its reason, gap and history."""
+    problem = build_problem(network, classes, settings, choose_backend(settings.backend, monitor))
+    state = load(problem, assumed_flow, None, newton.exact_effort(settings.tolerance), monitor)
+    reason, gap, history = ending
+    if reason == newton.CONVERGED and not state.residual <= 2 * settings.tolerance + 1e-9:
+        raise InputError("its flows are no equilibrium of its links and trips")
+    return Equilibrium(state, certificate.verdict(state, reason), gap, history)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..monitor import Monitor
-from ..solver.indexing import starts
+from ..indexing import starts
 from ..solver.routes import Batch, Routes
 from .point import OperatingPoint
 

@@ -58,6 +58,11 @@ class LinkChange:
             values[links] = True
         elif self.quantity == "speed":
             values[links] = self._time_at_new_speed(network, links)
+        elif self.mode == "percent" and self.amount and not values[links].any():
+            raise InputError(
+                f"The {name} of {network.name_links(links)} is zero, and so is any percentage of it. "
+                "Add or set an amount instead."
+            )
         else:
             values[links] = _changed(values[links], self.amount, self.mode)
         return replace(network, **{name: values})

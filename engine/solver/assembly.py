@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 from ..monitor import Monitor
 from .feedback import Feedback
 from .graph import Graph
-from .indexing import members, owners, starts
+from ..indexing import members, owners, starts
 from .loading import Loading
 from .routes import ArcCosts, Batch, Routes
 from .state import State

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..errors import NotConvergedError
 from ..monitor import Monitor
-from .indexing import dot
+from ..indexing import dot
 
 _MOST_PRODUCTS = 5000
 

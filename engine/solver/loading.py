@@ -11,7 +11,7 @@ import numpy as np
 from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
 from .backend import Backend
-from .indexing import starts
+from ..indexing import starts
 from .pairs import Pairs
 from .routes import ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
 from .workers import in_order

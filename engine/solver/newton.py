@@ -16,7 +16,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..monitor import Monitor
-from .indexing import dot
+from ..indexing import dot
 from .problem import Problem
 from .routes import Effort
 from .state import State, linearise, load
@@ -44,13 +44,17 @@ class Step(NamedTuple):
     spread_factor: float
 
 
+def exact_effort(tolerance: float) -> Effort:
+    return Effort(1e-3 * min(tolerance, 1e-6))
+
+
 class Iteration:
     """One solve. Each way to start returns an exactly loaded state, and the reason for stopping."""
 
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
         self._problem, self._monitor = problem, monitor
         self._tolerance = problem.settings.tolerance
-        self._exact = Effort(1e-3 * min(self._tolerance, 1e-6))
+        self._exact = exact_effort(self._tolerance)
         self._done = 0.0
         self.history: list[Step] = []
 

@@ -49,6 +49,11 @@ class ClassProblem:
     def routing_cost(self, shared_cost: np.ndarray) -> np.ndarray:
         return np.where(self.is_open, shared_cost + self.own_cost, np.inf)
 
+    def trip_totals(self) -> np.ndarray:
+        """Return the trips that are assigned, within a zone, and without a route."""
+        trips, within = self.travel_class.demand.trips, self.origin == self.destination
+        return np.array([trips[rows].sum() for rows in (self.has_route, within, ~self.has_route & ~within)])
+
     def by_row(self, by_pair: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
         return np.append(by_pair, otherwise)[self.pair_of_row]
 

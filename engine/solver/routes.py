@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.perturbation import Perturbation
-from .indexing import members, owners, starts
+from ..indexing import members, owners, starts
 
 NEGLIGIBLE_SHARE = 1e-11
 BALANCE_TOLERANCE = 2e-12

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..monitor import UNWATCHED, Monitor
-from .indexing import dot
+from ..indexing import dot
 from .feedback import Feedback
 from .loading import Loading, Response
 from .problem import Problem

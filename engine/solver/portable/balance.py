@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.perturbation import Perturbation
-from ..indexing import owners, starts
+from ...indexing import owners, starts
 from ..routes import (
     BALANCE_TOLERANCE,
     BOLD_STEPS,

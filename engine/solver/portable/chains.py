@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..graph import Graph
-from ..indexing import starts
+from ...indexing import starts
 from ..routes import NEGLIGIBLE_SHARE, Routes
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from ..indexing import members, starts
+from ...indexing import members, starts
 
 _BANDWIDTHS = np.unique(np.ceil(3 * 1.6 ** np.arange(30)).astype(int))
 

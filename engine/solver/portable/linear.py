@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..indexing import starts
+from ...indexing import starts
 from ..routes import ArcCosts, Batch, Routes
 from .laplacian import Laplacian
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..graph import Graph
-from ..indexing import first_of_runs, owners, starts
+from ...indexing import first_of_runs, owners, starts
 from ..routes import LEAST_GAIN, LEAST_GAIN_IN_REACH, Routes
 from .chains import Entries
 

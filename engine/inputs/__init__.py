@@ -1,0 +1,27 @@
+"""Files and plain tables in, a checked model out. The rules are listed in ``docs/inputs.md``.
+
+``formats`` reads files into the plain ``tables``, and ``building`` turns those into a model.
+"""
+
+from .building.checking import Checked, check_inputs, read_model
+from .formats.sources import read_demand, read_roads, read_zones
+from .formats.tntp import read_tntp
+from .model import Model
+from .options import ClassOptions, Options
+from .road_types import RoadType
+from .scenario_table import read_scenarios
+
+__all__ = [
+    "Checked",
+    "ClassOptions",
+    "Model",
+    "Options",
+    "RoadType",
+    "check_inputs",
+    "read_demand",
+    "read_model",
+    "read_roads",
+    "read_scenarios",
+    "read_tntp",
+    "read_zones",
+]

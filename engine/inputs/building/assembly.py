@@ -1,0 +1,173 @@
+"""Put links, zones and matrices together, and account for every trip."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import listing
+from ...model.demand import Demand, TravelClass
+from ...model.network import Network
+from ...settings import Settings
+from ...solver.backend import PORTABLE
+from ...solver.problem import DEFAULT_CLASS, Problem, as_classes, build_problem
+from ..model import CONNECTOR, Model
+from ..options import ClassOptions, Options
+from ..report import ERROR, NOTE, WARNING, Report, TripCount
+from ..tables.labels import label_column, match
+from ..tables.matrix import Matrix
+from ..tables.shapes import Shapes
+from ..tables.table import Table, as_column
+from .links import Links
+from .zones import Zones, centroids_by_numbering
+
+_ON_CONNECTORS = {"capacity": np.inf, "alpha": 0.0, "beta": 1.0, "time_weight": 1.0, "delay_function": "bpr"}
+
+
+def assemble(
+    links: Links, zones: Zones, matrices: Sequence[Matrix], has_zone_layer: bool, report: Report
+) -> tuple[Model, Problem]:
+    options = replace(links.reader.options, **zones.choices)  # type: ignore[arg-type]
+    nodes = label_column([*links.nodes, *zones.new_nodes])
+    network, link_table = _network(links, zones, nodes, options)
+    classes, unknown = _classes(links, zones, nodes, matrices, options, report)
+    settings = Settings(**{k: v for k, v in options.solver_settings().items() if v is not None})
+
+    def problem_with(centroids: np.ndarray) -> Problem:
+        linked = [node for node in nodes[centroids].tolist() if node in network.node_index]
+        return build_problem(replace(network, centroids=linked), classes, settings, PORTABLE)
+
+    centroids, is_doubtful = _centroids(links, zones, options, has_zone_layer)
+    problem = problem_with(centroids)
+    if is_doubtful and _count_trips(problem, 0).no_route:
+        passable = problem_with(centroids[:0])
+        problem = passable if _count_trips(passable, 0).no_route < _count_trips(problem, 0).no_route else problem
+    blocked = len(problem.network.centroids)
+    options = replace(options, through_zones="block" if blocked else "allow")
+    outcome = f"do not pass through the {blocked:,} zone nodes" if blocked else "may pass through the zones' nodes"
+    report.add(NOTE, "zones", f"Routes {outcome}.")
+
+    trips = _count_trips(problem, unknown)
+    _report_unrouted(problem, zones, nodes, trips, report)
+    kept = np.flatnonzero(zones.node >= 0)
+    columns = {
+        "zone": label_column([zones.labels[zone] for zone in kept]),
+        "node": label_column(nodes[zones.node[kept]].tolist()),
+        "source_fid": zones.source_fid[kept],
+    }
+    zone_table = Table.of("zones", columns, zones.shapes.take(kept) if zones.shapes else None)
+    return Model(problem.network, classes, link_table, zone_table, options, trips), problem
+
+
+def _network(links: Links, zones: Zones, nodes: np.ndarray, options: Options) -> tuple[Network, Table]:
+    """Connectors follow the roads' links: first all that leave a zone, then all that enter one."""
+    zone, node = zones.connector_zone, zones.connector_node
+    km, count = np.tile(zones.connector_km, 2), 2 * len(zone)
+    added: dict[str, Any] = {**_ON_CONNECTORS, "length": km, "free_flow_time": 60 * km / options.connector_speed}
+    values: dict[str, Any] = {
+        name: np.append(column, np.broadcast_to(added.get(name, 0.0), count)) for name, column in links.values.items()
+    }
+    number = np.arange(len(zone)) - np.searchsorted(zone, zone) + 1
+    ids = [f"zone {zones.labels[z]}.{n}:{way}" for way in ("out", "in") for z, n in zip(zone, number)]
+    network = Network(
+        from_node=nodes[np.concatenate([links.tail, zones.node[zone], node])],
+        to_node=nodes[np.concatenate([links.head, node, zones.node[zone]])],
+        closed=np.append(~links.is_open, np.zeros(count, bool)),
+        period_hours=options.period_hours,
+        link_id=np.append(links.link_id, as_column(ids)),
+        **values,
+    )
+    columns = {
+        name: np.append(column, np.full(count, CONNECTOR if name == "direction" else None, object))
+        for name, column in links.description().items()
+    }
+    lines = links.lines
+    if lines and count:
+        ends = zones.xy[zone], links.node_xy[node]
+        lines = lines.followed_by(Shapes.straight_lines(np.vstack(ends), np.vstack(ends[::-1]), lines.crs))
+    return network, Table.of("links", columns, lines)
+
+
+def _classes(
+    links: Links, zones: Zones, nodes: np.ndarray, matrices: Sequence[Matrix], options: Options, report: Report
+) -> tuple[tuple[TravelClass, ...], float]:
+    classes, unknown = [], 0.0
+    connectors = 2 * len(zones.connector_zone)
+    for index, (part, matrix) in enumerate(zip(options.classes or [ClassOptions(DEFAULT_CLASS)], matrices)):
+        node = np.append(zones.node, -1)[match(matrix.labels, zones.labels)]
+        origin, destination = node[matrix.origin], node[matrix.destination]
+        trips, is_known = matrix.trips * options.scale * part.scale, (origin >= 0) & (destination >= 0)
+        if not is_known.all():
+            used = np.union1d(matrix.origin, matrix.destination)
+            strangers = [matrix.labels[code] for code in used[node[used] < 0]]
+            unknown += trips[~is_known].sum()
+            message = (
+                f"{trips[~is_known].sum():,.6g} trips in {matrix.name} are not assigned, since {len(strangers):,} of its "
+                f"zones are unknown: {listing(strangers)}. The known ones are {listing(zones.labels or links.nodes, 4)}. "
+                "Add the zones, or correct the labels."
+            )
+            report.add(WARNING, "unknown zone", message)
+        has_own = bool(options.classes)
+        classes.append(
+            TravelClass(
+                name=part.name,
+                demand=Demand(nodes[origin[is_known]], nodes[destination[is_known]], trips[is_known]),
+                spread=part.spread,
+                perturbation=part.perturbation or None,
+                car_equivalents=part.car_equivalents,
+                value_of_time=part.value_of_time,
+                toll_factor=part.toll_factor,
+                toll=np.append(np.nan_to_num(links.class_tolls[index], posinf=0).clip(0), np.zeros(connectors)) if has_own else 0.0,
+                banned=np.append(links.class_bans[index], np.zeros(connectors, bool)) if has_own else False,
+            )
+        )
+    return as_classes(classes), float(unknown)
+
+
+def _centroids(links: Links, zones: Zones, options: Options, has_zone_layer: bool) -> tuple[np.ndarray, bool]:
+    """Return the nodes to block, and whether that is a guess to drop if it cuts trips off."""
+    zone_nodes = zones.node[zones.node >= 0]
+    if options.through_zones == "allow":
+        return zone_nodes[:0], False
+    declared = links.reader.roads.hints.get("centroids", zones.declared_centroids)
+    if declared is not None:
+        marked = match(declared, links.nodes)
+    else:
+        marked = zone_nodes[:0] if has_zone_layer else centroids_by_numbering(links, zone_nodes)
+    marked = marked[marked >= 0]
+    if options.through_zones == "block" or zones.new_nodes:
+        return np.union1d(marked, zone_nodes), False
+    if declared is not None:
+        return marked, False
+    return zone_nodes if has_zone_layer else marked, True
+
+
+def _count_trips(problem: Problem, unknown: float) -> TripCount:
+    counts = np.sum([part.trip_totals() for part in problem.classes], axis=0)
+    return TripCount(*counts.tolist(), unknown)  # type: ignore[call-arg]
+
+
+def _report_unrouted(problem: Problem, zones: Zones, nodes: np.ndarray, trips: TripCount, report: Report) -> None:
+    if trips.no_route:
+        failures, attempts = np.zeros((2, len(problem.network.node_index)))
+        for part in problem.classes:
+            between = part.origin != part.destination
+            for end in (part.origin, part.destination):
+                attempts += np.bincount(end, between, len(attempts))
+                failures += np.bincount(end, between & ~part.has_route, len(attempts))
+        share = np.append(failures / np.maximum(attempts, 1), 0)
+        place = [problem.network.node_index.get(node, -1) for node in nodes[zones.node].tolist()]
+        share = share[place] * (zones.node >= 0)
+        cut_off = np.flatnonzero(share >= min(0.4, share.max()))
+        message = (
+            f"{trips.no_route:,.6g} trips have no route, mainly from or to the zones "
+            f"{listing([zones.labels[zone] for zone in cut_off])}. Check the islands, one-way traps and "
+            "closed links near them."
+        )
+        report.add(WARNING, "zone cut off", message, zones.places(cut_off))
+    if not trips.assigned:
+        why = f"The demand has {trips}." if sum(trips) else "The demand holds no trips."
+        report.add(ERROR, "nothing to assign", f"There is nothing to assign. {why} Check the zone labels, the trips field and the directions.")

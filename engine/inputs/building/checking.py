@@ -1,0 +1,127 @@
+"""The one path from sources to a model. It goes on after an error, to report all problems at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...model.columns import amounts
+from ...monitor import CancelCallback, Monitor, ProgressCallback
+from ..formats.sources import demand_choices, read_demand, read_roads, read_zones
+from ..limits import require_pair_count
+from ..model import Model
+from ..options import Options
+from ..report import ERROR, WARNING, Report
+from ..tables.matrix import Matrix
+from .assembly import assemble
+from .connectivity import check_connectivity
+from .guessing import guess_road_options
+from .links import Links, build_links
+from .plausibility import check_size, check_units, median_speed
+from .zones import nodes_as_zones, zones_from_table
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    report: Report
+    options: Options
+    """With the guesses filled in, as far as the check came."""
+    model: Model | None
+    """None if the report has errors."""
+
+    def require_model(self) -> Model:
+        if self.model is None:
+            raise InputError("\n".join(self.report.messages(ERROR)))
+        return self.model
+
+
+def check_inputs(
+    roads: Any,
+    demand: Any,
+    zones: Any = None,
+    options: Options | None = None,
+    *,
+    progress: ProgressCallback | None = None,
+    cancel: CancelCallback | None = None,
+) -> Checked:
+    """Read and check the inputs. Each is a file, a data frame or a dict of columns.
+
+    With no zones, the demand's labels are node ids. Problems go into the report, not an exception.
+    """
+    options, report, monitor = options or Options(), Report(), Monitor(progress, cancel)
+    links, matrices, zone_table, model = None, None, None, None
+    with report.catching("roads"):
+        table = read_roads(roads, options, monitor.part(0, 0.3, "Reading the roads"))
+        report.add_notes(table.notes)
+        report.crs = table.shapes.crs if table.shapes else ""
+        if not len(table):
+            raise InputError(f"{table.name} has no roads. Check its filter and its selection.")
+        monitor.report(0.3, "Building the network")
+        options = guess_road_options(table, options)
+        links = build_links(table, options, report)
+        check_units(links, report)
+        report.summary = _summary(links)
+    with report.catching("demand"):
+        matrices = _read_matrices(demand, options, report, monitor.part(0.5, 0.7, "Reading the demand"))
+        if not options.classes:
+            options = replace(options, **matrices[0].choices)  # type: ignore[arg-type]
+    if zones is not None:
+        with report.catching("zones"):
+            zone_table = read_zones(zones, options, monitor.part(0.7, 0.75, "Reading the zones"))
+            report.add_notes(zone_table.notes)
+    if links is None:
+        return Checked(report, options, None)
+
+    monitor.report(0.75, "Checking the network")
+    is_zone = np.zeros(len(links.nodes), bool)
+    links.reader.options = options
+    if matrices and (zones is None or zone_table is not None) and "free_flow_time" in links.values:
+        labels = list(dict.fromkeys(label for matrix in matrices for label in matrix.labels))
+        with report.catching("zones"):
+            if zone_table is None:
+                tied = nodes_as_zones(links, labels)
+            else:
+                tied = zones_from_table(zone_table, links, labels, options, report)
+            options = replace(options, **tied.choices)  # type: ignore[arg-type]
+            is_zone[tied.node[(tied.node >= 0) & (tied.node < len(is_zone))]] = True
+            if links.is_complete:
+                model, problem = assemble(links, tied, matrices, zone_table is not None, report)
+                options = model.options
+                report.summary += f"; {len(model.zones):,} zones; {model.trips}"
+                check_size(problem, report, monitor.part(0.85, 0.95, "Checking the demand"))
+    check_connectivity(links, is_zone, report)
+    monitor.report(1)
+    if model is None or report.has_errors:
+        return Checked(report, options, None)
+    return Checked(report, options, replace(model, remarks=tuple(str(report).splitlines()[1:])))
+
+
+def read_model(roads: Any, demand: Any, zones: Any = None, **options: Any) -> Model:
+    """Return the model, or raise :class:`InputError` with every error that the check found."""
+    return check_inputs(roads, demand, zones, Options(**options)).require_model()
+
+
+def _summary(links: Links) -> str:
+    speed = median_speed(links)
+    return f"{len(links.tail):,} links" + ("" if np.isnan(speed) else f", median speed {speed:,.0f} km/h")
+
+
+def _read_matrices(demand: Any, options: Options, report: Report, monitor: Monitor) -> list[Matrix]:
+    matrices = []
+    for part in options.classes:
+        amounts(f"scale of class {part.name}", part.scale, 1)
+        own = options if not part.demand else Options(decimal=options.decimal, encoding=options.encoding)
+        source = part.demand or demand
+        if part.matrix:
+            names_matrix = "matrix" in demand_choices(source, own)
+            own = replace(own, matrix=part.matrix) if names_matrix else replace(own, trips_field=part.matrix)
+        matrices.append(read_demand(source, own, monitor))
+    matrices = matrices or [read_demand(demand, options, monitor)]
+    require_pair_count(sum(len(matrix.trips) for matrix in matrices), "The demand")
+    for matrix in matrices:
+        report.add_notes(matrix.notes)
+        report.add_notes(matrix.warnings, WARNING)
+    return matrices

@@ -1,0 +1,114 @@
+"""Fill in the road options that were left empty, from the file's format and its field names."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import field_names as names
+from ..options import BY_TYPE, GEOMETRY, NONE, ONE_WAY, TWO_WAY, Options
+from ..tables.earth import in_metres, line_lengths
+from ..tables.labels import as_label, encode
+from ..tables.numbers import KM, KM_PER_HOUR, MINUTES, read_numbers
+from ..tables.table import Table, plain_name
+from .directions import read_directions
+from .quantities import field_pair
+
+_SAMPLE = 2000
+
+
+def guess_road_options(roads: Table, options: Options) -> Options:
+    chosen: dict[str, Any] = {}
+
+    def choose(option: str, guess: Any) -> str:
+        """The user's choice comes first, then the format's, then the guess."""
+        chosen[option] = getattr(options, option) or roads.hints.get(option) or guess
+        return str(chosen[option])
+
+    sample = roads.take(np.unique(np.linspace(0, len(roads) - 1, min(len(roads), _SAMPLE)).astype(int)))
+    start, end = names.find_node_fields(roads)
+    if GEOMETRY in (options.from_node, options.to_node) or not _has_values(roads, start):
+        start = end = GEOMETRY
+    choose("from_node", start)
+    choose("to_node", end)
+    choose("split", "no")
+    choose("road_name", names.find_field(roads, names.ROAD_NAME) or NONE)
+    types = [name for name in names.find_fields(roads, names.ROAD_TYPE) if _has_values(roads, name)]
+    road_type = choose("road_type", types[0] if types else NONE)
+    listed = {str(as_label(row.name)).casefold() for row in options.road_types}
+    present = encode(sample.columns[key])[0] if (key := roads.field(road_type)) else []
+    by_type = BY_TYPE if any(str(label).casefold() in listed for label in present) else ""
+
+    def quantity(name: str, otherwise: str) -> str:
+        nodes = chosen["from_node"], chosen["to_node"]
+        found = (pair for pair in names.find_quantity(roads, name) if pair[0] not in nodes)
+        return choose(name, next((",".join(p) for p in found if _holds_numbers(roads, p)), otherwise))
+
+    length = quantity("length", GEOMETRY if roads.shapes else "")
+    speed = quantity("speed", by_type or NONE)
+    # A speed that the user chose is meant to be used, whatever time field there is.
+    time = choose("time", NONE) if options.speed not in ("", NONE) else quantity("time", NONE)
+    capacity = quantity("capacity", by_type)
+    quantity("lanes", by_type or NONE)
+    for name in ("alpha", "beta"):
+        quantity(name, BY_TYPE)
+    for name in ("toll", "background_flow"):
+        quantity(name, NONE)
+    for name in ("time_weight", "fixed_cost"):
+        choose(name, NONE)
+
+    length_unit = choose("length_unit", _unit(roads, length, KM) or _fitting_unit(sample, length) or "km")
+    choose("time_unit", _unit(roads, time, MINUTES) or "min")
+    choose("speed_unit", _unit(roads, speed, KM_PER_HOUR) or ("mph" if length_unit in ("mi", "ft") else "km/h"))
+    is_gmns = {"from_node_id", "free_speed", "lanes"} <= {name.lower() for name in roads.columns}
+    per_lane = capacity == BY_TYPE or is_gmns or "lane" in plain_name(capacity)
+    choose("capacity_per", "lane" if per_lane else "link")
+    has_sides = any(len(set(field_pair(roads, spec) or ())) == 2 for spec in (time, speed, capacity))
+    choose("direction", _direction(roads, sample, has_sides, chosen["from_node"] == GEOMETRY))
+    return replace(options, **chosen)
+
+
+def _has_values(table: Table, name: str) -> bool:
+    return bool(name) and any(as_label(value) is not None for value in table.columns[name])
+
+
+def _holds_numbers(table: Table, fields: list[str]) -> bool:
+    """An empty field, or one of words such as toll = yes, is not what its name suggests."""
+    return any(re.match(r"\s*[-+.,]?\d", str(value)) for name in fields for value in table.columns[name])
+
+
+def _unit(table: Table, spec: str, units: dict[str, float]) -> str:
+    pair = field_pair(table, spec)
+    return names.unit_in_name(pair[0], units) if pair else ""
+
+
+def _fitting_unit(sample: Table, spec: str) -> str:
+    """Return the unit in which a length field agrees with the geometry."""
+    pair = field_pair(sample, spec)
+    if not pair or not sample.shapes or not sample.shapes.crs:
+        return ""
+    stated = read_numbers(sample.columns[pair[0]], sample.name, usual_decimal=".").values
+    measured = line_lengths(sample.shapes, in_metres(sample.shapes.xy, sample.shapes.crs))
+    both = (stated > 0) & (measured > 0)
+    km_per_unit = np.median(measured[both] / stated[both]) if both.any() else np.nan
+    return next((unit for unit, km in KM.items() if 0.78 < km_per_unit / km < 1.2), "")
+
+
+def _direction(roads: Table, sample: Table, has_sides: bool, by_geometry: bool) -> str:
+    for name in names.find_fields(roads, names.DIRECTION):
+        codes = read_directions(sample.columns[name])
+        is_plain = plain_name(name) in ("oneway", "directed")
+        if _has_values(roads, name) and (is_plain or codes.is_unknown.mean() < 0.1):
+            return name
+    if has_sides:
+        return TWO_WAY
+    if not by_geometry or not roads.shapes:
+        return ONE_WAY
+    # Lines that mostly have a twin running the other way are one row a direction.
+    start, end = (list(map(tuple, roads.shapes.vertex_at(at).round(6).tolist())) for at in (0, 1))
+    forward = set(zip(start, end))
+    twins = sum(pair in forward for pair in zip(end, start))
+    return ONE_WAY if twins > 0.3 * len(roads) else TWO_WAY

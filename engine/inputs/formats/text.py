@@ -1,0 +1,110 @@
+"""Text files in any common encoding, and delimited text in any common dialect."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections import Counter
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from ...errors import InputError
+from ..limits import MOST_PAIRS, require_pair_count
+from ..tables.grid import table_from_rows
+from ..tables.numbers import decimal_mark
+from ..tables.table import Table
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = "\t;|, "  # of two that fit equally well, the earlier is taken
+_LONGEST_CELL = 2**30
+
+
+def read_bytes(path: Path, size: int = -1) -> bytes:
+    try:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+            return file.read(size)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', '') or error}.") from None
+
+
+def decode(data: bytes, name: str, encoding: str = "") -> tuple[str, tuple[str, ...]]:
+    """Return the text with plain line ends, and a note if its encoding had to be assumed."""
+    notes: tuple[str, ...] = ()
+    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), "")
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if not marked and max(even, odd) > 0.25 * len(data[:2000]) > 10 * min(even, odd):
+        marked = "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        text = data.decode(marked or encoding or "utf-8")
+    except (UnicodeError, LookupError) as error:
+        if marked or encoding:
+            raise InputError(f"{name} cannot be read as {marked or encoding}: {error}.") from None
+        text = data.decode("cp1252", errors="replace")
+        notes = (f"{name} is not Unicode, and was read as Windows-1252.",)
+    text = re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file. Save it as CSV, or give it its proper ending.")
+    return text, notes
+
+
+def read_text(path: Path, encoding: str = "") -> tuple[str, tuple[str, ...]]:
+    return decode(read_bytes(path), path.name, encoding)
+
+
+def read_delimited(path: Path, encoding: str = "") -> Table:
+    text, notes = read_text(path, encoding)
+    return parse_delimited(text, path.name).noted(*notes)
+
+
+def parse_delimited(text: str, name: str) -> Table:
+    require_pair_count(text.count("\n") - MOST_PAIRS // 100, name)
+    declared = re.match(r'"?sep=(.)"?.?\n', text, re.IGNORECASE)
+    if declared:
+        text = text[declared.end() - 1 :]
+    csv.field_size_limit(_LONGEST_CELL)  # geometries as text are long
+    separator = declared[1] if declared else _find_separator(text)
+    reader = _reader(text, separator)
+    rows, lines = [], []
+    for row in reader:
+        rows.append(row)
+        lines.append(reader.line_num)
+    if text.count('"') % 2 and rows and any("\n" in cell for cell in rows[-1]):
+        start = lines[-2] + 1 if len(lines) > 1 else 1
+        raise InputError(f"A quotation mark on line {start} of {name} is never closed. Close it, or remove it.")
+    table = table_from_rows(name, rows, lines)
+    # Ids such as 1500 say nothing about the decimal mark, so only cells with a mark count here.
+    marked = (cell for row in rows[:2000] for cell in row if "." in cell or "," in cell)
+    mark = decimal_mark(islice(marked, 20_000))
+    has_commas = any("," in cell for row in rows[:2000] for cell in row)
+    is_doubtful = separator == ";" or (separator != "," and has_commas)
+    return replace(table, hints={**table.hints, "decimal": mark or ("" if is_doubtful else ".")})
+
+
+def _reader(text: str, separator: str) -> csv._reader:  # type: ignore[name-defined]
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+
+
+def _find_separator(text: str) -> str:
+    """Take the separator that cuts the most lines into the same number of cells."""
+    sample = "\n".join(text.split("\n", 300)[:300])
+
+    def regular_lines(separator: str) -> float:
+        widths = Counter(len(row) for row in _reader(sample, separator) if len(row) > 1)
+        regular = max(widths.values(), default=0) + 0.5 * sum(widths.values())
+        # Commas and spaces also occur inside values, so they need a clear lead.
+        return regular * {",": 0.75, " ": 0.4}.get(separator, 1.0)
+
+    return max(_SEPARATORS, key=lambda separator: (regular_lines(separator), separator == ","))

@@ -1,0 +1,117 @@
+"""A checked model: what the solver needs, and what ties its links and zones back to the map."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.demand import TravelClass
+from ..model.network import Network
+from .options import Options
+from .report import TripCount
+from .tables.labels import as_label, match
+from .tables.shapes import Shapes
+from .tables.table import Table
+
+FORWARD, BACKWARD, CONNECTOR = "AB", "BA", "connector"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    network: Network
+    classes: tuple[TravelClass, ...]
+    links: Table
+    """By link: ``source_fid``, ``direction``, ``name``, ``road_type``, and its line as it is driven."""
+    zones: Table
+    """By zone: ``zone`` (its label), ``node``, ``source_fid``, and its point or polygon."""
+    options: Options
+    """With every guess filled in."""
+    trips: TripCount
+    remarks: tuple[str, ...] = ()
+    """The warnings and notes of the input check."""
+
+    @property
+    def crs(self) -> str:
+        return self.links.shapes.crs if self.links.shapes else ""
+
+    @cached_property
+    def zone_of_node(self) -> dict[Any, int]:
+        """The position in ``zones`` of the zone at each node."""
+        return {node: row for row, node in enumerate(self.zones.columns["node"].tolist())}
+
+    @cached_property
+    def _node_of_zone(self) -> dict[Any, Any]:
+        return dict(zip(self.zones.columns["zone"].tolist(), self.zones.columns["node"].tolist()))
+
+    def node_of(self, zone: Any) -> Any:
+        """Return the node id of a zone, given its label."""
+        label = as_label(zone)
+        if label in self._node_of_zone:
+            return self._node_of_zone[label]
+        row = -1 if label is None else match([label], list(self._node_of_zone))[0]
+        if row < 0:
+            raise InputError(f"There is no zone “{zone}”. Use a label from the zones of this run.")
+        return self.zones.columns["node"].tolist()[row]
+
+    def describe_link(self, link: int) -> str:
+        name, link_id = self.links.columns["name"][link], self.network.link_labels[link]
+        return f"{name} ({link_id})" if name else str(link_id)
+
+    def links_of_features(self, feature_ids: Any) -> np.ndarray:
+        """Return the positions of the links that come from these features of the roads."""
+        wanted = set(feature_ids)
+        return np.flatnonzero([fid in wanted for fid in self.links.columns["source_fid"].tolist()])
+
+    def find_links(self, text: str) -> np.ndarray:
+        """Return the positions of the links in a list such as "17:AB, 20, 4>5".
+
+        An item is a link id, a feature id with or without a direction, or two node ids.
+        """
+        network, columns, found = self.network, self.links.columns, []
+        for item in filter(None, (item.strip() for item in re.split("[,;]", text))):
+            fid, _, direction = item.partition(":")
+            start, arrow, end = item.partition(">")
+            if item in network.link_index:
+                links = network.find_links(item)
+            elif arrow:
+                nodes = match([as_label(start) or 0, as_label(end) or 0], list(network.node_index))
+                links = np.flatnonzero((network.ends[0] == nodes[0]) & (network.ends[1] == nodes[1]))
+            else:
+                links = self.links_of_features([as_label(fid)] if fid else [])
+                links = links[columns["direction"][links] == direction.upper()] if direction else links
+            if not links.size:
+                raise InputError(
+                    f"There is no link “{item}”. Give a link_id of the flows such as "
+                    f"{network.link_labels[0]}, a feature id, or two nodes as FROM>TO."
+                )
+            found.append(links)
+        if not found:
+            raise InputError("No link is named. Give one or more link ids, separated by commas.")
+        return np.unique(np.concatenate(found))
+
+    def is_same_as(self, other: Model) -> bool:
+        """Whether both give the same equilibrium and the same map, apart from rounding."""
+        mine, theirs = self._contents(), other._contents()
+        return len(mine) == len(theirs) and all(map(_agree, mine, theirs))
+
+    def _contents(self) -> list[Any]:
+        network, count = self.network, self.network.link_count
+        contents = [getattr(network, item.name) for item in fields(network) if item.name != "centroids"]
+        contents += [sorted(map(str, network.centroids)), self.trips.unknown_zone]
+        for part in self.classes:
+            contents += [part.demand.origin, part.demand.destination, part.demand.trips]
+            contents += [np.broadcast_to(values, count) for values in (part.toll, part.banned)]
+        shapes: list[Shapes | None] = [self.links.shapes, self.zones.shapes]
+        return contents + [part.xy for part in shapes if part]
+
+
+def _agree(a: Any, b: Any) -> bool:
+    a, b = np.asarray(a), np.asarray(b)
+    if a.shape == b.shape and "f" in (a.dtype.kind, b.dtype.kind) and "O" not in (a.dtype.kind, b.dtype.kind):
+        return bool(np.allclose(a, b, rtol=1e-8, atol=1e-9))
+    return bool(a.tolist() == b.tolist())

@@ -1,0 +1,197 @@
+"""Every choice about the inputs and the model, defined once for all doors.
+
+The dialog, Processing and the command line build their controls from these fields. Empty text means
+"guess", and the guess is filled in and shown.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, NamedTuple
+
+from ..errors import InputError, listing, require_choice
+from ..model.columns import positive
+from ..model.delay import DELAY_FUNCTIONS
+from ..model.perturbation import PERTURBATIONS
+from ..settings import Settings
+from .road_types import COPENHAGEN_PACE, OSM_ROAD_TYPES, RoadType
+from .tables.numbers import KM, KM_PER_HOUR, MINUTES
+
+NONE = "none"
+BY_TYPE = "by_type"
+GEOMETRY = "geometry"
+ONE_WAY, TWO_WAY = "one_way", "two_way"
+_PAIR = " A field, two fields as AB,BA, or a number"
+
+
+class Control(NamedTuple):
+    """How an option is presented. With ``is_open``, other text than the choices is allowed too."""
+
+    name: str
+    default: Any
+    group: str
+    label: str
+    help: str
+    choices: tuple[str, ...]
+    is_open: bool
+
+
+def _option(
+    default: Any, group: str, label: str, help: str, choices: Sequence[str] = (), is_open: bool = False
+) -> Any:
+    is_open = is_open or not choices
+    return field(default=default, metadata={"control": (group, label, help, tuple(choices), is_open)})
+
+
+def _road_field(label: str, help: str, *keywords: str) -> Any:
+    return _option("", "roads", label, help, keywords, is_open=True)
+
+
+@dataclass(frozen=True)
+class ClassOptions:
+    """One class of travellers. Empty values fall back on the run's own demand and settings."""
+
+    name: str
+    demand: str = ""  # a file
+    matrix: str = ""  # an OMX matrix, or the trips field of a long table
+    scale: float = 1.0
+    car_equivalents: float = 1.0
+    value_of_time: float | None = None
+    spread: float | None = None
+    perturbation: str = ""
+    toll_factor: float = 1.0
+    toll: str = ""  # a field of the roads, or a number: paid on top of the general toll
+    banned: str = ""  # a yes/no field of the roads, or road types separated by commas
+
+
+@dataclass(frozen=True)
+class Options:
+    from_node: str = _road_field("From node", "Field of start node ids, or geometry.", GEOMETRY)
+    to_node: str = _road_field("To node", "Field of end node ids, or geometry.", GEOMETRY)
+    direction: str = _road_field(
+        "Direction", "A field (1/0/-1, yes/no, FT/TF/B), one_way or two_way.", ONE_WAY, TWO_WAY
+    )
+    length: str = _road_field("Length", "A field, a number, or geometry.", GEOMETRY)
+    length_unit: str = _option("", "roads", "Length unit", "Unit of the length field.", list(KM))
+    time: str = _road_field("Free-flow time", f"Used before speed.{_PAIR}, or none.", NONE)
+    time_unit: str = _option("", "roads", "Time unit", "Unit of the time field.", list(MINUTES))
+    speed: str = _road_field("Speed", f"Free-flow speed.{_PAIR}, by_type or none.", BY_TYPE, NONE)
+    speed_unit: str = _option("", "roads", "Speed unit", "Unit of the speed field.", list(KM_PER_HOUR))
+    capacity: str = _road_field(
+        "Capacity", f"For one direction.{_PAIR}, by_type, or none for no congestion.", BY_TYPE, NONE
+    )
+    capacity_per: str = _option("", "roads", "Capacity per", "What the capacity is for.", ("link", "lane"))
+    lanes: str = _road_field("Lanes", f"In one direction.{_PAIR}, by_type or none.", BY_TYPE, NONE)
+    capacity_factor: float = _option(
+        1.0, "roads", "Capacity factor", "Turns hourly capacity into that of the demand's period."
+    )
+    road_type: str = _road_field("Road type", "Field that selects the defaults by type, or none.", NONE)
+    road_name: str = _road_field("Road name", "Field with names for the results, or none.", NONE)
+    delay_function: str = _option(
+        "bpr", "roads", "Delay function", "bpr, conical, akcelik, or a field.", list(DELAY_FUNCTIONS), True
+    )
+    alpha: str = _road_field("Alpha", f"Of the delay function.{_PAIR}, or by_type.", BY_TYPE)
+    beta: str = _road_field("Beta", f"The BPR power.{_PAIR}, or by_type.", BY_TYPE)
+    toll: str = _road_field("Toll", f"Money a passage.{_PAIR}, or none.", NONE)
+    background_flow: str = _road_field("Background flow", f"Fixed flow.{_PAIR}, or none.", NONE)
+    time_weight: str = _road_field("Weight on time", f"1 by default.{_PAIR}, or none.", NONE)
+    fixed_cost: str = _road_field("Fixed cost", f"Minutes added to a link.{_PAIR}, or none.", NONE)
+    copenhagen: bool = _option(
+        False, "roads", "Copenhagen estimates", "Take the weights and fixed costs from the road types."
+    )
+    snap_metres: float = _option(0.5, "roads", "Snap within (m)", "Line ends this near form one node.")
+    split: str = _option(
+        "", "roads", "Split at shared vertices", "Join lines where they share a vertex.", ("no", "yes")
+    )
+    skip_faulty: bool = _option(
+        False, "roads", "Close faulty links", "Close links with unusable values instead of stopping."
+    )
+
+    zone_field: str = _option("", "zones", "Zone label", "Field with the labels that the demand uses.")
+    zone_node: str = _option(
+        "", "zones", "Joined by", "A field of node ids, or connectors to generate them.", ("connectors",), True
+    )
+    connectors: int = _option(3, "zones", "Connectors a zone", "Number of nearby nodes to connect to.")
+    connector_speed: float = _option(30.0, "zones", "Connector speed (km/h)", "Speed on connectors.")
+    through_zones: str = _option(
+        "", "zones", "Routes through zones", "Whether a route may pass through a zone's node.", ("block", "allow")
+    )
+
+    origin_field: str = _option("", "demand", "Origin", "Field of a long table.")
+    destination_field: str = _option("", "demand", "Destination", "Field of a long table.")
+    trips_field: str = _option("", "demand", "Trips", "Field of a long table.")
+    matrix: str = _option("", "demand", "Matrix or sheet", "Which one of an OMX file or a workbook.")
+    lookup: str = _option("", "demand", "Zone lookup", "Which labels of an OMX file.")
+    scale: float = _option(1.0, "demand", "Scale factor", "Multiplies all trips.")
+    decimal: str = _option(
+        "", "demand", "Decimal mark", "For numbers in text such as 1,234.", ("point", "comma")
+    )
+    encoding: str = _option("", "demand", "Text encoding", "For text that is not Unicode, such as cp1250.")
+
+    spread: float = _option(
+        Settings.spread, "model", "Spread (min/km)", "How widely travellers scatter over routes."
+    )
+    value_of_time: float = _option(Settings.value_of_time, "model", "Value of time", "Money a vehicle-hour.")
+    currency: str = _option("", "model", "Currency", "Shown beside amounts of money.")
+    driving_side: str = _option("right", "model", "Driving side", "Where bands are drawn.", ("right", "left"))
+    perturbation: str = _option(
+        Settings.perturbation, "model", "Perturbation", "The form of the scatter.", list(PERTURBATIONS)
+    )
+    period_hours: float = _option(1.0, "model", "Period (hours)", "Used by the Akçelik function.")
+    tolerance: float = _option(Settings.tolerance, "model", "Tolerance", "The residual to reach.")
+    max_iterations: int = _option(Settings.max_iterations, "model", "Iteration limit", "When to give up.")
+
+    road_types: Sequence[RoadType] = OSM_ROAD_TYPES
+    classes: Sequence[ClassOptions] = ()
+
+    def __post_init__(self) -> None:
+        for control in CONTROLS:
+            value = getattr(self, control.name)
+            if isinstance(control.default, str):
+                value = "" if value is None else str(value)
+                if value and not control.is_open:
+                    require_choice(control.name, value, control.choices)
+            elif not isinstance(control.default, bool) and not (control.name == "snap_metres" and value == 0):
+                value = type(control.default)(positive(control.name, value))
+            object.__setattr__(self, control.name, value)
+        object.__setattr__(self, "road_types", tuple(self.road_types))
+        object.__setattr__(self, "classes", tuple(self.classes))
+        for row in self.road_types:
+            numbers = row.speed, row.lanes, row.lane_capacity, row.alpha, row.beta
+            if not all(value is None or 0 <= value < math.inf for value in numbers):
+                raise InputError(f"The road type {row.name} has a negative value. Use zero or more.")
+            if row.copenhagen:
+                require_choice(f"copenhagen of {row.name}", row.copenhagen, list(COPENHAGEN_PACE))
+
+    @property
+    def decimal_mark(self) -> str:
+        return {"point": ".", "comma": ","}.get(self.decimal, "")
+
+    def solver_settings(self) -> dict[str, Any]:
+        """Return the keyword arguments for ``solve``."""
+        names = "perturbation", "spread", "value_of_time", "tolerance", "max_iterations"
+        return {name: getattr(self, name) or None for name in names}
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Options:
+        values = dict(stored)
+        unknown = sorted(set(values) - {item.name for item in fields(cls)})
+        if unknown:
+            raise InputError(f"Unknown options: {listing(unknown)}. Check the spelling, or update the plugin.")
+        try:
+            for name, row in (("road_types", RoadType), ("classes", ClassOptions)):
+                if name in values:
+                    values[name] = [row(**item) for item in values[name]]
+        except TypeError as error:
+            raise InputError(f"A row of {name} cannot be read: {error}") from None
+        return cls(**values)
+
+
+CONTROLS = tuple(
+    Control(item.name, item.default, *item.metadata["control"]) for item in fields(Options) if item.metadata
+)

@@ -1,0 +1,61 @@
+"""Default values by road type, and the route choice estimates from Copenhagen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .tables.table import plain_name
+
+# Fosgerau, Paulsen and Rasmussen's Model C, as quoted in arXiv 2409.08347: the weight of a minute on
+# each kind of road, against a kilometre of perturbation at 1.
+COPENHAGEN_PACE = {
+    "motorways": 0.3501,
+    "motorway ramps": 0.5542,
+    "motor traffic roads": 0.5623,
+    "other national roads": 0.5997,
+    "urban roads": 0.5692,
+    "rural roads": 0.7778,
+    "smaller roads": 0.5300,
+    "other ramps": 0.4456,
+}
+COPENHAGEN_INTERSECTION = 0.0155
+COPENHAGEN_MINUTE = COPENHAGEN_PACE["urban roads"]  # costs are stated in minutes on an urban road
+
+_LIMITED_ACCESS = ("motorway", "freeway", "expressway", "interstate", "autobahn", "ramp")
+
+
+@dataclass(frozen=True)
+class RoadType:
+    """One row of the table of defaults. None leaves a quantity without a default."""
+
+    name: str
+    speed: float | None = None  # km/h
+    lanes: float | None = None  # in each direction
+    lane_capacity: float | None = None  # car equivalents an hour
+    alpha: float | None = None
+    beta: float | None = None
+    connectors: bool = True  # whether a zone may be connected to its nodes
+    copenhagen: str = ""  # a key of COPENHAGEN_PACE
+
+
+def unlisted_type(name: str) -> RoadType:
+    return RoadType(name, connectors=not any(word in plain_name(name) for word in _LIMITED_ACCESS))
+
+
+OSM_ROAD_TYPES = (
+    RoadType("motorway", 110, 2, 2000, connectors=False, copenhagen="motorways"),
+    RoadType("motorway_link", 60, 1, 1500, connectors=False, copenhagen="motorway ramps"),
+    RoadType("trunk", 85, 1, 1700, connectors=False, copenhagen="motor traffic roads"),
+    RoadType("trunk_link", 50, 1, 1300, connectors=False, copenhagen="other ramps"),
+    RoadType("primary", 60, 1, 1300, copenhagen="other national roads"),
+    RoadType("primary_link", 40, 1, 1100, copenhagen="other ramps"),
+    RoadType("secondary", 50, 1, 1000, copenhagen="urban roads"),
+    RoadType("secondary_link", 40, 1, 900, copenhagen="other ramps"),
+    RoadType("tertiary", 45, 1, 800, copenhagen="urban roads"),
+    RoadType("tertiary_link", 35, 1, 700, copenhagen="other ramps"),
+    RoadType("unclassified", 40, 1, 600, copenhagen="rural roads"),
+    RoadType("road", 40, 1, 600, copenhagen="smaller roads"),
+    RoadType("residential", 30, 1, 500, copenhagen="smaller roads"),
+    RoadType("living_street", 10, 1, 200, copenhagen="smaller roads"),
+    RoadType("service", 15, 1, 300, copenhagen="smaller roads"),
+)

@@ -1,0 +1,78 @@
+"""Scenarios as a table with one change a row, for appraisal in batches."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, require_choice
+from ..model.scenario import LINK_QUANTITIES, DemandChange, LinkChange, Scenario
+from .formats.sources import read_table
+from .model import Model
+from .tables.labels import as_label
+from .tables.numbers import read_numbers
+from .tables.table import Table, as_column
+
+COLUMNS = ("scenario", "change", "links", "amount", "mode", "origin", "destination", "zone", "class")
+CHANGES = ("time", *(name for name in LINK_QUANTITIES if name != "free_flow_time"), "demand")
+
+
+def read_change(model: Model, cells: dict[str, Any], decimal: str = ".") -> LinkChange | DemandChange:
+    """Read one change from cells named as in ``COLUMNS``."""
+    text = {name: "" if (label := as_label(cells.get(name))) is None else str(label) for name in COLUMNS}
+    what, mode, amount = text["change"].lower(), text["mode"].lower(), text["amount"]
+    what = {"free_flow_time": "time", "close": "closure"}.get(what, what)
+    require_choice("The change", what, CHANGES)
+    if what == "closure":
+        mode, amount = "set", "0"
+    if amount.endswith("%"):
+        require_choice(f"The mode of {amount}", mode or "percent", ["percent"])
+        mode, amount = "percent", amount[:-1]
+    if not mode:  # a spreadsheet stores 10% as 0.1, so a bare number could mean anything
+        raise InputError(f"The amount “{amount}” needs a % sign, or a mode: percent, add or set.")
+    number = float(read_numbers(as_column([amount]), "the amount", "", decimal).values[0])
+    if what == "demand":
+        zones = {name: as_label(text[name]) for name in ("origin", "destination", "zone")}
+        return DemandChange(number, mode, travel_class=text["class"] or None, **zones)
+    links = model.network.link_labels[model.find_links(text["links"])]
+    return LinkChange(links, "free_flow_time" if what == "time" else what, number, mode)
+
+
+def read_scenarios(source: Any, model: Model) -> list[Scenario]:
+    """Read a table of changes. Rows with the same ``scenario`` belong together."""
+    table = read_table(source, "the scenarios")
+    names = table.require("scenario", "the scenarios' names")
+    table.require("change", "what changes")
+    columns = {name: table.columns[key] for name in COLUMNS if (key := table.field(name))}
+    changes: dict[str, list[LinkChange | DemandChange]] = {}
+    errors = []
+    for row, name in enumerate(names.tolist()):
+        try:
+            if as_label(name) is None:
+                raise InputError("The scenario has no name. Fill it in.")
+            cells = {key: column[row] for key, column in columns.items()}
+            change = read_change(model, cells, table.hints.get("decimal", "."))
+            changes.setdefault(str(as_label(name)), []).append(change)
+        except InputError as error:
+            errors.append(f"In {table.name_rows(np.array([row]))}: {error}")
+    if errors or not changes:
+        raise InputError("\n".join(errors) or f"{table.name} holds no scenarios. Add a row for each change.")
+    return [Scenario(name, parts) for name, parts in changes.items()]
+
+
+def scenario_table(scenarios: Sequence[Scenario]) -> Table:
+    """Return the table that :func:`read_scenarios` reads."""
+    rows = []
+    for scenario in scenarios:
+        for change in scenario.changes:
+            row: dict[str, Any] = {"scenario": scenario.name, "amount": change.amount, "mode": change.mode}
+            if isinstance(change, LinkChange):
+                row["change"] = "time" if change.quantity == "free_flow_time" else change.quantity
+                row["links"] = ", ".join(map(str, change.links))
+            else:
+                row.update(change="demand", origin=change.origin, destination=change.destination)
+                row.update({"zone": change.zone, "class": change.travel_class})
+            rows.append(row)
+    return Table.of("scenarios", {name: [row.get(name) for row in rows] for name in COLUMNS})

@@ -1,0 +1,1 @@
+"""Plain tables, and the rules for the labels, numbers and shapes in them."""

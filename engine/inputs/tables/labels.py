@@ -1,0 +1,109 @@
+"""Labels of zones and nodes. 7, 7.0, "7" and " 7" are one label: the whole number 7."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Union
+
+import numpy as np
+
+from .table import as_column
+
+Label = Union[int, str]
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0{1,2}|[.,]0{4,})?")
+_PADDED = re.compile(r"\+?([0-9]+)(?:[.,]0+)?")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[., '’][0-9]{3})+")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+
+
+def clean_text(text: str) -> str:
+    if text.isascii():
+        return text.strip()
+    spaced = re.sub(r"[\u00a0\u2009\u202f]", " ", text.translate(_INVISIBLE))
+    return unicodedata.normalize("NFC", spaced).strip()
+
+
+def as_label(value: Any) -> Label | None:
+    """Return a whole number or text, or None for a missing value."""
+    if isinstance(value, (int, np.integer)):
+        return int(value)
+    if isinstance(value, (float, np.floating)):
+        if not math.isfinite(value):
+            return None
+        return int(value) if value == int(value) else str(value)
+    if value is None:
+        return None
+    text = clean_text(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
+    whole = _WHOLE.fullmatch(text)
+    return int(whole[1]) if whole else text or None
+
+
+def encode(*columns: np.ndarray) -> tuple[list[Label], list[np.ndarray]]:
+    """Return the distinct labels, and each column as positions in them. Missing gives -1."""
+    index: dict[Label, int] = {}
+    encoded = []
+    for column in columns:
+        values = column.tolist()
+        codes = dict.fromkeys(values, -1)
+        for value in codes:
+            label = as_label(value)
+            if label is not None:
+                codes[value] = index.setdefault(label, len(index))
+        encoded.append(np.fromiter((codes[value] for value in values), np.int64, len(values)))
+    return list(index), encoded
+
+
+def label_column(labels: Sequence[Any]) -> np.ndarray:
+    """Return labels as an array, of integers if they all are."""
+    if all(isinstance(label, int) and abs(label) < 2**63 for label in labels):
+        return np.array(labels, np.int64)
+    return as_column(labels)
+
+
+def cleaned(column: np.ndarray) -> np.ndarray:
+    """Return a column with each value as a label."""
+    if column.dtype.kind == "i":
+        return column.astype(np.int64)
+    labels, (codes,) = encode(column)
+    return label_column(labels if (codes >= 0).all() else [*labels, None])[codes]
+
+
+def _loose(label: Label) -> Label:
+    if isinstance(label, str):
+        if _GROUPED.fullmatch(label):
+            return int(re.sub(r"\D", "", label))
+        padded = _PADDED.fullmatch(label)
+        return int(padded[1]) if padded else label
+    return label
+
+
+def match(wanted: Sequence[Label], known: Sequence[Label]) -> np.ndarray:
+    """Return the position of each distinct wanted label among the known ones, or -1.
+
+    "007" and "1,000" match 7 and 1000, unless either side also spells that number another way.
+    """
+    exact = dict(zip(known, range(len(known))))
+    found = np.array([exact.get(label, -1) for label in wanted], np.int64)
+    if (found < 0).any():
+        known_keys, wanted_keys = [_loose(x) for x in known], [_loose(x) for x in wanted]
+        known_count, wanted_count = Counter(known_keys), Counter(wanted_keys)
+        loose = dict(zip(known_keys, range(len(known))))
+        for row in np.flatnonzero(found < 0):
+            key = wanted_keys[row]
+            if known_count[key] == 1 and wanted_count[key] == 1:
+                found[row] = loose[key]
+    return found
+
+
+def encode_ends(first: np.ndarray, second: np.ndarray) -> tuple[list[Label], np.ndarray, np.ndarray]:
+    """Encode two columns of the same things, which may spell them differently."""
+    labels, (first_codes,) = encode(first)
+    others, (second_codes,) = encode(second)
+    position = match(others, labels)
+    new = np.flatnonzero(position < 0)
+    position[new] = len(labels) + np.arange(len(new))
+    return labels + [others[i] for i in new], first_codes, np.append(position, -1)[second_codes]

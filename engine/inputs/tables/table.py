@@ -1,0 +1,112 @@
+"""A plain table: what layers and files are read into, and what results are written from."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, listing
+from .shapes import Shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    columns: dict[str, np.ndarray]
+    """A missing value is None, or NaN in a column of floats."""
+    ids: np.ndarray
+    """By row: the feature id, or the line of a text file."""
+    shapes: Shapes | None = None
+    row_word: str = "feature"
+    notes: tuple[str, ...] = ()
+    """What the reader left out or assumed."""
+    hints: Mapping[str, Any] = field(default_factory=dict)
+    """What the file's format says about the options."""
+
+    @classmethod
+    def of(cls, name: str, columns: Mapping[str, Any], shapes: Shapes | None = None) -> Table:
+        """Make a table from lists or arrays, with its rows numbered from 1."""
+        arrays = {key: as_column(values) for key, values in columns.items()}
+        count = len(next(iter(arrays.values()))) if arrays else len(shapes or ())
+        if any(len(column) != count for column in arrays.values()):
+            raise InputError(f"The columns of {name} differ in length. Give each one value a row.")
+        return cls(name, arrays, np.arange(1, count + 1), shapes, row_word="row")
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def take(self, rows: np.ndarray) -> Table:
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        shapes = self.shapes.take(rows) if self.shapes else None
+        return replace(self, columns=columns, ids=self.ids[rows], shapes=shapes)
+
+    def noted(self, *notes: str) -> Table:
+        return replace(self, notes=self.notes + notes)
+
+    def field(self, name: str) -> str | None:
+        """Return the column of this name, in any letter case."""
+        if name in self.columns:
+            return name
+        wanted = name.strip().casefold()
+        return next((key for key in self.columns if key.strip().casefold() == wanted), None)
+
+    def require(self, name: str, purpose: str) -> np.ndarray:
+        key = self.field(name)
+        if key is None:
+            raise InputError(
+                f"{self.name} has no field “{name}” for {purpose}. "
+                f"Choose one of: {listing(list(self.columns), 25)}."
+            )
+        return self.columns[key]
+
+    def name_rows(self, rows: np.ndarray) -> str:
+        ids = list(dict.fromkeys(self.ids[rows].tolist()))
+        return f"{self.row_word}{'' if len(ids) == 1 else 's'} {listing(ids)} of {self.name}"
+
+    def to_geodataframe(self) -> Any:
+        """Return a GeoDataFrame, or a DataFrame if the table has no shapes."""
+        import geopandas
+        import pandas
+
+        frame = pandas.DataFrame(self.columns)
+        if self.shapes is None:
+            return frame
+        geometry = geopandas.GeoSeries.from_wkb(self.shapes.to_wkb(), crs=self.shapes.crs or None)
+        return geopandas.GeoDataFrame(frame, geometry=geometry)
+
+
+def as_column(values: Sequence[Any] | np.ndarray) -> np.ndarray:
+    """Keep numeric arrays as they are, and everything else as Python objects."""
+    if isinstance(values, np.ndarray):
+        return values if values.dtype.kind in "iufbO" else values.astype(object)
+    column = np.empty(len(values), object)
+    column[:] = values
+    return column
+
+
+def plain_name(name: str) -> str:
+    """Return a field name in lower case, without spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def from_frame(frame: Any, name: str) -> Table:
+    """Read a pandas DataFrame or a GeoDataFrame."""
+    shapes = None
+    geometry = next((key for key in frame.columns if frame[key].dtype.name == "geometry"), None)
+    if geometry is not None:
+        series = frame.geometry
+        shapes = Shapes.from_wkb(series.to_wkb().tolist(), series.crs.to_wkt() if series.crs else "")
+    columns = {}
+    for key in frame.columns:
+        column = frame[key]
+        if column.dtype.name != "geometry":
+            is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb"
+            values = column if is_plain else column.astype(object).where(column.notna(), None)
+            columns[str(key)] = values.to_numpy()
+    has_ids = frame.index.dtype.kind == "i" and frame.index.is_unique
+    ids = frame.index.to_numpy() if has_ids else np.arange(len(frame))
+    return Table(name, columns, ids, shapes, row_word="row")

@@ -1,0 +1,1 @@
+"""Writing results: GeoPackage, CSV, the saved run, the Jacobian and the report."""

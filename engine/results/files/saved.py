@@ -1,0 +1,188 @@
+"""A run as one GeoPackage. ``docs/outputs.md`` describes the format."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...equilibrium import restore
+from ...errors import InputError
+from ...inputs.formats.gis import read_layer
+from ...inputs.model import Model
+from ...inputs.options import Options
+from ...inputs.report import Report, TripCount
+from ...inputs.tables.labels import cleaned
+from ...inputs.tables.table import Table
+from ...model import columns
+from ...model.demand import Demand, TravelClass
+from ...model.network import Network
+from ...monitor import CancelCallback, Monitor, ProgressCallback
+from ...settings import Settings
+from ...solver.backend import choose_backend
+from ...solver.newton import Step
+from ..maps.base_maps import row_classes, row_trips, run_maps, zone_of_rows
+from ..maps.styles import Output
+from ..run import Run
+from .geopackage import existing_tables, require_free, write_geopackage
+from .safety import require_writable
+
+FORMAT_VERSION = 1
+_LAYERS = ("flows", "zones", "connectors", "problems", "purc_links", "purc_demand", "purc_history")
+_LINK_NUMBERS = (
+    "free_flow_time capacity length alpha beta toll fixed_cost time_weight background_flow closed"
+).split()
+_CLASS_FACTS = ("name", "spread", "perturbation", "car_equivalents", "value_of_time", "toll_factor")
+_SETTINGS = ("perturbation", "spread", "value_of_time", "tolerance", "max_iterations")
+
+
+def require_savable(path: Path, inputs: Sequence[Any]) -> None:
+    require_writable(path, inputs, (".gpkg",))
+    require_free(path, _LAYERS)
+    if "purc_run" in existing_tables(path)[0] and (facts := _read_facts(path)):
+        _require_known_format(path, facts)
+
+
+def save_run(
+    run: Run, path: str | PathLike[str], *, progress: ProgressCallback | None = None, cancel: CancelCallback | None = None
+) -> None:
+    """Save the result layers with their styles, and all that is needed to ask the run questions."""
+    path, model, base = Path(path), run.model, run.base
+    require_savable(path, ())
+    facts = {
+        "format_version": FORMAT_VERSION,
+        "options": model.options.to_dict(),
+        "settings": {name: getattr(base.settings, name) for name in _SETTINGS},
+        "classes": [{name: getattr(part, name) for name in _CLASS_FACTS} for part in model.classes],
+        "trips": model.trips._asdict(),
+        "remarks": model.remarks,
+        "crs": model.crs,
+        "reason": base.reason,
+        "residual": base.residual,
+        "relative_gap": base.relative_gap,
+        "welfare": base.welfare,
+    }
+    history = Table.of("purc_history", dict(zip(Step._fields, map(np.array, zip(*base.history)))))
+    no_problems = Report(crs=model.crs).problem_table()
+    maps = run_maps(run if run.problems is not None else replace(run, problems=no_problems))
+    # An empty layer is written only to clear that of an earlier run.
+    present = existing_tables(path)[1]
+    outputs = [output for output in maps if len(output.table) or output.table.name in present]
+    outputs += [Output(table, "Part of the saved run") for table in (_link_inputs(run), _demand(model), history)]
+    monitor = Monitor(progress, cancel, text="Saving the result")
+    write_geopackage(path, outputs, {key: json.dumps(value) for key, value in facts.items()}, monitor)
+
+
+def _link_inputs(run: Run) -> Table:
+    network = run.model.network
+    centroids = dict.fromkeys(network.centroids.tolist(), 1)
+    values = {name: getattr(network, name) for name in ("link_id", "from_node", "to_node", "delay_function", *_LINK_NUMBERS)}
+    values["capacity"] = np.where(np.isinf(network.capacity), np.nan, network.capacity)
+    for end in ("from", "to"):
+        values[f"{end}_is_centroid"] = columns.positions(centroids, values[f"{end}_node"]) == 1
+    for number, part in enumerate(run.model.classes):
+        values[f"toll_{number}"] = np.broadcast_to(part.toll, network.link_count).astype(float)
+        values[f"banned_{number}"] = np.broadcast_to(part.banned, network.link_count)
+    return Table.of("purc_links", {**values, "assumed_flow": run.base.assumed_flow})
+
+
+def _demand(model: Model) -> Table:
+    ends = {
+        end: [node for part in model.classes for node in getattr(part.demand, end).tolist()]
+        for end in ("origin", "destination")
+    }
+    return Table.of("purc_demand", {"class": row_classes(model), **ends, "trips": row_trips(model)})
+
+
+def _read_facts(path: Path) -> dict[str, str]:
+    with closing(sqlite3.connect(path)) as database:
+        has_run = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'purc_run'").fetchone()
+        return dict(database.execute("SELECT key, value FROM purc_run")) if has_run else {}
+
+
+def _require_known_format(path: Path, facts: dict[str, str]) -> None:
+    version = str(facts.get("format_version", ""))
+    if version.isdigit() and int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{path.name} was saved by a newer PURC Traffic, in format {version}. "
+            f"This one reads formats up to {FORMAT_VERSION}: update it."
+        )
+
+
+def open_run(
+    path: str | PathLike[str],
+    *,
+    progress: ProgressCallback | None = None,
+    cancel: CancelCallback | None = None,
+    **machine: Any,
+) -> Run:
+    """Restore a saved run with one loading. ``machine`` may give the ``backend`` and ``threads``."""
+    path, monitor = Path(path), Monitor(progress, cancel, text="Opening the result")
+    if not path.is_file():
+        raise InputError(f"The result {path} does not exist. Check the name and the folder.")
+    settings = Settings(**machine)
+    choose_backend(settings.backend, monitor)
+    damaged = f"{path.name} is damaged or has been edited ({{}}). Solve it again from its inputs."
+    try:
+        stored = _read_facts(path)
+    except sqlite3.Error as error:
+        raise InputError(damaged.replace("{}", str(error))) from None
+    if not stored:
+        raise InputError(f"{path.name} holds no saved run. Choose the GeoPackage that an assignment wrote.")
+    _require_known_format(path, stored)
+    try:
+        return _restore(path, {key: json.loads(value) for key, value in stored.items()}, settings, monitor)
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        reason = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise InputError(damaged.replace("{}", reason)) from None
+
+
+def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Monitor) -> Run:
+    def read(name: str) -> Table:
+        table = read_layer(path, name, name, monitor.silent())
+        shapes = None if table.shapes is None else replace(table.shapes, crs=facts["crs"])
+        return replace(table, columns={k: v for k, v in table.columns.items() if k != "fid"}, shapes=shapes)
+
+    options, links, flows = Options.from_dict(facts["options"]), read("purc_links").columns, read("flows")
+    nodes = cleaned(links["from_node"]), cleaned(links["to_node"])
+    numbers: dict[str, Any] = {name: links[name].astype(float) for name in _LINK_NUMBERS}
+    numbers["capacity"] = np.nan_to_num(numbers["capacity"], nan=np.inf)
+    centroids = [n for end, ids in zip(("from", "to"), nodes) for n in ids[links[f"{end}_is_centroid"] == 1].tolist()]
+    network = Network(
+        *nodes,
+        centroids=list(dict.fromkeys(centroids)),
+        delay_function=links["delay_function"],
+        period_hours=options.period_hours,
+        link_id=links["link_id"],
+        **numbers,
+    )
+    row_of = {link: row for row, link in enumerate(flows.columns["link_id"].tolist())}
+    flows = flows.take(np.array([row_of[link] for link in network.link_id.tolist()]))
+    described = {name: flows.columns[name].astype(object) for name in ("direction", "name", "road_type")}
+    link_table = Table.of("links", {"source_fid": cleaned(flows.columns["source_fid"]).astype(object), **described}, flows.shapes)
+
+    demand, classes = read("purc_demand").columns, []
+    for number, traits in enumerate(facts["classes"]):
+        rows = demand["class"] == number
+        trips = Demand(cleaned(demand["origin"][rows]), cleaned(demand["destination"][rows]), demand["trips"][rows])
+        toll, banned = links[f"toll_{number}"].astype(float), links[f"banned_{number}"] == 1
+        classes.append(TravelClass(demand=trips, toll=toll, banned=banned, **traits))
+    zones = read("zones")
+    zones = Table.of("zones", {name: cleaned(zones.columns[name]) for name in ("zone", "node", "source_fid")}, zones.shapes)
+    model = Model(network, tuple(classes), link_table, zones, options, TripCount(**facts["trips"]), tuple(facts["remarks"]))
+    if min(ends.min(initial=0) for ends in zone_of_rows(model)) < 0:
+        raise InputError("zones are missing")
+
+    history = read("purc_history").columns
+    steps = [Step(*row) for row in zip(*(history[name].tolist() for name in Step._fields))]
+    ending = facts["reason"], facts["relative_gap"], steps
+    settings = replace(settings, **facts["settings"])
+    base = restore(network, classes, settings, links["assumed_flow"].astype(float), ending, monitor.part(0.1, 1))
+    return Run(model, base, read("problems") if "problems" in existing_tables(path)[1] else None)

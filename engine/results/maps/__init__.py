@@ -1,0 +1,1 @@
+"""Result tables, each with the QGIS style that draws it. Every output column is defined here."""

@@ -1,0 +1,143 @@
+"""The maps and tables of a scenario: flow changes, and welfare by zone, pair and scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...inputs.tables.table import Table
+from ...model.scenario import Scenario
+from ..run import Appraisal, Run
+from ..wording import figure, money_unit
+from .base_maps import (
+    band_scale,
+    class_columns,
+    flow_unit,
+    is_road,
+    link_table,
+    pair_table,
+    ratio,
+    row_classes,
+    row_trips,
+    zone_of_rows,
+)
+from .styles import LOSS_TO_GAIN, WIDEST_BAND_MM, Bands, Output, diverging, largest, round_number, zone_style
+
+ABSOLUTE, RELATIVE, MARK_ONLY = "absolute", "relative", "mark only"
+
+
+def marks(run: Run, links: np.ndarray) -> np.ndarray:
+    return np.minimum(np.bincount(links, None, run.model.network.link_count), 1)
+
+
+def signed_bands(run: Run, field: str, size: float, unit: str, marked_label: str = "") -> Bands:
+    """Return bands for values on both sides of zero, of which the largest is ``size``."""
+    per_mm, side = round_number(size / WIDEST_BAND_MM), run.model.options.driving_side
+    return Bands(field, field, diverging(size, unit), per_mm, unit, side, marked_label=marked_label)
+
+
+def change_size(appraisal: Appraisal) -> float:
+    """Return the largest flow change. Below the solver's noise, nothing is worth drawing."""
+    run = appraisal.run
+    return max(largest(appraisal.change.flow_change[is_road(run.model)]), 1e-6 * largest(run.base.flow))
+
+
+def change_map(appraisal: Appraisal, view: str = ABSOLUTE, size: float = 0.0) -> Output:
+    """``size`` fixes the legend for changes up to that much, so that maps can be compared."""
+    run, change = appraisal.run, appraisal.change
+    values = {
+        "base_flow": run.base.flow,
+        "flow_change": change.flow_change,
+        "new_flow": run.base.flow + change.flow_change,
+        "flow_change_pct": 100 * ratio(change.flow_change, run.base.flow),
+        "time_change_min": change.time_change,
+        **class_columns(run.model, "change", change.class_flow_change),
+        "marked": marks(run, appraisal.changed_links),
+    }
+    style = signed_bands(run, "flow_change", size or change_size(appraisal), flow_unit(run.model), "Changed link")
+    style = replace(style, shared_scale=band_scale(run))
+    if view == RELATIVE:
+        # An empty link has no percentage, but any traffic that it gains is the largest rise there is.
+        style = replace(style, colour_field="flow_change_pct", shades=diverging(100, "%"), least_width=style.per_mm / 50, blank_is_highest=True)
+    elif view == MARK_ONLY:
+        style = replace(style, shades=())
+    title = f"Flow changes: {appraisal.scenario.name} ({appraisal.verdict})"
+    return Output(link_table("changes", run.model, values), title, style)
+
+
+def _row_gains(appraisal: Appraisal) -> tuple[np.ndarray, np.ndarray]:
+    """Return each demand row's gain in hours and in money."""
+    run, hours = appraisal.run, appraisal.change.row_welfare_change() / 60
+    return hours, hours * run.base.value_of_time[row_classes(run.model)]
+
+
+def welfare_map(appraisal: Appraisal, end: str = "origin") -> Output:
+    model, change, zones = appraisal.run.model, appraisal.change, appraisal.run.model.zones
+    (hours, money), values = _row_gains(appraisal), dict(zones.columns)
+    for name, zone in zip(("origin", "destination"), zone_of_rows(model)):
+        sums = [np.bincount(zone, weights, len(zones)).astype(float) for weights in (hours, money, row_trips(model))]
+        values.update({f"{name}_hours": sums[0], f"{name}_money": sums[1]})
+        values[f"{name}_min_per_trip"] = ratio(60 * sums[0], sums[2])
+        by_class = (np.bincount(zone, hours * (row_classes(model) == k), len(zones)) for k in range(len(model.classes)))
+        values.update(class_columns(model, f"{name}_hours", by_class))
+    table, field = Table.of("welfare", values, zones.shapes), f"{end}_hours"
+    size = max(largest(values[field]), 1e-9)
+    total = f"{figure(change.existing_welfare_change / 60, True)} hours, {figure(change.money_change, True)} {money_unit(model)}"
+    style = zone_style(table, field, diverging(size, "hours", LOSS_TO_GAIN), size)
+    return Output(table, f"Welfare by {end}: {total} in all", style)
+
+
+def pair_welfare(appraisal: Appraisal) -> Output:
+    hours, money = _row_gains(appraisal)
+    values = {"hours": hours, "money": money, "hours_first_order": appraisal.change.row_welfare_change(1) / 60}
+    return Output(pair_table("pair_welfare", appraisal.run.model, values), "Welfare by pair")
+
+
+def scenario_maps(appraisal: Appraisal) -> list[Output]:
+    return [change_map(appraisal), welfare_map(appraisal), pair_welfare(appraisal)]
+
+
+def difference(first: Appraisal, second: Appraisal) -> Appraisal:
+    """Return ``first`` less ``second``, in the form of one more appraisal."""
+    scenario = Scenario(f"{first.scenario.name} less {second.scenario.name}", [*first.scenario.changes, *second.scenario.changes])
+    return Appraisal(first.run, scenario, difference=first.change - second.change)
+
+
+def most_affected(appraisal: Appraisal, count: int) -> np.ndarray:
+    """Return the links with the largest changes, one for each run of links with the same change."""
+    change, model = appraisal.change.flow_change, appraisal.run.model
+    size = np.abs(change) * is_road(model)
+    chosen: dict[Any, int] = {}
+    for link in np.argsort(-size, kind="stable")[: 50 * count].tolist():
+        if size[link] > 1e-6 * largest(appraisal.run.base.flow):
+            name = model.links.columns["name"][link]
+            chosen.setdefault((name, change[link] > 0) if name else f"{change[link]:.6g}", link)
+    return np.array(list(chosen.values())[:count], int)
+
+
+def summary_table(appraisals: Sequence[Appraisal]) -> Output:
+    rows = []
+    for appraisal in appraisals:
+        change, accuracy = appraisal.change, appraisal.accuracy
+        error = appraisal.true_error if change.exact else accuracy and accuracy.error
+        rows.append(
+            {
+                "scenario": appraisal.scenario.name,
+                "method": appraisal.verdict,
+                "prediction_error_pct": np.nan if error is None else 100 * error,
+                "benefit_hours": change.existing_welfare_change / 60,
+                "benefit_money": change.money_change,
+                "toll_revenue": change.toll_revenue_change,
+                "total_money": change.total_money_change,
+                "first_order_hours": change.welfare_first_order / 60,
+                "new_trips_cost_hours": -change.new_trips_welfare / 60,
+                "vehicle_hours": change.vehicle_hours_change,
+                "vehicle_km": change.vehicle_km_change,
+                "stranded_trips": change.stranded_trips,
+                **class_columns(appraisal.run.model, "hours", change.class_welfare_change / 60),
+            }
+        )
+    return Output(Table.of("summary", {name: [row[name] for row in rows] for name in rows[0]}), "Scenario summary")

@@ -1,0 +1,76 @@
+"""TNTP, GMNS and OSM data as plain layers, with field names and units that need no options."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...inputs.building.guessing import guess_road_options
+from ...inputs.building.links import Links, build_links
+from ...inputs.building.plausibility import check_units
+from ...inputs.building.zones import centroids_by_numbering
+from ...inputs.formats.sources import find_demand_beside, read_demand, read_roads
+from ...inputs.options import Options
+from ...inputs.report import ERROR, Report
+from ...inputs.tables.labels import label_column, match
+from ...inputs.tables.shapes import Shapes
+from ...inputs.tables.table import Table
+from ...monitor import Monitor
+from . import qml
+from .styles import Output
+
+_FIELDS = {
+    "length": "length_km",
+    "free_flow_time": "time_min",
+    "capacity": "capacity",
+    "alpha": "alpha",
+    "beta": "beta",
+    "toll": "toll",
+}
+
+
+def imported_layers(source: str, options: Options, monitor: Monitor) -> tuple[list[Output], Report]:
+    """Return the roads, one row a direction, and the zones and demand if the source has them.
+
+    Values that cannot be used are left empty, so that they can be mended in QGIS.
+    """
+    report, table = Report(), read_roads(source, options, monitor.part(0, 0.6, "Reading"))
+    report.add_notes(table.notes)
+    if not len(table):
+        raise InputError(f"{table.name} has no roads.")
+    links = build_links(table, guess_road_options(table, options), report)
+    if not links.is_complete:
+        raise InputError("\n".join(report.messages(ERROR)))
+    check_units(links, report)
+    report.summary = f"{len(links.tail):,} links"
+    nodes, described = label_column(links.nodes), links.description()
+    columns = {
+        "from_node": nodes[links.tail],
+        "to_node": nodes[links.head],
+        **{name: described[name] for name in ("name", "road_type", "source_fid")},
+        **{field: links.values[name] for name, field in _FIELDS.items()},
+    }
+    for field in ("time_min", "capacity"):
+        columns[field] = np.where(links.is_open | (columns[field] > 0), columns[field], np.nan)
+    style = qml.document([qml.Rule("Road", "", [qml.line("#777777", 0.25)])])
+    outputs = [Output(Table.of("roads", columns, links.lines), "Roads", style)]
+    demand = find_demand_beside(Path(source))
+    return outputs + (_zones_and_demand(links, demand, options, report) if demand else []), report
+
+
+def _zones_and_demand(links: Links, source: Path, options: Options, report: Report) -> list[Output]:
+    matrix = read_demand(source, options)
+    report.add_notes(matrix.notes)
+    report.add_notes(matrix.warnings, "warning")
+    report.summary += f", {matrix.total * options.scale:,.0f} trips"
+    labels, nodes = label_column(matrix.labels), match(matrix.labels, links.nodes)
+    trips = {"origin": labels[matrix.origin], "destination": labels[matrix.destination], "trips": matrix.trips * options.scale}
+    declared = links.reader.roads.hints.get("centroids")
+    blocked = centroids_by_numbering(links, nodes[nodes >= 0]) if declared is None else match(declared, links.nodes)
+    zone = np.setdiff1d(np.union1d(nodes, blocked), [-1]).astype(int)
+    columns = {"zone": label_column(links.nodes)[zone], "is_centroid": np.isin(zone, blocked)}
+    points = Shapes.points(links.node_xy[zone], links.crs) if links.lines else None
+    style = qml.document([qml.Rule("Zone", "", [qml.dot("#ffffff", 1.6)])])
+    return [Output(Table.of("zones", columns, points), "Zones", style), Output(Table.of("demand", trips), "Demand")]

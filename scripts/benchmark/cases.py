@@ -1,0 +1,52 @@
+"""The seven public cases, in the units that their reference flows assume."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ...engine import Demand, Network
+from ...engine.inputs import read_demand, read_model, read_tntp
+
+SHARED = Path(os.environ.get("PURC_SHARED", Path(__file__).resolve().parents[3] / "shared"))
+# Folder, minutes per time unit and km per length unit.
+_TNTP = {
+    "sioux-falls": ("sioux-falls", 1, 1),
+    "anaheim": ("anaheim", 1, 0.0003048),
+    "winnipeg": ("winnipeg", 1, 1),
+    "berlin-8046": ("berlin-center", 0.06, 0.001),
+    "berlin-center": ("berlin-center", 0.06, 0.001),
+    "chicago-sketch": ("chicago-sketch", 1, 1.609344),
+}
+REFERENCE_WELFARE = {
+    "sioux-falls": -9_610_403.92,
+    "anaheim": -2_168_511.14,
+    "winnipeg": -1_269_282.38,
+    "lima": -305_279.35,
+    "berlin-8046": -1_618_879.38,
+    "berlin-center": -1_609_073.01,
+    "chicago-sketch": -28_981_120.56,
+}
+
+
+def read_case(name: str) -> tuple[Network, Demand]:
+    data = SHARED / "data"
+    if name == "lima":
+        layers = data / "lima" / "lima.gpkg"
+        model = read_model(layers, data / "lima" / "gmns" / "demand.csv", layers)
+        return model.network, model.classes[0].demand
+    folder, minutes, km = _TNTP[name]
+    network, demand = read_tntp(data / folder, minutes, km)
+    if name == "berlin-8046":
+        matrix = read_demand(data / folder / "trips_8046.csv")
+        labels = np.array(matrix.labels)
+        demand = Demand(labels[matrix.origin], labels[matrix.destination], matrix.trips)
+    return network, demand
+
+
+def reference_errors(name: str, flow: np.ndarray, welfare: float) -> tuple[float, float]:
+    """Return the error of the flows, as a share of total flow, and that of welfare."""
+    reference = np.loadtxt(SHARED / "reference" / f"{name}.csv", delimiter=",", skiprows=1)[:, 2]
+    return np.abs(flow - reference).sum() / reference.sum(), abs(welfare / REFERENCE_WELFARE[name] - 1)

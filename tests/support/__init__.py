@@ -1,0 +1,1 @@
+"""Cases, and checks that share no code with the product."""

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from ..engine.errors import InputError, NotConvergedError, NotConvergedWarning
-from . import assigning, asking
+from . import asking, assigning
 from .console import BAD_INPUT, INTERRUPTED, NOT_CONVERGED, Console
 
 
@@ -32,12 +32,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         console.complain(f"Error: {error}")
         return NOT_CONVERGED if isinstance(error, NotConvergedError) else BAD_INPUT
     except MemoryError:
-        console.complain("Error: out of memory. Merge zones, drop the smallest pairs, or lower the spread.")
+        console.complain(
+            "Error: out of memory. Merge zones, drop the smallest pairs, or lower the spread."
+        )
         return BAD_INPUT
     except KeyboardInterrupt:
         console.complain("Cancelled. Any earlier result is unchanged.")
         return INTERRUPTED
     finally:
         console.clear_bar()
-
-

@@ -25,7 +25,9 @@ from .console import BAD_INPUT, NOT_CONVERGED, TABLE_ENDINGS, Console, add_comma
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, "assign", assign)
     _add_inputs(parser)
-    parser.add_argument("--out", type=Path, required=True, help="a .gpkg to save the run in, or a .csv of the flows")
+    parser.add_argument(
+        "--out", type=Path, required=True, help="a .gpkg to save the run in, or a .csv of the flows"
+    )
     parser = add_command(commands, "check", check)
     _add_inputs(parser)
     parser.add_argument("--out", type=Path, help="a .gpkg or .csv for the problem places")
@@ -39,32 +41,54 @@ def add_commands(commands: Any) -> None:
 
 
 def _add_inputs(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("roads", help="a line layer (FILE or FILE|layername=NAME), a table of links, TNTP, GMNS or OSM")
+    parser.add_argument(
+        "roads",
+        help="a line layer (FILE or FILE|layername=NAME), a table of links, TNTP, GMNS or OSM",
+    )
     parser.add_argument("demand", help="a long or square table, OMX, Visum text or TNTP")
-    parser.add_argument("--zones", help="points, polygons or a list of nodes; without it, the demand names nodes")
+    parser.add_argument(
+        "--zones", help="points, polygons or a list of nodes; without it, the demand names nodes"
+    )
     parser.add_argument("--classes", help="a table with a row for each class")
     _add_options(parser)
 
 
 def _add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--road-types", help="a table of defaults by road type, instead of the one for OSM")
-    groups = {name: parser.add_argument_group(name) for name in dict.fromkeys(c.group for c in CONTROLS)}
+    parser.add_argument(
+        "--road-types", help="a table of defaults by road type, instead of the one for OSM"
+    )
+    groups = {
+        name: parser.add_argument_group(name) for name in dict.fromkeys(c.group for c in CONTROLS)
+    }
     for control in CONTROLS:
         flag, group = "--" + control.name.replace("_", "-"), groups[control.group]
-        text = control.help + (f" Default: {control.default}." if control.default not in ("", False) else "")
+        text = control.help + (
+            f" Default: {control.default}." if control.default not in ("", False) else ""
+        )
         if isinstance(control.default, bool):
             group.add_argument(flag, action="store_true", help=text)
         else:
             choices = None if control.is_open else control.choices
             metavar = None if choices else "X"
-            group.add_argument(flag, type=type(control.default), default=control.default, choices=choices, metavar=metavar, help=text)
+            group.add_argument(
+                flag,
+                type=type(control.default),
+                default=control.default,
+                choices=choices,
+                metavar=metavar,
+                help=text,
+            )
 
 
 def _options(chosen: argparse.Namespace) -> Options:
     options = Options(**{control.name: getattr(chosen, control.name) for control in CONTROLS})
     if chosen.road_types:
         options = replace(options, road_types=read_road_types(chosen.road_types))
-    return replace(options, classes=read_classes(chosen.classes)) if getattr(chosen, "classes", None) else options
+    return (
+        replace(options, classes=read_classes(chosen.classes))
+        if getattr(chosen, "classes", None)
+        else options
+    )
 
 
 def _inputs(chosen: argparse.Namespace, options: Options) -> list[Any]:
@@ -74,14 +98,18 @@ def _inputs(chosen: argparse.Namespace, options: Options) -> list[Any]:
 
 def _checked(sources: tuple[Any, Any, Any], options: Options, console: Console) -> Checked:
     checked = check_inputs(*sources, options, progress=console.monitor.part(0, 0.1).report)
-    guessed = [c.name for c in CONTROLS if getattr(options, c.name) != getattr(checked.options, c.name)]
+    guessed = [
+        c.name for c in CONTROLS if getattr(options, c.name) != getattr(checked.options, c.name)
+    ]
     flags = (f"--{name.replace('_', '-')} {getattr(checked.options, name)}" for name in guessed)
     if guessed:
         console.say(f"Guessed: {' '.join(flags)}")
     if checked.report.summary:
         console.say(checked.report.summary)
     for finding in checked.report.findings:
-        (console.say if finding.severity == NOTE else console.complain)(f"{finding.severity.capitalize()}: {finding.message}")
+        (console.say if finding.severity == NOTE else console.complain)(
+            f"{finding.severity.capitalize()}: {finding.message}"
+        )
     return checked
 
 
@@ -100,11 +128,17 @@ def assign(chosen: argparse.Namespace, console: Console) -> int:
     """Check the inputs, solve the equilibrium and save it."""
     options = _options(chosen)
     require_writable(chosen.out, _inputs(chosen, options), TABLE_ENDINGS)
-    return _solve_and_save((chosen.roads, chosen.demand, chosen.zones), options, chosen.out, chosen, console)
+    return _solve_and_save(
+        (chosen.roads, chosen.demand, chosen.zones), options, chosen.out, chosen, console
+    )
 
 
 def _solve_and_save(
-    sources: tuple[Any, Any, Any], options: Options, out: Path, chosen: argparse.Namespace, console: Console
+    sources: tuple[Any, Any, Any],
+    options: Options,
+    out: Path,
+    chosen: argparse.Namespace,
+    console: Console,
 ) -> int:
     is_csv = out.suffix.lower() == ".csv"
     if not is_csv:

@@ -41,7 +41,9 @@ class Console:
 
     def _print(self, text: str, stream: TextIO) -> None:
         self.clear_bar()
-        text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)  # a label must not drive the terminal
+        text = re.sub(
+            r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text
+        )  # a label must not drive the terminal
         encoding = stream.encoding or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
@@ -70,7 +72,9 @@ class Console:
 def add_command(
     commands: Any, name: str, run: Callable[[argparse.Namespace, Console], int | None]
 ) -> argparse.ArgumentParser:
-    parser: argparse.ArgumentParser = commands.add_parser(name, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+    )
     parser.set_defaults(run=run)
     # argparse would take an amount such as -10% for a flag.
     parser._negative_number_matcher = re.compile(r"^-[\d.]")

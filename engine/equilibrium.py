@@ -68,7 +68,9 @@ class Equilibrium:
         self.toll_revenue = float((self.class_flow * point.class_toll).sum())
 
         self.has_route = np.concatenate([part.has_route for part in problem.classes])
-        self.trips = TripTotals(*np.sum([part.trip_totals() for part in problem.classes], 0).tolist())
+        self.trips = TripTotals(
+            *np.sum([part.trip_totals() for part in problem.classes], 0).tolist()
+        )
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False

@@ -1,10 +1,8 @@
-"""The engine's exceptions, and the wording that lists rows in them."""
+"""The engine's exceptions."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-
-import numpy as np
 
 
 class InputError(ValueError):
@@ -21,12 +19,6 @@ class NotConvergedError(RuntimeError):
 
 class NotConvergedWarning(RuntimeWarning):
     """A solve stopped before it reached its tolerance."""
-
-
-def listing(items: Sequence[object] | np.ndarray, most: int = 6) -> str:
-    """Return the first few items as text, with a count of the rest."""
-    shown = ", ".join(str(item) for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
 def require_choice(name: str, value: object, choices: Sequence[str]) -> None:

@@ -11,8 +11,9 @@ def starts(counts: np.ndarray) -> np.ndarray:
 
 
 def owners(counts: np.ndarray) -> np.ndarray:
-    """Return the group of each element."""
-    return np.repeat(np.arange(len(counts)), counts)
+    """Return the group of each element. Unlike ``np.repeat``, this lets other threads run."""
+    ends = np.cumsum(counts, dtype=np.intp)
+    return np.cumsum(np.bincount(ends)[:-1])
 
 
 def ranges(first: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 import pytest
+from support import shared
 
 from purc_traffic.engine.examples import write_example
 from purc_traffic.engine.results import assign, save_run
-from support import shared
 
 
 @pytest.fixture(params=["portable", "compiled"])

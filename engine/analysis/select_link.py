@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..monitor import Monitor
 from ..indexing import starts
+from ..monitor import Monitor
 from ..solver.routes import Batch, Routes
 from .point import OperatingPoint
 

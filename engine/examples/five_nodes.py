@@ -33,5 +33,9 @@ def build() -> list[Output]:
     return [
         Output(Table.of("demand", demand), "Trips"),
         Output(Table.of("roads", roads, lines), "Roads", road_style),
-        Output(Table.of("zones", {"zone": np.arange(1, 6)}, Shapes.points(_XY, _CRS)), "Nodes", node_style),
+        Output(
+            Table.of("zones", {"zone": np.arange(1, 6)}, Shapes.points(_XY, _CRS)),
+            "Nodes",
+            node_style,
+        ),
     ]

@@ -69,11 +69,21 @@ def _streets(random: np.random.Generator) -> Iterator[tuple[Node, Node, str, str
         for end in ((column + 1, row), (column, row + 1)):
             is_avenue = end[0] == column
             name = _AVENUES.get(column) if is_avenue else _STREETS.get(row)
-            if name and name.startswith("Ring") and not (-14 <= column and end[0] <= 14 and -9 <= row and end[1] <= 10):
+            if (
+                name
+                and name.startswith("Ring")
+                and not (-14 <= column and end[0] <= 14 and -9 <= row and end[1] <= 10)
+            ):
                 name = None
             kind = "residential"
             if name:
-                kind = "trunk" if name.startswith("Ring") else "primary" if "Avenue" in name else "secondary"
+                kind = (
+                    "trunk"
+                    if name.startswith("Ring")
+                    else "primary"
+                    if "Avenue" in name
+                    else "secondary"
+                )
             if is_avenue and row == 0:
                 name = _BRIDGES.get(column)
                 if not name:
@@ -84,7 +94,9 @@ def _streets(random: np.random.Generator) -> Iterator[tuple[Node, Node, str, str
 
 def _roads(random: np.random.Generator) -> Table:
     streets = list(_streets(random))
-    number = {node: n for n, node in enumerate(sorted({node for s in streets for node in s[:2]}), 1)}
+    number = {
+        node: n for n, node in enumerate(sorted({node for s in streets for node in s[:2]}), 1)
+    }
     start, end = (np.array([number[street[side]] for street in streets]) for side in (0, 1))
     graph = sparse.coo_matrix((np.ones(len(start)), (start, end)), shape=(len(number) + 1,) * 2)
     part = connected_components(graph, directed=False)[1]
@@ -99,7 +111,9 @@ def _roads(random: np.random.Generator) -> Table:
         "capacity": capacity,
     }
     lines = Shapes.lines([_curve(*street[:2]) for street in streets], _CRS)
-    return Table.of("roads", columns, lines).take(np.flatnonzero(part[start] == np.bincount(part).argmax()))
+    return Table.of("roads", columns, lines).take(
+        np.flatnonzero(part[start] == np.bincount(part).argmax())
+    )
 
 
 def _polygons(name: str, columns: dict[str, object], rings: list[np.ndarray]) -> Table:
@@ -108,13 +122,18 @@ def _polygons(name: str, columns: dict[str, object], rings: list[np.ndarray]) ->
 
 
 def _box(west: float, south: float, east: float, north: float, steps: int) -> np.ndarray:
-    return _curve((west, south), (east, south), (east, north), (west, north), (west, south), steps=steps)
+    return _curve(
+        (west, south), (east, south), (east, north), (west, north), (west, south), steps=steps
+    )
 
 
 def _zones() -> Table:
     rings = []
     for column, row in _zone_corners():
-        south, north = row - 0.5 + 0.3 * (row == 1), row + _ZONE_SIZE - 0.5 - 0.3 * (row == 1 - _ZONE_SIZE)
+        south, north = (
+            row - 0.5 + 0.3 * (row == 1),
+            row + _ZONE_SIZE - 0.5 - 0.3 * (row == 1 - _ZONE_SIZE),
+        )
         rings.append(_box(column - 0.5, south, column + _ZONE_SIZE - 0.5, north, 16))
     return _polygons("zones", {"zone": np.arange(1, len(rings) + 1)}, rings)
 
@@ -127,12 +146,17 @@ def _demand(random: np.random.Generator) -> Table:
         return np.exp(-((centre - (x, y)) ** 2).sum(axis=1) / radius**2)
 
     homes = (0.6 + around(-3, -5, 10)) * random.uniform(0.7, 1.3, len(centre))
-    jobs = (0.5 + 3.5 * around(0, 4, 6.5) + 1.5 * around(12, -4, 5)) * random.uniform(0.7, 1.3, len(centre))
+    jobs = (0.5 + 3.5 * around(0, 4, 6.5) + 1.5 * around(12, -4, 5)) * random.uniform(
+        0.7, 1.3, len(centre)
+    )
     km = np.linalg.norm(centre[:, None] - centre, axis=2) * _BLOCK_METRES / 1000
     trips = homes[:, None] * jobs * np.exp(-km / 3.2)
     trips = (_TRIPS * trips / trips.sum()).round()
     origin, destination = np.nonzero(trips > 1)
-    return Table.of("demand", {"origin": origin + 1, "destination": destination + 1, "trips": trips[origin, destination]})
+    return Table.of(
+        "demand",
+        {"origin": origin + 1, "destination": destination + 1, "trips": trips[origin, destination]},
+    )
 
 
 def build() -> list[Output]:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..model.columns import amounts
+from ..text import listing
 from .field_names import DESTINATION, ORIGIN, find_field
 from .formats.sources import read_table
 from .model import Model
@@ -20,14 +21,22 @@ from .tables.shapes import LINE
 def _pair_rows(model: Model) -> dict[tuple[Any, Any], list[int]]:
     """Return the demand rows of each pair of nodes, over all classes."""
     rows: dict[tuple[Any, Any], list[int]] = {}
-    pairs = (p for c in model.classes for p in zip(c.demand.origin.tolist(), c.demand.destination.tolist()))
+    pairs = (
+        p
+        for c in model.classes
+        for p in zip(c.demand.origin.tolist(), c.demand.destination.tolist())
+    )
     for row, pair in enumerate(pairs):
         rows.setdefault(pair, []).append(row)
     return rows
 
 
 def read_spread(
-    model: Model, parameter: str, cv: float | None, deviations: Sequence[Any] | None, covariance: Any
+    model: Model,
+    parameter: str,
+    cv: float | None,
+    deviations: Sequence[Any] | None,
+    covariance: Any,
 ) -> dict[str, Any]:
     """Return the arguments for ``uncertainty``, from a covariance table, else a table and its field, else the CV."""
     if covariance is not None:
@@ -46,13 +55,21 @@ def _read_deviations(source: Any, field: str, model: Model, parameter: str) -> n
     values = np.nan_to_num(cell_values(table, [field], model.options)[:, 0], posinf=np.inf)
     values = amounts(f"The deviation “{field}”", values, len(table), table.name_rows)
     if parameter == "demand":
-        names = find_field(table, ORIGIN) or "origin", find_field(table, DESTINATION) or "destination"
+        names = (
+            find_field(table, ORIGIN) or "origin",
+            find_field(table, DESTINATION) or "destination",
+        )
         ends = (cleaned(table.require(name, "the pairs")).tolist() for name in names)
-        trips, rows = np.concatenate([part.demand.trips for part in model.classes]), _pair_rows(model)
+        trips, rows = (
+            np.concatenate([part.demand.trips for part in model.classes]),
+            _pair_rows(model),
+        )
         deviations = np.zeros(len(trips))
         for origin, destination, value in zip(*ends, values):
             own = rows.get((model.node_of(origin), model.node_of(destination)), [])
-            deviations[own] = value * np.sqrt(trips[own] / trips[own].sum())  # classes share the variance
+            deviations[own] = value * np.sqrt(
+                trips[own] / trips[own].sum()
+            )  # classes share the variance
         return deviations
     key = table.field("link_id")
     ids = [str(label) for label in cleaned(table.columns[key]).tolist()] if key else []
@@ -61,9 +78,13 @@ def _read_deviations(source: Any, field: str, model: Model, parameter: str) -> n
         deviations[model.network.find_links(ids)] = values
         return deviations
     if table.shapes is None:
-        raise InputError(f"{table.name} needs a link_id field with ids such as {model.network.link_labels[0]}.")
+        raise InputError(
+            f"{table.name} needs a link_id field with ids such as {model.network.link_labels[0]}."
+        )
     by_feature = dict(zip(table.ids.tolist(), values))
-    return np.array([by_feature.get(fid, 0.0) for fid in model.links.columns["source_fid"].tolist()])
+    return np.array(
+        [by_feature.get(fid, 0.0) for fid in model.links.columns["source_fid"].tolist()]
+    )
 
 
 def _read_covariance(source: Any, model: Model, parameter: str) -> tuple[np.ndarray, np.ndarray]:
@@ -72,13 +93,20 @@ def _read_covariance(source: Any, model: Model, parameter: str) -> tuple[np.ndar
     corner, *names = table.columns
     labels = [str(as_label(label)) for label in table.columns[corner].tolist()]
     if sorted(labels) != sorted(names):
-        raise InputError(f"The rows and columns of {table.name} must carry the same labels: link ids, or ORIGIN>DESTINATION.")
+        raise InputError(
+            f"The rows and columns of {table.name} must carry the same labels: link ids, or ORIGIN>DESTINATION."
+        )
     if parameter == "demand":
         rows = _pair_rows(model)
-        found = [rows.get(tuple(model.node_of(z) for z in label.partition(">")[::2]), []) for label in labels]
+        found = [
+            rows.get(tuple(model.node_of(z) for z in label.partition(">")[::2]), [])
+            for label in labels
+        ]
     else:
         found = [model.find_links(label).tolist() for label in labels]
     unclear = [label for label, positions in zip(labels, found) if len(positions) != 1]
     if unclear:
-        raise InputError(f"In {table.name}, {listing(unclear)} must each name exactly one link, or one class's pair.")
+        raise InputError(
+            f"In {table.name}, {listing(unclear)} must each name exactly one link, or one class's pair."
+        )
     return np.nan_to_num(cell_values(table, labels, model.options), posinf=np.inf), np.ravel(found)

@@ -54,7 +54,9 @@ def unit_in_name(name: str, units: Mapping[str, float]) -> str:
 def _stem(name: str) -> str:
     """Return a plain name without its unit."""
     words = _words(name)
-    return "".join(words[:1] + [w for w in words[1:] if w not in UNIT_OF_WORD and w not in ("veh", "vph")])
+    return "".join(
+        words[:1] + [w for w in words[1:] if w not in UNIT_OF_WORD and w not in ("veh", "vph")]
+    )
 
 
 def _by_stem(table: Table) -> dict[str, str]:

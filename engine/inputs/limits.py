@@ -22,3 +22,10 @@ def require_pair_count(count: int, name: str) -> None:
             f"{name} has more than {MOST_PAIRS:,} pairs, which is the limit. "
             "Merge zones, or leave out the pairs with the fewest trips."
         )
+
+
+def require_row_count(count: int, has_shapes: bool, name: str) -> None:
+    """Refuse a table before it is read. A long one may have a few rows more than it has pairs."""
+    if has_shapes:
+        require_link_count(count, name)
+    require_pair_count(count - MOST_PAIRS // 100, name)

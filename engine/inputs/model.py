@@ -80,10 +80,14 @@ class Model:
                 links = network.find_links(item)
             elif arrow:
                 nodes = match([as_label(start) or 0, as_label(end) or 0], list(network.node_index))
-                links = np.flatnonzero((network.ends[0] == nodes[0]) & (network.ends[1] == nodes[1]))
+                links = np.flatnonzero(
+                    (network.ends[0] == nodes[0]) & (network.ends[1] == nodes[1])
+                )
             else:
                 links = self.links_of_features([as_label(fid)] if fid else [])
-                links = links[columns["direction"][links] == direction.upper()] if direction else links
+                links = (
+                    links[columns["direction"][links] == direction.upper()] if direction else links
+                )
             if not links.size:
                 raise InputError(
                     f"There is no link “{item}”. Give a link_id of the flows such as "
@@ -101,7 +105,9 @@ class Model:
 
     def _contents(self) -> list[Any]:
         network, count = self.network, self.network.link_count
-        contents = [getattr(network, item.name) for item in fields(network) if item.name != "centroids"]
+        contents = [
+            getattr(network, item.name) for item in fields(network) if item.name != "centroids"
+        ]
         contents += [sorted(map(str, network.centroids)), self.trips.unknown_zone]
         for part in self.classes:
             contents += [part.demand.origin, part.demand.destination, part.demand.trips]
@@ -112,6 +118,10 @@ class Model:
 
 def _agree(a: Any, b: Any) -> bool:
     a, b = np.asarray(a), np.asarray(b)
-    if a.shape == b.shape and "f" in (a.dtype.kind, b.dtype.kind) and "O" not in (a.dtype.kind, b.dtype.kind):
+    if (
+        a.shape == b.shape
+        and "f" in (a.dtype.kind, b.dtype.kind)
+        and "O" not in (a.dtype.kind, b.dtype.kind)
+    ):
         return bool(np.allclose(a, b, rtol=1e-8, atol=1e-9))
     return bool(a.tolist() == b.tolist())

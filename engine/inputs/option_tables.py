@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError
+from ..text import listing
 from .building.directions import read_yes_no
 from .formats.sources import read_table
 from .options import ClassOptions
@@ -27,8 +28,13 @@ def read_road_types(source: Any) -> list[RoadType]:
 def read_classes(source: Any) -> list[ClassOptions]:
     """Read a table whose columns are the fields of :class:`ClassOptions`. Its files lie relative to it."""
     folder = Path(source).parent if isinstance(source, (str, Path)) else Path()
-    classes = [ClassOptions(**cells) for cells in _read_rows(read_table(source, "the classes"), ClassOptions)]
-    return [replace(part, demand=str(folder / part.demand)) if part.demand else part for part in classes]
+    classes = [
+        ClassOptions(**cells)
+        for cells in _read_rows(read_table(source, "the classes"), ClassOptions)
+    ]
+    return [
+        replace(part, demand=str(folder / part.demand)) if part.demand else part for part in classes
+    ]
 
 
 def _read_rows(table: Table, kind: type) -> list[dict[str, Any]]:
@@ -36,7 +42,9 @@ def _read_rows(table: Table, kind: type) -> list[dict[str, Any]]:
     known = {plain_name(item.name): item for item in fields(kind)}
     unknown = [name for name in table.columns if plain_name(name) not in (*known, "fid")]
     if unknown:
-        raise InputError(f"{table.name} has the unknown columns {listing(unknown)}. Use: {listing([item.name for item in known.values()], 20)}.")
+        raise InputError(
+            f"{table.name} has the unknown columns {listing(unknown)}. Use: {listing([item.name for item in known.values()], 20)}."
+        )
     table.require("name", "the names")
     rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
     for name, column in table.columns.items():
@@ -44,18 +52,30 @@ def _read_rows(table: Table, kind: type) -> list[dict[str, Any]]:
             continue
         labels = [as_label(cell) for cell in column.tolist()]
         if item.default is MISSING or isinstance(item.default, str):
-            values, is_faulty = [str(label) for label in labels], np.array([label is None and item.name == "name" for label in labels], bool)
+            values, is_faulty = (
+                [str(label) for label in labels],
+                np.array([label is None and item.name == "name" for label in labels], bool),
+            )
         elif isinstance(item.default, bool):
             yes, is_faulty = read_yes_no(column)
             values = yes.tolist()
         else:
-            numbers = read_numbers(column, table.name, usual_decimal=table.hints.get("decimal", "."))
-            values, is_faulty = np.where(np.isnan(numbers.values), None, numbers.values).tolist(), numbers.is_unreadable
+            numbers = read_numbers(
+                column, table.name, usual_decimal=table.hints.get("decimal", ".")
+            )
+            values, is_faulty = (
+                np.where(np.isnan(numbers.values), None, numbers.values).tolist(),
+                numbers.is_unreadable,
+            )
         if is_faulty.any():
-            raise InputError(f"The {item.name} cannot be read in {table.name_rows(np.flatnonzero(is_faulty))}. Correct it.")
+            raise InputError(
+                f"The {item.name} cannot be read in {table.name_rows(np.flatnonzero(is_faulty))}. Correct it."
+            )
         for row, label, value in zip(rows, labels, values):
             row.update({} if label is None or value is None else {item.name: value})
     names = [row["name"].casefold() for row in rows]
     if len(set(names)) < len(names):
-        raise InputError(f"{table.name} repeats the name {max(names, key=names.count)}. Give each row its own.")
+        raise InputError(
+            f"{table.name} repeats the name {max(names, key=names.count)}. Give each row its own."
+        )
     return rows

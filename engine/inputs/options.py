@@ -11,11 +11,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple
 
-from ..errors import InputError, listing, require_choice
+from ..errors import InputError, require_choice
 from ..model.columns import positive
 from ..model.delay import DELAY_FUNCTIONS
 from ..model.perturbation import PERTURBATIONS
 from ..settings import Settings
+from ..text import listing
 from .road_types import COPENHAGEN_PACE, OSM_ROAD_TYPES, RoadType
 from .tables.numbers import KM, KM_PER_HOUR, MINUTES
 
@@ -39,10 +40,17 @@ class Control(NamedTuple):
 
 
 def _option(
-    default: Any, group: str, label: str, help: str, choices: Sequence[str] = (), is_open: bool = False
+    default: Any,
+    group: str,
+    label: str,
+    help: str,
+    choices: Sequence[str] = (),
+    is_open: bool = False,
 ) -> Any:
     is_open = is_open or not choices
-    return field(default=default, metadata={"control": (group, label, help, tuple(choices), is_open)})
+    return field(
+        default=default, metadata={"control": (group, label, help, tuple(choices), is_open)}
+    )
 
 
 def _road_field(label: str, help: str, *keywords: str) -> Any:
@@ -78,19 +86,30 @@ class Options:
     time: str = _road_field("Free-flow time", f"Used before speed.{_PAIR}, or none.", NONE)
     time_unit: str = _option("", "roads", "Time unit", "Unit of the time field.", list(MINUTES))
     speed: str = _road_field("Speed", f"Free-flow speed.{_PAIR}, by_type or none.", BY_TYPE, NONE)
-    speed_unit: str = _option("", "roads", "Speed unit", "Unit of the speed field.", list(KM_PER_HOUR))
+    speed_unit: str = _option(
+        "", "roads", "Speed unit", "Unit of the speed field.", list(KM_PER_HOUR)
+    )
     capacity: str = _road_field(
         "Capacity", f"For one direction.{_PAIR}, by_type, or none for no congestion.", BY_TYPE, NONE
     )
-    capacity_per: str = _option("", "roads", "Capacity per", "What the capacity is for.", ("link", "lane"))
+    capacity_per: str = _option(
+        "", "roads", "Capacity per", "What the capacity is for.", ("link", "lane")
+    )
     lanes: str = _road_field("Lanes", f"In one direction.{_PAIR}, by_type or none.", BY_TYPE, NONE)
     capacity_factor: float = _option(
         1.0, "roads", "Capacity factor", "Turns hourly capacity into that of the demand's period."
     )
-    road_type: str = _road_field("Road type", "Field that selects the defaults by type, or none.", NONE)
+    road_type: str = _road_field(
+        "Road type", "Field that selects the defaults by type, or none.", NONE
+    )
     road_name: str = _road_field("Road name", "Field with names for the results, or none.", NONE)
     delay_function: str = _option(
-        "bpr", "roads", "Delay function", "bpr, conical, akcelik, or a field.", list(DELAY_FUNCTIONS), True
+        "bpr",
+        "roads",
+        "Delay function",
+        "bpr, conical, akcelik, or a field.",
+        list(DELAY_FUNCTIONS),
+        True,
     )
     alpha: str = _road_field("Alpha", f"Of the delay function.{_PAIR}, or by_type.", BY_TYPE)
     beta: str = _road_field("Beta", f"The BPR power.{_PAIR}, or by_type.", BY_TYPE)
@@ -99,49 +118,90 @@ class Options:
     time_weight: str = _road_field("Weight on time", f"1 by default.{_PAIR}, or none.", NONE)
     fixed_cost: str = _road_field("Fixed cost", f"Minutes added to a link.{_PAIR}, or none.", NONE)
     copenhagen: bool = _option(
-        False, "roads", "Copenhagen estimates", "Take the weights and fixed costs from the road types."
+        False,
+        "roads",
+        "Copenhagen estimates",
+        "Take the weights and fixed costs from the road types.",
     )
-    snap_metres: float = _option(0.5, "roads", "Snap within (m)", "Line ends this near form one node.")
+    snap_metres: float = _option(
+        0.5, "roads", "Snap within (m)", "Line ends this near form one node."
+    )
     split: str = _option(
-        "", "roads", "Split at shared vertices", "Join lines where they share a vertex.", ("no", "yes")
+        "",
+        "roads",
+        "Split at shared vertices",
+        "Join lines where they share a vertex.",
+        ("no", "yes"),
     )
     skip_faulty: bool = _option(
-        False, "roads", "Close faulty links", "Close links with unusable values instead of stopping."
+        False,
+        "roads",
+        "Close faulty links",
+        "Close links with unusable values instead of stopping.",
     )
 
-    zone_field: str = _option("", "zones", "Zone label", "Field with the labels that the demand uses.")
-    zone_node: str = _option(
-        "", "zones", "Joined by", "A field of node ids, or connectors to generate them.", ("connectors",), True
+    zone_field: str = _option(
+        "", "zones", "Zone label", "Field with the labels that the demand uses."
     )
-    connectors: int = _option(3, "zones", "Connectors a zone", "Number of nearby nodes to connect to.")
-    connector_speed: float = _option(30.0, "zones", "Connector speed (km/h)", "Speed on connectors.")
+    zone_node: str = _option(
+        "",
+        "zones",
+        "Joined by",
+        "A field of node ids, or connectors to generate them.",
+        ("connectors",),
+        True,
+    )
+    connectors: int = _option(
+        3, "zones", "Connectors a zone", "Number of nearby nodes to connect to."
+    )
+    connector_speed: float = _option(
+        30.0, "zones", "Connector speed (km/h)", "Speed on connectors."
+    )
     through_zones: str = _option(
-        "", "zones", "Routes through zones", "Whether a route may pass through a zone's node.", ("block", "allow")
+        "",
+        "zones",
+        "Routes through zones",
+        "Whether a route may pass through a zone's node.",
+        ("block", "allow"),
     )
 
     origin_field: str = _option("", "demand", "Origin", "Field of a long table.")
     destination_field: str = _option("", "demand", "Destination", "Field of a long table.")
     trips_field: str = _option("", "demand", "Trips", "Field of a long table.")
-    matrix: str = _option("", "demand", "Matrix or sheet", "Which one of an OMX file or a workbook.")
+    matrix: str = _option(
+        "", "demand", "Matrix or sheet", "Which one of an OMX file or a workbook."
+    )
     lookup: str = _option("", "demand", "Zone lookup", "Which labels of an OMX file.")
     scale: float = _option(1.0, "demand", "Scale factor", "Multiplies all trips.")
     decimal: str = _option(
         "", "demand", "Decimal mark", "For numbers in text such as 1,234.", ("point", "comma")
     )
-    encoding: str = _option("", "demand", "Text encoding", "For text that is not Unicode, such as cp1250.")
+    encoding: str = _option(
+        "", "demand", "Text encoding", "For text that is not Unicode, such as cp1250."
+    )
 
     spread: float = _option(
         Settings.spread, "model", "Spread (min/km)", "How widely travellers scatter over routes."
     )
-    value_of_time: float = _option(Settings.value_of_time, "model", "Value of time", "Money a vehicle-hour.")
+    value_of_time: float = _option(
+        Settings.value_of_time, "model", "Value of time", "Money a vehicle-hour."
+    )
     currency: str = _option("", "model", "Currency", "Shown beside amounts of money.")
-    driving_side: str = _option("right", "model", "Driving side", "Where bands are drawn.", ("right", "left"))
+    driving_side: str = _option(
+        "right", "model", "Driving side", "Where bands are drawn.", ("right", "left")
+    )
     perturbation: str = _option(
-        Settings.perturbation, "model", "Perturbation", "The form of the scatter.", list(PERTURBATIONS)
+        Settings.perturbation,
+        "model",
+        "Perturbation",
+        "The form of the scatter.",
+        list(PERTURBATIONS),
     )
     period_hours: float = _option(1.0, "model", "Period (hours)", "Used by the Akçelik function.")
     tolerance: float = _option(Settings.tolerance, "model", "Tolerance", "The residual to reach.")
-    max_iterations: int = _option(Settings.max_iterations, "model", "Iteration limit", "When to give up.")
+    max_iterations: int = _option(
+        Settings.max_iterations, "model", "Iteration limit", "When to give up."
+    )
 
     road_types: Sequence[RoadType] = OSM_ROAD_TYPES
     classes: Sequence[ClassOptions] = ()
@@ -153,7 +213,9 @@ class Options:
                 value = "" if value is None else str(value)
                 if value and not control.is_open:
                     require_choice(control.name, value, control.choices)
-            elif not isinstance(control.default, bool) and not (control.name == "snap_metres" and value == 0):
+            elif not isinstance(control.default, bool) and not (
+                control.name == "snap_metres" and value == 0
+            ):
                 value = type(control.default)(positive(control.name, value))
             object.__setattr__(self, control.name, value)
         object.__setattr__(self, "road_types", tuple(self.road_types))
@@ -161,7 +223,9 @@ class Options:
         for row in self.road_types:
             numbers = row.speed, row.lanes, row.lane_capacity, row.alpha, row.beta
             if not all(value is None or 0 <= value < math.inf for value in numbers):
-                raise InputError(f"The road type {row.name} has a negative value. Use zero or more.")
+                raise InputError(
+                    f"The road type {row.name} has a negative value. Use zero or more."
+                )
             if row.copenhagen:
                 require_choice(f"copenhagen of {row.name}", row.copenhagen, list(COPENHAGEN_PACE))
 
@@ -182,7 +246,9 @@ class Options:
         values = dict(stored)
         unknown = sorted(set(values) - {item.name for item in fields(cls)})
         if unknown:
-            raise InputError(f"Unknown options: {listing(unknown)}. Check the spelling, or update the plugin.")
+            raise InputError(
+                f"Unknown options: {listing(unknown)}. Check the spelling, or update the plugin."
+            )
         try:
             for name, row in (("road_types", RoadType), ("classes", ClassOptions)):
                 if name in values:
@@ -193,5 +259,7 @@ class Options:
 
 
 CONTROLS = tuple(
-    Control(item.name, item.default, *item.metadata["control"]) for item in fields(Options) if item.metadata
+    Control(item.name, item.default, *item.metadata["control"])
+    for item in fields(Options)
+    if item.metadata
 )

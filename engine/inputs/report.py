@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..text import figure
 from .tables.shapes import Shapes
 from .tables.table import Table, as_column
 
@@ -39,7 +40,7 @@ class TripCount(NamedTuple):
     def __str__(self) -> str:
         words = "trips to assign", "within their own zone", "with no route", "with an unknown zone"
         parts = [(n, word) for n, word in zip(self, words) if n or word == words[0]]
-        return ", ".join(f"{n:,.{0 if n >= 10 or n == int(n) else 2}f} {word}" for n, word in parts)
+        return ", ".join(f"{figure(n)} {word}" for n, word in parts)
 
 
 @dataclass
@@ -82,7 +83,11 @@ class Report:
         counts = [len(places.xy) for _, places in placed]
         columns = {
             name: np.repeat(as_column([getattr(finding, part) for finding, _ in placed]), counts)
-            for name, part in (("severity", "severity"), ("problem", "kind"), ("message", "message"))
+            for name, part in (
+                ("severity", "severity"),
+                ("problem", "kind"),
+                ("message", "message"),
+            )
         }
         columns["feature"] = as_column([str(x) for _, places in placed for x in places.features])
         xy = np.concatenate([np.zeros((0, 2)), *(places.xy for _, places in placed)])

@@ -15,13 +15,27 @@ from .tables.labels import as_label
 from .tables.numbers import read_numbers
 from .tables.table import Table, as_column
 
-COLUMNS = ("scenario", "change", "links", "amount", "mode", "origin", "destination", "zone", "class")
+COLUMNS = (
+    "scenario",
+    "change",
+    "links",
+    "amount",
+    "mode",
+    "origin",
+    "destination",
+    "zone",
+    "class",
+)
 CHANGES = ("time", *(name for name in LINK_QUANTITIES if name != "free_flow_time"), "demand")
 
 
-def read_change(model: Model, cells: dict[str, Any], decimal: str = ".") -> LinkChange | DemandChange:
+def read_change(
+    model: Model, cells: dict[str, Any], decimal: str = "."
+) -> LinkChange | DemandChange:
     """Read one change from cells named as in ``COLUMNS``."""
-    text = {name: "" if (label := as_label(cells.get(name))) is None else str(label) for name in COLUMNS}
+    text = {
+        name: "" if (label := as_label(cells.get(name))) is None else str(label) for name in COLUMNS
+    }
     what, mode, amount = text["change"].lower(), text["mode"].lower(), text["amount"]
     what = {"free_flow_time": "time", "close": "closure"}.get(what, what)
     require_choice("The change", what, CHANGES)
@@ -58,7 +72,9 @@ def read_scenarios(source: Any, model: Model) -> list[Scenario]:
         except InputError as error:
             errors.append(f"In {table.name_rows(np.array([row]))}: {error}")
     if errors or not changes:
-        raise InputError("\n".join(errors) or f"{table.name} holds no scenarios. Add a row for each change.")
+        raise InputError(
+            "\n".join(errors) or f"{table.name} holds no scenarios. Add a row for each change."
+        )
     return [Scenario(name, parts) for name, parts in changes.items()]
 
 
@@ -67,7 +83,11 @@ def scenario_table(scenarios: Sequence[Scenario]) -> Table:
     rows = []
     for scenario in scenarios:
         for change in scenario.changes:
-            row: dict[str, Any] = {"scenario": scenario.name, "amount": change.amount, "mode": change.mode}
+            row: dict[str, Any] = {
+                "scenario": scenario.name,
+                "amount": change.amount,
+                "mode": change.mode,
+            }
             if isinstance(change, LinkChange):
                 row["change"] = "time" if change.quantity == "free_flow_time" else change.quantity
                 row["links"] = ", ".join(map(str, change.links))

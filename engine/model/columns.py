@@ -8,7 +8,8 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError
+from ..text import listing
 
 RowNamer = Callable[[np.ndarray], str]
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError
+from ..text import listing
 from . import columns
 from .delay import DELAY_FUNCTIONS
 

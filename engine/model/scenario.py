@@ -9,7 +9,8 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ..errors import InputError, listing, require_choice
+from ..errors import InputError, require_choice
+from ..text import listing
 from . import columns
 from .demand import Demand, TravelClass
 from .network import Network

@@ -33,9 +33,13 @@ class Run:
         appraisal = Appraisal(self, scenario)
         if scenario.has_closure:
             return appraisal.solved(monitor)
-        return replace(appraisal, prediction=self.base.predict(*appraisal.inputs(), cancel=monitor.cancel))
+        return replace(
+            appraisal, prediction=self.base.predict(*appraisal.inputs(), cancel=monitor.cancel)
+        )
 
-    def appraise(self, scenario: Scenario, exact: bool = False, monitor: Monitor = UNWATCHED) -> Appraisal:
+    def appraise(
+        self, scenario: Scenario, exact: bool = False, monitor: Monitor = UNWATCHED
+    ) -> Appraisal:
         """Predict a scenario, and then either estimate the error or solve it exactly."""
         appraisal = self.predict(scenario, monitor)
         return appraisal.solved(monitor) if exact else appraisal.checked(monitor)
@@ -82,7 +86,9 @@ class Appraisal:
             return "solved exactly"
         if self.difference is not None:
             return "predicted"
-        return "predicted, " + ("error not estimated" if self.accuracy is None else str(self.accuracy))
+        return "predicted, " + (
+            "error not estimated" if self.accuracy is None else str(self.accuracy)
+        )
 
     @property
     def is_sound(self) -> bool:
@@ -99,7 +105,9 @@ class Appraisal:
         if self.prediction is None:
             return self
         part = monitor.part(0, 1, "Estimating the error")
-        return replace(self, accuracy=self.prediction.accuracy(progress=part.report, cancel=part.cancel))
+        return replace(
+            self, accuracy=self.prediction.accuracy(progress=part.report, cancel=part.cancel)
+        )
 
     def solved(self, monitor: Monitor = UNWATCHED) -> Appraisal:
         if self.exact is not None:
@@ -152,7 +160,9 @@ def assign(
     """
     monitor = Monitor(progress, cancel)
     reading = monitor.part(0, 0.1)
-    checked = check_inputs(roads, demand, zones, Options(**options), progress=reading.report, cancel=cancel)
+    checked = check_inputs(
+        roads, demand, zones, Options(**options), progress=reading.report, cancel=cancel
+    )
     model = checked.require_model()
     for message in checked.report.messages("warning"):
         warnings.warn(message, stacklevel=2)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 from ..analysis.change import Change
 from ..inputs.model import Model
 from ..model.scenario import DemandChange, LinkChange
+from ..text import figure
 from .run import Appraisal, Run
 
 _QUANTITIES = {
@@ -17,16 +16,6 @@ _QUANTITIES = {
     "alpha": ("Alpha", ""),
     "beta": ("Beta", ""),
 }
-
-
-def figure(value: float, signed: bool = False) -> str:
-    """Round to three significant digits, but never beyond whole numbers or to more than four decimals."""
-    if not math.isfinite(value):
-        return "–"
-    decimals = min(max(2 - math.floor(math.log10(abs(value))), 0), 4) if value else 0
-    text = f"{abs(value):,.{decimals}f}"
-    text = text.rstrip("0").rstrip(".") if decimals else text
-    return text if text == "0" else ("−" if value < 0 else "+" * signed) + text
 
 
 def money_unit(model: Model) -> str:
@@ -41,11 +30,17 @@ def _amount(amount: float, mode: str, unit: str) -> str:
 
 def describe_change(model: Model, change: LinkChange | DemandChange) -> str:
     if isinstance(change, DemandChange):
-        scope = zip(("of class", "from", "to", "from and to"), (change.travel_class, change.origin, change.destination, change.zone))
+        scope = zip(
+            ("of class", "from", "to", "from and to"),
+            (change.travel_class, change.origin, change.destination, change.zone),
+        )
         which = "".join(f" {word} {value}" for word, value in scope if value is not None)
         return f"{'Trips' + which if which else 'All trips'} {_amount(change.amount, change.mode, 'trips')}"
     known = [model.network.link_index.get(link) for link in change.links[:2]]
-    names = [str(link) if at is None else model.describe_link(at) for link, at in zip(change.links, known)]
+    names = [
+        str(link) if at is None else model.describe_link(at)
+        for link, at in zip(change.links, known)
+    ]
     where = " and ".join(names) if len(change.links) <= 2 else f"{len(change.links):,} links"
     if change.quantity == "closure":
         return f"Close {where}"
@@ -62,15 +57,24 @@ def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
         ("Travellers' benefit", change.money_change, money),
     ]
     if change.toll_revenue_change:
-        rows += [("Toll revenue", change.toll_revenue_change, money), ("Benefit plus revenue", change.total_money_change, money)]
+        rows += [
+            ("Toll revenue", change.toll_revenue_change, money),
+            ("Benefit plus revenue", change.total_money_change, money),
+        ]
     if len(model.classes) > 1:
         by_class = zip(model.classes, change.class_welfare_change)
         rows += [(f"Benefit to {part.name}", minutes / 60, "hours") for part, minutes in by_class]
     rows += [("Benefit if nobody rerouted", change.welfare_first_order / 60, "hours")]
     if abs(change.new_trips_welfare) > 1e-9 * abs(change.existing_welfare_change) + 1e-6:
         rows += [("Own cost of the added trips", -change.new_trips_welfare / 60, "hours")]
-    rows += [("Time on the road", change.vehicle_hours_change, "vehicle-hours"), ("Distance driven", change.vehicle_km_change, "vehicle-km")]
-    for name, trips in (("Stranded", change.stranded_trips), ("Reconnected", change.reconnected_trips)):
+    rows += [
+        ("Time on the road", change.vehicle_hours_change, "vehicle-hours"),
+        ("Distance driven", change.vehicle_km_change, "vehicle-km"),
+    ]
+    for name, trips in (
+        ("Stranded", change.stranded_trips),
+        ("Reconnected", change.reconnected_trips),
+    ):
         rows += [(f"{name}, and not in the benefit", trips, "trips")] if trips else []
     return rows
 
@@ -80,8 +84,14 @@ def trust(appraisal: Appraisal) -> str:
     accuracy, model = appraisal.accuracy, appraisal.run.model
     if appraisal.change.exact:
         error, stranded = appraisal.true_error, appraisal.change.stranded_trips
-        text = "Solved exactly." + ("" if error is None else f" The prediction was off by {error:.1%}.")
-        return text + (f" {figure(stranded)} trips lose their last route, and are not in the benefit." if stranded else "")
+        text = "Solved exactly." + (
+            "" if error is None else f" The prediction was off by {error:.1%}."
+        )
+        return text + (
+            f" {figure(stranded)} trips lose their last route, and are not in the benefit."
+            if stranded
+            else ""
+        )
     if appraisal.difference is not None:
         return "At least one side is predicted. Solve both exactly before you rely on a small difference."
     if accuracy is None:
@@ -101,7 +111,10 @@ def comparison_rows(appraisal: Appraisal) -> list[tuple[str, float]]:
     """Return the three welfare figures of the base, the prediction and the exact solve, in hours."""
     base = appraisal.run.base.welfare
     sides = (("Scenario, predicted", appraisal.prediction), ("Scenario, exact", appraisal.exact))
-    return [("Base", base / 60), *((name, (base + c.welfare_change) / 60) for name, c in sides if c)]
+    return [
+        ("Base", base / 60),
+        *((name, (base + c.welfare_change) / 60) for name, c in sides if c),
+    ]
 
 
 def trips_sentence(run: Run) -> str:

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse
 
+from ..indexing import members, owners, starts
 from ..monitor import Monitor
 from .feedback import Feedback
 from .graph import Graph
-from ..indexing import members, owners, starts
 from .loading import Loading
 from .routes import ArcCosts, Batch, Routes
 from .state import State
@@ -56,7 +56,7 @@ class _Inverse:
         response *= root
         response *= root[:, None]
         response[np.diag_indices_from(response)] += 1
-        self._factor = linalg.cho_factor(response.T, overwrite_a=True, check_finite=False)
+        self._factor = np.linalg.cholesky(response).T, False  # SciPy's would hold up the window
         self._back = arcs.from_links.T @ sparse.diags(1 / root)
         self._forth = (sparse.diags(slope) @ self._back).T.tocsr()
 

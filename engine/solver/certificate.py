@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..monitor import Monitor
 from ..indexing import dot, first_of_runs, starts
+from ..monitor import Monitor
 from .loading import Loading
 from .routes import Batch, Routes
 from .state import State

@@ -14,8 +14,8 @@ from typing import Callable, NamedTuple, Protocol
 import numpy as np
 
 from ..errors import NotConvergedError
-from ..monitor import Monitor
 from ..indexing import dot
+from ..monitor import Monitor
 
 _MOST_PRODUCTS = 5000
 

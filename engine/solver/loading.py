@@ -8,10 +8,10 @@ from typing import Callable, TypeVar
 
 import numpy as np
 
+from ..indexing import starts
 from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
 from .backend import Backend
-from ..indexing import starts
 from .pairs import Pairs
 from .routes import ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
 from .workers import in_order

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..monitor import Monitor
 from ..indexing import dot
+from ..monitor import Monitor
 from .problem import Problem
 from .routes import Effort
 from .state import State, linearise, load

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError, listing, require_choice
+from ..errors import InputError, require_choice
 from ..model import columns
 from ..model.congestion import Congestion
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
 from ..model.perturbation import PERTURBATIONS, perturbation_scale
 from ..settings import Settings
+from ..text import listing
 from .backend import PORTABLE, Backend
 from .graph import Graph, build_graph
 from .loading import Loader
@@ -52,7 +53,9 @@ class ClassProblem:
     def trip_totals(self) -> np.ndarray:
         """Return the trips that are assigned, within a zone, and without a route."""
         trips, within = self.travel_class.demand.trips, self.origin == self.destination
-        return np.array([trips[rows].sum() for rows in (self.has_route, within, ~self.has_route & ~within)])
+        return np.array(
+            [trips[rows].sum() for rows in (self.has_route, within, ~self.has_route & ~within)]
+        )
 
     def by_row(self, by_pair: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
         return np.append(by_pair, otherwise)[self.pair_of_row]

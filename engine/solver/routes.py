@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.perturbation import Perturbation
 from ..indexing import members, owners, starts
+from ..model.perturbation import Perturbation
 
 NEGLIGIBLE_SHARE = 1e-11
 BALANCE_TOLERANCE = 2e-12
@@ -22,7 +22,7 @@ LEAST_GAIN = 1e-10  # a bypass must save this part of the pair's marginal cost
 LEAST_GAIN_IN_REACH = 1e-6  # the same at a short reach, which rests on rounded distances
 LEAK = 1e-13  # ties each potential to its last value, so that a loose junction stays solvable
 BOLD_STEPS = 12  # Newton steps that may switch many chains at once, before the ratio test
-MOST_STEPS = 400
+MOST_STEPS = 5000
 MOST_ROUNDS = 2000
 
 

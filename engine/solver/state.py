@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..monitor import UNWATCHED, Monitor
 from ..indexing import dot
+from ..monitor import UNWATCHED, Monitor
 from .feedback import Feedback
 from .loading import Loading, Response
 from .problem import Problem

@@ -49,4 +49,6 @@ def read_case(name: str) -> tuple[Network, Demand]:
 def reference_errors(name: str, flow: np.ndarray, welfare: float) -> tuple[float, float]:
     """Return the error of the flows, as a share of total flow, and that of welfare."""
     reference = np.loadtxt(SHARED / "reference" / f"{name}.csv", delimiter=",", skiprows=1)[:, 2]
-    return np.abs(flow - reference).sum() / reference.sum(), abs(welfare / REFERENCE_WELFARE[name] - 1)
+    return np.abs(flow - reference).sum() / reference.sum(), abs(
+        welfare / REFERENCE_WELFARE[name] - 1
+    )

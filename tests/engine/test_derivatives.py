@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
+from support import oracles
+from support.networks import random_case, two_classes
 
 from purc_traffic.engine import Demand, Network, solve
 from purc_traffic.engine.model.congestion import Congestion
-from support import oracles
-from support.networks import random_case, two_classes
 
 pytestmark = pytest.mark.usefixtures("backend")
 FUNCTIONS = {"bpr": 0.3, "conical": 4.0, "akcelik": 0.5}
@@ -37,21 +37,32 @@ def tolled_case(function, class_count):
 def nudge(base, parameter, direction, step):
     if parameter != "demand":
         name = "fixed_cost" if parameter == "cost" else parameter
-        return replace(base.network, **{name: getattr(base.network, name) + step * direction}), base.classes
+        return replace(
+            base.network, **{name: getattr(base.network, name) + step * direction}
+        ), base.classes
     parts = zip(base.classes, np.split(step * direction, len(base.classes)))
-    return base.network, [replace(c, demand=replace(c.demand, trips=c.demand.trips + d)) for c, d in parts]
+    return base.network, [
+        replace(c, demand=replace(c.demand, trips=c.demand.trips + d)) for c, d in parts
+    ]
 
 
 def assert_matches(actual, expected):
     assert np.abs(actual - expected).max() <= 1e-4 * np.abs(expected).max() + 1e-9
 
 
-@pytest.mark.parametrize("parameter", ["capacity", "free_flow_time", "alpha", "beta", "cost", "toll", "demand"])
-@pytest.mark.parametrize(("function", "classes"), [("bpr", 1), ("bpr", 2), ("conical", 2), ("akcelik", 2), ("mixed", 2)])
+@pytest.mark.parametrize(
+    "parameter", ["capacity", "free_flow_time", "alpha", "beta", "cost", "toll", "demand"]
+)
+@pytest.mark.parametrize(
+    ("function", "classes"), [("bpr", 1), ("bpr", 2), ("conical", 2), ("akcelik", 2), ("mixed", 2)]
+)
 def test_derivatives_match_central_differences(function, classes, parameter):
     base = tolled_case(function, classes)
     jacobian, random = base.jacobian(parameter), np.random.default_rng(0)
-    direction, step = random.standard_normal(jacobian.shape[1]), 2e-3 if parameter in ("capacity", "demand") else 2e-5
+    direction, step = (
+        random.standard_normal(jacobian.shape[1]),
+        2e-3 if parameter in ("capacity", "demand") else 2e-5,
+    )
     up, down = (solve(*nudge(base, parameter, direction, s), start=base) for s in (step, -step))
     assert base.converged and up.converged and down.converged
 
@@ -67,18 +78,37 @@ def test_derivatives_match_central_differences(function, classes, parameter):
         assert_matches(operator @ direction, expected)
         assert_matches(operator.rmatvec(weights) @ direction, weights @ expected)
     if parameter != "demand":
-        for measure, read in (("minutes", lambda r: r.welfare), ("money", money), ("total", lambda r: money(r) + r.toll_revenue)):
+        for measure, read in (
+            ("minutes", lambda r: r.welfare),
+            ("money", money),
+            ("total", lambda r: money(r) + r.toll_revenue),
+        ):
             assert_matches(base.welfare_gradient(parameter, measure) @ direction, slope(read))
 
     change = base.predict(*nudge(base, parameter, direction, step)).scaled(0.01)
-    for name in ("class_flow", "class_cost", "time", "welfare", "toll_revenue", "vehicle_hours", "vehicle_km"):
-        assert_matches(getattr(change, f"{name}_change") / (0.01 * step), slope(lambda result, n=name: getattr(result, n)))
-    exact = (base.compare(up).row_welfare_change() - base.compare(down).row_welfare_change()) / (2 * step)
+    for name in (
+        "class_flow",
+        "class_cost",
+        "time",
+        "welfare",
+        "toll_revenue",
+        "vehicle_hours",
+        "vehicle_km",
+    ):
+        assert_matches(
+            getattr(change, f"{name}_change") / (0.01 * step),
+            slope(lambda result, n=name: getattr(result, n)),
+        )
+    exact = (base.compare(up).row_welfare_change() - base.compare(down).row_welfare_change()) / (
+        2 * step
+    )
     assert_matches(change.row_welfare_change() / (0.01 * step), exact)
     row = np.flatnonzero(base.has_route)[0]
     pair = base.classes[0].demand.origin[row], base.classes[0].demand.destination[row]
     links, moved = change.pair_flow_change(*pair)
-    assert_matches(moved / (0.01 * step), slope(lambda result: oracles.shares(result, *pair))[links])
+    assert_matches(
+        moved / (0.01 * step), slope(lambda result: oracles.shares(result, *pair))[links]
+    )
 
 
 def test_second_order_welfare_is_exact_for_a_quadratic_model():
@@ -94,7 +124,12 @@ def test_second_order_welfare_is_exact_for_a_quadratic_model():
 
 @pytest.mark.parametrize(
     ("function", "alpha", "at_capacity"),
-    [("bpr", 0.15, 2.3), ("conical", 4, 4.0), ("akcelik", 0.4, 2 + 15 * (8 * 0.4 / 800) ** 0.5), ("akcelik", 0, 2.0)],
+    [
+        ("bpr", 0.15, 2.3),
+        ("conical", 4, 4.0),
+        ("akcelik", 0.4, 2 + 15 * (8 * 0.4 / 800) ** 0.5),
+        ("akcelik", 0, 2.0),
+    ],
 )
 def test_delay_functions_have_their_textbook_values_and_integrals(function, alpha, at_capacity):
     curve = Congestion(Network([1], [2], 2.0, 800, alpha=alpha, delay_function=function))

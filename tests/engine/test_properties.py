@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-
-from purc_traffic.engine import NotConvergedWarning, solve
 from support import oracles
 from support.networks import random_case
+
+from purc_traffic.engine import NotConvergedWarning, solve
 
 pytestmark = pytest.mark.usefixtures("backend")
 
@@ -32,7 +32,9 @@ def test_each_pair_is_conserved_and_has_no_cheaper_route(seed):
         assert x.any() == (kind == 0)
         if kind == 0:
             assert imbalance < 1e-9 and abs(used - cheapest) < 1e-7 * used
-            assert not x[np.isin(network.from_node, network.centroids) & (network.from_node != origin)].any()
+            assert not x[
+                np.isin(network.from_node, network.centroids) & (network.from_node != origin)
+            ].any()
         flow += trips * x
         perturbation = oracles.scale(base) @ oracles.VALUE[base.settings.perturbation](x)
         welfare -= trips * (oracles.bpr(network, base.flow) @ x + perturbation)
@@ -61,10 +63,15 @@ def test_a_small_change_is_predicted(seed):
     def nudged(values):
         return values * (1 + 1e-5 * random.standard_normal(len(values)))
 
-    changed = replace(network, capacity=nudged(network.capacity), free_flow_time=nudged(network.free_flow_time))
+    changed = replace(
+        network, capacity=nudged(network.capacity), free_flow_time=nudged(network.free_flow_time)
+    )
     more = replace(demand, trips=nudged(demand.trips))
     predicted, exact = base.predict(changed, more), solve(changed, more, start=base)
-    assert np.abs(base.flow + predicted.flow_change - exact.flow).sum() < 2e-3 * np.abs(exact.flow - base.flow).sum()
+    assert (
+        np.abs(base.flow + predicted.flow_change - exact.flow).sum()
+        < 2e-3 * np.abs(exact.flow - base.flow).sum()
+    )
     assert predicted.welfare_change == pytest.approx(exact.welfare - base.welfare, rel=1e-3)
 
 

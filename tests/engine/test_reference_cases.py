@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import networks, oracles
 
 from purc_traffic.engine import Demand, Network, solve
 from purc_traffic.scripts.benchmark.cases import read_case, reference_errors
-from support import networks, oracles
 
 pytestmark = pytest.mark.usefixtures("data")
 
@@ -21,7 +21,9 @@ def test_both_back_ends_give_the_reference(name):
         assert base.converged and base.relative_gap < 1e-6
         assert flow_error < 1e-5 and welfare_error < 1e-6
         for row in np.flatnonzero(base.has_route)[:: len(demand.trips) // 8]:
-            imbalance, used, cheapest = oracles.pair_faults(base, demand.origin[row], demand.destination[row])
+            imbalance, used, cheapest = oracles.pair_faults(
+                base, demand.origin[row], demand.destination[row]
+            )
             assert imbalance < 1e-9 and used - cheapest < 1e-5 * used
     assert [base.backend for base in results] == ["portable", "compiled"]
     assert np.abs(results[0].flow - results[1].flow).sum() < 1e-6 * results[0].flow.sum()

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support.networks import random_case
 
 from purc_traffic.engine import (
     Cancelled,
@@ -18,12 +19,13 @@ from purc_traffic.engine import (
     TravelClass,
     solve,
 )
-from support.networks import random_case
 
 TWO_ROADS = {"from_node": [1, 1], "to_node": [2, 2], "free_flow_time": [5, 6], "capacity": 100}
 
 
-@pytest.mark.parametrize("ids", [("a", "b", "c"), (2**70, 2**70 + 1, 7), (2**53 + 1, 2**53, -1), (1, "1", 2.5)])
+@pytest.mark.parametrize(
+    "ids", [("a", "b", "c"), (2**70, 2**70 + 1, 7), (2**53 + 1, 2**53, -1), (1, "1", 2.5)]
+)
 def test_ids_are_any_labels(backend, ids):
     a, b, c = ids
     base = solve(Network([a, b, a], [b, c, c], [1, 1, 50]), Demand([a, b], [c, c], [10, 5]))
@@ -44,7 +46,9 @@ def test_unassignable_trips_are_counted_and_the_rest_assigned(backend):
     assert "12 no route" in repr(base)
 
 
-@pytest.mark.parametrize("demand", [Demand([], [], []), Demand(1, 1, 5), Demand(2, 1, 5), Demand(1, 2, 0)])
+@pytest.mark.parametrize(
+    "demand", [Demand([], [], []), Demand(1, 1, 5), Demand(2, 1, 5), Demand(1, 2, 0)]
+)
 def test_nothing_to_assign_gives_empty_roads(backend, demand):
     network = Network(**TWO_ROADS)
     base = solve(network, demand)
@@ -84,13 +88,22 @@ def test_bad_demand_and_settings_are_refused():
     for attempt, message in (
         (lambda: Demand([1, 1], [2, 2], [1, -1]), "trips is negative in row 1"),
         (lambda: Demand([1, 1], [2], 1), "destination has 1 values"),
-        (lambda: solve(network, Demand([1, 1], [2, "2"], 1)), "no node of the network in row 1.*'2'"),
+        (
+            lambda: solve(network, Demand([1, 1], [2, "2"], 1)),
+            "no node of the network in row 1.*'2'",
+        ),
         (lambda: solve(network, demand, spread=0), "spread is 0"),
         (lambda: solve(network, demand, "logit"), "entropy, quadratic"),
         (lambda: solve(network, [TravelClass("a", demand)] * 2), "share a name"),
         (lambda: solve(network, demand).jacobian("width"), "capacity, free_flow_time"),
-        (lambda: solve(network, demand).predict(replace(network, closed=[1, 0])), "closes or opens row 0"),
-        (lambda: solve(network, demand).predict(replace(network, length=[1, 2])), "length of row 1"),
+        (
+            lambda: solve(network, demand).predict(replace(network, closed=[1, 0])),
+            "closes or opens row 0",
+        ),
+        (
+            lambda: solve(network, demand).predict(replace(network, length=[1, 2])),
+            "length of row 1",
+        ),
         (lambda: solve(network, demand).predict(replace(network, to_node=[2, 3])), "other links"),
     ):
         with pytest.raises(InputError, match=message):
@@ -111,7 +124,12 @@ def test_an_unconverged_solve_says_so_and_answers_nothing(backend):
     with pytest.warns(NotConvergedWarning, match="iteration limit"):
         base = solve(network, demand, max_iterations=1)
     assert not base.converged and base.residual > 1e-6 and "NOT converged" in repr(base)
-    for question in (base.predict, base.skims, lambda: base.jacobian("cost"), lambda: base.select_link([0])):
+    for question in (
+        base.predict,
+        base.skims,
+        lambda: base.jacobian("cost"),
+        lambda: base.select_link([0]),
+    ):
         with pytest.raises(NotConvergedError):
             question()
     assert solve(network, demand, start=base, max_iterations=50).converged
@@ -126,7 +144,9 @@ def test_a_tolerance_below_rounding_ends_as_stalled(backend):
 def test_a_loading_that_loses_trips_is_not_converged(monkeypatch):
     monkeypatch.setattr("purc_traffic.engine.solver.portable.chains.NEGLIGIBLE_SHARE", 0.02)
     with pytest.warns(NotConvergedWarning):
-        base = solve(Network([1, 1], [2, 2], [1, 2.19], alpha=0), Demand(1, 2, 10), backend="portable")
+        base = solve(
+            Network([1, 1], [2, 2], [1, 2.19], alpha=0), Demand(1, 2, 10), backend="portable"
+        )
     assert base.reason == "flow not conserved"
 
 
@@ -136,26 +156,46 @@ def test_progress_rises_to_one_and_cancel_stops(backend):
     assert seen == sorted(seen) and seen[-1] == 1 and len(set(seen)) > 4
     seen.clear()
     with pytest.raises(Cancelled):
-        solve(*case, progress=lambda fraction, text: seen.append(fraction), cancel=lambda: len(seen) > 2)
+        solve(
+            *case,
+            progress=lambda fraction, text: seen.append(fraction),
+            cancel=lambda: len(seen) > 2,
+        )
 
 
-@pytest.mark.parametrize("change", ["capacity", "closure", "demand", "links", "spread", "perturbation"])
+@pytest.mark.parametrize(
+    "change", ["capacity", "closure", "demand", "links", "spread", "perturbation"]
+)
 def test_a_warm_start_gives_the_cold_answer_and_leaves_the_base_alone(backend, change):
     network, demand = random_case(7, awkward=False)
     settings = {"perturbation": "quadratic", "spread": 0.8, "tolerance": 1e-9}
     base = solve(network, demand, **settings)
-    before, busiest, given = base.jacobian("cost") @ network.length, base.flow == base.flow.max(), {}
+    before, busiest, given = (
+        base.jacobian("cost") @ network.length,
+        base.flow == base.flow.max(),
+        {},
+    )
     if change == "capacity":
         network = replace(network, capacity=np.where(busiest, 0.5, 1) * network.capacity)
     elif change == "closure":
         network = replace(network, closed=busiest)
     elif change == "demand":
-        demand = Demand([*demand.origin[3:], 1], [*demand.destination[3:], 9], [*demand.trips[3:], 40])
+        demand = Demand(
+            [*demand.origin[3:], 1], [*demand.destination[3:], 9], [*demand.trips[3:], 40]
+        )
     elif change == "links":
-        network = Network(*(getattr(network, name)[~busiest] for name in ("from_node", "to_node", "free_flow_time", "capacity")))
+        network = Network(
+            *(
+                getattr(network, name)[~busiest]
+                for name in ("from_node", "to_node", "free_flow_time", "capacity")
+            )
+        )
     else:
         given = {"spread": 2.0} if change == "spread" else {"perturbation": "entropy"}
-    warm, cold = solve(network, demand, start=base, **given), solve(network, demand, **{**settings, **given})
+    warm, cold = (
+        solve(network, demand, start=base, **given),
+        solve(network, demand, **{**settings, **given}),
+    )
     assert warm.converged and warm.settings == cold.settings
     assert_allclose(warm.flow, cold.flow, atol=1e-5)
     assert np.array_equal(base.jacobian("cost") @ base.network.length, before)
@@ -171,6 +211,8 @@ case = Network([1], [2], 1), Demand(1, 2, 5)
 print(solve(*case).backend, any(name.startswith(("qgis", "PyQt")) for name in sys.modules))
 solve(*case, backend="compiled")
 """
-    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env={}, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, env={}, capture_output=True, text=True
+    )
     assert done.stdout == "portable False\n"
     assert "numba does not work here" in done.stderr

@@ -20,7 +20,9 @@ def random_case(seed, awkward=True):
     kept = random.random(len(tail)) > 0.15
     extra = random.integers(0, size * size, (2, size))  # these include loops
     twins = random.integers(0, len(tail), 4)
-    tail, head = (np.concatenate([end[kept], more, end[twins]]) for end, more in zip((tail, head), extra))
+    tail, head = (
+        np.concatenate([end[kept], more, end[twins]]) for end, more in zip((tail, head), extra)
+    )
     count = len(tail)
 
     def values(low, high):

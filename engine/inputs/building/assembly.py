@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import listing
 from ...model.demand import Demand, TravelClass
 from ...model.network import Network
 from ...settings import Settings
 from ...solver.backend import PORTABLE
 from ...solver.problem import DEFAULT_CLASS, Problem, as_classes, build_problem
+from ...text import figure, listing
 from ..model import CONNECTOR, Model
 from ..options import ClassOptions, Options
 from ..report import ERROR, NOTE, WARNING, Report, TripCount
@@ -24,7 +24,13 @@ from ..tables.table import Table, as_column
 from .links import Links
 from .zones import Zones, centroids_by_numbering
 
-_ON_CONNECTORS = {"capacity": np.inf, "alpha": 0.0, "beta": 1.0, "time_weight": 1.0, "delay_function": "bpr"}
+_ON_CONNECTORS = {
+    "capacity": np.inf,
+    "alpha": 0.0,
+    "beta": 1.0,
+    "time_weight": 1.0,
+    "delay_function": "bpr",
+}
 
 
 def assemble(
@@ -44,10 +50,18 @@ def assemble(
     problem = problem_with(centroids)
     if is_doubtful and _count_trips(problem, 0).no_route:
         passable = problem_with(centroids[:0])
-        problem = passable if _count_trips(passable, 0).no_route < _count_trips(problem, 0).no_route else problem
+        problem = (
+            passable
+            if _count_trips(passable, 0).no_route < _count_trips(problem, 0).no_route
+            else problem
+        )
     blocked = len(problem.network.centroids)
     options = replace(options, through_zones="block" if blocked else "allow")
-    outcome = f"do not pass through the {blocked:,} zone nodes" if blocked else "may pass through the zones' nodes"
+    outcome = (
+        f"do not pass through the {blocked:,} zone nodes"
+        if blocked
+        else "may pass through the zones' nodes"
+    )
     report.add(NOTE, "zones", f"Routes {outcome}.")
 
     trips = _count_trips(problem, unknown)
@@ -62,16 +76,25 @@ def assemble(
     return Model(problem.network, classes, link_table, zone_table, options, trips), problem
 
 
-def _network(links: Links, zones: Zones, nodes: np.ndarray, options: Options) -> tuple[Network, Table]:
+def _network(
+    links: Links, zones: Zones, nodes: np.ndarray, options: Options
+) -> tuple[Network, Table]:
     """Connectors follow the roads' links: first all that leave a zone, then all that enter one."""
     zone, node = zones.connector_zone, zones.connector_node
     km, count = np.tile(zones.connector_km, 2), 2 * len(zone)
-    added: dict[str, Any] = {**_ON_CONNECTORS, "length": km, "free_flow_time": 60 * km / options.connector_speed}
+    added: dict[str, Any] = {
+        **_ON_CONNECTORS,
+        "length": km,
+        "free_flow_time": 60 * km / options.connector_speed,
+    }
     values: dict[str, Any] = {
-        name: np.append(column, np.broadcast_to(added.get(name, 0.0), count)) for name, column in links.values.items()
+        name: np.append(column, np.broadcast_to(added.get(name, 0.0), count))
+        for name, column in links.values.items()
     }
     number = np.arange(len(zone)) - np.searchsorted(zone, zone) + 1
-    ids = [f"zone {zones.labels[z]}.{n}:{way}" for way in ("out", "in") for z, n in zip(zone, number)]
+    ids = [
+        f"zone {zones.labels[z]}.{n}:{way}" for way in ("out", "in") for z, n in zip(zone, number)
+    ]
     network = Network(
         from_node=nodes[np.concatenate([links.tail, zones.node[zone], node])],
         to_node=nodes[np.concatenate([links.head, node, zones.node[zone]])],
@@ -87,25 +110,37 @@ def _network(links: Links, zones: Zones, nodes: np.ndarray, options: Options) ->
     lines = links.lines
     if lines and count:
         ends = zones.xy[zone], links.node_xy[node]
-        lines = lines.followed_by(Shapes.straight_lines(np.vstack(ends), np.vstack(ends[::-1]), lines.crs))
+        lines = lines.followed_by(
+            Shapes.straight_lines(np.vstack(ends), np.vstack(ends[::-1]), lines.crs)
+        )
     return network, Table.of("links", columns, lines)
 
 
 def _classes(
-    links: Links, zones: Zones, nodes: np.ndarray, matrices: Sequence[Matrix], options: Options, report: Report
+    links: Links,
+    zones: Zones,
+    nodes: np.ndarray,
+    matrices: Sequence[Matrix],
+    options: Options,
+    report: Report,
 ) -> tuple[tuple[TravelClass, ...], float]:
     classes, unknown = [], 0.0
     connectors = 2 * len(zones.connector_zone)
-    for index, (part, matrix) in enumerate(zip(options.classes or [ClassOptions(DEFAULT_CLASS)], matrices)):
+    for index, (part, matrix) in enumerate(
+        zip(options.classes or [ClassOptions(DEFAULT_CLASS)], matrices)
+    ):
         node = np.append(zones.node, -1)[match(matrix.labels, zones.labels)]
         origin, destination = node[matrix.origin], node[matrix.destination]
-        trips, is_known = matrix.trips * options.scale * part.scale, (origin >= 0) & (destination >= 0)
+        trips, is_known = (
+            matrix.trips * options.scale * part.scale,
+            (origin >= 0) & (destination >= 0),
+        )
         if not is_known.all():
             used = np.union1d(matrix.origin, matrix.destination)
             strangers = [matrix.labels[code] for code in used[node[used] < 0]]
             unknown += trips[~is_known].sum()
             message = (
-                f"{trips[~is_known].sum():,.6g} trips in {matrix.name} are not assigned, since {len(strangers):,} of its "
+                f"{figure(trips[~is_known].sum())} trips in {matrix.name} are not assigned, since {len(strangers):,} of its "
                 f"zones are unknown: {listing(strangers)}. The known ones are {listing(zones.labels or links.nodes, 4)}. "
                 "Add the zones, or correct the labels."
             )
@@ -114,20 +149,30 @@ def _classes(
         classes.append(
             TravelClass(
                 name=part.name,
-                demand=Demand(nodes[origin[is_known]], nodes[destination[is_known]], trips[is_known]),
+                demand=Demand(
+                    nodes[origin[is_known]], nodes[destination[is_known]], trips[is_known]
+                ),
                 spread=part.spread,
                 perturbation=part.perturbation or None,
                 car_equivalents=part.car_equivalents,
                 value_of_time=part.value_of_time,
                 toll_factor=part.toll_factor,
-                toll=np.append(np.nan_to_num(links.class_tolls[index], posinf=0).clip(0), np.zeros(connectors)) if has_own else 0.0,
-                banned=np.append(links.class_bans[index], np.zeros(connectors, bool)) if has_own else False,
+                toll=np.append(
+                    np.nan_to_num(links.class_tolls[index], posinf=0).clip(0), np.zeros(connectors)
+                )
+                if has_own
+                else 0.0,
+                banned=np.append(links.class_bans[index], np.zeros(connectors, bool))
+                if has_own
+                else False,
             )
         )
     return as_classes(classes), float(unknown)
 
 
-def _centroids(links: Links, zones: Zones, options: Options, has_zone_layer: bool) -> tuple[np.ndarray, bool]:
+def _centroids(
+    links: Links, zones: Zones, options: Options, has_zone_layer: bool
+) -> tuple[np.ndarray, bool]:
     """Return the nodes to block, and whether that is a guess to drop if it cuts trips off."""
     zone_nodes = zones.node[zones.node >= 0]
     if options.through_zones == "allow":
@@ -150,7 +195,9 @@ def _count_trips(problem: Problem, unknown: float) -> TripCount:
     return TripCount(*counts.tolist(), unknown)  # type: ignore[call-arg]
 
 
-def _report_unrouted(problem: Problem, zones: Zones, nodes: np.ndarray, trips: TripCount, report: Report) -> None:
+def _report_unrouted(
+    problem: Problem, zones: Zones, nodes: np.ndarray, trips: TripCount, report: Report
+) -> None:
     if trips.no_route:
         failures, attempts = np.zeros((2, len(problem.network.node_index)))
         for part in problem.classes:
@@ -163,11 +210,15 @@ def _report_unrouted(problem: Problem, zones: Zones, nodes: np.ndarray, trips: T
         share = share[place] * (zones.node >= 0)
         cut_off = np.flatnonzero(share >= min(0.4, share.max()))
         message = (
-            f"{trips.no_route:,.6g} trips have no route, mainly from or to the zones "
+            f"{figure(trips.no_route)} trips have no route, mainly from or to the zones "
             f"{listing([zones.labels[zone] for zone in cut_off])}. Check the islands, one-way traps and "
             "closed links near them."
         )
         report.add(WARNING, "zone cut off", message, zones.places(cut_off))
     if not trips.assigned:
         why = f"The demand has {trips}." if sum(trips) else "The demand holds no trips."
-        report.add(ERROR, "nothing to assign", f"There is nothing to assign. {why} Check the zone labels, the trips field and the directions.")
+        report.add(
+            ERROR,
+            "nothing to assign",
+            f"There is nothing to assign. {why} Check the zone labels, the trips field and the directions.",
+        )

@@ -65,7 +65,9 @@ def check_inputs(
         check_units(links, report)
         report.summary = _summary(links)
     with report.catching("demand"):
-        matrices = _read_matrices(demand, options, report, monitor.part(0.5, 0.7, "Reading the demand"))
+        matrices = _read_matrices(
+            demand, options, report, monitor.part(0.5, 0.7, "Reading the demand")
+        )
         if not options.classes:
             options = replace(options, **matrices[0].choices)  # type: ignore[arg-type]
     if zones is not None:
@@ -106,18 +108,28 @@ def read_model(roads: Any, demand: Any, zones: Any = None, **options: Any) -> Mo
 
 def _summary(links: Links) -> str:
     speed = median_speed(links)
-    return f"{len(links.tail):,} links" + ("" if np.isnan(speed) else f", median speed {speed:,.0f} km/h")
+    return f"{len(links.tail):,} links" + (
+        "" if np.isnan(speed) else f", median speed {speed:,.0f} km/h"
+    )
 
 
 def _read_matrices(demand: Any, options: Options, report: Report, monitor: Monitor) -> list[Matrix]:
     matrices = []
     for part in options.classes:
         amounts(f"scale of class {part.name}", part.scale, 1)
-        own = options if not part.demand else Options(decimal=options.decimal, encoding=options.encoding)
+        own = (
+            options
+            if not part.demand
+            else Options(decimal=options.decimal, encoding=options.encoding)
+        )
         source = part.demand or demand
         if part.matrix:
             names_matrix = "matrix" in demand_choices(source, own)
-            own = replace(own, matrix=part.matrix) if names_matrix else replace(own, trips_field=part.matrix)
+            own = (
+                replace(own, matrix=part.matrix)
+                if names_matrix
+                else replace(own, trips_field=part.matrix)
+            )
         matrices.append(read_demand(source, own, monitor))
     matrices = matrices or [read_demand(demand, options, monitor)]
     require_pair_count(sum(len(matrix.trips) for matrix in matrices), "The demand")

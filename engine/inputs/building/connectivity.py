@@ -39,8 +39,16 @@ def check_connectivity(links: Links, is_zone: np.ndarray, report: Report) -> Non
     in_trap = links.is_open & ~on_island & ~(is_sound[links.tail] & is_sound[links.head])
     islands = len(np.unique(part[links.tail[on_island]]))
     for marked, kind, problem in (
-        (on_island, "island", f"form {islands:,} island(s) apart from the main network. Join them, or ignore them"),
-        (in_trap, "one-way trap", "can be entered but not left, or the reverse. Check their directions"),
+        (
+            on_island,
+            "island",
+            f"form {islands:,} island(s) apart from the main network. Join them, or ignore them",
+        ),
+        (
+            in_trap,
+            "one-way trap",
+            "can be entered but not left, or the reverse. Check their directions",
+        ),
     ):
         if marked.any():
             rows = links.reader.row[marked]
@@ -56,7 +64,9 @@ def _check_near_misses(links: Links, is_zone: np.ndarray, report: Report) -> Non
         return
     graph = _graph(links)
     neighbours = (graph + graph.T).tocsr()
-    ends = np.flatnonzero((np.diff(neighbours.indptr) == 1) & ~is_zone & np.isfinite(links.node_xy[:, 0]))
+    ends = np.flatnonzero(
+        (np.diff(neighbours.indptr) == 1) & ~is_zone & np.isfinite(links.node_xy[:, 0])
+    )
     if not ends.size:
         return
     reach = max(_NEAR_MISS_METRES, 2 * options.snap_metres)
@@ -76,7 +86,9 @@ def _check_near_misses(links: Links, is_zone: np.ndarray, report: Report) -> Non
     gap = np.linalg.norm(offset - fraction[:, None] * along, axis=1)
     link, node = link_of_vertex[first[segment]], ends[end]
     own = node, neighbours.indices[neighbours.indptr[node]]
-    is_other = np.all([links.tail[link] != n for n in own] + [links.head[link] != n for n in own], axis=0)
+    is_other = np.all(
+        [links.tail[link] != n for n in own] + [links.head[link] != n for n in own], axis=0
+    )
     missed = np.unique(node[is_other & (gap <= reach)])
     if missed.size:
         row_at = np.zeros(len(links.nodes), int)

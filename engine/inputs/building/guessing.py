@@ -28,7 +28,9 @@ def guess_road_options(roads: Table, options: Options) -> Options:
         chosen[option] = getattr(options, option) or roads.hints.get(option) or guess
         return str(chosen[option])
 
-    sample = roads.take(np.unique(np.linspace(0, len(roads) - 1, min(len(roads), _SAMPLE)).astype(int)))
+    sample = roads.take(
+        np.unique(np.linspace(0, len(roads) - 1, min(len(roads), _SAMPLE)).astype(int))
+    )
     start, end = names.find_node_fields(roads)
     if GEOMETRY in (options.from_node, options.to_node) or not _has_values(roads, start):
         start = end = GEOMETRY
@@ -45,7 +47,9 @@ def guess_road_options(roads: Table, options: Options) -> Options:
     def quantity(name: str, otherwise: str) -> str:
         nodes = chosen["from_node"], chosen["to_node"]
         found = (pair for pair in names.find_quantity(roads, name) if pair[0] not in nodes)
-        return choose(name, next((",".join(p) for p in found if _holds_numbers(roads, p)), otherwise))
+        return choose(
+            name, next((",".join(p) for p in found if _holds_numbers(roads, p)), otherwise)
+        )
 
     length = quantity("length", GEOMETRY if roads.shapes else "")
     speed = quantity("speed", by_type or NONE)
@@ -60,13 +64,20 @@ def guess_road_options(roads: Table, options: Options) -> Options:
     for name in ("time_weight", "fixed_cost"):
         choose(name, NONE)
 
-    length_unit = choose("length_unit", _unit(roads, length, KM) or _fitting_unit(sample, length) or "km")
+    length_unit = choose(
+        "length_unit", _unit(roads, length, KM) or _fitting_unit(sample, length) or "km"
+    )
     choose("time_unit", _unit(roads, time, MINUTES) or "min")
-    choose("speed_unit", _unit(roads, speed, KM_PER_HOUR) or ("mph" if length_unit in ("mi", "ft") else "km/h"))
+    choose(
+        "speed_unit",
+        _unit(roads, speed, KM_PER_HOUR) or ("mph" if length_unit in ("mi", "ft") else "km/h"),
+    )
     is_gmns = {"from_node_id", "free_speed", "lanes"} <= {name.lower() for name in roads.columns}
     per_lane = capacity == BY_TYPE or is_gmns or "lane" in plain_name(capacity)
     choose("capacity_per", "lane" if per_lane else "link")
-    has_sides = any(len(set(field_pair(roads, spec) or ())) == 2 for spec in (time, speed, capacity))
+    has_sides = any(
+        len(set(field_pair(roads, spec) or ())) == 2 for spec in (time, speed, capacity)
+    )
     choose("direction", _direction(roads, sample, has_sides, chosen["from_node"] == GEOMETRY))
     return replace(options, **chosen)
 
@@ -77,7 +88,9 @@ def _has_values(table: Table, name: str) -> bool:
 
 def _holds_numbers(table: Table, fields: list[str]) -> bool:
     """An empty field, or one of words such as toll = yes, is not what its name suggests."""
-    return any(re.match(r"\s*[-+.,]?\d", str(value)) for name in fields for value in table.columns[name])
+    return any(
+        re.match(r"\s*[-+.,]?\d", str(value)) for name in fields for value in table.columns[name]
+    )
 
 
 def _unit(table: Table, spec: str, units: dict[str, float]) -> str:

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...errors import InputError, listing
-from ...model.delay import DELAY_FUNCTIONS
+from ...errors import InputError
 from ...indexing import starts
+from ...model.delay import DELAY_FUNCTIONS
+from ...text import listing
 from ..limits import require_link_count
 from ..model import BACKWARD, FORWARD
 from ..options import BY_TYPE, GEOMETRY, NONE, ONE_WAY, TWO_WAY, ClassOptions, Options
@@ -74,7 +75,11 @@ class Links:
             labels, (codes,) = encode(reader.text(spec, f"the {key}"))
             texts[key] = as_column([*map(str, labels), None])[codes]
         direction = as_column([FORWARD, BACKWARD])[reader.is_backward * 1]
-        return {"source_fid": reader.roads.ids[reader.row].astype(object), "direction": direction, **texts}
+        return {
+            "source_fid": reader.roads.ids[reader.row].astype(object),
+            "direction": direction,
+            **texts,
+        }
 
 
 def build_links(roads: Table, options: Options, report: Report) -> Links:
@@ -115,17 +120,23 @@ def build_links(roads: Table, options: Options, report: Report) -> Links:
         values["delay_function"][reader.is_faulty] = "bpr"
     lines = pieces.lines.take(piece).reversed(is_backward) if pieces.lines else None
     link_id = _link_ids(roads, pieces, piece, is_backward)
-    return Links(reader, pieces.nodes, tail, head, link_id, lines, pieces.km[piece], values, tolls, bans)
+    return Links(
+        reader, pieces.nodes, tail, head, link_id, lines, pieces.km[piece], values, tolls, bans
+    )
 
 
-def _link_ids(roads: Table, pieces: Pieces, piece: np.ndarray, is_backward: np.ndarray) -> np.ndarray:
+def _link_ids(
+    roads: Table, pieces: Pieces, piece: np.ndarray, is_backward: np.ndarray
+) -> np.ndarray:
     """Return ids such as 17:AB, or 17.2:BA for the second piece of feature 17."""
     count = np.bincount(pieces.row)
     number = np.arange(len(pieces.row)) - starts(count)[pieces.row] + 1
     parts = zip(roads.ids[pieces.row].tolist(), number.tolist(), count[pieces.row].tolist())
     stems = [f"{fid}.{n}" if total > 1 else str(fid) for fid, n, total in parts]
     sides = FORWARD, BACKWARD
-    return as_column([f"{stems[p]}:{sides[back]}" for p, back in zip(piece.tolist(), is_backward.tolist())])
+    return as_column(
+        [f"{stems[p]}:{sides[back]}" for p, back in zip(piece.tolist(), is_backward.tolist())]
+    )
 
 
 def _directions(roads: Table, options: Options, report: Report) -> tuple[np.ndarray, np.ndarray]:
@@ -137,21 +148,30 @@ def _directions(roads: Table, options: Options, report: Report) -> tuple[np.ndar
         rows = np.flatnonzero(found.is_unknown)
         remedy = "They were left out." if options.skip_faulty else "Use 1/0/-1, yes/no or FT/TF/B."
         message = f"The direction “{column[rows[0]]}” is not understood in {roads.name_rows(rows)}. {remedy}"
-        report.add(WARNING if options.skip_faulty else ERROR, "direction", message, row_places(roads, rows))
+        report.add(
+            WARNING if options.skip_faulty else ERROR, "direction", message, row_places(roads, rows)
+        )
     for marked, outcome in (
         (found.is_blank, "have no direction, and are taken as two-way"),
-        (~(found.forward | found.backward | found.is_unknown), "are closed both ways, and were left out"),
+        (
+            ~(found.forward | found.backward | found.is_unknown),
+            "are closed both ways, and were left out",
+        ),
     ):
         if marked.any():
             rows = np.flatnonzero(marked)
-            report.add(NOTE, "direction", f"{len(rows):,} row(s) {outcome}: {roads.name_rows(rows)}.")
+            report.add(
+                NOTE, "direction", f"{len(rows):,} row(s) {outcome}: {roads.name_rows(rows)}."
+            )
     return found.forward, found.backward
 
 
 def _length(reader: LinkReader, measured: np.ndarray, share: np.ndarray) -> np.ndarray:
     options, shapes = reader.options, reader.roads.shapes
     if not options.length or (options.length == GEOMETRY and shapes is None):
-        raise InputError(f"{reader.roads.name} has no length. Choose a length field, or give a number.")
+        raise InputError(
+            f"{reader.roads.name} has no length. Choose a length field, or give a number."
+        )
     if options.length == GEOMETRY:
         length = measured
         if shapes and not shapes.crs:
@@ -169,18 +189,30 @@ def _length(reader: LinkReader, measured: np.ndarray, share: np.ndarray) -> np.n
 def _time(reader: LinkReader, length: np.ndarray, share: np.ndarray) -> np.ndarray:
     options = reader.options
     if options.time == options.speed == NONE:
-        raise InputError(f"{reader.roads.name} has no time and no speed. Choose a field for one, or give a speed.")
+        raise InputError(
+            f"{reader.roads.name} has no time and no speed. Choose a field for one, or give a speed."
+        )
     time = share * reader.numbers(options.time, "time", MINUTES, options.time_unit)
     reader.fault(np.isinf(time), "infinite time", "The time is infinite", "Give a finite time")
     needs_speed = np.isnan(time) & ~np.isnan(length)
     if options.speed != NONE and needs_speed.any():
         speed = reader.numbers(options.speed, "speed", KM_PER_HOUR, options.speed_unit)
-        speed = reader.filled(np.where(needs_speed, speed, 1.0), reader.of_type("speed"), "speed", "the road type's")
-        reader.fault((speed == 0) & (length > 0), "infinite time", "The speed is zero", "Give a speed")
+        speed = reader.filled(
+            np.where(needs_speed, speed, 1.0), reader.of_type("speed"), "speed", "the road type's"
+        )
+        reader.fault(
+            (speed == 0) & (length > 0), "infinite time", "The speed is zero", "Give a speed"
+        )
         by_speed = 60 * length / np.where(speed == 0, np.inf, speed)
-        time = by_speed if options.time == NONE else reader.filled(time, by_speed, "time", "length over speed")
+        time = (
+            by_speed
+            if options.time == NONE
+            else reader.filled(time, by_speed, "time", "length over speed")
+        )
     what = "speed" if options.time == NONE else "time"
-    reader.require(np.where(np.isnan(length), 0, time), what, "Fill it in, give the road type a speed")
+    reader.require(
+        np.where(np.isnan(length), 0, time), what, "Fill it in, give the road type a speed"
+    )
     return time
 
 
@@ -193,16 +225,33 @@ def _delay_parameters(reader: LinkReader) -> dict[str, np.ndarray]:
         labels = [plain_name(str(label)).replace("ç", "c") for label in found] + [""]
     function = np.array(labels, "U16")[codes]
     remedy = f"Use {listing(list(DELAY_FUNCTIONS))}"
-    reader.fault(~np.isin(function, list(DELAY_FUNCTIONS)), "missing value", "The delay function is unknown", remedy)
+    reader.fault(
+        ~np.isin(function, list(DELAY_FUNCTIONS)),
+        "missing value",
+        "The delay function is unknown",
+        remedy,
+    )
     usual = np.array([_USUAL_ALPHA.get(label, 0.0) for label in labels])[codes]
-    stated = ", ".join(f"{_USUAL_ALPHA[name]:g} ({name})" for name in _USUAL_ALPHA if name in labels)
+    stated = ", ".join(
+        f"{_USUAL_ALPHA[name]:g} ({name})" for name in _USUAL_ALPHA if name in labels
+    )
     values = {"delay_function": function}
-    for name, default, text in (("alpha", usual, stated), ("beta", _USUAL_BETA, f"{_USUAL_BETA:g}")):
-        given = reader.filled(reader.numbers(getattr(options, name), name), reader.of_type(name), name, "the road type's")
+    for name, default, text in (
+        ("alpha", usual, stated),
+        ("beta", _USUAL_BETA, f"{_USUAL_BETA:g}"),
+    ):
+        given = reader.filled(
+            reader.numbers(getattr(options, name), name),
+            reader.of_type(name),
+            name,
+            "the road type's",
+        )
         values[name] = reader.filled(given, default, name, text)
         reader.fault(np.isinf(given), "infinite value", f"The {name} is infinite", "Correct it")
     too_flat = (function == "conical") & (values["alpha"] <= 1)
-    reader.fault(too_flat, "delay function", "The conical function's alpha is not above 1", "Use about 4")
+    reader.fault(
+        too_flat, "delay function", "The conical function's alpha is not above 1", "Use about 4"
+    )
     return values
 
 
@@ -227,7 +276,9 @@ def _capacity(reader: LinkReader, values: dict[str, np.ndarray]) -> np.ndarray:
     reader.require(capacity, "capacity", "Fill it in, give the road type a capacity")
     congests = (values.get("alpha", 1) != 0) & (values.get("free_flow_time", 1) != 0)
     congests = congests | (values.get("delay_function") == "akcelik")
-    reader.fault((capacity == 0) & congests, "zero capacity", "The capacity is zero", "Give a capacity")
+    reader.fault(
+        (capacity == 0) & congests, "zero capacity", "The capacity is zero", "Give a capacity"
+    )
     idle = (capacity == 0) & ~reader.is_faulty
     if idle.any():
         rows = reader.row[idle]
@@ -247,7 +298,9 @@ def _optional(reader: LinkReader, spec: str, what: str, default: float) -> np.nd
     return reader.filled(values, default, what, f"{default:g}")
 
 
-def _costs(reader: LinkReader, share: np.ndarray, tail: np.ndarray, head: np.ndarray) -> dict[str, np.ndarray]:
+def _costs(
+    reader: LinkReader, share: np.ndarray, tail: np.ndarray, head: np.ndarray
+) -> dict[str, np.ndarray]:
     options = reader.options
     values = {
         "toll": share * _optional(reader, options.toll, "toll", 0.0),
@@ -256,15 +309,20 @@ def _costs(reader: LinkReader, share: np.ndarray, tail: np.ndarray, head: np.nda
         "background_flow": _optional(reader, options.background_flow, "background flow", 0.0),
     }
     if options.copenhagen:
-        unmapped = [reader.types[code].name or "(blank)" for code in np.unique(reader.type_of_link)
-                    if not reader.types[code].copenhagen]
+        unmapped = [
+            reader.types[code].name or "(blank)"
+            for code in np.unique(reader.type_of_link)
+            if not reader.types[code].copenhagen
+        ]
         if unmapped:
             raise InputError(
                 f"The Copenhagen estimates need a kind of road for the road types {listing(unmapped)}. "
                 "Choose a road type field, and map its values in the road type table."
             )
         pace = np.array([COPENHAGEN_PACE.get(row.copenhagen, 0.0) for row in reader.types])
-        values["time_weight"] = values["time_weight"] * pace[reader.type_of_link] / COPENHAGEN_MINUTE
+        values["time_weight"] = (
+            values["time_weight"] * pace[reader.type_of_link] / COPENHAGEN_MINUTE
+        )
         intersection = COPENHAGEN_INTERSECTION / COPENHAGEN_MINUTE
         values["fixed_cost"] = values["fixed_cost"] + intersection * (_ways_onward(tail, head) >= 2)
     return values
@@ -283,7 +341,12 @@ def _banned(reader: LinkReader, part: ClassOptions) -> np.ndarray:
     if pair:
         sides = [read_yes_no(reader.roads.columns[name][reader.row]) for name in pair]
         is_banned, is_unknown = np.where(reader.is_backward, sides[1], sides[0])
-        reader.fault(is_unknown, "not a number", f"The ban of class {part.name} is neither yes nor no", "Correct it")
+        reader.fault(
+            is_unknown,
+            "not a number",
+            f"The ban of class {part.name} is neither yes nor no",
+            "Correct it",
+        )
         return is_banned
     wanted = {str(as_label(name)).casefold() for name in part.banned.split(",") if name.strip()}
     present = [str(as_label(row.name)).casefold() for row in reader.types]

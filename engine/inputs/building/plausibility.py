@@ -13,6 +13,7 @@ from ...monitor import Monitor
 from ...solver.pairs import Pairs
 from ...solver.problem import Problem
 from ...solver.routes import Effort
+from ...text import figure
 from ..options import GEOMETRY, NONE
 from ..report import NOTE, WARNING, Report
 from ..tables.numbers import KM, MINUTES
@@ -27,7 +28,9 @@ _FIXED_BYTES = 400e6
 def median_speed(links: Links) -> float:
     length, time = links.values["length"], links.values.get("free_flow_time", 0.0)
     moving = (length > 0) & (time > 0) & links.is_open
-    return float(np.median(60 * length[moving] / np.asarray(time)[moving])) if moving.any() else np.nan
+    return (
+        float(np.median(60 * length[moving] / np.asarray(time)[moving])) if moving.any() else np.nan
+    )
 
 
 def check_units(links: Links, report: Report) -> None:
@@ -36,10 +39,16 @@ def check_units(links: Links, report: Report) -> None:
     if options.length != GEOMETRY and links.crs and both.any():
         ratio = np.median(links.values["length"][both] / links.measured_km[both])
         if not 0.77 < ratio < 1.3:
-            fitting = [u for u, km in KM.items() if 0.77 < ratio * km / KM[options.length_unit] < 1.3]
-            remedy = f"It agrees in {fitting[0]}: set that unit." if fitting else "Check its unit, and the CRS."
+            fitting = [
+                u for u, km in KM.items() if 0.77 < ratio * km / KM[options.length_unit] < 1.3
+            ]
+            remedy = (
+                f"It agrees in {fitting[0]}: set that unit."
+                if fitting
+                else "Check its unit, and the CRS."
+            )
             message = (
-                f"Read in {options.length_unit}, the length “{options.length}” is typically {ratio:,.4g} times "
+                f"Read in {options.length_unit}, the length “{options.length}” is typically {figure(ratio)} times "
                 f"that of the geometry. {remedy}"
             )
             report.add(WARNING, "units", message)
@@ -49,8 +58,14 @@ def check_units(links: Links, report: Report) -> None:
         if options.time != NONE:
             per_minute = speed * MINUTES[options.time_unit]
             fitting = [unit for unit, minutes in MINUTES.items() if 15 < per_minute / minutes < 110]
-            remedy += f" With times in {fitting[0]} it would be {per_minute / MINUTES[fitting[0]]:.0f} km/h." if fitting else ""
-        report.add(WARNING, "units", f"The median free-flow speed is {speed:,.4g} km/h. {remedy}")
+            remedy += (
+                f" With times in {fitting[0]} it would be {per_minute / MINUTES[fitting[0]]:.0f} km/h."
+                if fitting
+                else ""
+            )
+        report.add(
+            WARNING, "units", f"The median free-flow speed is {figure(speed)} km/h. {remedy}"
+        )
 
 
 def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
@@ -64,9 +79,16 @@ def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
         if not len(pairs.key):
             continue
         picked = np.unique(np.linspace(0, len(pairs.key) - 1, _SAMPLED_PAIRS).astype(int))
-        sample = Pairs.of(pairs.graph, pairs.key[picked], pairs.trips[picked], problem.backend.most_pairs(pairs.graph))
+        sample = Pairs.of(
+            pairs.graph,
+            pairs.key[picked],
+            pairs.trips[picked],
+            problem.backend.most_pairs(pairs.graph),
+        )
         cost = part.routing_cost(problem.congestion.cost(empty))
-        loading = replace(part.loader, pairs=sample).load(cost, None, Effort(1e-2, (0.2, 0.5, 1.0), False), monitor)
+        loading = replace(part.loader, pairs=sample).load(
+            cost, None, Effort(1e-2, (0.2, 0.5, 1.0), False), monitor
+        )
         expansion = part.car_equivalents * pairs.trips.sum() / sample.trips.sum()
         demanded_km += expansion * (loading.flow * network.length)[limited].sum()
         sample_bytes = sum(column.nbytes for routes in loading.routes for column in routes)
@@ -79,10 +101,15 @@ def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
             "travel times double. If the demand is for more than an hour, set the capacity factor or the scale factor."
         )
         report.add(WARNING, "units", message)
-    memory, needed = physical_memory(), f"The solve will need about {needed_bytes / 1e9:,.1f} GB of memory"
+    memory, needed = (
+        physical_memory(),
+        f"The solve will need about {needed_bytes / 1e9:,.1f} GB of memory",
+    )
     if needed_bytes > 0.8 * memory:
         remedy = "Merge zones, drop the smallest pairs, or lower the spread."
-        report.add(WARNING, "memory", f"{needed}, and this machine has {memory / 1e9:,.1f} GB. {remedy}")
+        report.add(
+            WARNING, "memory", f"{needed}, and this machine has {memory / 1e9:,.1f} GB. {remedy}"
+        )
     elif needed_bytes > 2e9:
         report.add(NOTE, "memory", f"{needed}.")
 

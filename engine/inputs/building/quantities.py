@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...errors import InputError, listing
+from ...errors import InputError
+from ...text import listing
 from ..options import BY_TYPE, NONE, Options
 from ..report import ERROR, NOTE, WARNING, Report
 from ..road_types import RoadType, unlisted_type
@@ -61,7 +62,9 @@ class LinkReader:
         if pair is None:
             if spec in ("", NONE, BY_TYPE):
                 return np.full(len(self.row), np.nan)
-            constant = read_numbers(as_column([spec]), f"the {what}", decimal, ".", units, unit).values[0]
+            constant = read_numbers(
+                as_column([spec]), f"the {what}", decimal, ".", units, unit
+            ).values[0]
             if not constant >= 0:
                 raise InputError(
                     f"The {what} is given as “{spec}”, which is neither a number of zero or more nor a "
@@ -76,11 +79,15 @@ class LinkReader:
             values[applies] = numbers.values[self.row[applies]]
             unreadable = applies & numbers.is_unreadable[self.row]
             example = column[self.row[unreadable.argmax()]]
-            self.fault(unreadable, "not a number", f"The {what} “{example}” is not a number", "Correct it")
+            self.fault(
+                unreadable, "not a number", f"The {what} “{example}” is not a number", "Correct it"
+            )
         self.fault(values < 0, "negative value", f"The {what} is negative", "Use zero or more")
         return values
 
-    def filled(self, values: np.ndarray, default: np.ndarray | float, what: str, source: str) -> np.ndarray:
+    def filled(
+        self, values: np.ndarray, default: np.ndarray | float, what: str, source: str
+    ) -> np.ndarray:
         """Fill the blanks, and say how many were filled."""
         default = np.broadcast_to(default, values.shape)
         fills = np.isnan(values) & ~np.isnan(default) & ~self.is_faulty
@@ -90,15 +97,23 @@ class LinkReader:
         return np.where(fills, default, values)
 
     def require(self, values: np.ndarray, what: str, remedy: str) -> None:
-        self.fault(np.isnan(values) & ~self.is_faulty, "missing value", f"The {what} is missing", remedy)
+        self.fault(
+            np.isnan(values) & ~self.is_faulty, "missing value", f"The {what} is missing", remedy
+        )
 
     def fault(self, links: np.ndarray, kind: str, problem: str, remedy: str) -> None:
         if links.any():
             self.is_faulty |= links
             skips = self.options.skip_faulty
-            outcome = "They are treated as closed." if skips else f"{remedy}, or choose to close faulty links."
+            outcome = (
+                "They are treated as closed."
+                if skips
+                else f"{remedy}, or choose to close faulty links."
+            )
             message = f"{problem} in {self._name(links)}. {outcome}"
-            self.report.add(WARNING if skips else ERROR, kind, message, row_places(self.roads, self.row[links]))
+            self.report.add(
+                WARNING if skips else ERROR, kind, message, row_places(self.roads, self.row[links])
+            )
 
     def _name(self, links: np.ndarray) -> str:
         return f"{links.sum():,} link(s): {self.roads.name_rows(self.row[links])}"

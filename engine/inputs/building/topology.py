@@ -60,7 +60,12 @@ def cut_into_pieces(roads: Table, options: Options, report: Report) -> Pieces:
         rows = np.flatnonzero(is_lost)
         outcome = "They were left out." if options.skip_faulty else "Fill it in, or remove them."
         message = f"There is no {lack} in {roads.name_rows(rows)}. {outcome}"
-        report.add(WARNING if options.skip_faulty else ERROR, "missing value", message, row_places(roads, rows))
+        report.add(
+            WARNING if options.skip_faulty else ERROR,
+            "missing value",
+            message,
+            row_places(roads, rows),
+        )
     if not len(pieces.row):
         raise InputError(f"{roads.name} has no usable lines. Check its filter and its selection.")
     return pieces
@@ -76,7 +81,10 @@ def _with_parts_joined(shapes: Shapes, snap_metres: float) -> Shapes:
 
     lines, counts = [], []
     for start, count in zip(first_part.tolist(), shapes.part_count.tolist()):
-        loose = [np.arange(first[p], first[p] + shapes.vertex_count[p]) for p in range(start, start + count)]
+        loose = [
+            np.arange(first[p], first[p] + shapes.vertex_count[p])
+            for p in range(start, start + count)
+        ]
         before = len(lines)
         while loose:
             line, place = loose.pop(0), 0
@@ -99,14 +107,19 @@ def _with_parts_joined(shapes: Shapes, snap_metres: float) -> Shapes:
 def _by_node_ids(
     roads: Table, shapes: Shapes | None, options: Options, report: Report
 ) -> tuple[Pieces, np.ndarray, str]:
-    ends = roads.require(options.from_node, "the from-nodes"), roads.require(options.to_node, "the to-nodes")
+    ends = (
+        roads.require(options.from_node, "the from-nodes"),
+        roads.require(options.to_node, "the to-nodes"),
+    )
     nodes, tail, head = encode_ends(*ends)
     is_lost = (tail < 0) | (head < 0)
     row = np.flatnonzero(~is_lost)
     pieces = Pieces(row, tail[row], head[row], nodes, None, np.full(len(row), np.nan))
     if shapes is not None and len(row):
         shapes = shapes.take(row)
-        km = np.where(shapes.part_count > 0, line_lengths(shapes, in_metres(shapes.xy, shapes.crs)), np.nan)
+        km = np.where(
+            shapes.part_count > 0, line_lengths(shapes, in_metres(shapes.xy, shapes.crs)), np.nan
+        )
         lines = Shapes.single_parts(LINE, shapes.crs, shapes.xy, shapes.vertices_of_row)
         backwards = _drawn_backwards(pieces, lines)
         if backwards.any():

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...errors import InputError, listing
+from ...errors import InputError
 from ...indexing import owners
+from ...text import listing
 from ..field_names import ZONE, find_fields
 from ..options import GEOMETRY, NONE, Options
 from ..report import NOTE, WARNING, Places, Report
@@ -61,9 +62,13 @@ def zones_from_table(
     table: Table, links: Links, demand_labels: list[Label], options: Options, report: Report
 ) -> Zones:
     if not len(table) or not table.columns:
-        raise InputError(f"{table.name} has no zones, or no fields. Check its filter and its selection.")
+        raise InputError(
+            f"{table.name} has no zones, or no fields. Check its filter and its selection."
+        )
     if table.shapes and table.shapes.kind == LINE and table.shapes.part_count.any():
-        raise InputError(f"{table.name} holds lines. The zones must be points, polygons or a list of nodes.")
+        raise InputError(
+            f"{table.name} holds lines. The zones must be points, polygons or a list of nodes."
+        )
     label_field = options.zone_field or _guess_label_field(table, demand_labels)
     labels, (code,) = encode(table.require(label_field, "the zone labels"))
     if (code < 0).any():
@@ -74,15 +79,23 @@ def zones_from_table(
     first = np.cumsum(count) - count
     if (count > 1).any():
         repeated = listing([labels[zone] for zone in np.flatnonzero(count > 1)])
-        report.add(WARNING, "zones", f"Several features share the zone label {repeated}. Each label is one zone.")
+        report.add(
+            WARNING,
+            "zones",
+            f"Several features share the zone label {repeated}. Each label is one zone.",
+        )
 
     shapes, xy = None, np.full((len(labels), 2), np.nan)
     if table.shapes and table.shapes.part_count.any():
         parts = np.bincount(owners(count), table.shapes.part_count).astype(int)
         moved = transformed(table.shapes.xy, table.shapes.crs, links.crs)
         if not np.isfinite(moved).all():
-            raise InputError(f"{table.name} cannot be placed on the roads. Check the CRS of both layers.")
-        shapes = replace(table.shapes, xy=moved, part_count=parts, crs=links.crs or table.shapes.crs)
+            raise InputError(
+                f"{table.name} cannot be placed on the roads. Check the CRS of both layers."
+            )
+        shapes = replace(
+            table.shapes, xy=moved, part_count=parts, crs=links.crs or table.shapes.crs
+        )
         xy = shapes.centres()
     zones = Zones(labels, np.full(len(labels), -1), xy, table.ids[first].astype(object), shapes)
 
@@ -111,7 +124,9 @@ def _guess_label_field(table: Table, demand_labels: list[Label]) -> str:
     """Take the field that holds most of the demand's zones. Among near equals, the name decides."""
     usual = find_fields(table, ZONE)
     names = usual + [name for name in table.columns if name not in usual]
-    matches = [np.count_nonzero(match(demand_labels, encode(table.columns[n])[0]) >= 0) for n in names]
+    matches = [
+        np.count_nonzero(match(demand_labels, encode(table.columns[n])[0]) >= 0) for n in names
+    ]
     enough = [(0.5 if name in usual[:1] else 1.0) * max(matches) for name in names]
     return next(name for name, found, needed in zip(names, matches, enough) if found >= needed)
 
@@ -124,7 +139,9 @@ def _find_nodes(column: np.ndarray, links: Links) -> np.ndarray:
     return np.where(is_linked[node], node, -1)
 
 
-def _guess_join(table: Table, label_field: str, first: np.ndarray, zones: Zones, links: Links) -> str:
+def _guess_join(
+    table: Table, label_field: str, first: np.ndarray, zones: Zones, links: Links
+) -> str:
     """Ids count as node ids only if those nodes really lie at the zones."""
     names = [*find_fields(table, "nodeid node centroid centroidid"), label_field]
     if zones.shapes is None or not links.lines:
@@ -146,7 +163,9 @@ def _guess_join(table: Table, label_field: str, first: np.ndarray, zones: Zones,
 def _connectable_nodes(links: Links, options: Options, report: Report) -> np.ndarray:
     barred = ~links.reader.of_type("connectors", bool)
     if options.road_type == NONE:
-        barred = 60 * links.values["length"] > _MOTORWAY_KM_PER_HOUR * links.values["free_flow_time"]
+        barred = (
+            60 * links.values["length"] > _MOTORWAY_KM_PER_HOUR * links.values["free_flow_time"]
+        )
         barred &= links.values["free_flow_time"] > 0
         if barred.any():
             message = f"With no road types, links faster than {_MOTORWAY_KM_PER_HOUR} km/h count as motorways and get no connector."
@@ -163,18 +182,28 @@ def _connectable_nodes(links: Links, options: Options, report: Report) -> np.nda
 
 def _with_connectors(zones: Zones, links: Links, options: Options, report: Report) -> Zones:
     if zones.shapes is None or not links.lines:
-        raise InputError("Connectors need geometry in both the roads and the zones. Join them by node ids instead.")
+        raise InputError(
+            "Connectors need geometry in both the roads and the zones. Join them by node ids instead."
+        )
     placed = np.flatnonzero(np.isfinite(zones.xy[:, 0]))
     if len(placed) < len(zones.labels):
         lost = listing([label for label, xy in zip(zones.labels, zones.xy) if np.isnan(xy[0])])
-        report.add(WARNING, "zone cut off", f"The zones {lost} have no geometry, so their trips count as of an unknown zone.")
+        report.add(
+            WARNING,
+            "zone cut off",
+            f"The zones {lost} have no geometry, so their trips count as of an unknown zone.",
+        )
     candidates = _connectable_nodes(links, options, report)
     count = max(min(options.connectors, len(candidates)), 1)
     tree = cKDTree(in_metres(links.node_xy[candidates], links.crs))
-    metres, nearest = tree.query(in_metres(zones.xy[placed], links.crs), k=list(range(1, count + 1)))
+    metres, nearest = tree.query(
+        in_metres(zones.xy[placed], links.crs), k=list(range(1, count + 1))
+    )
     km = metres / 1000
     if km.min() > _IMPOSSIBLE_CONNECTOR_KM:
-        raise InputError(f"The nearest zone is {km.min():,.0f} km from the roads. Check the CRS of both layers.")
+        raise InputError(
+            f"The nearest zone is {km.min():,.0f} km from the roads. Check the CRS of both layers."
+        )
     far = placed[km[:, 0] > _LONG_CONNECTOR_KM]
     if far.size:
         message = (
@@ -187,7 +216,11 @@ def _with_connectors(zones: Zones, links: Links, options: Options, report: Repor
     taken, prefix = set(links.nodes), "zone "
     while any(f"{prefix}{label}" in taken for label in zones.labels):
         prefix = "_" + prefix
-    report.add(NOTE, "connectors", f"Joined {len(placed):,} zones to their {count} nearest nodes by connectors.")
+    report.add(
+        NOTE,
+        "connectors",
+        f"Joined {len(placed):,} zones to their {count} nearest nodes by connectors.",
+    )
     return replace(
         zones,
         node=node,

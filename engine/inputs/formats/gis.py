@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...monitor import UNWATCHED, Monitor
-from ..limits import MOST_PAIRS, require_link_count, require_pair_count
+from ..limits import require_row_count
 from ..tables.earth import has_gdal
 from ..tables.shapes import LINE, POINT, POLYGON, Shapes
 from ..tables.table import Table, as_column
@@ -26,14 +26,22 @@ _SETTINGS = {
     "OGR_INTERLEAVED_READING": "NO",
     "OSM_USE_CUSTOM_INDEXING": "NO",  # accepts extracts whose nodes are not in order
 }
-_KIND_WORDS = (("line", LINE), ("curve", LINE), ("poly", POLYGON), ("surface", POLYGON), ("point", POINT))
+_KIND_WORDS = (
+    ("line", LINE),
+    ("curve", LINE),
+    ("poly", POLYGON),
+    ("surface", POLYGON),
+    ("point", POINT),
+)
 
 
 def pyogrio() -> Any:
     try:
         import pyogrio.raw
     except ImportError:
-        raise InputError("GIS files need GDAL or GeoPandas. Install one: pip install geopandas") from None
+        raise InputError(
+            "GIS files need GDAL or GeoPandas. Install one: pip install geopandas"
+        ) from None
     return pyogrio
 
 
@@ -64,7 +72,9 @@ def _reading(path: Path) -> Iterator[str]:
         with _settings():
             yield f"/vsigzip/{path}" if path.suffix == ".gz" else str(path)
     except RuntimeError as error:
-        raise InputError(f"{path.name} cannot be read ({error}). Check that it opens in QGIS.") from None
+        raise InputError(
+            f"{path.name} cannot be read ({error}). Check that it opens in QGIS."
+        ) from None
 
 
 def _open(address: str) -> Any:
@@ -85,11 +95,15 @@ def list_layers(path: Path) -> dict[str, str]:
 
             dataset = _open(address)
             layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
-            listed = [(layer.GetName(), ogr.GeometryTypeToName(layer.GetGeomType())) for layer in layers]
+            listed = [
+                (layer.GetName(), ogr.GeometryTypeToName(layer.GetGeomType())) for layer in layers
+            ]
         else:
             listed = pyogrio().list_layers(address)
     return {
-        name: "" if str(kind) == "None" else next((k for word, k in _KIND_WORDS if word in kind.lower()), "any")
+        name: ""
+        if str(kind) == "None"
+        else next((k for word, k in _KIND_WORDS if word in kind.lower()), "any")
         for name, kind in listed
     }
 
@@ -98,16 +112,8 @@ def read_layer(path: Path, layer: str, name: str, monitor: Monitor = UNWATCHED) 
     with _reading(path) as address:
         read = _by_gdal if has_gdal() else _by_pyogrio
         columns, ids, blobs, crs = read(address, layer, name, monitor)
-    if crs.startswith(("LOCAL_CS", "ENGCRS")) or "Undefined" in crs[:40] or "Undefined_" in crs:
-        crs = ""
     shapes = None if blobs is None else Shapes.from_wkb(blobs, crs)
     return Table(name, columns, np.asarray(ids, np.int64), shapes)
-
-
-def _require_size(count: int, has_shapes: bool, name: str) -> None:
-    if has_shapes:
-        require_link_count(count, name)
-    require_pair_count(count - MOST_PAIRS // 100, name)
 
 
 def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> tuple[Any, ...]:
@@ -118,7 +124,7 @@ def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> tuple[Any
     if layer is None:
         raise RuntimeError(f"it has no layer {name}")
     has_shapes, count = layer.GetGeomType() != ogr.wkbNone, layer.GetFeatureCount(force=False)
-    _require_size(count, has_shapes, title)
+    require_row_count(count, has_shapes, title)
     schema = layer.schema
     getter = {
         ogr.OFTInteger: ogr.Feature.GetFieldAsInteger64,
@@ -127,7 +133,12 @@ def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> tuple[Any
     }
     # The bindings' own wrappers are several times slower than the functions beneath them.
     getters = [
-        (index, getattr(ogr._ogr, "Feature_" + getter.get(item.type, ogr.Feature.GetFieldAsString).__name__))
+        (
+            index,
+            getattr(
+                ogr._ogr, "Feature_" + getter.get(item.type, ogr.Feature.GetFieldAsString).__name__
+            ),
+        )
         for index, item in enumerate(schema)
     ]
     is_set = ogr._ogr.Feature_IsFieldSetAndNotNull
@@ -137,7 +148,9 @@ def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> tuple[Any
     if is_osm:
         dataset.ExecuteSQL(f"SET interest_layers = {name}")
     gdal.ErrorReset()
-    while feature := (dataset.GetNextFeature(include_layer=False) if is_osm else layer.GetNextFeature()):
+    while feature := (
+        dataset.GetNextFeature(include_layer=False) if is_osm else layer.GetNextFeature()
+    ):
         rows.append([get(feature, i) if is_set(feature, i) else None for i, get in getters])
         ids.append(feature.GetFID())
         shape = feature.GetGeometryRef()
@@ -146,7 +159,7 @@ def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> tuple[Any
         blobs.append(None if shape is None else bytes(shape.ExportToIsoWkb(ogr.wkbNDR)))
         if len(ids) % 2000 == 0:
             monitor.report(len(ids) / max(count, 2 * len(ids) if count < 0 else 1))
-            _require_size(len(ids), has_shapes, title)
+            require_row_count(len(ids), has_shapes, title)
     if gdal.GetLastErrorType() >= gdal.CE_Failure:
         raise RuntimeError(gdal.GetLastErrorMsg())
     cells = zip(*rows) if rows else [()] * len(schema)
@@ -154,12 +167,17 @@ def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> tuple[Any
     if layer.GetFIDColumn() and layer.GetFIDColumn() not in columns:
         columns[layer.GetFIDColumn()] = np.array(ids, np.int64)
     crs = layer.GetSpatialRef()
-    return columns, ids, blobs if has_shapes else None, crs.ExportToWkt(["FORMAT=WKT2_2018"]) if crs else ""
+    return (
+        columns,
+        ids,
+        blobs if has_shapes else None,
+        crs.ExportToWkt(["FORMAT=WKT2_2018"]) if crs else "",
+    )
 
 
 def _by_pyogrio(address: str, name: str, title: str, monitor: Monitor) -> tuple[Any, ...]:
     info = pyogrio().read_info(address, layer=name)
-    _require_size(info["features"], info["geometry_type"] is not None, title)
+    require_row_count(info["features"], info["geometry_type"] is not None, title)
     meta, ids, blobs, values = pyogrio().raw.read(address, layer=name, return_fids=True)
     monitor.report(1)
     columns = {key: as_column(column) for key, column in zip(meta["fields"], values)}

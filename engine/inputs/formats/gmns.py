@@ -29,14 +29,25 @@ def read_network(folder: Path, encoding: str = "") -> Table:
     config = _read_config(folder / "config.csv")
     crs = config.get("crs", "")
     crs = f"EPSG:{crs}" if crs.isdigit() else crs
-    hints: dict[str, Any] = {"capacity_per": "lane", "direction": "directed", "decimal": links.hints["decimal"]}
-    for option, key, units in (("length_unit", "long_length", KM), ("speed_unit", "speed", KM_PER_HOUR)):
+    hints: dict[str, Any] = {
+        "capacity_per": "lane",
+        "direction": "directed",
+        "decimal": links.hints["decimal"],
+    }
+    for option, key, units in (
+        ("length_unit", "long_length", KM),
+        ("speed_unit", "speed", KM_PER_HOUR),
+    ):
         if config.get(key):
             hints[option] = UNIT_OF_WORD.get(config[key].lower(), "")
             if hints[option] not in units:
-                raise InputError(f"config.csv gives {key} as “{config[key]}”. Use one of: {', '.join(units)}.")
+                raise InputError(
+                    f"config.csv gives {key} as “{config[key]}”. Use one of: {', '.join(units)}."
+                )
     node_ids = cleaned(nodes.require("node_id", "the nodes"))
-    is_centroid = [str(kind).lower().strip() == "centroid" for kind in _optional(nodes, "node_type")]
+    is_centroid = [
+        str(kind).lower().strip() == "centroid" for kind in _optional(nodes, "node_type")
+    ]
     if any(is_centroid):
         hints["centroids"] = node_ids[is_centroid].tolist()
 
@@ -44,10 +55,14 @@ def read_network(folder: Path, encoding: str = "") -> Table:
     columns = {key: column for key, column in links.columns.items() if key.lower() != "geometry"}
     # Links are directed unless they say otherwise.
     directed = [as_label(value) for value in _optional(links, "directed")]
-    columns[links.field("directed") or "directed"] = as_column(["true" if v is None else v for v in directed])
+    columns[links.field("directed") or "directed"] = as_column(
+        ["true" if v is None else v for v in directed]
+    )
     table = replace(links, columns=columns, shapes=shapes, hints=hints)
     uses = [str(value or "") for value in _optional(links, "allowed_uses")]
-    no_cars = np.array([bool(_ONLY_OTHERS.search(use)) and not _FOR_CARS.search(use) for use in uses], bool)
+    no_cars = np.array(
+        [bool(_ONLY_OTHERS.search(use)) and not _FOR_CARS.search(use) for use in uses], bool
+    )
     if no_cars.any():
         note = f"Left out {no_cars.sum():,} link(s) whose allowed_uses exclude cars."
         return table.take(np.flatnonzero(~no_cars)).noted(note)
@@ -63,10 +78,16 @@ def _read_config(path: Path) -> dict[str, str]:
     if not path.is_file():
         return {}
     table = read_delimited(path)
-    return {key.lower(): str(column[0] or "").strip() for key, column in table.columns.items() if len(column)}
+    return {
+        key.lower(): str(column[0] or "").strip()
+        for key, column in table.columns.items()
+        if len(column)
+    }
 
 
-def _link_shapes(folder: Path, links: Table, nodes: Table, node_ids: np.ndarray, crs: str) -> Shapes:
+def _link_shapes(
+    folder: Path, links: Table, nodes: Table, node_ids: np.ndarray, crs: str
+) -> Shapes:
     """Take a link's own geometry, else the geometry table's, else a line between its nodes."""
     shared = {}
     if (folder / "geometry.csv").is_file():
@@ -74,9 +95,14 @@ def _link_shapes(folder: Path, links: Table, nodes: Table, node_ids: np.ndarray,
         ids = cleaned(table.require("geometry_id", "the shapes")).tolist()
         shared = dict(zip(ids, table.require("geometry", "the shapes")))
     axes = [nodes.require(name, "the nodes' positions") for name in ("x_coord", "y_coord")]
-    xy = np.column_stack([read_numbers(axis, nodes.name, "", nodes.hints["decimal"]).values for axis in axes])
+    xy = np.column_stack(
+        [read_numbers(axis, nodes.name, "", nodes.hints["decimal"]).values for axis in axes]
+    )
     position = dict(zip(node_ids.tolist(), xy))
-    ends = (cleaned(links.require(name, "the links' nodes")).tolist() for name in ("from_node_id", "to_node_id"))
+    ends = (
+        cleaned(links.require(name, "the links' nodes")).tolist()
+        for name in ("from_node_id", "to_node_id")
+    )
     details = (_optional(links, name) for name in ("geometry", "geometry_id", "dir_flag"))
 
     lines = []
@@ -85,7 +111,9 @@ def _link_shapes(folder: Path, links: Table, nodes: Table, node_ids: np.ndarray,
         if text and "EMPTY" not in text.upper():
             line = _read_wkt(text)
             if line is None:
-                raise InputError(f"The geometry of {links.name_rows(np.array([row]))} is no WKT line.")
+                raise InputError(
+                    f"The geometry of {links.name_rows(np.array([row]))} is no WKT line."
+                )
             lines.append(line[::-1] if as_label(flag) == -1 else line)
         else:
             line = np.array([position.get(node, (np.nan, np.nan)) for node in (start, end)])
@@ -98,7 +126,11 @@ def _link_shapes(folder: Path, links: Table, nodes: Table, node_ids: np.ndarray,
 def _read_wkt(text: str) -> np.ndarray | None:
     kind, _, body = text.partition("(")
     try:
-        line = np.array([point.split()[:2] for point in re.sub("[()]", " ", body).split(",")], float)
+        line = np.array(
+            [point.split()[:2] for point in re.sub("[()]", " ", body).split(",")], float
+        )
     except ValueError:
         return None
-    return line if "LINESTRING" in kind.upper() and line.shape[0] > 1 and line.shape[1] == 2 else None
+    return (
+        line if "LINESTRING" in kind.upper() and line.shape[0] > 1 and line.shape[1] == 2 else None
+    )

@@ -10,7 +10,8 @@ from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, listing
+from ...errors import InputError
+from ...text import listing
 from ..limits import require_pair_count
 from ..tables.earth import has_gdal
 from ..tables.labels import encode
@@ -37,12 +38,18 @@ def _groups(path: Path) -> Iterator[list[dict[str, _Array]]]:
                 raise OSError("it is no HDF5 file")
             root = dataset.GetRootGroup()
             present = root.GetGroupNames() or []
-            yield [_gdal_group(root.OpenGroup(name)) if name in present else {} for name in ("data", "lookup")]
+            yield [
+                _gdal_group(root.OpenGroup(name)) if name in present else {}
+                for name in ("data", "lookup")
+            ]
         else:
             import h5py
 
             with h5py.File(path, "r") as file:
-                yield [{key: _h5py_array(a) for key, a in file.get(name, {}).items()} for name in ("data", "lookup")]
+                yield [
+                    {key: _h5py_array(a) for key, a in file.get(name, {}).items()}
+                    for name in ("data", "lookup")
+                ]
     except ImportError:
         raise InputError("OMX files need GDAL or h5py. Install one: pip install h5py") from None
     except (OSError, RuntimeError) as error:
@@ -63,7 +70,10 @@ def _gdal_group(group: Any) -> dict[str, _Array]:
         shape = tuple(dimension.GetSize() for dimension in array.GetDimensions())
 
         def read_rows(first: int, count: int) -> Any:
-            window = {"array_start_idx": [first] + [0] * len(shape[1:]), "count": [count, *shape[1:]]}
+            window = {
+                "array_start_idx": [first] + [0] * len(shape[1:]),
+                "count": [count, *shape[1:]],
+            }
             if array.GetDataType().GetClass() == gdal.GEDTC_STRING:
                 return as_column(array.Read(**window))
             doubles = gdal.ExtendedDataType.Create(gdal.GDT_Float64)
@@ -88,7 +98,11 @@ def choose(names: list[str], wanted: str, what: str, file: str) -> str:
         name for name in names if name.casefold() == wanted.casefold() or not wanted
     ]
     if len(found) != 1:
-        problem = f"has no {what} “{wanted}”" if wanted else f"has {'several' if names else 'no'} choices of {what}"
+        problem = (
+            f"has no {what} “{wanted}”"
+            if wanted
+            else f"has {'several' if names else 'no'} choices of {what}"
+        )
         raise InputError(f"{file} {problem}. Choose one of: {listing(names, 30) or '(none)'}.")
     return found[0]
 
@@ -99,16 +113,22 @@ def read_omx(path: Path, matrix: str = "", lookup: str = "") -> Matrix:
         array, notes = matrices[matrix], []
         size = array.shape[0]
         if array.shape != (size, size):
-            raise InputError(f"The matrix {matrix} of {path.name} is not square. Export a square one.")
+            raise InputError(
+                f"The matrix {matrix} of {path.name} is not square. Export a square one."
+            )
         fitting = [name for name, labels in lookups.items() if labels.shape == (size,)]
         if fitting or lookup:
             lookup = choose(fitting, lookup, "lookup", path.name)
             labels, (zone,) = encode(as_column(lookups[lookup].read_rows(0, size)))
             if len(labels) < size:
-                raise InputError(f"The lookup {lookup} of {path.name} has repeated or empty labels. Choose another.")
+                raise InputError(
+                    f"The lookup {lookup} of {path.name} has repeated or empty labels. Choose another."
+                )
         else:
             labels, zone = list(range(1, size + 1)), np.arange(size)
-            notes.append(f"{path.name} has no zone lookup, so its zones were numbered from 1 to {size}.")
+            notes.append(
+                f"{path.name} has no zone lookup, so its zones were numbered from 1 to {size}."
+            )
         cells, count, step = [], 0, max(_CELLS_AT_ONCE // size, 1)
         for first in range(0, size, step):
             values = np.asarray(array.read_rows(first, min(step, size - first)), float)

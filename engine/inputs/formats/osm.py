@@ -35,14 +35,25 @@ def as_roads(ways: Table) -> Table:
     for row in np.flatnonzero([kind in _DRIVEN for kind in ways.columns["highway"].tolist()]):
         tags = dict(_TAG.findall(ways.columns["other_tags"][row] or ""))
         tags.update({name: ways.columns[name][row] for name in plain if ways.columns[name][row]})
-        access = next((tags[key] for key in ("motorcar", "motor_vehicle", "vehicle", "access") if key in tags), "")
+        access = next(
+            (
+                tags[key]
+                for key in ("motorcar", "motor_vehicle", "vehicle", "access")
+                if key in tags
+            ),
+            "",
+        )
         if access not in _BARRED and tags.get("area") != "yes":
             rows.append(row)
             records.append(_road(tags))
     names = "osm_id name highway oneway speed_ab speed_ba lanes_ab lanes_ba".split()
-    columns = {name: as_column([record[place] for record in records]) for place, name in enumerate(names)}
+    columns = {
+        name: as_column([record[place] for record in records]) for place, name in enumerate(names)
+    }
     roads = replace(ways.take(np.array(rows, int)), columns=columns, hints=_HINTS)
-    return roads.noted(f"Left out {len(ways) - len(rows):,} OSM line(s) that are not roads open to cars.")
+    return roads.noted(
+        f"Left out {len(ways) - len(rows):,} OSM line(s) that are not roads open to cars."
+    )
 
 
 def _road(tags: dict[str, Any]) -> tuple[Any, ...]:
@@ -50,13 +61,23 @@ def _road(tags: dict[str, Any]) -> tuple[Any, ...]:
     oneway = {"yes": 1, "true": 1, "1": 1, "-1": -1, "reverse": -1}.get(
         tags.get("oneway", "yes" if implied else "no"), 0
     )
-    speeds = [_speed(tags.get(f"maxspeed:{way}") or tags.get("maxspeed")) for way in ("forward", "backward")]
+    speeds = [
+        _speed(tags.get(f"maxspeed:{way}") or tags.get("maxspeed"))
+        for way in ("forward", "backward")
+    ]
     total = _count(tags.get("lanes"))  # counts both directions
     lanes = [_count(tags.get(f"lanes:{way}")) for way in ("forward", "backward")]
     if total:
         shared = [total - other if other else total / 2 for other in reversed(lanes)]
         lanes = [own or (total if oneway else max(rest, 1)) for own, rest in zip(lanes, shared)]
-    return tags.get("osm_id"), tags.get("name") or tags.get("ref"), tags["highway"], oneway, *speeds, *lanes
+    return (
+        tags.get("osm_id"),
+        tags.get("name") or tags.get("ref"),
+        tags["highway"],
+        oneway,
+        *speeds,
+        *lanes,
+    )
 
 
 def _speed(text: Any) -> float | None:

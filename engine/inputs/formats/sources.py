@@ -10,8 +10,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, listing
+from ...errors import InputError
 from ...monitor import UNWATCHED, Monitor
+from ...text import listing
 from ..field_names import DESTINATION, ORIGIN, find_field
 from ..options import Options
 from ..tables.grid import with_own_header
@@ -32,7 +33,9 @@ def split_source(source: str | PathLike[str]) -> tuple[Path, str]:
     return Path(path).expanduser(), layer
 
 
-def _locate(source: Any) -> tuple[Path, str]:
+def _locate(source: Any, name: str) -> tuple[Path, str]:
+    if source is None:
+        raise InputError(f"Choose {name}.")
     if not isinstance(source, (str, PathLike)):
         raise InputError(f"A {type(source).__name__} is no table. Give a file, or a data frame.")
     path, layer = split_source(source)
@@ -49,7 +52,10 @@ def _is_text(path: Path) -> bool:
     is_mapinfo = path.suffix.lower() == ".tab" and path.with_suffix(".map").exists()
     if not path.is_file() or is_mapinfo:
         return False
-    return _ending(path) in _TEXT or text.read_bytes(path, 2) in (b"$V", b"$O")  # Visum has any ending
+    return _ending(path) in _TEXT or text.read_bytes(path, 2) in (
+        b"$V",
+        b"$O",
+    )  # Visum has any ending
 
 
 def _in_memory(source: Any, name: str) -> Table | None:
@@ -70,13 +76,16 @@ def read_table(
     """Read any table. Of a file's layers, the only one with one of these kinds of geometry is taken."""
     if (table := _in_memory(source, name)) is not None:
         return table
-    path, layer = _locate(source)
+    path, layer = _locate(source, name)
     if _is_text(path):
         return text.read_delimited(path, options.encoding)
     layers = gis.list_layers(path)
-    fitting = [key for key, kind in layers.items() if kind in (*kinds, "any") and key != "layer_styles"]
-    if not layer and len(fitting) == 1:
-        layer = fitting[0]
+    fitting = [
+        key for key, kind in layers.items() if kind in (*kinds, "any") and key != "layer_styles"
+    ]
+    named = [key for key in layers if f"the {key.lower()}" == name]
+    if not layer and _ending(path) not in _SHEETS and (named or len(fitting) == 1):
+        layer = (named or fitting)[0]
     elif _ending(path) in _SHEETS:
         layer = _choose_sheet(path, list(layers), layer)
     elif layer not in layers and (layer or len(layers) != 1):
@@ -99,7 +108,7 @@ def read_roads(source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = U
     """Read roads from a line layer, a table of links, TNTP, a GMNS folder or an OSM extract."""
     table = _in_memory(source, "the roads")
     if table is None:
-        path, layer = _locate(source)
+        path, layer = _locate(source, "the roads")
         folder = path.parent if path.name.lower() == "link.csv" else path
         if gmns.is_gmns(folder):
             return gmns.read_network(folder, options.encoding)
@@ -122,10 +131,16 @@ def find_demand_beside(network: Path) -> Path | None:
     if network.name.lower().endswith("_net.tntp"):
         return tntp.find_file(network.parent, network.name.lower().replace("_net.", "_trips."))
     folder = network.parent if network.name.lower() == "link.csv" else network
-    return tntp.find_file(folder, "_trips.tntp") or tntp.find_file(folder, "demand.csv") if folder.is_dir() else None
+    return (
+        tntp.find_file(folder, "_trips.tntp") or tntp.find_file(folder, "demand.csv")
+        if folder.is_dir()
+        else None
+    )
 
 
-def read_demand(source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = UNWATCHED) -> Matrix:
+def read_demand(
+    source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = UNWATCHED
+) -> Matrix:
     """Read a long or square table, OMX, Visum text or TNTP. ``options.scale`` is not applied."""
     if isinstance(source, Matrix):
         return source
@@ -133,7 +148,7 @@ def read_demand(source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = 
         source = source.reset_index()
     if not isinstance(source, (str, PathLike)):
         return matrix_from_table(read_table(source, "the demand"), options).checked()
-    path, layer = _locate(source)
+    path, layer = _locate(source, "the demand")
     if path.is_dir():
         path = find_demand_beside(path) or path
     if _ending(path) in _HDF5:
@@ -141,7 +156,9 @@ def read_demand(source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = 
     if not _is_text(path):
         layer = layer or options.matrix
         named = f"{path}{LAYER_MARK}{layer}" if layer else path
-        return matrix_from_table(read_table(named, "the demand", monitor=monitor), options).checked()
+        return matrix_from_table(
+            read_table(named, "the demand", monitor=monitor), options
+        ).checked()
     data = text.read_bytes(path)
     visum.refuse_binary(data, path.name)
     content, notes = text.decode(data, path.name, options.encoding)
@@ -149,7 +166,9 @@ def read_demand(source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = 
         return visum.parse_matrix(content, path.name).checked()
     if _ending(path) == ".tntp" or tntp.is_trips_text(content):
         return tntp.parse_trips(content, path.name).checked()
-    return matrix_from_table(text.parse_delimited(content, path.name).noted(*notes), options).checked()
+    return matrix_from_table(
+        text.parse_delimited(content, path.name).noted(*notes), options
+    ).checked()
 
 
 def _has_zones_in_index(frame: Any) -> bool:
@@ -164,7 +183,7 @@ def demand_choices(source: Any, options: Options = _NO_OPTIONS) -> dict[str, lis
     """Return the values that the demand options could take for this source."""
     choices: dict[str, list[str]] = {}
     if isinstance(source, (str, PathLike)):
-        path, _ = _locate(source)
+        path, _ = _locate(source, "the demand")
         if _ending(path) in _HDF5:
             return omx.omx_contents(path)
         if _ending(path) in _SHEETS:

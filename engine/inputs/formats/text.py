@@ -14,7 +14,7 @@ from itertools import islice
 from pathlib import Path
 
 from ...errors import InputError
-from ..limits import MOST_PAIRS, require_pair_count
+from ..limits import require_row_count
 from ..tables.grid import table_from_rows
 from ..tables.numbers import decimal_mark
 from ..tables.table import Table
@@ -35,7 +35,9 @@ def read_bytes(path: Path, size: int = -1) -> bytes:
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
             return file.read(size)
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', '') or error}.") from None
+        raise InputError(
+            f"{path} cannot be read: {getattr(error, 'strerror', '') or error}."
+        ) from None
 
 
 def decode(data: bytes, name: str, encoding: str = "") -> tuple[str, tuple[str, ...]]:
@@ -50,11 +52,20 @@ def decode(data: bytes, name: str, encoding: str = "") -> tuple[str, tuple[str, 
     except (UnicodeError, LookupError) as error:
         if marked or encoding:
             raise InputError(f"{name} cannot be read as {marked or encoding}: {error}.") from None
-        text = data.decode("cp1252", errors="replace")
-        notes = (f"{name} is not Unicode, and was read as Windows-1252.",)
+        text = data.decode("utf-8", errors="replace")
+        damaged = text.count("\ufffd")
+        if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * damaged:
+            notes = (f"{name} has {damaged} damaged character(s).",)
+        else:
+            text = data.decode("cp1252", errors="replace")
+            notes = (
+                f"{name} is not Unicode, and was read as Windows-1252. If names look wrong, set the text encoding.",
+            )
     text = re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{name} is not a text file. Save it as CSV, or give it its proper ending.")
+        raise InputError(
+            f"{name} is not a text file. Save it as CSV, or give it its proper ending."
+        )
     return text, notes
 
 
@@ -68,7 +79,7 @@ def read_delimited(path: Path, encoding: str = "") -> Table:
 
 
 def parse_delimited(text: str, name: str) -> Table:
-    require_pair_count(text.count("\n") - MOST_PAIRS // 100, name)
+    require_row_count(text.count("\n"), False, name)
     declared = re.match(r'"?sep=(.)"?.?\n', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() - 1 :]
@@ -81,7 +92,9 @@ def parse_delimited(text: str, name: str) -> Table:
         lines.append(reader.line_num)
     if text.count('"') % 2 and rows and any("\n" in cell for cell in rows[-1]):
         start = lines[-2] + 1 if len(lines) > 1 else 1
-        raise InputError(f"A quotation mark on line {start} of {name} is never closed. Close it, or remove it.")
+        raise InputError(
+            f"A quotation mark on line {start} of {name} is never closed. Close it, or remove it."
+        )
     table = table_from_rows(name, rows, lines)
     # Ids such as 1500 say nothing about the decimal mark, so only cells with a mark count here.
     marked = (cell for row in rows[:2000] for cell in row if "." in cell or "," in cell)

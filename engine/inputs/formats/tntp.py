@@ -135,14 +135,18 @@ def parse_trips(text: str, name: str) -> Matrix:
             continue
         entries = [entry.split(":") for entry in line.split(";") if entry.strip()]
         if not origin or any(len(entry) != 2 or not entry[0].strip() for entry in entries):
-            raise InputError(f"Line {number} of {name} is neither “Origin n” nor “zone : trips;”. Correct it.")
+            raise InputError(
+                f"Line {number} of {name} is neither “Origin n” nor “zone : trips;”. Correct it."
+            )
         origins += [origin] * len(entries)
         cells += entries
     labels, start, end = encode_ends(as_column(origins), as_column([cell[0] for cell in cells]))
     trips = read_numbers(as_column([cell[1] for cell in cells]), name, usual_decimal=".")
     if trips.is_unreadable.any():
         row = int(np.argmax(trips.is_unreadable))
-        raise InputError(f"In {name}, “{cells[row][1].strip()}” from origin {origins[row]} is not a number.")
+        raise InputError(
+            f"In {name}, “{cells[row][1].strip()}” from origin {origins[row]} is not a number."
+        )
     matrix = Matrix(name, labels, start, end, np.nan_to_num(trips.values, posinf=np.inf))
     stated = read_numbers(as_column([metadata.get("TOTAL OD FLOW")]), name, "", ".").values[0]
     if abs(stated - matrix.total) > 1e-3 * stated + 1:
@@ -156,10 +160,16 @@ def read_tntp(
 ) -> tuple[Network, Demand]:
     """Read a folder's ``*_net.tntp`` and ``*_trips.tntp`` as they stand, without tolls."""
     path = Path(folder)
-    files = [find_file(path, ending) if path.is_dir() else None for ending in ("_net.tntp", "_trips.tntp")]
+    files = [
+        find_file(path, ending) if path.is_dir() else None
+        for ending in ("_net.tntp", "_trips.tntp")
+    ]
     if files[0] is None or files[1] is None:
         raise InputError(f"{path} must be a folder with one *_net.tntp and one *_trips.tntp file.")
-    table, matrix = read_network(files[0]), parse_trips(read_text(files[1])[0], files[1].name).checked()
+    table, matrix = (
+        read_network(files[0]),
+        parse_trips(read_text(files[1])[0], files[1].name).checked(),
+    )
     links = table.columns
     network = Network(
         from_node=links["init_node"],

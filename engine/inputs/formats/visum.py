@@ -17,7 +17,9 @@ from ..tables.table import as_column
 
 def refuse_binary(data: bytes, name: str) -> None:
     if re.match(rb"..\$B[A-Z]", data[:5], re.DOTALL):
-        raise InputError(f"{name} is a binary Visum matrix. In Visum, save it as $O or $V text, or as OMX.")
+        raise InputError(
+            f"{name} is a binary Visum matrix. In Visum, save it as $O or $V text, or as OMX."
+        )
 
 
 def is_visum(text: str) -> bool:
@@ -36,13 +38,17 @@ def parse_matrix(text: str, name: str) -> Matrix:
     def numbers(cells: list[str]) -> np.ndarray:
         read = read_numbers(as_column(cells), name, usual_decimal=".")
         if read.is_unreadable.any():
-            raise InputError(f"In {name}, “{cells[np.argmax(read.is_unreadable)]}” is not a number. Correct it.")
+            raise InputError(
+                f"In {name}, “{cells[np.argmax(read.is_unreadable)]}” is not a number. Correct it."
+            )
         return np.nan_to_num(read.values, posinf=np.inf)
 
     factor = 1.0
     if "N" not in flags:
         if len(head) < head_size or [len(line.split()) for _, line in head[-2:]] != [2, 1]:
-            raise InputError(f"{name} lacks the lines with the period and the factor. Export it from Visum again.")
+            raise InputError(
+                f"{name} lacks the lines with the period and the factor. Export it from Visum again."
+            )
         factor = numbers([head[-1][1]])[0]
 
     if flags.startswith("$V"):
@@ -60,8 +66,12 @@ def parse_matrix(text: str, name: str) -> Matrix:
         rows = [line.split() for _, line in body]
         faulty = next((number for (number, _), row in zip(body, rows) if len(row) != 3), None)
         if faulty:
-            raise InputError(f"Line {faulty} of {name} is not “origin destination trips”. Correct it.")
+            raise InputError(
+                f"Line {faulty} of {name} is not “origin destination trips”. Correct it."
+            )
         origins, destinations, trips = ([row[place] for row in rows] for place in range(3))
-        matrix = Matrix(name, *encode_ends(as_column(origins), as_column(destinations)), numbers(trips))
+        matrix = Matrix(
+            name, *encode_ends(as_column(origins), as_column(destinations)), numbers(trips)
+        )
     notes = (f"{name}: applied the file's own factor of {factor:g}.",) if factor != 1 else ()
     return replace(matrix, trips=matrix.trips * factor, notes=notes)

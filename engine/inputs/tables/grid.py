@@ -36,7 +36,7 @@ def table_from_rows(name: str, rows: Sequence[Sequence[Any]], line_numbers: Sequ
     filled = [index for index, extent in enumerate(extents) if extent]
     if not filled:
         raise InputError(f"{name} is empty. Choose a table with a header and rows.")
-    first = _find_header([rows[index] for index in filled[: _MOST_TITLE_ROWS + 200]])
+    first = _find_header([rows[index] for index in filled[: _MOST_TITLE_ROWS + 200]], len(filled))
     header = list(rows[filled[first]][: extents[filled[first]]])
     body = [index for index in filled[first + 1 :] if rows[index] != rows[filled[first]]]
     notes = [f"{name}: skipped {first} line(s) above the header."] if first else []
@@ -45,11 +45,18 @@ def table_from_rows(name: str, rows: Sequence[Sequence[Any]], line_numbers: Sequ
             body = filled[first + 1 :]
         else:
             notes.append(f"{name}: skipped the repeats of the header.")
-    while len(header) > 2 and body and extents[body[-1]] == 1 and " " in str(rows[body[-1]][0]).strip():
+    while (
+        len(header) > 2
+        and body
+        and extents[body[-1]] == 1
+        and " " in str(rows[body[-1]][0]).strip()
+    ):
         notes.append(f"{name}: skipped the closing remark on line {line_numbers[body.pop()]}.")
 
-    if len(body) == len(header) and {len(rows[i]) for i in body} == {len(header) + 1} and (
-        [as_label(rows[i][0]) for i in body] == [as_label(cell) for cell in header]
+    if (
+        len(body) == len(header)
+        and {len(rows[i]) for i in body} == {len(header) + 1}
+        and ([as_label(rows[i][0]) for i in body] == [as_label(cell) for cell in header])
     ):
         header.insert(0, None)  # R leaves out a matrix's corner cell
     too_wide = next((index for index in body if extents[index] > len(header)), None)
@@ -72,18 +79,29 @@ def table_from_rows(name: str, rows: Sequence[Sequence[Any]], line_numbers: Sequ
     return Table(name, columns, ids, row_word="line", notes=tuple(notes), hints=hints)
 
 
-def _find_header(rows: Sequence[Sequence[Any]]) -> int:
-    """The header is the first row that is as full as the table is wide."""
+def _find_header(rows: Sequence[Sequence[Any]], row_count: int) -> int:
+    """The header is the first row that is nearly full, and as wide as the rows of numbers."""
     counts = [sum(not _is_blank(cell) for cell in row) for row in rows]
     has_number = [any(is_number(cell) for cell in row) for row in rows]
-    width = median_high([n for n, data in zip(counts, has_number) if data] or counts)
+    extents = [_extent(row) for row in rows]
+    width = median_high([n for n, is_data in zip(extents, has_number) if is_data] or extents)
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
-        may_lack_corner = width > 2 and (_is_blank(row[0]) or has_number[index] or width > 3)
-        if counts[index] < width - may_lack_corner or str(row[0]).startswith("# "):
+        lacks_corner = counts[index] == width - 1 == row_count - index - 1
+        indent = next(place for place, cell in enumerate(row) if not _is_blank(cell))
+        is_full = (
+            extents[index] >= width
+            and counts[index] > 0.7 * (width - indent)
+            and counts[index] >= min(width, 2)
+        )
+        if not (
+            is_full or (lacks_corner and width > 2 and len({is_number(cell) for cell in row}) == 1)
+        ):
             continue
-        following = slice(index + 1, index + 2)
-        words_follow = any(n >= max(width, counts[index]) for n in counts[following])
-        if has_number[index] or not (words_follow and not any(has_number[following]) and any(has_number)):
+        # Of two full rows of words above the numbers, the first is a title.
+        next_is_words = (
+            counts[index + 1 : index + 2] >= [max(counts[index], 2)] and not has_number[index + 1]
+        )
+        if has_number[index] or not (next_is_words and any(has_number)):
             return index
     return 0
 

@@ -77,14 +77,15 @@ def _loose(label: Label) -> Label:
         if _GROUPED.fullmatch(label):
             return int(re.sub(r"\D", "", label))
         padded = _PADDED.fullmatch(label)
-        return int(padded[1]) if padded else label
+        return int(padded[1]) if padded else label.casefold()
     return label
 
 
 def match(wanted: Sequence[Label], known: Sequence[Label]) -> np.ndarray:
     """Return the position of each distinct wanted label among the known ones, or -1.
 
-    "007" and "1,000" match 7 and 1000, unless either side also spells that number another way.
+    "007" and "1,000" match 7 and 1000, and "WEST" matches "West", unless either side also spells
+    that label another way.
     """
     exact = dict(zip(known, range(len(known))))
     found = np.array([exact.get(label, -1) for label in wanted], np.int64)
@@ -99,7 +100,9 @@ def match(wanted: Sequence[Label], known: Sequence[Label]) -> np.ndarray:
     return found
 
 
-def encode_ends(first: np.ndarray, second: np.ndarray) -> tuple[list[Label], np.ndarray, np.ndarray]:
+def encode_ends(
+    first: np.ndarray, second: np.ndarray
+) -> tuple[list[Label], np.ndarray, np.ndarray]:
     """Encode two columns of the same things, which may spell them differently."""
     labels, (first_codes,) = encode(first)
     others, (second_codes,) = encode(second)

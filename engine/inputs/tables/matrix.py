@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, listing
+from ...errors import InputError
+from ...text import listing
 from ..field_names import DESTINATION, ORIGIN, TRIPS, find_field
 from ..limits import require_pair_count
 from ..options import Options
 from .grid import with_own_header
 from .labels import Label, as_label, encode, encode_ends, match
-from .numbers import is_number, read_numbers
+from .numbers import is_number, read_numbers, says_unavailable
 from .table import Table, as_column, plain_name
 
+_ROW_NUMBERS = ("fid", "ogc_fid", "objectid")
 _TOTAL = re.compile(
     r"(grand|row|column|col|origin|destination)?"
     r"(totals?|sums?|summe|gesamt(summe|ergebnis)?|all|somme|totale|totaal|suma|ialt|σ|∑)"
@@ -76,14 +78,32 @@ def square_matrix(name: str, origins: Any, destinations: Any, values: np.ndarray
 
 
 def matrix_from_table(table: Table, options: Options) -> Matrix:
-    table = with_own_header(table)
+    if "header" not in table.hints:  # a GIS table numbers its rows in a field of its own
+        own = {
+            key: column for key, column in table.columns.items() if key.lower() not in _ROW_NUMBERS
+        }
+        table = with_own_header(replace(table, columns=own))
     origin = options.origin_field or find_field(table, ORIGIN)
     destination = options.destination_field or find_field(table, DESTINATION)
     if not (origin and destination) and _is_square(table):
         matrix = _from_square(table, options)
     else:
         matrix = _from_long(table, options, origin, destination)
-    return replace(matrix, notes=table.notes + matrix.notes)
+    warnings = matrix.warnings + _unavailable_cells(table, matrix.choices.get("trips_field"))
+    return replace(matrix, notes=table.notes + matrix.notes, warnings=warnings)
+
+
+def _unavailable_cells(table: Table, trips_field: str | None) -> tuple[str, ...]:
+    """An empty cell means no trips, but "NaN" or "n/a" may be a failed calculation."""
+    names = [table.field(trips_field) or ""] if trips_field else list(table.columns)[1:]
+    texts = [table.columns[name] for name in names if name and table.columns[name].dtype == object]
+    words = {cell for column in texts for cell in set(column.tolist()) if says_unavailable(cell)}
+    if not words:
+        return ()
+    rows = np.flatnonzero(np.any([[cell in words for cell in column] for column in texts], axis=0))
+    return (
+        f"“{min(words)}” was taken as zero trips in {table.name_rows(rows)}. Fill in what is missing.",
+    )
 
 
 def _header(table: Table) -> list[Any]:
@@ -99,7 +119,10 @@ def _is_square(table: Table) -> bool:
     header = _header(table)
     if len(header) < 2 or not len(table):
         return False
-    (rows, _), (columns, _) = encode(next(iter(table.columns.values()))), encode(as_column(header[1:]))
+    (rows, _), (columns, _) = (
+        encode(next(iter(table.columns.values()))),
+        encode(as_column(header[1:])),
+    )
     shared = np.count_nonzero(match(columns, rows) >= 0)
     if is_number(header[0]) and len(header) == 3:  # could be the first row of a headerless list
         return shared == len(table) == 2 and as_label(header[0]) == 0
@@ -127,7 +150,9 @@ def _from_square(table: Table, options: Options) -> Matrix:
     names = list(table.columns)
     rows = [as_label(cell) for cell in table.columns[names[0]].tolist()]
     columns = [as_label(cell) for cell in _header(table)[1:]]
-    values = np.nan_to_num(cell_values(table, names[1:], options), nan=0, posinf=np.inf, neginf=-np.inf)
+    values = np.nan_to_num(
+        cell_values(table, names[1:], options), nan=0, posinf=np.inf, neginf=-np.inf
+    )
     total_rows, total_columns = _totals(rows, columns, values), _totals(columns, rows, values.T)
     cells = values[~total_rows][:, ~total_columns]
     notes, warnings = [], []
@@ -138,7 +163,9 @@ def _from_square(table: Table, options: Options) -> Matrix:
         if len(sums) and _adds_up(cells.sum(axis=axis), sums[-1], cells.shape[axis]):
             notes.append(f"{table.name}: the totals {word} was left out.")
         elif len(sums):
-            warnings.append(f"{table.name}: the totals {word} was left out, but is not the sum of the cells.")
+            warnings.append(
+                f"{table.name}: the totals {word} was left out, but is not the sum of the cells."
+            )
     origins, destinations = as_column(rows)[~total_rows], as_column(columns)[~total_columns]
     matrix = square_matrix(table.name, origins, destinations, cells)
     return replace(matrix, notes=tuple(notes), warnings=tuple(warnings))
@@ -170,7 +197,10 @@ def _from_long(table: Table, options: Options, origin: str, destination: str) ->
                 "the rows and columns of a square table alike."
             )
         if is_number(header[2]):  # no header: that was the first row
-            cells = {f"column {i + 1}": np.append(as_column([header[i]]), table.columns[names[i]]) for i in range(3)}
+            cells = {
+                f"column {i + 1}": np.append(as_column([header[i]]), table.columns[names[i]])
+                for i in range(3)
+            }
             ids = np.append(table.hints.get("header_line", 0), table.ids)
             table, names = replace(table, columns=cells, ids=ids), list(cells)
         origin, destination = names[:2]
@@ -178,7 +208,9 @@ def _from_long(table: Table, options: Options, origin: str, destination: str) ->
     ends = table.require(origin, "the origins"), table.require(destination, "the destinations")
     others = [name for name in names if name not in (table.field(origin), table.field(destination))]
     trips_field = options.trips_field or find_field(table, TRIPS) or _only_numeric(table, others)
-    trips = np.nan_to_num(cell_values(table, [trips_field], options)[:, 0], posinf=np.inf, neginf=-np.inf)
+    trips = np.nan_to_num(
+        cell_values(table, [trips_field], options)[:, 0], posinf=np.inf, neginf=-np.inf
+    )
 
     labels, start, end = encode_ends(*ends)
     is_total = np.array([_is_total(label) for label in labels] + [False], bool)
@@ -202,7 +234,11 @@ def _from_long(table: Table, options: Options, origin: str, destination: str) ->
         number[end[used]],
         trips[used],
         tuple(notes),
-        choices={"origin_field": origin, "destination_field": destination, "trips_field": trips_field},
+        choices={
+            "origin_field": origin,
+            "destination_field": destination,
+            "trips_field": trips_field,
+        },
     )
 
 
@@ -210,8 +246,11 @@ def _only_numeric(table: Table, names: list[str]) -> str:
     numeric = [
         name
         for name in names
-        if plain_name(name) not in ("fid", "id") and any(map(is_number, table.columns[name][:200].tolist()))
+        if plain_name(name) not in ("fid", "id")
+        and any(map(is_number, table.columns[name][:200].tolist()))
     ]
     if len(numeric or names) != 1:
-        raise InputError(f"Choose the field of {table.name} that holds the trips: {listing(names) or 'it has none'}.")
+        raise InputError(
+            f"Choose the field of {table.name} that holds the trips: {listing(names) or 'it has none'}."
+        )
     return (numeric or names)[0]

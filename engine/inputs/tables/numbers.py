@@ -29,7 +29,8 @@ _SPELLINGS = {
 }
 UNIT_OF_WORD = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
-_BLANKS = {"", "-", "–", "—", "null", "none", "na", "n/a", "nan", "<na>"}
+_UNAVAILABLE = {"null", "none", "na", "n/a", "nan", "<na>"}
+_BLANKS = {"", "-", "–", "—", *_UNAVAILABLE}
 _NUMBER = re.compile(r"([-+]?(?:[0-9][0-9., ']*|[.,][0-9]+))([eE][-+]?[0-9]+)? ?([^\W\d][\w/]*)?")
 _TWO_READINGS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _WITH_MARK = {
@@ -95,6 +96,10 @@ def is_number(value: Any) -> bool:
         number = _NUMBER.fullmatch(_tidy(value))
         return bool(number and not number[3])
     return isinstance(value, (int, float)) and not math.isnan(value)
+
+
+def says_unavailable(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().casefold() in _UNAVAILABLE
 
 
 def _tidy(text: str) -> str:

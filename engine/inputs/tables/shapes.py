@@ -53,6 +53,9 @@ class Shapes:
 
     @classmethod
     def from_wkb(cls, blobs: Iterable[bytes | None], crs: str) -> Shapes:
+        # A GeoPackage has stand-ins for "no CRS".
+        if crs.startswith(("LOCAL_CS", "ENGCRS")) or "Undefined" in crs[:40]:
+            crs = ""
         parts: list[tuple[str, bool, np.ndarray]] = []
         ends = [0]
         for blob in blobs:
@@ -121,7 +124,9 @@ class Shapes:
                 return mean
             part, here = owners(self.vertex_count), self.xy - mean[row]
             after = np.roll(here, -1, axis=0)
-            cross = (here[:, 0] * after[:, 1] - here[:, 1] * after[:, 0]) * (np.roll(part, -1) == part)
+            cross = (here[:, 0] * after[:, 1] - here[:, 1] * after[:, 0]) * (
+                np.roll(part, -1) == part
+            )
             cross[-1:] = 0
             cross *= (np.sign(np.bincount(part, cross)) * np.where(self.is_hole, -1, 1))[part]
             moments = [np.bincount(row, cross * axis, count) for axis in (here + after).T]

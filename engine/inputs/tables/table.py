@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, listing
+from ...errors import InputError
+from ...text import listing
 from .shapes import Shapes
 
 
@@ -99,7 +100,9 @@ def from_frame(frame: Any, name: str) -> Table:
     geometry = next((key for key in frame.columns if frame[key].dtype.name == "geometry"), None)
     if geometry is not None:
         series = frame.geometry
-        shapes = Shapes.from_wkb(series.to_wkb().tolist(), series.crs.to_wkt() if series.crs else "")
+        shapes = Shapes.from_wkb(
+            series.to_wkb().tolist(), series.crs.to_wkt() if series.crs else ""
+        )
     columns = {}
     for key in frame.columns:
         column = frame[key]

@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, listing
+from ...errors import InputError
 from ...inputs.formats.gis import pyogrio
 from ...inputs.tables.earth import has_gdal
 from ...inputs.tables.table import Table
 from ...monitor import UNWATCHED, Monitor
+from ...text import listing
 from ..maps.qml import plain
 from ..maps.styles import Output
 from .safety import beside, move_over
@@ -75,14 +76,20 @@ def require_free(path: Path, names: Sequence[str]) -> None:
 
 
 def write_geopackage(
-    path: Path, outputs: Sequence[Output], facts: Mapping[str, str] | None = None, monitor: Monitor = UNWATCHED
+    path: Path,
+    outputs: Sequence[Output],
+    facts: Mapping[str, str] | None = None,
+    monitor: Monitor = UNWATCHED,
 ) -> None:
     """Add or replace layers. ``facts``, if given, replace the run's description."""
     require_free(path, [output.table.name for output in outputs])
     with beside(path) as scratch:
         if not _has_content(path):
             _fill(scratch, outputs, facts, monitor)
-            for ending in ("-wal", "-shm"):  # left by a deleted file, they would corrupt the new one
+            for ending in (
+                "-wal",
+                "-shm",
+            ):  # left by a deleted file, they would corrupt the new one
                 Path(f"{path}{ending}").unlink(missing_ok=True)
             move_over(scratch, path)
             return
@@ -106,11 +113,15 @@ def _copy(source: sqlite3.Connection, target: sqlite3.Connection, monitor: Monit
     source.backup(target, progress=give_up_if_locked)
 
 
-def _fill(path: Path, outputs: Sequence[Output], facts: Mapping[str, str] | None, monitor: Monitor) -> None:
+def _fill(
+    path: Path, outputs: Sequence[Output], facts: Mapping[str, str] | None, monitor: Monitor
+) -> None:
     write = _by_gdal if has_gdal() else _by_pyogrio
     for number, output in enumerate(outputs):
         try:
-            write(path, output.table, monitor.part(number / len(outputs), (number + 1) / len(outputs)))
+            write(
+                path, output.table, monitor.part(number / len(outputs), (number + 1) / len(outputs))
+            )
         except RuntimeError as error:
             raise OSError(str(error)) from None
     with closing(sqlite3.connect(path)) as database, database:
@@ -118,10 +129,17 @@ def _fill(path: Path, outputs: Sequence[Output], facts: Mapping[str, str] | None
         for output in outputs:
             name = output.table.name
             database.execute("INSERT OR IGNORE INTO purc_layers VALUES (?)", [name])
-            database.execute("UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [plain(output.title), name])
-            database.execute("DELETE FROM layer_styles WHERE f_table_name = ? AND owner = 'purc'", [name])
+            database.execute(
+                "UPDATE gpkg_contents SET description = ? WHERE table_name = ?",
+                [plain(output.title), name],
+            )
+            database.execute(
+                "DELETE FROM layer_styles WHERE f_table_name = ? AND owner = 'purc'", [name]
+            )
             if output.style and output.table.shapes is not None:
-                database.execute("UPDATE layer_styles SET useAsDefault = 0 WHERE f_table_name = ?", [name])
+                database.execute(
+                    "UPDATE layer_styles SET useAsDefault = 0 WHERE f_table_name = ?", [name]
+                )
                 database.execute(
                     "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, "
                     "styleName, styleQML, styleSLD, useAsDefault, description, owner) "
@@ -144,7 +162,9 @@ def typed_values(column: np.ndarray) -> tuple[type, list[Any]]:
     kind: type = str
     if present and all(isinstance(v, (int, np.integer)) and abs(v) < 2**63 for v in present):
         kind = int
-    elif any(isinstance(v, float) for v in column.tolist()) and all(isinstance(v, (int, float, np.number)) for v in present):
+    elif any(isinstance(v, float) for v in column.tolist()) and all(
+        isinstance(v, (int, float, np.number)) for v in present
+    ):
         kind = float
     return kind, [None if value is None else kind(value) for value in values]
 
@@ -157,14 +177,24 @@ def _by_gdal(path: Path, table: Table, monitor: Monitor) -> None:
             raise OSError(gdal.GetLastErrorMsg() or "GDAL gave no reason")
         return result
 
-    dataset = succeed(ogr.Open(str(path), 1) if path.exists() else ogr.GetDriverByName("GPKG").CreateDataSource(str(path)))
+    dataset = succeed(
+        ogr.Open(str(path), 1)
+        if path.exists()
+        else ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
+    )
     layer = feature = None
     try:
         shapes, crs = table.shapes, osr.SpatialReference()
-        crs.SetFromUserInput(shapes.crs if shapes is not None and shapes.crs else 'LOCAL_CS["Undefined Cartesian SRS"]')
+        crs.SetFromUserInput(
+            shapes.crs
+            if shapes is not None and shapes.crs
+            else 'LOCAL_CS["Undefined Cartesian SRS"]'
+        )
         kind = ogr.wkbNone if shapes is None else getattr(ogr, f"wkb{shapes.type_name}")
         settings = ["OVERWRITE=YES", f"GEOMETRY_NAME={_GEOMETRY_COLUMN}"]
-        layer = succeed(dataset.CreateLayer(table.name, None if shapes is None else crs, kind, settings))
+        layer = succeed(
+            dataset.CreateLayer(table.name, None if shapes is None else crs, kind, settings)
+        )
         # The bindings' own wrappers are several times slower than the functions beneath them.
         types = {
             int: (ogr.OFTInteger64, ogr._ogr.Feature_SetFieldInteger64),
@@ -197,7 +227,9 @@ def _by_pyogrio(path: Path, table: Table, monitor: Monitor) -> None:
     monitor.report(0)
     columns, shapes = [typed_values(column) for column in table.columns.values()], table.shapes
     arrays = [
-        np.array(values, object) if kind is str else np.array([value or 0 for value in values], kind)
+        np.array(values, object)
+        if kind is str
+        else np.array([value or 0 for value in values], kind)
         for kind, values in columns
     ]
     with warnings.catch_warnings():
@@ -207,7 +239,9 @@ def _by_pyogrio(path: Path, table: Table, monitor: Monitor) -> None:
             None if shapes is None else np.array(shapes.to_wkb(), object),
             arrays,
             list(table.columns),
-            field_mask=[np.array([value is None for value in values], bool) for _, values in columns],
+            field_mask=[
+                np.array([value is None for value in values], bool) for _, values in columns
+            ],
             layer=table.name,
             driver="GPKG",
             geometry_type=None if shapes is None else shapes.type_name,

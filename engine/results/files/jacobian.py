@@ -35,36 +35,57 @@ class JacobianExport:
 
     def __post_init__(self) -> None:
         if self.parameter == "demand" and self.column_links is not None:
-            raise InputError("The columns for demand are pairs, not links. Leave the columns empty.")
+            raise InputError(
+                "The columns for demand are pairs, not links. Leave the columns empty."
+            )
 
     @property
     def rows(self) -> np.ndarray:
-        return np.arange(self.run.model.network.link_count) if self.row_links is None else self.row_links
+        return (
+            np.arange(self.run.model.network.link_count)
+            if self.row_links is None
+            else self.row_links
+        )
 
     @property
     def columns(self) -> np.ndarray:
         model = self.run.model
         if self.parameter == "demand":
             return np.arange(sum(len(part.demand.trips) for part in model.classes))
-        return np.arange(model.network.link_count) if self.column_links is None else self.column_links
+        return (
+            np.arange(model.network.link_count) if self.column_links is None else self.column_links
+        )
 
     @property
     def most_bytes(self) -> int:
         return (len(self.rows) + 1) * (len(self.columns) + 2) * _BYTES_PER_CELL
 
     def __str__(self) -> str:
-        size = f"{self.most_bytes / 1e9:,.1f} GB" if self.most_bytes > 1e9 else f"{self.most_bytes / 1e6 + 0.05:,.1f} MB"
+        size = (
+            f"{self.most_bytes / 1e9:,.1f} GB"
+            if self.most_bytes > 1e9
+            else f"{self.most_bytes / 1e6 + 0.05:,.1f} MB"
+        )
         return f"{len(self.rows):,} rows by {len(self.columns):,} columns, up to {size}"
 
     def write(self, path: Path, monitor: Monitor = UNWATCHED) -> None:
         require_writable(path, endings=(".csv",))
         if self.most_bytes > shutil.disk_usage(path.parent).free:
-            raise InputError(f"The Jacobian has {self}, and the disk has less room. Choose fewer rows or columns.")
+            raise InputError(
+                f"The Jacobian has {self}, and the disk has less room. Choose fewer rows or columns."
+            )
         if min(len(self.rows), len(self.columns)) > _SOLVES_WORTH_A_FACTOR:
             self.run.base.prepare(progress=monitor.part(0, 0.2).report, cancel=monitor.cancel)
         labels = self.run.model.network.link_labels[self.rows].tolist()
-        values = (row for block in self._blocks(monitor.part(0.2, 1, "Writing the Jacobian")) for row in block)
-        lines = ([as_cell(label), *(f"{x:.7g}" if x else "0" for x in row.tolist())] for label, row in zip(labels, values))
+        values = (
+            row
+            for block in self._blocks(monitor.part(0.2, 1, "Writing the Jacobian"))
+            for row in block
+        )
+        lines = (
+            [as_cell(label), *(f"{x:.7g}" if x else "0" for x in row.tolist())]
+            for label, row in zip(labels, values)
+        )
         write_rows(path, ["link_id", *self._column_labels()], lines)
 
     def _column_labels(self) -> list[Any]:
@@ -81,7 +102,11 @@ class JacobianExport:
         rows, columns = self.rows, self.columns
         by_columns = len(columns) < len(rows) and len(rows) * len(columns) <= _MOST_HELD_CELLS
         solved, kept = (columns, rows) if by_columns else (rows, columns)
-        product, size = (operator.matmat, operator.shape[1]) if by_columns else (operator.rmatmat, operator.shape[0])
+        product, size = (
+            (operator.matmat, operator.shape[1])
+            if by_columns
+            else (operator.rmatmat, operator.shape[0])
+        )
 
         def solve_blocks() -> Iterator[np.ndarray]:
             width = max(_CELLS_AT_ONCE // max(operator.shape), 1)

@@ -6,10 +6,18 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
+from ...text import figure
 from ..maps.base_maps import flow_unit
 from ..maps.change_maps import most_affected
 from ..run import Appraisal
-from ..wording import comparison_rows, describe_change, figure, money_unit, trips_sentence, trust, welfare_rows
+from ..wording import (
+    comparison_rows,
+    describe_change,
+    money_unit,
+    trips_sentence,
+    trust,
+    welfare_rows,
+)
 from .drawings import change_map_svg, scatter_svg
 from .safety import replacing
 
@@ -28,26 +36,37 @@ tr { border-bottom: 1px solid #e4e4e4 } .number { text-align: right; white-space
 _MOST_LISTED = 8
 
 
-def _table(rows: Iterable[Sequence[str]], numeric: Sequence[int], header: Sequence[str] = ()) -> str:
+def _table(
+    rows: Iterable[Sequence[str]], numeric: Sequence[int], header: Sequence[str] = ()
+) -> str:
     def line(cells: Sequence[str], tag: str) -> str:
         marks = [' class="number"' * (place in numeric) for place in range(len(cells))]
-        return "<tr>" + "".join(f"<{tag}{mark}>{escape(cell)}</{tag}>" for cell, mark in zip(cells, marks)) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(f"<{tag}{mark}>{escape(cell)}</{tag}>" for cell, mark in zip(cells, marks))
+            + "</tr>"
+        )
 
     return f"<table>{line(header, 'th') if header else ''}{''.join(line(row, 'td') for row in rows)}</table>"
 
 
 def _list(items: Sequence[str]) -> str:
-    shown = [*items[:_MOST_LISTED], *[f"and {len(items) - _MOST_LISTED} more"] * (len(items) > _MOST_LISTED)]
+    shown = [
+        *items[:_MOST_LISTED],
+        *[f"and {len(items) - _MOST_LISTED} more"] * (len(items) > _MOST_LISTED),
+    ]
     return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in shown) + "</ul>" if items else ""
 
 
 def report_html(appraisal: Appraisal) -> str:
     model, base, change = appraisal.run.model, appraisal.run.base, appraisal.change
     name, settings = escape(appraisal.scenario.name), base.settings
-    welfare = [(label, figure(value, True), unit) for label, value, unit in welfare_rows(model, change)]
+    welfare = [
+        (label, figure(value, True), unit) for label, value, unit in welfare_rows(model, change)
+    ]
     links = [
         (model.describe_link(link), figure(base.flow[link]), figure(change.flow_change[link], True))
-        for link in most_affected(appraisal, _MOST_LISTED)
+        for link in most_affected(appraisal.run, change.flow_change, _MOST_LISTED)
     ]
     classes = "; ".join(
         f"{part.name}: {figure(value)} {money_unit(model)} an hour, {figure(part.car_equivalents)} car equivalents, "
@@ -62,7 +81,11 @@ def report_html(appraisal: Appraisal) -> str:
     ]
     comparison = ""
     if appraisal.prediction and appraisal.exact:
-        totals = _table([(label, f"{hours:,.2f}") for label, hours in comparison_rows(appraisal)], [1], ["", "Welfare, hours"])
+        totals = _table(
+            [(label, f"{hours:,.2f}") for label, hours in comparison_rows(appraisal)],
+            [1],
+            ["", "Welfare, hours"],
+        )
         plot = scatter_svg(appraisal.prediction.flow_change, appraisal.exact.flow_change)
         comparison = f'<h2>Prediction against exact solve</h2><div class="columns"><div style="width:62%">{plot}</div>{totals}</div>'
     return f"""<!DOCTYPE html>

@@ -14,13 +14,19 @@ from ...errors import InputError
 from ...inputs.formats.sources import split_source
 
 
-def require_writable(target: Path, inputs: Iterable[Any] = (), endings: tuple[str, ...] = ()) -> None:
+def require_writable(
+    target: Path, inputs: Iterable[Any] = (), endings: tuple[str, ...] = ()
+) -> None:
     """Refuse a target before any work is done. ``inputs`` are the sources that it must not be."""
     if endings and target.suffix.lower() not in endings:
-        raise InputError(f"{target.name or 'The result'} must be a file that ends in {' or '.join(endings)}.")
+        raise InputError(
+            f"{target.name or 'The result'} must be a file that ends in {' or '.join(endings)}."
+        )
     if target.is_dir() or not target.parent.is_dir():
         raise InputError(f"{target} cannot be written. Choose a file in a folder that exists.")
-    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+    if not os.access(target.parent, os.W_OK) or (
+        target.exists() and not os.access(target, os.W_OK)
+    ):
         raise InputError(f"{target} is read-only. Choose another file or folder.")
     for source in inputs:
         if not isinstance(source, (str, os.PathLike)) or not str(source) or not target.exists():
@@ -28,8 +34,13 @@ def require_writable(target: Path, inputs: Iterable[Any] = (), endings: tuple[st
         path = split_source(source)[0]
         folder = path.parent if path.name.lower() == "link.csv" else path
         parts = ("link", "node", "geometry", "config", "demand")
-        if any(file.exists() and target.samefile(file) for file in (path, *(folder / f"{part}.csv" for part in parts))):
-            raise InputError(f"{target.name} is one of the inputs, and is never overwritten. Choose another file.")
+        if any(
+            file.exists() and target.samefile(file)
+            for file in (path, *(folder / f"{part}.csv" for part in parts))
+        ):
+            raise InputError(
+                f"{target.name} is one of the inputs, and is never overwritten. Choose another file."
+            )
 
 
 @contextmanager

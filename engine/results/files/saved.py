@@ -51,7 +51,11 @@ def require_savable(path: Path, inputs: Sequence[Any]) -> None:
 
 
 def save_run(
-    run: Run, path: str | PathLike[str], *, progress: ProgressCallback | None = None, cancel: CancelCallback | None = None
+    run: Run,
+    path: str | PathLike[str],
+    *,
+    progress: ProgressCallback | None = None,
+    cancel: CancelCallback | None = None,
 ) -> None:
     """Save the result layers with their styles, and all that is needed to ask the run questions."""
     path, model, base = Path(path), run.model, run.base
@@ -75,15 +79,23 @@ def save_run(
     # An empty layer is written only to clear that of an earlier run.
     present = existing_tables(path)[1]
     outputs = [output for output in maps if len(output.table) or output.table.name in present]
-    outputs += [Output(table, "Part of the saved run") for table in (_link_inputs(run), _demand(model), history)]
+    outputs += [
+        Output(table, "Part of the saved run")
+        for table in (_link_inputs(run), _demand(model), history)
+    ]
     monitor = Monitor(progress, cancel, text="Saving the result")
-    write_geopackage(path, outputs, {key: json.dumps(value) for key, value in facts.items()}, monitor)
+    write_geopackage(
+        path, outputs, {key: json.dumps(value) for key, value in facts.items()}, monitor
+    )
 
 
 def _link_inputs(run: Run) -> Table:
     network = run.model.network
     centroids = dict.fromkeys(network.centroids.tolist(), 1)
-    values = {name: getattr(network, name) for name in ("link_id", "from_node", "to_node", "delay_function", *_LINK_NUMBERS)}
+    values = {
+        name: getattr(network, name)
+        for name in ("link_id", "from_node", "to_node", "delay_function", *_LINK_NUMBERS)
+    }
     values["capacity"] = np.where(np.isinf(network.capacity), np.nan, network.capacity)
     for end in ("from", "to"):
         values[f"{end}_is_centroid"] = columns.positions(centroids, values[f"{end}_node"]) == 1
@@ -135,10 +147,14 @@ def open_run(
     except sqlite3.Error as error:
         raise InputError(damaged.replace("{}", str(error))) from None
     if not stored:
-        raise InputError(f"{path.name} holds no saved run. Choose the GeoPackage that an assignment wrote.")
+        raise InputError(
+            f"{path.name} holds no saved run. Choose the GeoPackage that an assignment wrote."
+        )
     _require_known_format(path, stored)
     try:
-        return _restore(path, {key: json.loads(value) for key, value in stored.items()}, settings, monitor)
+        return _restore(
+            path, {key: json.loads(value) for key, value in stored.items()}, settings, monitor
+        )
     except (KeyError, IndexError, TypeError, ValueError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(damaged.replace("{}", reason)) from None
@@ -148,13 +164,23 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
     def read(name: str) -> Table:
         table = read_layer(path, name, name, monitor.silent())
         shapes = None if table.shapes is None else replace(table.shapes, crs=facts["crs"])
-        return replace(table, columns={k: v for k, v in table.columns.items() if k != "fid"}, shapes=shapes)
+        return replace(
+            table, columns={k: v for k, v in table.columns.items() if k != "fid"}, shapes=shapes
+        )
 
-    options, links, flows = Options.from_dict(facts["options"]), read("purc_links").columns, read("flows")
+    options, links, flows = (
+        Options.from_dict(facts["options"]),
+        read("purc_links").columns,
+        read("flows"),
+    )
     nodes = cleaned(links["from_node"]), cleaned(links["to_node"])
     numbers: dict[str, Any] = {name: links[name].astype(float) for name in _LINK_NUMBERS}
     numbers["capacity"] = np.nan_to_num(numbers["capacity"], nan=np.inf)
-    centroids = [n for end, ids in zip(("from", "to"), nodes) for n in ids[links[f"{end}_is_centroid"] == 1].tolist()]
+    centroids = [
+        n
+        for end, ids in zip(("from", "to"), nodes)
+        for n in ids[links[f"{end}_is_centroid"] == 1].tolist()
+    ]
     network = Network(
         *nodes,
         centroids=list(dict.fromkeys(centroids)),
@@ -165,18 +191,40 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
     )
     row_of = {link: row for row, link in enumerate(flows.columns["link_id"].tolist())}
     flows = flows.take(np.array([row_of[link] for link in network.link_id.tolist()]))
-    described = {name: flows.columns[name].astype(object) for name in ("direction", "name", "road_type")}
-    link_table = Table.of("links", {"source_fid": cleaned(flows.columns["source_fid"]).astype(object), **described}, flows.shapes)
+    described = {
+        name: flows.columns[name].astype(object) for name in ("direction", "name", "road_type")
+    }
+    link_table = Table.of(
+        "links",
+        {"source_fid": cleaned(flows.columns["source_fid"]).astype(object), **described},
+        flows.shapes,
+    )
 
     demand, classes = read("purc_demand").columns, []
     for number, traits in enumerate(facts["classes"]):
         rows = demand["class"] == number
-        trips = Demand(cleaned(demand["origin"][rows]), cleaned(demand["destination"][rows]), demand["trips"][rows])
+        trips = Demand(
+            cleaned(demand["origin"][rows]),
+            cleaned(demand["destination"][rows]),
+            demand["trips"][rows],
+        )
         toll, banned = links[f"toll_{number}"].astype(float), links[f"banned_{number}"] == 1
         classes.append(TravelClass(demand=trips, toll=toll, banned=banned, **traits))
     zones = read("zones")
-    zones = Table.of("zones", {name: cleaned(zones.columns[name]) for name in ("zone", "node", "source_fid")}, zones.shapes)
-    model = Model(network, tuple(classes), link_table, zones, options, TripCount(**facts["trips"]), tuple(facts["remarks"]))
+    zones = Table.of(
+        "zones",
+        {name: cleaned(zones.columns[name]) for name in ("zone", "node", "source_fid")},
+        zones.shapes,
+    )
+    model = Model(
+        network,
+        tuple(classes),
+        link_table,
+        zones,
+        options,
+        TripCount(**facts["trips"]),
+        tuple(facts["remarks"]),
+    )
     if min(ends.min(initial=0) for ends in zone_of_rows(model)) < 0:
         raise InputError("zones are missing")
 
@@ -184,5 +232,12 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
     steps = [Step(*row) for row in zip(*(history[name].tolist() for name in Step._fields))]
     ending = facts["reason"], facts["relative_gap"], steps
     settings = replace(settings, **facts["settings"])
-    base = restore(network, classes, settings, links["assumed_flow"].astype(float), ending, monitor.part(0.1, 1))
+    base = restore(
+        network,
+        classes,
+        settings,
+        links["assumed_flow"].astype(float),
+        ending,
+        monitor.part(0.1, 1),
+    )
     return Run(model, base, read("problems") if "problems" in existing_tables(path)[1] else None)

@@ -34,7 +34,9 @@ def class_columns(model: Model, prefix: str, by_class: Any) -> dict[str, Any]:
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    return np.divide(numerator, denominator, out=np.full(len(numerator), np.nan), where=denominator > 0)
+    return np.divide(
+        numerator, denominator, out=np.full(len(numerator), np.nan), where=denominator > 0
+    )
 
 
 def is_road(model: Model) -> np.ndarray:
@@ -42,7 +44,11 @@ def is_road(model: Model) -> np.ndarray:
 
 
 def flow_unit(model: Model) -> str:
-    return "vehicles" if all(part.car_equivalents == 1 for part in model.classes) else "car equivalents"
+    return (
+        "vehicles"
+        if all(part.car_equivalents == 1 for part in model.classes)
+        else "car equivalents"
+    )
 
 
 def band_scale(run: Run) -> float:
@@ -51,8 +57,12 @@ def band_scale(run: Run) -> float:
 
 def zone_of_rows(model: Model) -> tuple[np.ndarray, np.ndarray]:
     """Return the origin and destination zone of each demand row, class after class."""
-    ends = ([getattr(part.demand, end) for part in model.classes] for end in ("origin", "destination"))
-    origin, destination = (np.concatenate([columns.positions(model.zone_of_node, n) for n in end]) for end in ends)
+    ends = (
+        [getattr(part.demand, end) for part in model.classes] for end in ("origin", "destination")
+    )
+    origin, destination = (
+        np.concatenate([columns.positions(model.zone_of_node, n) for n in end]) for end in ends
+    )
     return origin, destination
 
 
@@ -61,7 +71,9 @@ def row_trips(model: Model) -> np.ndarray:
 
 
 def row_classes(model: Model) -> np.ndarray:
-    return np.repeat(np.arange(len(model.classes)), [len(part.demand.trips) for part in model.classes])
+    return np.repeat(
+        np.arange(len(model.classes)), [len(part.demand.trips) for part in model.classes]
+    )
 
 
 def pair_table(name: str, model: Model, values: Mapping[str, Any]) -> Table:
@@ -90,14 +102,25 @@ def flow_map(run: Run) -> Output:
         title = "NOT CONVERGED: flows"
         values["warning"] = np.full(network.link_count, "not converged", object)
     shades = rising((0.5, 0.75, 1.0, 1.25), "% of capacity", 100)
-    style = Bands("flow", "flow_over_capacity", shades, scale, flow_unit(model), model.options.driving_side, scale, least_width=scale / 200)
+    style = Bands(
+        "flow",
+        "flow_over_capacity",
+        shades,
+        scale,
+        flow_unit(model),
+        model.options.driving_side,
+        scale,
+        least_width=scale / 200,
+    )
     return Output(link_table("flows", model, values), title, style)
 
 
 def zone_map(model: Model) -> Output:
     zones, trips = model.zones, row_trips(model)
     totals = (np.bincount(end, trips, len(zones)) for end in zone_of_rows(model))
-    table = Table.of("zones", {**zones.columns, **dict(zip(("trips_from", "trips_to"), totals))}, zones.shapes)
+    table = Table.of(
+        "zones", {**zones.columns, **dict(zip(("trips_from", "trips_to"), totals))}, zones.shapes
+    )
     is_polygon = zones.shapes is not None and zones.shapes.kind == POLYGON
     stroke = qml.fill("#ffffff", 0, "#b9b4a8") if is_polygon else qml.dot("#ffffff", 1.2)
     return Output(table, "Zones", qml.document([qml.Rule("Zone", "", [stroke])]))
@@ -111,14 +134,21 @@ def connector_map(model: Model) -> Output:
 
 def problem_map(problems: Table) -> Output:
     colours = {ERROR: "#d7191c", WARNING: "#fdae61"}
-    kinds = dict.fromkeys(zip(problems.columns["severity"].tolist(), problems.columns["problem"].tolist()))
+    kinds = dict.fromkeys(
+        zip(problems.columns["severity"].tolist(), problems.columns["problem"].tolist())
+    )
     shapes = "circle", "triangle", "square", "diamond", "pentagon", "star"
     rules = []
     for number, (severity, kind) in enumerate(kinds):
         stroke = qml.dot(colours.get(severity, "#ffffff"), 3)
-        stroke = stroke._replace(properties={**stroke.properties, "name": shapes[number % len(shapes)]})
+        stroke = stroke._replace(
+            properties={**stroke.properties, "name": shapes[number % len(shapes)]}
+        )
         # A saved result can hold any text here.
-        condition = " AND ".join(f"\"{field}\" = '{_words(value)}'" for field, value in (("severity", severity), ("problem", kind)))
+        condition = " AND ".join(
+            f"\"{field}\" = '{_words(value)}'"
+            for field, value in (("severity", severity), ("problem", kind))
+        )
         rules.append(qml.Rule(f"{kind} ({severity})".capitalize(), condition, [stroke]))
     return Output(problems, "Input problems", qml.document(rules) if rules else "")
 

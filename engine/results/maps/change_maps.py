@@ -10,8 +10,9 @@ import numpy as np
 
 from ...inputs.tables.table import Table
 from ...model.scenario import Scenario
+from ...text import figure
 from ..run import Appraisal, Run
-from ..wording import figure, money_unit
+from ..wording import money_unit
 from .base_maps import (
     band_scale,
     class_columns,
@@ -24,7 +25,16 @@ from .base_maps import (
     row_trips,
     zone_of_rows,
 )
-from .styles import LOSS_TO_GAIN, WIDEST_BAND_MM, Bands, Output, diverging, largest, round_number, zone_style
+from .styles import (
+    LOSS_TO_GAIN,
+    WIDEST_BAND_MM,
+    Bands,
+    Output,
+    diverging,
+    largest,
+    round_number,
+    zone_style,
+)
 
 ABSOLUTE, RELATIVE, MARK_ONLY = "absolute", "relative", "mark only"
 
@@ -42,11 +52,13 @@ def signed_bands(run: Run, field: str, size: float, unit: str, marked_label: str
 def change_size(appraisal: Appraisal) -> float:
     """Return the largest flow change. Below the solver's noise, nothing is worth drawing."""
     run = appraisal.run
-    return max(largest(appraisal.change.flow_change[is_road(run.model)]), 1e-6 * largest(run.base.flow))
+    return max(
+        largest(appraisal.change.flow_change[is_road(run.model)]), 1e-6 * largest(run.base.flow)
+    )
 
 
-def change_map(appraisal: Appraisal, view: str = ABSOLUTE, size: float = 0.0) -> Output:
-    """``size`` fixes the legend for changes up to that much, so that maps can be compared."""
+def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0) -> Output:
+    """The legend is made for ``headroom`` times these changes, so that it can stay as they grow."""
     run, change = appraisal.run, appraisal.change
     values = {
         "base_flow": run.base.flow,
@@ -57,15 +69,26 @@ def change_map(appraisal: Appraisal, view: str = ABSOLUTE, size: float = 0.0) ->
         **class_columns(run.model, "change", change.class_flow_change),
         "marked": marks(run, appraisal.changed_links),
     }
-    style = signed_bands(run, "flow_change", size or change_size(appraisal), flow_unit(run.model), "Changed link")
+    style = signed_bands(
+        run, "flow_change", headroom * change_size(appraisal), flow_unit(run.model), "Changed link"
+    )
     style = replace(style, shared_scale=band_scale(run))
     if view == RELATIVE:
         # An empty link has no percentage, but any traffic that it gains is the largest rise there is.
-        style = replace(style, colour_field="flow_change_pct", shades=diverging(100, "%"), least_width=style.per_mm / 50, blank_is_highest=True)
+        style = replace(
+            style,
+            colour_field="flow_change_pct",
+            shades=diverging(100, "%"),
+            least_width=style.per_mm / 50,
+            blank_is_highest=True,
+        )
     elif view == MARK_ONLY:
         style = replace(style, shades=())
-    title = f"Flow changes: {appraisal.scenario.name} ({appraisal.verdict})"
-    return Output(link_table("changes", run.model, values), title, style)
+    return Output(link_table("changes", run.model, values), change_title(appraisal), style)
+
+
+def change_title(appraisal: Appraisal) -> str:
+    return f"Flow changes: {appraisal.scenario.name} ({appraisal.verdict})"
 
 
 def _row_gains(appraisal: Appraisal) -> tuple[np.ndarray, np.ndarray]:
@@ -74,17 +97,23 @@ def _row_gains(appraisal: Appraisal) -> tuple[np.ndarray, np.ndarray]:
     return hours, hours * run.base.value_of_time[row_classes(run.model)]
 
 
-def welfare_map(appraisal: Appraisal, end: str = "origin") -> Output:
+def welfare_map(appraisal: Appraisal, end: str = "origin", headroom: float = 1.0) -> Output:
     model, change, zones = appraisal.run.model, appraisal.change, appraisal.run.model.zones
     (hours, money), values = _row_gains(appraisal), dict(zones.columns)
     for name, zone in zip(("origin", "destination"), zone_of_rows(model)):
-        sums = [np.bincount(zone, weights, len(zones)).astype(float) for weights in (hours, money, row_trips(model))]
+        sums = [
+            np.bincount(zone, weights, len(zones)).astype(float)
+            for weights in (hours, money, row_trips(model))
+        ]
         values.update({f"{name}_hours": sums[0], f"{name}_money": sums[1]})
         values[f"{name}_min_per_trip"] = ratio(60 * sums[0], sums[2])
-        by_class = (np.bincount(zone, hours * (row_classes(model) == k), len(zones)) for k in range(len(model.classes)))
+        by_class = (
+            np.bincount(zone, hours * (row_classes(model) == k), len(zones))
+            for k in range(len(model.classes))
+        )
         values.update(class_columns(model, f"{name}_hours", by_class))
     table, field = Table.of("welfare", values, zones.shapes), f"{end}_hours"
-    size = max(largest(values[field]), 1e-9)
+    size = float(f"{max(headroom * largest(values[field]), 1e-9):.2g}")
     total = f"{figure(change.existing_welfare_change / 60, True)} hours, {figure(change.money_change, True)} {money_unit(model)}"
     style = zone_style(table, field, diverging(size, "hours", LOSS_TO_GAIN), size)
     return Output(table, f"Welfare by {end}: {total} in all", style)
@@ -92,7 +121,11 @@ def welfare_map(appraisal: Appraisal, end: str = "origin") -> Output:
 
 def pair_welfare(appraisal: Appraisal) -> Output:
     hours, money = _row_gains(appraisal)
-    values = {"hours": hours, "money": money, "hours_first_order": appraisal.change.row_welfare_change(1) / 60}
+    values = {
+        "hours": hours,
+        "money": money,
+        "hours_first_order": appraisal.change.row_welfare_change(1) / 60,
+    }
     return Output(pair_table("pair_welfare", appraisal.run.model, values), "Welfare by pair")
 
 
@@ -102,19 +135,22 @@ def scenario_maps(appraisal: Appraisal) -> list[Output]:
 
 def difference(first: Appraisal, second: Appraisal) -> Appraisal:
     """Return ``first`` less ``second``, in the form of one more appraisal."""
-    scenario = Scenario(f"{first.scenario.name} less {second.scenario.name}", [*first.scenario.changes, *second.scenario.changes])
+    scenario = Scenario(
+        f"{first.scenario.name} less {second.scenario.name}",
+        [*first.scenario.changes, *second.scenario.changes],
+    )
     return Appraisal(first.run, scenario, difference=first.change - second.change)
 
 
-def most_affected(appraisal: Appraisal, count: int) -> np.ndarray:
-    """Return the links with the largest changes, one for each run of links with the same change."""
-    change, model = appraisal.change.flow_change, appraisal.run.model
-    size = np.abs(change) * is_road(model)
+def most_affected(run: Run, change: np.ndarray, count: int) -> np.ndarray:
+    """Return the links with the largest changes, but one rise and one fall for each road."""
+    size, names = np.abs(change) * is_road(run.model), run.model.links.columns["name"]
+    noise = 1e-6 * largest(run.base.flow)
     chosen: dict[Any, int] = {}
     for link in np.argsort(-size, kind="stable")[: 50 * count].tolist():
-        if size[link] > 1e-6 * largest(appraisal.run.base.flow):
-            name = model.links.columns["name"][link]
-            chosen.setdefault((name, change[link] > 0) if name else f"{change[link]:.6g}", link)
+        if size[link] > noise:
+            # Unnamed links in series are known by their equal changes.
+            chosen.setdefault((names[link] or f"{size[link]:.6g}", change[link] > 0), link)
     return np.array(list(chosen.values())[:count], int)
 
 
@@ -140,4 +176,7 @@ def summary_table(appraisals: Sequence[Appraisal]) -> Output:
                 **class_columns(appraisal.run.model, "hours", change.class_welfare_change / 60),
             }
         )
-    return Output(Table.of("summary", {name: [row[name] for row in rows] for name in rows[0]}), "Scenario summary")
+    return Output(
+        Table.of("summary", {name: [row[name] for row in rows] for name in rows[0]}),
+        "Scenario summary",
+    )

@@ -17,7 +17,7 @@ from ...inputs.report import ERROR, Report
 from ...inputs.tables.labels import label_column, match
 from ...inputs.tables.shapes import Shapes
 from ...inputs.tables.table import Table
-from ...monitor import Monitor
+from ...monitor import UNWATCHED, Monitor
 from . import qml
 from .styles import Output
 
@@ -31,7 +31,9 @@ _FIELDS = {
 }
 
 
-def imported_layers(source: str, options: Options, monitor: Monitor) -> tuple[list[Output], Report]:
+def imported_layers(
+    source: str, options: Options, monitor: Monitor = UNWATCHED
+) -> tuple[list[Output], Report]:
     """Return the roads, one row a direction, and the zones and demand if the source has them.
 
     Values that cannot be used are left empty, so that they can be mended in QGIS.
@@ -66,11 +68,22 @@ def _zones_and_demand(links: Links, source: Path, options: Options, report: Repo
     report.add_notes(matrix.warnings, "warning")
     report.summary += f", {matrix.total * options.scale:,.0f} trips"
     labels, nodes = label_column(matrix.labels), match(matrix.labels, links.nodes)
-    trips = {"origin": labels[matrix.origin], "destination": labels[matrix.destination], "trips": matrix.trips * options.scale}
+    trips = {
+        "origin": labels[matrix.origin],
+        "destination": labels[matrix.destination],
+        "trips": matrix.trips * options.scale,
+    }
     declared = links.reader.roads.hints.get("centroids")
-    blocked = centroids_by_numbering(links, nodes[nodes >= 0]) if declared is None else match(declared, links.nodes)
+    blocked = (
+        centroids_by_numbering(links, nodes[nodes >= 0])
+        if declared is None
+        else match(declared, links.nodes)
+    )
     zone = np.setdiff1d(np.union1d(nodes, blocked), [-1]).astype(int)
     columns = {"zone": label_column(links.nodes)[zone], "is_centroid": np.isin(zone, blocked)}
     points = Shapes.points(links.node_xy[zone], links.crs) if links.lines else None
     style = qml.document([qml.Rule("Zone", "", [qml.dot("#ffffff", 1.6)])])
-    return [Output(Table.of("zones", columns, points), "Zones", style), Output(Table.of("demand", trips), "Demand")]
+    return [
+        Output(Table.of("zones", columns, points), "Zones", style),
+        Output(Table.of("demand", trips), "Demand"),
+    ]

@@ -26,19 +26,35 @@ def rgba(colour: str, opacity: float = 1.0) -> str:
     return ",".join(str(n) for n in (*bytes.fromhex(colour[1:]), round(255 * opacity)))
 
 
-def line(colour: str, width: float, expressions: Mapping[str, str] | None = None, **more: object) -> Stroke:
-    properties = {"line_color": rgba(colour), "line_width": width, "capstyle": "round", "joinstyle": "round"}
+def line(
+    colour: str, width: float, expressions: Mapping[str, str] | None = None, **more: object
+) -> Stroke:
+    properties = {
+        "line_color": rgba(colour),
+        "line_width": width,
+        "capstyle": "round",
+        "joinstyle": "round",
+    }
     units = {"line_width_unit": "MM", "offset_unit": "MM"}
     return Stroke("SimpleLine", {**properties, **units, **more}, expressions or {})
 
 
 def fill(colour: str, opacity: float = 1.0, outline: str = "#ffffff") -> Stroke:
-    properties = {"color": rgba(colour, opacity), "outline_color": rgba(outline), "outline_width": 0.3}
+    properties = {
+        "color": rgba(colour, opacity),
+        "outline_color": rgba(outline),
+        "outline_width": 0.3,
+    }
     return Stroke("SimpleFill", properties, {})
 
 
 def dot(colour: str, size: float, expressions: Mapping[str, str] | None = None) -> Stroke:
-    properties = {"name": "circle", "color": rgba(colour), "size": size, "outline_color": rgba("#444444")}
+    properties = {
+        "name": "circle",
+        "color": rgba(colour),
+        "size": size,
+        "outline_color": rgba("#444444"),
+    }
     return Stroke("SimpleMarker", {**properties, "outline_width": 0.15}, expressions or {})
 
 
@@ -50,28 +66,47 @@ def _tag(name: str, attributes: Mapping[str, object], *children: str) -> str:
 def _option(name: str, value: object) -> str:
     attributes = {"name": name} if name else {}
     if isinstance(value, Mapping):
-        return _tag("Option", {**attributes, "type": "Map"}, *(_option(*item) for item in value.items()))
+        return _tag(
+            "Option", {**attributes, "type": "Map"}, *(_option(*item) for item in value.items())
+        )
     return _tag("Option", {**attributes, "type": "QString", "value": value})
 
 
 def _symbol(name: int, rule: Rule) -> str:
     layers = []
     for stroke in rule.strokes:
-        overrides = {key: {"active": "true", "expression": text, "type": 3} for key, text in stroke.expressions.items()}
+        overrides = {
+            key: {"active": "true", "expression": text, "type": 3}
+            for key, text in stroke.expressions.items()
+        }
         defined = _option("", {"name": "", "properties": overrides, "type": "collection"})
         attributes = {"class": stroke.kind, "enabled": 1, "pass": rule.level}
-        layers.append(_tag("layer", attributes, _option("", stroke.properties), _tag("data_defined_properties", {}, defined)))
-    kind = {"SimpleLine": "line", "SimpleFill": "fill", "SimpleMarker": "marker"}[rule.strokes[0].kind]
+        layers.append(
+            _tag(
+                "layer",
+                attributes,
+                _option("", stroke.properties),
+                _tag("data_defined_properties", {}, defined),
+            )
+        )
+    kind = {"SimpleLine": "line", "SimpleFill": "fill", "SimpleMarker": "marker"}[
+        rule.strokes[0].kind
+    ]
     return _tag("symbol", {"name": name, "type": kind, "alpha": 1, "clip_to_extent": 1}, *layers)
 
 
 def document(rules: Sequence[Rule], order_by: str = "", tip: str = "") -> str:
     """Return a rule-based style. Features with a larger ``order_by`` are drawn on top."""
     listed = (
-        _tag("rule", {"key": f"rule{n}", "symbol": n, "label": plain(rule.label), "filter": rule.condition})
+        _tag(
+            "rule",
+            {"key": f"rule{n}", "symbol": n, "label": plain(rule.label), "filter": rule.condition},
+        )
         for n, rule in enumerate(rules)
     )
-    order = _tag("orderby", {}, _tag("orderByClause", {"asc": 1, "nullsFirst": 1}, escape(order_by)))
+    order = _tag(
+        "orderby", {}, _tag("orderByClause", {"asc": 1, "nullsFirst": 1}, escape(order_by))
+    )
     renderer = _tag(
         "renderer-v2",
         {"type": "RuleRenderer", "enableorderby": int(bool(order_by))},

@@ -17,7 +17,16 @@ from ..run import Appraisal, Run
 from ..wording import money_unit
 from .base_maps import band_scale, class_columns, flow_unit, is_road, link_table, pair_table, ratio
 from .change_maps import marks, signed_bands
-from .styles import LOSS_TO_GAIN, WIDEST_BAND_MM, Bands, Output, diverging, largest, rising, round_number
+from .styles import (
+    LOSS_TO_GAIN,
+    WIDEST_BAND_MM,
+    Bands,
+    Output,
+    diverging,
+    largest,
+    rising,
+    round_number,
+)
 
 RANKINGS = {"capacity": "capacity_hours", "time": "minute_hours", "toll": "toll_total"}
 _CAPACITY_STEP = 100
@@ -27,10 +36,14 @@ def _names(run: Run, links: np.ndarray) -> str:
     return run.model.describe_link(links[0]) if len(links) == 1 else f"{len(links)} links"
 
 
-def _signed_map(run: Run, name: str, title: str, values: dict[str, Any], unit: str, marked: str) -> Output:
+def _signed_map(
+    run: Run, name: str, title: str, values: dict[str, Any], unit: str, marked: str
+) -> Output:
     field = next(iter(values))
     size = largest(values[field][is_road(run.model)])
-    return Output(link_table(name, run.model, values), title, signed_bands(run, field, size, unit, marked))
+    return Output(
+        link_table(name, run.model, values), title, signed_bands(run, field, size, unit, marked)
+    )
 
 
 def influence_map(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) -> Output:
@@ -65,15 +78,27 @@ def critical_map(run: Run, rank_by: str = "capacity", monitor: Monitor = UNWATCH
         )
     ):
         monitor.report(number / 6, "Valuing every link")
-        values[name] = factor * run.base.welfare_gradient(parameter, measure, cancel=monitor.cancel) + 0.0
+        values[name] = (
+            factor * run.base.welfare_gradient(parameter, measure, cancel=monitor.cancel) + 0.0
+        )
     field, road = RANKINGS[rank_by], is_road(run.model)
     order = np.lexsort((-values[field], ~road))
     values = {"rank": np.argsort(order) + 1, "flow": run.base.flow, **values}
     unit = money_unit(run.model) if rank_by == "toll" else "hours"
     size = largest(values[field][road])
-    style = replace(signed_bands(run, field, size, unit), shades=diverging(size, unit, LOSS_TO_GAIN))
-    step = {"capacity": f"{_CAPACITY_STEP} more capacity", "time": "a minute saved", "toll": "a toll of 1"}[rank_by]
-    return Output(link_table("critical_links", run.model, values).take(order), f"Critical links: gain from {step}", style)
+    style = replace(
+        signed_bands(run, field, size, unit), shades=diverging(size, unit, LOSS_TO_GAIN)
+    )
+    step = {
+        "capacity": f"{_CAPACITY_STEP} more capacity",
+        "time": "a minute saved",
+        "toll": "a toll of 1",
+    }[rank_by]
+    return Output(
+        link_table("critical_links", run.model, values).take(order),
+        f"Critical links: gain from {step}",
+        style,
+    )
 
 
 def uncertainty_map(run: Run, result: Uncertainty) -> Output:
@@ -87,8 +112,20 @@ def uncertainty_map(run: Run, result: Uncertainty) -> Output:
         "sampling_error": result.sampling_error,
     }
     size, model = largest(result.std[is_road(run.model)]), run.model
-    per_mm, shades = round_number(size / WIDEST_BAND_MM), rising((0.02, 0.05, 0.1, 0.25), "% of the flow", 100)
-    style = Bands("flow_std", "flow_cv", shades, per_mm, flow_unit(model), model.options.driving_side, band_scale(run), least_width=per_mm / 50)
+    per_mm, shades = (
+        round_number(size / WIDEST_BAND_MM),
+        rising((0.02, 0.05, 0.1, 0.25), "% of the flow", 100),
+    )
+    style = Bands(
+        "flow_std",
+        "flow_cv",
+        shades,
+        per_mm,
+        flow_unit(model),
+        model.options.driving_side,
+        band_scale(run),
+        least_width=per_mm / 50,
+    )
     title = f"Flow deviation from uncertain {result.parameter.replace('free_flow_', '')}"
     if result.sampling_error.any():
         title += f" (sampled, ±{np.nanmedian(ratio(result.sampling_error, result.std)):.0%})"
@@ -116,48 +153,101 @@ def select_link_maps(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) 
         **class_columns(model, "selected", found.class_flow),
         "marked": marks(run, links),
     }
-    per_mm, shades = round_number(largest(found.flow) / WIDEST_BAND_MM), rising((0.1, 0.25, 0.5, 0.9), "% of the link's flow", 100)
-    style = Bands("selected_flow", "share_of_flow", shades, per_mm, flow_unit(model), model.options.driving_side, band_scale(run), "Selected link", per_mm / 100)
+    per_mm, shades = (
+        round_number(largest(found.flow) / WIDEST_BAND_MM),
+        rising((0.1, 0.25, 0.5, 0.9), "% of the link's flow", 100),
+    )
+    style = Bands(
+        "selected_flow",
+        "share_of_flow",
+        shades,
+        per_mm,
+        flow_unit(model),
+        model.options.driving_side,
+        band_scale(run),
+        "Selected link",
+        per_mm / 100,
+    )
     pairs = pair_table("select_link_pairs", model, {"selected_trips": found.row_trips})
     users = np.argsort(-found.row_trips, kind="stable")[: np.count_nonzero(found.row_trips > 1e-9)]
     return [
-        Output(link_table("select_link", model, values), f"Traffic that uses {_names(run, links)}", style),
+        Output(
+            link_table("select_link", model, values),
+            f"Traffic that uses {_names(run, links)}",
+            style,
+        ),
         Output(pairs.take(users), f"Pairs that use {_names(run, links)}"),
     ]
 
 
 def pair_map(
-    run: Run, origin: Any, destination: Any, travel_class: str | None = None, appraisal: Appraisal | None = None
+    run: Run,
+    origin: Any,
+    destination: Any,
+    travel_class: str | None = None,
+    appraisal: Appraisal | None = None,
 ) -> Output:
     """One pair's share on each link, and its predicted change in a scenario if one is given."""
     model, nodes = run.model, (run.model.node_of(origin), run.model.node_of(destination))
     links, shares = run.base.pair_flow(*nodes, travel_class)
     if not links.size:
-        raise InputError(f"There is no route from {origin} to {destination}. Choose two zones that are connected.")
+        raise InputError(
+            f"There is no route from {origin} to {destination}. Choose two zones that are connected."
+        )
     values = {"share_pct": np.bincount(links, 100 * shares, model.network.link_count)}
     title = f"Routes from {origin} to {destination}"
     if appraisal is None:
         shades = rising((10, 25, 50, 90), "% of the trips")
-        style = Bands("share_pct", "share_pct", shades, 50, "% of the trips", model.options.driving_side)
+        style = Bands(
+            "share_pct", "share_pct", shades, 50, "% of the trips", model.options.driving_side
+        )
         return Output(link_table("pair_routes", model, values), title, style)
     if appraisal.prediction is None:
-        raise InputError("A pair's change is predicted, and a closure has no prediction. Choose another scenario.")
+        raise InputError(
+            "A pair's change is predicted, and a closure has no prediction. Choose another scenario."
+        )
     links, moved = appraisal.prediction.pair_flow_change(*nodes, travel_class)
     change = {"share_change_pct": np.bincount(links, 100 * moved, model.network.link_count)}
     values = {**change, **values, "marked": marks(run, appraisal.changed_links)}
-    return _signed_map(run, "pair_change", f"{title}: change from {appraisal.scenario.name}", values, "points", "Changed link")
+    return _signed_map(
+        run,
+        "pair_change",
+        f"{title}: change from {appraisal.scenario.name}",
+        values,
+        "points",
+        "Changed link",
+    )
 
 
-def skim_table(run: Run, all_pairs: bool = True, travel_class: str | None = None, monitor: Monitor = UNWATCHED) -> Output:
+def skim_table(
+    run: Run, all_pairs: bool = True, travel_class: str | None = None, monitor: Monitor = UNWATCHED
+) -> Output:
     """Skims between all zones, or for the pairs that have trips."""
     model, zones = run.model, run.model.zones.columns
     linked = np.flatnonzero([node in model.network.node_index for node in zones["node"].tolist()])
     if all_pairs:
         require_pair_count(len(linked) ** 2, "A skim between all zones")
-    skims = run.base.skims(zones["node"][linked] if all_pairs else None, travel_class, progress=monitor.report, cancel=monitor.cancel)
-    rows = linked[np.indices((len(linked),) * 2).reshape(2, -1)] if all_pairs else (
-        columns.positions(model.zone_of_node, nodes) for nodes in (skims.origin, skims.destination)
+    skims = run.base.skims(
+        zones["node"][linked] if all_pairs else None,
+        travel_class,
+        progress=monitor.report,
+        cancel=monitor.cancel,
+    )
+    rows = (
+        linked[np.indices((len(linked),) * 2).reshape(2, -1)]
+        if all_pairs
+        else (
+            columns.positions(model.zone_of_node, nodes)
+            for nodes in (skims.origin, skims.destination)
+        )
     )
     values = dict(zip(("origin", "destination"), (zones["zone"][row] for row in rows)))
-    values.update(time_min=skims.time, distance_km=skims.distance, toll=skims.toll, perturbed_cost_min=skims.perturbed_cost)
-    return Output(Table.of("skims", values), "Skims" + (f" of {travel_class}" if travel_class else ""))
+    values.update(
+        time_min=skims.time,
+        distance_km=skims.distance,
+        toll=skims.toll,
+        perturbed_cost_min=skims.perturbed_cost,
+    )
+    return Output(
+        Table.of("skims", values), "Skims" + (f" of {travel_class}" if travel_class else "")
+    )

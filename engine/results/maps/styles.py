@@ -11,7 +11,7 @@ import numpy as np
 
 from ...inputs.tables.shapes import POLYGON
 from ...inputs.tables.table import Table
-from ..wording import figure
+from ...text import figure
 from . import qml
 
 BAND_SCALE = "purc_band_scale"  # the project variable: vehicles for each millimetre of width
@@ -34,7 +34,11 @@ class Shade(NamedTuple):
     colour: str
 
     def condition(self, field: str) -> str:
-        bounds = [f'"{field}" {op} {value!r}' for op, value in ((">=", self.low), ("<", self.high)) if math.isfinite(value)]
+        bounds = [
+            f'"{field}" {op} {value!r}'
+            for op, value in ((">=", self.low), ("<", self.high))
+            if math.isfinite(value)
+        ]
         return " AND ".join(bounds)
 
 
@@ -62,9 +66,16 @@ def diverging(largest: float, unit: str, colours: Sequence[str] = FALL_TO_RISE) 
 def rising(edges: Sequence[float], unit: str, factor: float = 1.0) -> list[Shade]:
     """Return five classes between four edges, the highest first."""
     texts = [figure(edge * factor) for edge in edges]
-    labels = [f"below {texts[0]}", *(f"{a} to {b}" for a, b in zip(texts, texts[1:])), f"{texts[-1]} or more"]
+    labels = [
+        f"below {texts[0]}",
+        *(f"{a} to {b}" for a, b in zip(texts, texts[1:])),
+        f"{texts[-1]} or more",
+    ]
     bounds = zip([-math.inf, *edges], [*edges, math.inf])
-    return [Shade(label + unit, *span, colour) for label, span, colour in zip(labels, bounds, LOW_TO_HIGH)][::-1]
+    return [
+        Shade(label + unit, *span, colour)
+        for label, span, colour in zip(labels, bounds, LOW_TO_HIGH)
+    ][::-1]
 
 
 @dataclass(frozen=True)
@@ -98,7 +109,12 @@ class Bands:
         band = {"outlineWidth": width, "offset": f"{side} * ({width} / 2 + 0.06)"}
         is_shown = f'{_IS_ROAD} AND abs("{self.width_field}") > {self.least_width!r}'
         rules = [
-            qml.Rule(shade.label, f"{is_shown} AND {shade.condition(self.colour_field)}", [qml.line(shade.colour, 1.2, band)], 2)
+            qml.Rule(
+                shade.label,
+                f"{is_shown} AND {shade.condition(self.colour_field)}",
+                [qml.line(shade.colour, 1.2, band)],
+                2,
+            )
             for shade in self.shades
         ]
         if self.blank_is_highest:
@@ -106,14 +122,22 @@ class Bands:
             rules[0] = rules[0]._replace(condition=f"({rules[0].condition}) OR ({blank})")
         samples = (round_number(self.per_mm * mm) for mm in (1.5, 0.4)) if self.shades else ()
         rules += [
-            qml.Rule(f"Width of {figure(n)} {self.unit}", "FALSE", [qml.line("#777777", n / self.per_mm, capstyle="flat")])
+            qml.Rule(
+                f"Width of {figure(n)} {self.unit}",
+                "FALSE",
+                [qml.line("#777777", n / self.per_mm, capstyle="flat")],
+            )
             for n in samples
         ]
         if self.marked_label:
             inner = width if self.shades else "0.6"
             halo = {"outlineWidth": f"{inner} + 1", "offset": f"{side} * ({inner} / 2 + 0.06)"}
-            rules.append(qml.Rule(self.marked_label, '"marked" = 1', [qml.line(MARK, 1.6, halo)], 1))
-        rules.append(qml.Rule("Roads", _IS_ROAD, [qml.line(FAINT if self.shades else "#a8a8a8", 0.16)], 0))
+            rules.append(
+                qml.Rule(self.marked_label, '"marked" = 1', [qml.line(MARK, 1.6, halo)], 1)
+            )
+        rules.append(
+            qml.Rule("Roads", _IS_ROAD, [qml.line(FAINT if self.shades else "#a8a8a8", 0.16)], 0)
+        )
         tip = f'<b>[% {_NAME_AS_HTML} %]</b> {self.width_field}: [% format_number("{self.width_field}", 2) %]'
         return qml.document(rules, f'abs("{self.width_field}")', tip)
 
@@ -135,7 +159,10 @@ class Output:
 def numbered(groups: Sequence[Sequence[Output]]) -> list[Output]:
     """List groups of like outputs. If there are several, their tables are numbered from 1."""
     return [
-        replace(output, table=replace(output.table, name=output.table.name + f"_{number}" * (len(groups) > 1)))
+        replace(
+            output,
+            table=replace(output.table, name=output.table.name + f"_{number}" * (len(groups) > 1)),
+        )
         for number, group in enumerate(groups, 1)
         for output in group
     ]
@@ -146,10 +173,21 @@ def zone_style(zones: Table, field: str, shades: Sequence[Shade], largest: float
     is_polygon = zones.shapes is not None and zones.shapes.kind == POLYGON
     size = {"size": f'1.2 + 6 * sqrt(abs("{field}") / {largest or 1.0!r})'}
     rules = [
-        qml.Rule(s.label, s.condition(field), [qml.fill(s.colour) if is_polygon else qml.dot(s.colour, 3, size)])
+        qml.Rule(
+            s.label,
+            s.condition(field),
+            [qml.fill(s.colour) if is_polygon else qml.dot(s.colour, 3, size)],
+        )
         for s in shades
     ]
-    rules.append(qml.Rule("Hardly any change", "ELSE", [qml.fill("#f4f4f4") if is_polygon else qml.dot("#f4f4f4", 0.8)], 0))
+    rules.append(
+        qml.Rule(
+            "Hardly any change",
+            "ELSE",
+            [qml.fill("#f4f4f4") if is_polygon else qml.dot("#f4f4f4", 0.8)],
+            0,
+        )
+    )
     return qml.document(rules, f'abs("{field}")')
 
 

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.perturbation import Perturbation
 from ...indexing import owners, starts
+from ...model.perturbation import Perturbation
 from ..routes import (
     BALANCE_TOLERANCE,
     BOLD_STEPS,
@@ -27,7 +27,7 @@ from ..routes import (
     NEGLIGIBLE_SHARE,
     Routes,
 )
-from .laplacian import Laplacian
+from .laplacian import factor_laplacians
 
 
 @dataclass
@@ -93,8 +93,10 @@ def balance(
         x, on, pi, scale_here = share[chains], is_on[chains], potential[junctions], scale[chains]
         weight = on / (scale_here * f.curvature(x))
         excess = cost[chains] + scale_here * f.slope(x) - (pi[live.head] - pi[live.tail])
-        laplacian = Laplacian(live.tail, live.head, live.chain_count, live.junction_count)
-        delta = laplacian.factor(weight, LEAK).solve(-live.surplus(x - weight * excess))
+        factor = factor_laplacians(
+            live.tail, live.head, weight, live.chain_count, live.junction_count, LEAK
+        )
+        delta = factor.solve(-live.surplus(x - weight * excess))
         excess -= delta[live.head] - delta[live.tail]
         pi += delta
         target = x - weight * excess

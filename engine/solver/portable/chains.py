@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..graph import Graph
 from ...indexing import starts
+from ..graph import Graph
 from ..routes import NEGLIGIBLE_SHARE, Routes
 
 

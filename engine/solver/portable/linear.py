@@ -7,15 +7,16 @@ from scipy import sparse
 
 from ...indexing import starts
 from ..routes import ArcCosts, Batch, Routes
-from .laplacian import Laplacian
+from .laplacian import factor_laplacians
 
 
 class LinearBatch:
     def __init__(self, batch: Batch, routes: Routes, costs: ArcCosts) -> None:
         tail, head = routes.ends()
         curvature = routes.sum_over_chains(costs.scale) * costs.perturbation.curvature(routes.share)
-        laplacian = Laplacian(tail, head, routes.chain_count, routes.junction_count)
-        self._factor = laplacian.factor(1 / curvature)
+        self._factor = factor_laplacians(
+            tail, head, 1 / curvature, routes.chain_count, routes.junction_count
+        )
 
         responds = ~routes.is_bridge()
         count, chains = routes.arc_count[responds], int(responds.sum())

@@ -7,8 +7,8 @@ import threading
 import numpy as np
 
 from ...errors import Cancelled
-from ..graph import Graph
 from ...indexing import dot, starts
+from ..graph import Graph
 from ..routes import NEGLIGIBLE_SHARE, ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
 from .balance import balance, junction_surplus
 from .chains import Entries, contract, drop_empty, list_entries

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..graph import Graph
 from ...indexing import first_of_runs, owners, starts
+from ..graph import Graph
 from ..routes import LEAST_GAIN, LEAST_GAIN_IN_REACH, Routes
 from .chains import Entries
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..graph import Graph
 from ...indexing import first_of_runs
+from ..graph import Graph
 from ..routes import Batch, Routes, Trees
 
 _CELLS_PER_CALL = 100_000  # SciPy holds the interpreter lock, and so the QGIS window, meanwhile

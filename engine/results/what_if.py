@@ -1,0 +1,52 @@
+"""The question behind a click: one kind of change on some links, by any amount."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..analysis.prediction import Prediction
+from ..model.scenario import LinkChange, Scenario
+from ..monitor import Monitor
+from .maps.styles import round_number
+from .run import Appraisal, Run
+from .wording import describe_change
+
+
+@dataclass(frozen=True, eq=False)
+class WhatIf:
+    run: Run
+    links: np.ndarray
+    quantity: str
+    mode: str
+    unit_prediction: Prediction | None = None
+
+    def scenario(self, amount: float) -> Scenario:
+        model = self.run.model
+        change = LinkChange(model.network.link_labels[self.links], self.quantity, amount, self.mode)
+        return Scenario(describe_change(model, change), [change])
+
+    def limits(self) -> tuple[float, float]:
+        """Return a useful range of amounts, within which the quantity stays valid."""
+        if self.mode == "percent":
+            return -90.0, 100.0
+        values = getattr(self.run.model.network, self.quantity)[self.links]
+        least = float(np.nan_to_num(values.min(), posinf=1000.0))
+        if self.quantity == "capacity":
+            return -0.9 * least, round_number(least)
+        return -least, max(round_number(least), 5.0)
+
+    def solved(self, monitor: Monitor) -> WhatIf:
+        """Do the one solve from which every amount follows."""
+        prediction = self.run.predict(self.scenario(1.0), monitor).prediction
+        if prediction is not None:
+            prediction.row_welfare_change()  # computed once, and kept
+        return replace(self, unit_prediction=prediction)
+
+    def at(self, amount: float) -> Appraisal:
+        if self.unit_prediction is None:
+            raise ValueError("Call solved() first.")
+        appraisal = Appraisal(self.run, self.scenario(amount), self.unit_prediction.scaled(amount))
+        appraisal.inputs()  # refuses an amount that makes a link impossible
+        return appraisal

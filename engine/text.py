@@ -1,0 +1,24 @@
+"""Numbers and lists as a reader wants them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def figure(value: float, signed: bool = False) -> str:
+    """Round to three significant digits, but never beyond whole numbers or to more than four decimals."""
+    if not math.isfinite(value):
+        return "–"
+    decimals = min(max(2 - math.floor(math.log10(abs(value))), 0), 4) if value else 0
+    text = f"{abs(value):,.{decimals}f}"
+    text = text.rstrip("0").rstrip(".") if decimals else text
+    return text if text == "0" else ("−" if value < 0 else "+" * signed) + text
+
+
+def listing(items: Sequence[object] | np.ndarray, most: int = 6) -> str:
+    """Return the first few items as text, with a count of the rest."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -1,0 +1,93 @@
+"""The plugin's shell: menu, toolbar and Processing provider. ``unload`` undoes all of it."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, Callable
+
+from qgis.core import QgsApplication, QgsProject
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QAction, QFileDialog
+
+from .engine.examples import EXAMPLES
+from .ui.common import TITLE, icon, tr
+from .ui.processing.provider import Provider
+
+
+class PurcTrafficPlugin:
+    def __init__(self, iface: Any) -> None:
+        self._iface = iface
+        self._provider: Provider | None = None
+        self._undo: list[Callable[[], object]] = []
+
+    def initProcessing(self) -> None:
+        if self._provider is None:
+            self._provider = Provider()
+            QgsApplication.processingRegistry().addProvider(self._provider)
+
+    def initGui(self) -> None:
+        # qgis_process needs none of the widgets.
+        from .ui.session.workspace import Workspace
+        from .ui.widgets.dialog import AssignDialog
+        from .ui.widgets.help import show_help
+        from .ui.widgets.panel import Panel
+
+        self.initProcessing()
+        iface, window = self._iface, self._iface.mainWindow()
+        self.workspace = Workspace(iface, QgsProject.instance())
+        self.dialog = AssignDialog(self.workspace, window)
+        self.panel = Panel(self.workspace, iface)
+        iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
+        self.panel.hide()
+
+        menu, toolbar = iface.pluginMenu().addMenu(icon("icon"), TITLE), iface.addToolBar(TITLE)
+        toolbar.setObjectName("PurcTrafficToolbar")
+        self.actions: dict[str, QAction] = {}
+
+        def add(
+            to: Any, name: str, text: str, act: Callable[[], object], picture: QIcon | None = None
+        ) -> QAction:
+            action = self.actions[name] = to.addAction(picture or QIcon(), text)
+            action.triggered.connect(lambda: act())
+            return action
+
+        toolbar.addAction(
+            add(menu, "assign", tr("Assign traffic…"), self.dialog.bring_up, icon("icon"))
+        )
+        toolbar.addAction(add(menu, "what if", tr("What if…"), self.panel.bring_up, icon("pick")))
+        add(menu, "open", tr("Open a saved result…"), self._open_result)
+        examples = menu.addMenu(tr("Load example"))
+        for name, title in EXAMPLES.items():
+            add(examples, name, tr(title), partial(self.workspace.load_example, name))
+        add(menu, "help", tr("Help"), partial(show_help, "tutorial", window))
+
+        self._undo = [
+            self.panel.shut_down,
+            self.workspace.shut_down,
+            partial(iface.removeDockWidget, self.panel),
+            partial(iface.pluginMenu().removeAction, menu.menuAction()),
+            partial(window.removeToolBar, toolbar),
+            self.dialog.close,
+            *(
+                widget.deleteLater
+                for widget in (menu, toolbar, self.panel, self.dialog, self.workspace)
+            ),
+        ]
+        self.workspace.read_project()
+
+    def unload(self) -> None:
+        for step in self._undo:
+            step()
+        self._undo = []
+        if self._provider is not None:
+            QgsApplication.processingRegistry().removeProvider(self._provider)
+            self._provider = None
+
+    def _open_result(self) -> None:
+        folder = QgsProject.instance().homePath()
+        path, _ = QFileDialog.getOpenFileName(
+            self._iface.mainWindow(), tr("Open a saved result"), folder, "GeoPackage (*.gpkg)"
+        )
+        if path:
+            self.workspace.open_result(path)

@@ -1,0 +1,1 @@
+"""Layers to plain tables, and result tables to styled layers."""

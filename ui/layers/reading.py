@@ -1,0 +1,107 @@
+"""Read a layer into a plain table. The snapshot is taken on the main thread, and read in a task."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QVariant
+
+from ...engine.errors import InputError
+from ...engine.inputs.formats.sources import LAYER_MARK
+from ...engine.inputs.limits import require_row_count
+from ...engine.inputs.tables.shapes import Shapes
+from ...engine.inputs.tables.table import Table, as_column
+from ...engine.monitor import Monitor
+from ..common import tr
+
+Reader = Callable[[Monitor], Any]
+"""Gives a source for the engine: a table, or the name of a file."""
+
+_PLAIN = (int, float, str, bool, type(None))
+
+
+def file_of(layer: QgsVectorLayer) -> str:
+    """Return the file that a layer comes from, with its layer name if it has one, or ""."""
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    if not parts.get("path"):
+        return ""
+    name = parts.get("layerName")
+    return str(parts["path"]) + (f"{LAYER_MARK}{name}" if name and isinstance(name, str) else "")
+
+
+def layer_reader(layer: QgsVectorLayer, feature_ids: list[int] | None = None) -> Reader:
+    if not layer.isValid():
+        raise InputError(
+            tr("The layer {} cannot be read. Repair its data source.").format(layer.name())
+        )
+    source, request = QgsVectorLayerFeatureSource(layer), QgsFeatureRequest()
+    if feature_ids is not None:
+        request.setFilterFids(feature_ids)
+    count = layer.featureCount() if feature_ids is None else len(feature_ids)
+    facts = layer.name(), layer.fields(), layer.crs() if layer.isSpatial() else None, count
+    return lambda monitor: table_from_features(source.getFeatures(request), *facts, monitor)
+
+
+def matrix_reader(layer: QgsVectorLayer) -> Reader:
+    """An untouched text file is read directly: QGIS's own guesses would turn "007" into 7."""
+    path = file_of(layer).partition(LAYER_MARK)[0]
+    is_plain = not (layer.subsetString() or layer.isModified()) and layer.isValid()
+    is_plain = is_plain and layer.fields().count() == layer.dataProvider().fields().count()
+    if is_plain and Path(path).suffix.lower() in (".csv", ".tsv", ".txt"):
+        return lambda _: path
+    return layer_reader(layer)
+
+
+def table_from_features(
+    features: Iterable[QgsFeature],
+    name: str,
+    fields: QgsFields,
+    crs: QgsCoordinateReferenceSystem | None,
+    count: int,
+    monitor: Monitor,
+) -> Table:
+    """``crs`` is None for a table with no geometry."""
+    require_row_count(count, crs is not None, name)
+    rows, ids, blobs = [], [], []
+    for feature in features:
+        rows.append(feature.attributes())
+        ids.append(feature.id())
+        shape = feature.geometry()
+        if QgsWkbTypes.isCurvedType(shape.wkbType()):
+            shape.convertToStraightSegment()
+        blobs.append(bytes(shape.asWkb()))
+        if len(ids) % 1000 == 0:
+            monitor.report(len(ids) / max(count, len(ids)))
+            require_row_count(len(ids), crs is not None, name)
+    columns = {}
+    for index, field in enumerate(fields.names()):
+        monitor.check()
+        columns[field] = as_column(
+            [v if isinstance(v := row[index], _PLAIN) else _plain(v) for row in rows]
+        )
+    shapes = None if crs is None else Shapes.from_wkb(blobs, _crs_text(crs))
+    table = Table(name, columns, np.array(ids, np.int64), shapes)
+    # A selection comes in no particular order.
+    return table.take(np.argsort(table.ids, kind="stable"))
+
+
+def _plain(value: Any) -> str | None:
+    return None if isinstance(value, QVariant) and value.isNull() else str(value)
+
+
+def _crs_text(crs: QgsCoordinateReferenceSystem) -> str:
+    text = crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED) if crs.isValid() else ""
+    return str(text)

@@ -1,0 +1,189 @@
+"""The group of layers that shows one run. Each layer is found again by its run and its role."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from qgis.core import QgsExpressionContextUtils, QgsLayerTreeGroup, QgsProject, QgsVectorLayer
+
+from ...engine.inputs.formats.sources import LAYER_MARK
+from ...engine.results.maps.qml import plain
+from ...engine.results.maps.styles import BAND_SCALE, Output
+from .attachments import LIVE
+from .writing import Prepared, apply_style, memory_layer, prepare, update_in_place
+
+RUN, ROLE = "purc/run", "purc/role"
+_BACKDROPS = ("connectors", "welfare", "zones")  # below the link maps, in this order
+_LEFT_TO_THE_USER = ("problems", "connectors", "zones")
+
+
+def band_scale_of(project: QgsProject) -> float:
+    try:
+        return max(float(QgsExpressionContextUtils.projectScope(project).variable(BAND_SCALE)), 0.0)
+    except (TypeError, ValueError):
+        return 0.0
+
+
+def file_layer(path: Path, name: str, title: str) -> QgsVectorLayer:
+    settings = QgsVectorLayer.LayerOptions()
+    settings.skipCrsValidation = True
+    return QgsVectorLayer(f"{path}{LAYER_MARK}{name}", plain(title), "ogr", settings)
+
+
+class RunGroup:
+    def __init__(self, project: QgsProject, run_id: str, name: str) -> None:
+        self._project, self._run_id, self._name = project, run_id, name
+        self._shown: dict[str, Output] = {}
+        self._styles: dict[str, str] = {}
+
+    def layers(self) -> dict[str, QgsVectorLayer]:
+        own = (
+            layer
+            for layer in self._project.mapLayers().values()
+            if layer.customProperty(RUN) == self._run_id
+        )
+        return {layer.customProperty(ROLE): layer for layer in own}
+
+    def node(self) -> QgsLayerTreeGroup | None:
+        groups = self._project.layerTreeRoot().findGroups(True)
+        return next((group for group in groups if group.customProperty(RUN) == self._run_id), None)
+
+    def remove_layers(self) -> None:
+        self._project.removeMapLayers([layer.id() for layer in self.layers().values()])
+        self._shown.clear()
+        self._styles.clear()
+
+    def remove(self) -> None:
+        self.remove_layers()
+        node = self.node()
+        if node is not None and not node.children():
+            node.parent().removeChildNode(node)
+
+    def show_saved(self, path: Path, outputs: Sequence[Output]) -> None:
+        """Show the layers of a saved run. Those that exist stay, so print layouts keep them."""
+        existing = self.layers()
+        for output in outputs:
+            role = output.table.name
+            layer = existing.get(role)
+            if not len(output.table):
+                self._project.removeMapLayers([layer.id()] if layer else [])
+                continue
+            if layer is None:
+                layer = file_layer(path, role, output.title)
+                self._add(layer, role, visible=role == "flows")
+            else:
+                layer.setDataSource(f"{path}{LAYER_MARK}{role}", output.title, "ogr")
+                layer.reload()
+            layer.setReadOnly(True)
+            self._dress(layer, output)
+
+    def adopt(self, outputs: Sequence[Output]) -> None:
+        """Note what the reopened layers show, without touching their styles."""
+        self._shown.update({output.table.name: output for output in outputs})
+
+    def show_live(self, item: Output | Prepared) -> QgsVectorLayer:
+        """Show an answer in its role's memory layer, in place if only the values differ."""
+        output = item.output if isinstance(item, Prepared) else item
+        role, table = output.table.name, output.table
+        layer, last = self.layers().get(role), self._shown.get(role)
+        if (
+            layer is not None
+            and last is not None
+            and table.shapes is last.table.shapes is not None
+            and list(table.columns) == layer.dataProvider().fields().names()
+        ):
+            update_in_place(layer, last.table, table)
+        else:
+            fresh = memory_layer(item if isinstance(item, Prepared) else prepare(output))
+            if layer is None:
+                layer = fresh
+                for key in (LIVE, "skipMemoryLayersCheck"):
+                    layer.setCustomProperty(key, 1)
+                self._add(layer, role, visible=False)
+            else:  # the same layer with new rows, so print layouts keep it
+                layer.setDataSource(fresh.source(), output.title, "memory")
+                layer.setCrs(fresh.crs())
+                layer.dataProvider().addFeatures(list(fresh.getFeatures()))
+                layer.updateExtents()
+            layer.setReadOnly(True)
+            self._styles.pop(role, None)
+        self._dress(layer, output)
+        return layer
+
+    def retitle(self, role: str, old: str, new: str) -> None:
+        """Rename a layer, unless it has come to show something else."""
+        layer = self.layers().get(role)
+        if layer is not None and role in self._shown and self._shown[role].title == old:
+            self._shown[role] = replace(self._shown[role], title=new)
+            layer.setName(plain(new))
+
+    def drop_live(self, keep: Sequence[str]) -> None:
+        stale = [
+            layer.id()
+            for role, layer in self.layers().items()
+            if layer.customProperty(LIVE) and role not in keep
+        ]
+        self._project.removeMapLayers(stale)
+
+    def show_only(self, *roles: str) -> None:
+        """Maps of the same links would hide one another, so one answer is visible at a time."""
+        for role, layer in self.layers().items():
+            node = self._project.layerTreeRoot().findLayer(layer.id())
+            if node is not None and role not in _LEFT_TO_THE_USER:
+                node.setItemVisibilityChecked(role in roles)
+                node.setExpanded(role in roles)
+
+    def visible_answers(self) -> list[Output]:
+        nodes = {
+            role: self._project.layerTreeRoot().findLayer(layer.id())
+            for role, layer in self.layers().items()
+            if layer.customProperty(LIVE)
+        }
+        return [
+            self._shown[role]
+            for role, node in nodes.items()
+            if node and node.isVisible() and role in self._shown
+        ]
+
+    def rescale(self) -> None:
+        """Bring the legends into line with the project's band scale."""
+        for role, layer in self.layers().items():
+            if role in self._shown and getattr(self._shown[role].style, "shared_scale", 0):
+                self._dress(layer, self._shown[role])
+
+    def _dress(self, layer: QgsVectorLayer, output: Output) -> None:
+        role, qml = output.table.name, output.qml(band_scale_of(self._project))
+        self._shown[role] = output
+        layer.setName(plain(output.title))
+        apply_style(layer, qml if qml != self._styles.get(role) else "")
+        self._styles[role] = qml
+
+    def _add(self, layer: QgsVectorLayer, role: str, visible: bool) -> None:
+        layer.setCustomProperty(RUN, self._run_id)
+        layer.setCustomProperty(ROLE, role)
+        self._styles.pop(role, None)
+        group = self.node()
+        if group is None:
+            group = self._project.layerTreeRoot().insertGroup(0, plain(self._name))
+            group.setCustomProperty(RUN, self._run_id)
+
+        def depth(of_role: str) -> int:
+            return (
+                -1
+                if of_role == "problems"
+                else _BACKDROPS.index(of_role) + 1
+                if of_role in _BACKDROPS
+                else 0
+            )
+
+        above = [
+            node
+            for node in group.findLayers()
+            if node.layer() and depth(node.layer().customProperty(ROLE)) < depth(role)
+        ]
+        self._project.addMapLayer(layer, False)
+        node = group.insertLayer(min(len(above), len(group.children())), layer)
+        node.setItemVisibilityChecked(visible)
+        node.setExpanded(visible)

@@ -1,0 +1,115 @@
+"""Notice when a run's inputs no longer give the model that was solved."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProject
+from qgis.PyQt.QtCore import QFileSystemWatcher, QObject, QTimer, pyqtSignal
+
+from ...engine.errors import InputError
+from ...engine.inputs import Model
+from ...engine.monitor import Monitor
+from ..common import tr
+from .inputs import Inputs
+from .jobs import Jobs
+
+SLOT = "freshness"
+_QUIET_MS = 700
+
+
+class Freshness(QObject):
+    """Reads the inputs again after any edit, so that one which does not matter raises no alarm."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, project: QgsProject, jobs: Jobs) -> None:
+        super().__init__()
+        self._project, self._jobs = project, jobs
+        self._watched: tuple[Inputs, Model] | None = None
+        self._signals: list[Any] = []
+        self._timer = QTimer(self, singleShot=True, interval=_QUIET_MS, timeout=self._compare)
+        self._files = QFileSystemWatcher(self)
+        self._files.fileChanged.connect(self._on_edit)
+        self.is_stale = False
+        self.remark = ""
+
+    def watch(self, inputs: Inputs, model: Model, compare_now: bool) -> None:
+        self.stop()
+        if inputs.roads.layer_id or inputs.roads.path:
+            self._watched = inputs, model
+            for layer in filter(None, (source.layer(self._project) for source in inputs.sources)):
+                self._signals += [
+                    layer.layerModified,
+                    layer.dataChanged,
+                    layer.afterRollBack,
+                    layer.subsetStringChanged,
+                    layer.crsChanged,
+                ]
+            for signal in self._signals:
+                signal.connect(self._on_edit)
+            self._watch_files(inputs)
+            if compare_now:
+                self._compare()
+
+    def stop(self) -> None:
+        for signal in self._signals:
+            with suppress(RuntimeError, TypeError):  # its layer has been removed
+                signal.disconnect(self._on_edit)
+        if self._files.files():
+            self._files.removePaths(self._files.files())
+        self._timer.stop()
+        self._jobs.cancel(SLOT)
+        self._signals, self._watched = [], None
+        self._conclude((False, ""))
+
+    def _watch_files(self, inputs: Inputs) -> None:
+        # Databases are touched by mere reading, and their layers signal real edits themselves.
+        paths = [Path(file) for file in inputs.files(self._project) if not file.endswith(".gpkg")]
+        files = [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
+        for file in files:
+            if file.is_file() and str(file) not in self._files.files():
+                self._files.addPath(str(file))
+
+    def _on_edit(self, *_: object) -> None:
+        self._timer.start()
+
+    def _compare(self) -> None:
+        if self._watched is None:
+            return
+        inputs, model = self._watched
+        self._watch_files(inputs)  # saving often replaces a file, which ends the watch on it
+        try:
+            check = inputs.checker(self._project)
+        except InputError:
+            self._conclude(
+                (
+                    False,
+                    tr(
+                        "The input layers are missing, so this result cannot be checked against them."
+                    ),
+                )
+            )
+            return
+
+        def compare(monitor: Monitor) -> tuple[bool, str]:
+            now = check(monitor).model
+            if now is None:
+                return True, tr(
+                    "Out of date: the inputs have been changed or moved, and no longer pass the check."
+                )
+            return (
+                (False, "")
+                if now.is_same_as(model)
+                else (True, tr("Out of date: the inputs have been edited since this run."))
+            )
+
+        self._jobs.start(
+            SLOT, tr("Checking whether the result is up to date"), compare, self._conclude
+        )
+
+    def _conclude(self, verdict: tuple[bool, str]) -> None:
+        self.is_stale, self.remark = verdict
+        self.changed.emit()

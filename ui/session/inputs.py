@@ -1,0 +1,124 @@
+"""What the user chose in the dialog: the sources, the options and where the result goes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.core import QgsProject, QgsVectorLayer
+
+from ...engine.errors import InputError
+from ...engine.inputs import Checked, Options, check_inputs
+from ...engine.monitor import Monitor
+from ..common import tr
+from ..layers.reading import Reader, file_of, layer_reader, matrix_reader
+
+ROLES = ("roads", "demand", "zones")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A layer of the project, a file, or nothing."""
+
+    layer_id: str = ""
+    path: str = ""
+    feature_ids: tuple[int, ...] | None = None
+
+    def layer(self, project: QgsProject) -> QgsVectorLayer | None:
+        return project.mapLayer(self.layer_id) if self.layer_id else None
+
+    def file(self, project: QgsProject) -> str:
+        layer = self.layer(project)
+        return file_of(layer) if layer else self.path
+
+    def reader(self, project: QgsProject, is_matrix: bool) -> Reader:
+        if not self.layer_id:
+            return lambda _: self.path or None
+        layer = self.layer(project)
+        if layer is None:
+            raise InputError(
+                tr("An input layer is no longer in the project. Choose it again in Assign traffic.")
+            )
+        if is_matrix:
+            return matrix_reader(layer)
+        return layer_reader(layer, None if self.feature_ids is None else list(self.feature_ids))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    roads: Source = Source()
+    demand: Source = Source()
+    zones: Source = Source()
+    options: Options = field(default_factory=Options)
+    result_path: str = ""
+
+    @property
+    def sources(self) -> list[Source]:
+        return [getattr(self, role) for role in ROLES]
+
+    def files(self, project: QgsProject) -> list[str]:
+        files = [source.file(project) for source in self.sources] + [
+            c.demand for c in self.options.classes
+        ]
+        return [file for file in files if file]
+
+    def reader(self, project: QgsProject) -> Callable[[Monitor], list[Any]]:
+        """Snapshot the layers. The function that this returns reads them, and may run in a task."""
+        readers = [
+            source.reader(project, role == "demand") for role, source in zip(ROLES, self.sources)
+        ]
+        return lambda monitor: [
+            read(monitor.part(n / 3, (n + 1) / 3, tr("Reading the layers")))
+            for n, read in enumerate(readers)
+        ]
+
+    def checker(self, project: QgsProject) -> Callable[[Monitor], Checked]:
+        read = self.reader(project)
+
+        def check(monitor: Monitor) -> Checked:
+            roads, demand, zones = read(monitor.part(0, 0.4))
+            return check_inputs(
+                roads,
+                demand,
+                zones,
+                self.options,
+                progress=monitor.part(0.4, 1).report,
+                cancel=monitor.cancel,
+            )
+
+        return check
+
+    def with_paths(self, convert: Callable[[str], str]) -> Inputs:
+        """Convert every file name, to or from one relative to the project."""
+
+        def moved(path: str) -> str:
+            return (
+                convert(Path(path).as_posix() if Path(path).is_absolute() else path) if path else ""
+            )
+
+        sources = {
+            role: replace(source, path=moved(source.path))
+            for role, source in zip(ROLES, self.sources)
+        }
+        classes = [replace(part, demand=moved(part.demand)) for part in self.options.classes]
+        return Inputs(
+            **sources,
+            options=replace(self.options, classes=classes),
+            result_path=moved(self.result_path),
+        )
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Inputs:
+        sources = {}
+        for role in ROLES:
+            ids = stored[role]["feature_ids"]
+            sources[role] = Source(
+                **{**stored[role], "feature_ids": None if ids is None else tuple(ids)}
+            )
+        return cls(
+            **sources,
+            options=Options.from_dict(stored["options"]),
+            result_path=stored["result_path"],
+        )

@@ -1,0 +1,126 @@
+"""Background work. Each job runs in a named slot, and a newer job in a slot replaces the older."""
+
+from __future__ import annotations
+
+import traceback
+from typing import Any, Callable
+
+from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ...engine.errors import Cancelled, InputError, NotConvergedError
+from ...engine.monitor import Monitor
+from ..common import TITLE, tr
+
+Work = Callable[[Monitor], Any]
+_UNLOAD_WAIT_MS = 10_000
+
+
+class _Task(QgsTask):
+    reported = pyqtSignal(float, str)
+    ended = pyqtSignal()
+
+    def __init__(self, description: str, work: Work, is_quiet: bool) -> None:
+        flags = QgsTask.Flag.CanCancel
+        for name in ("CancelWithoutPrompt", "Silent") if is_quiet else ():
+            flags |= getattr(
+                QgsTask.Flag, name, QgsTask.Flag.CanCancel
+            )  # older versions lack Silent
+        super().__init__(description, flags)
+        self._work, self._last = work, (-1, "")
+        self.result: Any = None
+        self.failure = ""
+        self.has_result = False
+
+    def run(self) -> bool:
+        try:
+            self.result, self.has_result = self._work(Monitor(self._report, self.isCanceled)), True
+        except Cancelled:
+            return False
+        except (InputError, NotConvergedError) as error:
+            self.failure = str(error)
+        except MemoryError:
+            self.failure = tr(
+                "Out of memory. Merge zones, drop the smallest pairs, or lower the spread."
+            )
+        except Exception as error:  # a fault of the plugin must not take QGIS with it
+            QgsMessageLog.logMessage(
+                traceback.format_exc().replace("<", "&lt;"), TITLE, Qgis.MessageLevel.Critical
+            )
+            self.failure = tr("Unexpected error: {!r}. The log has the details.").format(error)
+        return self.has_result
+
+    def finished(self, _: bool) -> None:
+        self.ended.emit()
+
+    def _report(self, fraction: float, text: str) -> None:
+        if (round(100 * fraction), text) != self._last:
+            self._last = round(100 * fraction), text
+            self.setProgress(100 * fraction)
+            self.reported.emit(fraction, text)
+
+
+class Jobs(QObject):
+    progressed = pyqtSignal(str, float, str)  # slot, fraction, text
+    changed = pyqtSignal()
+    failed = pyqtSignal(str, str)  # slot, message
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._current: dict[str, tuple[_Task, Callable[[Any], object]]] = {}
+        self._alive: set[_Task] = set()  # QGIS drops a task that Python no longer refers to
+
+    def start(
+        self,
+        slot: str,
+        description: str,
+        work: Work,
+        then: Callable[[Any], object],
+        is_quiet: bool = True,
+    ) -> None:
+        """Run ``work`` in a task, and pass its result to ``then`` on the main thread unless it was replaced."""
+        self._abandon(slot)
+        task = _Task(description, work, is_quiet)
+        task.reported.connect(self._on_report)
+        task.ended.connect(self._on_end)
+        self._current[slot] = task, then
+        self._alive.add(task)
+        QgsApplication.taskManager().addTask(task)
+        self.changed.emit()
+        self.progressed.emit(slot, 0.0, description)
+
+    def is_running(self, *slots: str) -> bool:
+        """With no slot named, whether any task is left at all."""
+        return any(slot in self._current for slot in slots) if slots else bool(self._alive)
+
+    def cancel(self, *slots: str) -> None:
+        for slot in slots or list(self._current):
+            self._abandon(slot)
+        self.changed.emit()
+
+    def shut_down(self) -> None:
+        self.cancel()
+        for task in list(self._alive):
+            task.waitForFinished(_UNLOAD_WAIT_MS)
+
+    def _abandon(self, slot: str) -> None:
+        if slot in self._current:
+            self._current.pop(slot)[0].cancel()
+
+    def _slot_of(self, task: object) -> str:
+        return next((slot for slot, (current, _) in self._current.items() if current is task), "")
+
+    def _on_report(self, fraction: float, text: str) -> None:
+        if slot := self._slot_of(self.sender()):
+            self.progressed.emit(slot, fraction, text)
+
+    def _on_end(self) -> None:
+        task = self.sender()
+        self._alive.discard(task)
+        if slot := self._slot_of(task):
+            then = self._current.pop(slot)[1]
+            if task.has_result:
+                then(task.result)
+            elif task.failure:
+                self.failed.emit(slot, task.failure)
+        self.changed.emit()

@@ -1,0 +1,103 @@
+"""The plugin's part of a QGIS project: the last settings, and each run's inputs and scenarios."""
+
+from __future__ import annotations
+
+import json
+import uuid
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from qgis.core import QgsProject
+
+from ...engine.errors import InputError
+from ...engine.model.scenario import Scenario
+from ..common import tr
+from .inputs import Inputs
+
+STATE_VERSION = 1
+_ENTRY = "purc_traffic", "state"
+
+
+@dataclass
+class RunRecord:
+    inputs: Inputs
+    scenarios: list[Scenario] = field(default_factory=list)
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @property
+    def path(self) -> Path:
+        return Path(self.inputs.result_path)
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    def unused_name(self, wanted: str) -> str:
+        """Return a name that none of the scenarios has."""
+        taken = {scenario.name for scenario in self.scenarios}
+        names = [wanted, *(f"{wanted} {number}" for number in range(2, len(taken) + 2))]
+        return next(name for name in names if name not in taken)
+
+
+@dataclass
+class ProjectState:
+    last_inputs: Inputs | None = None
+    runs: list[RunRecord] = field(default_factory=list)
+    active_id: str = ""
+
+    def write(self, project: QgsProject) -> None:
+        def portable(inputs: Inputs) -> dict[str, object]:
+            return asdict(inputs.with_paths(project.writePath))
+
+        runs = [
+            {
+                "id": run.id,
+                "inputs": portable(run.inputs),
+                "scenarios": [s.to_dict() for s in run.scenarios],
+            }
+            for run in self.runs
+        ]
+        last = self.last_inputs and portable(self.last_inputs)
+        if last or runs or project.readEntry(*_ENTRY)[0]:
+            project.writeEntry(
+                *_ENTRY,
+                json.dumps(
+                    {
+                        "version": STATE_VERSION,
+                        "last_inputs": last,
+                        "runs": runs,
+                        "active": self.active_id,
+                    }
+                ),
+            )
+
+    @classmethod
+    def read(cls, project: QgsProject) -> ProjectState:
+        text = project.readEntry(*_ENTRY)[0]
+        if not text:
+            return cls()
+        try:
+            stored = json.loads(text)
+            if stored["version"] > STATE_VERSION:
+                raise ValueError(tr("they are from a newer PURC Traffic"))
+
+            def inputs(item: dict[str, object]) -> Inputs:
+                return Inputs.from_dict(item).with_paths(project.readPath)
+
+            runs = [
+                RunRecord(
+                    inputs(run["inputs"]),
+                    [Scenario.from_dict(s) for s in run["scenarios"]],
+                    run["id"],
+                )
+                for run in stored["runs"]
+            ]
+            return cls(
+                stored["last_inputs"] and inputs(stored["last_inputs"]), runs, stored["active"]
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                tr(
+                    "This project's runs and scenarios cannot be read ({}). They are left as they are, and new ones will not be saved with it."
+                ).format(error)
+            ) from None

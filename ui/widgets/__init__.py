@@ -1,0 +1,1 @@
+"""The dialog, the panel and the map tool. They hold no model logic."""

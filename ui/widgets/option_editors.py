@@ -1,0 +1,168 @@
+"""One editor for each of the engine's options, made from its description."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from qgis.PyQt.QtCore import QLocale, QObject, Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QWidget
+
+from ...engine.errors import InputError
+from ...engine.inputs import Options
+from ...engine.inputs.options import CONTROLS, Control
+from ..common import tr
+from .parts import combo, form, row
+
+
+def _words() -> dict[str, str]:
+    return {
+        "geometry": tr("from the geometry"),
+        "by_type": tr("by road type"),
+        "none": tr("none"),
+        "one_way": tr("one row a direction"),
+        "two_way": tr("every row two-way"),
+        "connectors": tr("generated connectors"),
+        "link": tr("per link"),
+        "lane": tr("per lane"),
+    }
+
+
+class _Choice(QComboBox):
+    """Its first entry leaves the choice to the guess, and shows what was guessed."""
+
+    def __init__(self, control: Control) -> None:
+        super().__init__()
+        self._control, self._guess, self._fields = control, "", ()
+        self.setSizeAdjustPolicy(combo().sizeAdjustPolicy())
+        self.setMinimumContentsLength(11)
+        self.setEditable(control.is_open)
+        self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        if control.is_open:
+            self.setCompleter(None)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.set_value(control.default)
+
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()  # scrolling the page must not change a setting
+
+    def value(self) -> str:
+        index = self.findText(self.currentText())
+        return str(self.itemData(index) if index >= 0 else self.currentText().strip())
+
+    def set_value(self, value: str) -> None:
+        words, control = _words(), self._control
+        items = {key: words.get(key, key) for key in (*control.choices, *self._fields)}
+        if not control.default:
+            items = {
+                "": tr("{} (auto)").format(words.get(self._guess, self._guess))
+                if self._guess
+                else tr("auto"),
+                **items,
+            }
+        self.blockSignals(True)
+        self.clear()
+        for key, text in items.items():
+            self.addItem(text, key)
+        self.setCurrentIndex(max(self.findData(value), 0))
+        if self.isEditable():
+            self.setEditText(items.get(value, value))
+            self.lineEdit().setCursorPosition(0)
+        self.blockSignals(False)
+
+    def show_guess(self, guess: str, fields: Sequence[str]) -> None:
+        value, shown = self.value(), (self._guess, self._fields)
+        self._guess, self._fields = "" if value else guess, tuple(fields)
+        is_in_use = self.view().isVisible() or (self.hasFocus() and value and self.isEditable())
+        if is_in_use:
+            self._guess, self._fields = shown
+        elif shown != (self._guess, self._fields):
+            self.set_value(value)
+
+
+class OptionEditors(QObject):
+    changed = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._controls = {control.name: control for control in CONTROLS}
+        self.widgets: dict[str, Any] = {control.name: self._make(control) for control in CONTROLS}
+        self._placed: set[str] = set()
+
+    def _make(self, control: Control) -> QWidget:
+        if isinstance(control.default, bool):
+            widget = QCheckBox(tr(control.label))
+            widget.toggled.connect(self.changed)
+        elif isinstance(control.default, str) and control.name not in ("currency", "encoding"):
+            widget = _Choice(control)
+            widget.currentTextChanged.connect(self.changed)
+        else:
+            widget = QLineEdit()
+            widget.textEdited.connect(self.changed)
+        widget.setToolTip(tr(control.help))
+        widget.setAccessibleName(tr(control.label))
+        return widget
+
+    def rows(self, *lines: str) -> QFormLayout:
+        """Lay editors out. Each line names one or two options, and takes the first one's label."""
+        rows = []
+        for names in map(str.split, lines):
+            self._placed.update(names)
+            control, layout = self._controls[names[0]], row(*(self.widgets[name] for name in names))
+            layout.setStretch(0, 3)
+            layout.setStretch(1, 2 + names[-1].endswith("node"))
+            text = "" if isinstance(control.default, bool) else tr(control.label)
+            rows.append((tr("From and to node") if names[0] == "from_node" else text, layout))
+        return form(*rows)
+
+    def remaining_rows(self, group: str) -> QFormLayout:
+        return self.rows(
+            *(c.name for c in CONTROLS if c.group == group and c.name not in self._placed)
+        )
+
+    def set_options(self, options: Options) -> None:
+        self.blockSignals(True)
+        for name, widget in self.widgets.items():
+            value = getattr(options, name)
+            if isinstance(widget, _Choice):
+                widget.set_value(value)
+            elif isinstance(widget, QCheckBox):
+                widget.setChecked(value)
+            else:
+                widget.setText(
+                    value
+                    if isinstance(value, str)
+                    else f"{value:.12g}".replace(".", QLocale().decimalPoint())
+                )
+        self.blockSignals(False)
+
+    def options(self, base: Options) -> Options:
+        return replace(base, **{name: self._read(name) for name in self.widgets})
+
+    def reset(self, group: str) -> None:
+        """Go back to guessing, since the fields of one source mean nothing in another."""
+        for name, widget in self.widgets.items():
+            if isinstance(widget, _Choice) and self._controls[name].group == group:
+                widget.set_value(self._controls[name].default)
+
+    def show_guesses(self, options: Options, fields: Mapping[str, Sequence[str]]) -> None:
+        for name, widget in self.widgets.items():
+            if isinstance(widget, _Choice):
+                widget.show_guess(getattr(options, name), fields.get(name, ()))
+
+    def _read(self, name: str) -> Any:
+        widget, control = self.widgets[name], self._controls[name]
+        if isinstance(widget, _Choice):
+            return widget.value()
+        if isinstance(widget, QCheckBox):
+            return widget.isChecked()
+        text = widget.text().strip()
+        if isinstance(control.default, str):
+            return text
+        try:
+            return float(text.replace(QLocale().decimalPoint(), "."))
+        except ValueError:
+            raise InputError(
+                tr("{} is “{}”. Type a number.").format(tr(control.label), text)
+            ) from None

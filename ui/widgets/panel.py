@@ -1,0 +1,148 @@
+"""The what-if panel: the run, the picked links, and a tab for each kind of question."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+from qgis.core import QgsApplication
+from qgis.gui import QgsDockWidget
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QMessageBox, QTabWidget, QToolButton, QWidget
+
+from ...engine.results.wording import totals_sentence
+from ..common import TITLE, tr
+from ..session.workspace import ANSWER, ESTIMATE, EXPORT, OPEN, SOLVE, Workspace
+from .help import show_help
+from .link_picker import LinkPicker
+from .parts import BAD, DOUBTFUL, GOOD, Notice, Progress, button, column, combo, fill, row
+from .tabs.export import ExportTab
+from .tabs.network import NetworkTab
+from .tabs.scenarios import ScenariosTab
+from .tabs.trace import TraceTab
+from .tabs.what_if import WhatIfTab
+
+_WIDTH = 380
+
+
+class Panel(QgsDockWidget):
+    def __init__(self, workspace: Workspace, iface: Any) -> None:
+        super().__init__(TITLE, iface.mainWindow())
+        self.setObjectName("PurcTrafficPanel")
+        self._workspace, self._window = workspace, iface.mainWindow()
+        self.runs = combo(act=self._on_run_chosen)
+        self.runs.setAccessibleName(tr("Run"))
+        self.remove_button = QToolButton(
+            icon=QgsApplication.getThemeIcon("/mActionRemoveLayer.svg"),
+            accessibleName=tr("Remove run"),
+        )
+        self.remove_button.setToolTip(tr("Take this run out of the project. Its file is kept."))
+        self.remove_button.clicked.connect(self._remove_run)
+        self.help_button = button(tr("Help"), lambda: show_help("tutorial", self))
+        self.status, self.problem = Notice(), Notice()
+        self.rerun_button = button(
+            tr("Run again from this result"),
+            workspace.rerun,
+            tr("Solve with the edited inputs, starting from these flows"),
+        )
+        self.picker, self.tabs = LinkPicker(workspace, iface), QTabWidget()
+        self.what_if, self.scenarios, self.trace, self.network, self.export = pages = [
+            kind(workspace, self.picker)
+            for kind in (WhatIfTab, ScenariosTab, TraceTab, NetworkTab, ExportTab)
+        ]
+        for page, name in zip(
+            pages, (tr("What if"), tr("Scenarios"), tr("Trace"), tr("Network"), tr("Export"))
+        ):
+            self.tabs.addTab(page, name)
+            page.refused.connect(self._show_problem)
+        self.progress = Progress(workspace.jobs, SOLVE, OPEN, ANSWER, EXPORT)
+        top = row(self.runs, self.remove_button, self.help_button)
+        top.setStretch(0, 1)
+        layout = column(
+            top, self.status, self.rerun_button, self.picker, self.problem, self.tabs, self.progress
+        )
+        layout.setContentsMargins(4, 2, 4, 2)
+        self.setWidget(QWidget())
+        self.widget().setLayout(layout)
+
+        self.picker.changed.connect(self._on_links_picked)
+        self.picker.refused.connect(self._show_problem)
+        workspace.run_changed.connect(self._show_run)
+        workspace.freshness.changed.connect(self._show_status)
+        workspace.solved.connect(self.bring_up)
+        workspace.jobs.failed.connect(self._on_failure)
+        workspace.jobs.progressed.connect(self._on_progress)
+        self.closed.connect(lambda: iface.mapCanvas().unsetMapTool(self.picker.tool))
+        self._show_run()
+
+    def bring_up(self) -> None:
+        if not self.isVisible():
+            self.setUserVisible(True)
+            self._window.resizeDocks([self], [_WIDTH], Qt.Orientation.Horizontal)
+        self.raise_()
+        if self._workspace.current:
+            self.picker.start_picking()
+
+    def shut_down(self) -> None:
+        self.picker.shut_down()
+
+    def _show_run(self) -> None:
+        workspace, opened = self._workspace, self._workspace.current
+        fill(
+            self.runs, {run.id: run.name for run in workspace.state.runs}, workspace.state.active_id
+        )
+        self.remove_button.setEnabled(workspace.record is not None)
+        for widget in (self.picker, self.tabs):
+            widget.setEnabled(bool(opened and opened.run.base.converged))
+        lines = (
+            [opened.run.base.status, totals_sentence(opened.run), *opened.run.model.remarks]
+            if opened
+            else []
+        )
+        self.runs.setToolTip("".join(f"<p>{escape(line)}</p>" for line in lines))
+        self._show_problem("")
+        self._show_status()
+        if opened and self.isVisible():
+            self.picker.start_picking()
+
+    def _show_status(self) -> None:
+        workspace, freshness = self._workspace, self._workspace.freshness
+        if workspace.record is None:
+            self.status.say(
+                tr(
+                    "There is no run yet. Choose Plugins ▸ PURC Traffic ▸ Assign traffic, or Load example."
+                ),
+                GOOD,
+            )
+        elif workspace.current and not workspace.current.run.base.converged:
+            self.status.say(workspace.current.run.base.status, BAD)
+        else:
+            self.status.say(freshness.remark, DOUBTFUL)
+        self.rerun_button.setVisible(freshness.is_stale)
+
+    def _on_run_chosen(self) -> None:
+        self._workspace.activate(self._workspace.state.runs[self.runs.currentIndex()])
+
+    def _remove_run(self) -> None:
+        record, answers = self._workspace.record, QMessageBox.StandardButton
+        question = tr("This run's scenarios will be deleted with it. Go on?")
+        if record and (
+            not record.scenarios
+            or QMessageBox.question(self, TITLE, question, answers.Yes | answers.No) == answers.Yes
+        ):
+            self._workspace.remove_run()
+
+    def _on_links_picked(self) -> None:
+        self._show_problem("")
+        self.tabs.currentWidget().on_links_picked()
+
+    def _show_problem(self, message: str) -> None:
+        self.problem.say(message, BAD)
+
+    def _on_failure(self, slot: str, message: str) -> None:
+        if slot in (ANSWER, ESTIMATE, OPEN):
+            self._show_problem(message)
+
+    def _on_progress(self, slot: str, fraction: float, _: str) -> None:
+        if slot == ANSWER and fraction == 0:
+            self._show_problem("")

@@ -1,0 +1,204 @@
+"""Small widgets that several screens use. They show text as text, never as markup."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any, Callable
+
+from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import (
+    QAbstractItemView,
+    QBoxLayout,
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QHBoxLayout,
+    QHeaderView,
+    QLabel,
+    QLayout,
+    QProgressBar,
+    QPushButton,
+    QScrollArea,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..common import tr
+from ..session.jobs import Jobs
+
+# A coloured edge and a translucent tint read well in light and dark themes alike.
+GOOD, DOUBTFUL, BAD = "67, 147, 195", "241, 163, 64", "214, 60, 50"
+
+
+def label(text: str = "") -> QLabel:
+    widget = QLabel(text)
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setWordWrap(True)
+    return widget
+
+
+def button(text: str, act: Callable[[], object], tip: str = "") -> QPushButton:
+    widget = QPushButton(text)
+    widget.setAutoDefault(False)
+    widget.setToolTip(tip)
+    widget.clicked.connect(lambda: act())
+    return widget
+
+
+def combo(
+    items: Mapping[Any, str] | None = None, act: Callable[[], object] | None = None
+) -> QComboBox:
+    """Return a list of choices that does not grow with its longest text."""
+    widget = QComboBox()
+    widget.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    widget.setMinimumContentsLength(7)
+    fill(widget, items or {})
+    if act:
+        widget.currentIndexChanged.connect(lambda _: act())
+    return widget
+
+
+def fill(widget: QComboBox, items: Mapping[Any, str], chosen: Any = None) -> None:
+    """Replace the choices without a signal, and keep the chosen one if it is still there."""
+    chosen = widget.currentData() if chosen is None else chosen
+    widget.blockSignals(True)
+    widget.clear()
+    for value, text in items.items():
+        widget.addItem(text, value)
+    widget.setCurrentIndex(max(widget.findData(chosen), 0))
+    widget.blockSignals(False)
+
+
+def _lay_out(layout: QBoxLayout, items: Iterable[QWidget | QLayout | None]) -> Any:
+    layout.setContentsMargins(0, 0, 0, 0)
+    for item in items:
+        if item is None:
+            layout.addStretch(1)
+        else:
+            (layout.addLayout if isinstance(item, QLayout) else layout.addWidget)(item)
+    return layout
+
+
+def row(*items: QWidget | QLayout | None) -> QHBoxLayout:
+    """None stands for a stretch."""
+    return _lay_out(QHBoxLayout(), items)
+
+
+def column(*items: QWidget | QLayout | None) -> QVBoxLayout:
+    return _lay_out(QVBoxLayout(), items)
+
+
+def form(*rows: tuple[str, QWidget | QLayout]) -> QFormLayout:
+    layout = QFormLayout()
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    layout.setVerticalSpacing(4)
+    for text, field in rows:
+        layout.addRow(text, field)
+        first = field.itemAt(0).widget() if isinstance(field, QLayout) else field
+        first.setAccessibleName(first.accessibleName() or text)
+    return layout
+
+
+def scrolling(layout: QLayout, margin: int = 6) -> QScrollArea:
+    content, area = QWidget(), QScrollArea()
+    layout.setContentsMargins(margin, margin, margin, margin)
+    content.setLayout(layout)
+    area.setWidget(content)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    return area
+
+
+class Notice(QLabel):
+    """A line of news that hides itself when there is none."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.hide()
+
+    def say(self, text: str, tone: str = GOOD) -> None:
+        self.setText(text)
+        self.setStyleSheet(
+            f"QLabel {{ border-left: 4px solid rgb({tone}); background: rgba({tone}, 45); padding: 4px }}"
+        )
+        self.setVisible(bool(text))
+
+
+class Figures(QTreeWidget):
+    """A short table that is as tall as its rows. A row may carry a key, which ``chosen`` gives back."""
+
+    chosen = pyqtSignal(int)
+
+    def __init__(self, numeric: Sequence[int], most_rows: int = 12) -> None:
+        super().__init__()
+        self._numeric, self._most_rows = numeric, most_rows
+        self.setRootIsDecorated(False)
+        self.setUniformRowHeights(True)
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.header().setStretchLastSection(False)
+        for signal in (self.itemClicked, self.itemActivated):
+            signal.connect(self._on_choice)
+        self.hide()
+
+    def show_rows(
+        self, header: Sequence[str], rows: Sequence[Sequence[str]], keys: Sequence[int] = ()
+    ) -> None:
+        self.clear()
+        self.setColumnCount(len(rows[0]) if rows else 1)
+        self.setHeaderLabels(header)
+        self.setHeaderHidden(not header)
+        for number, cells in enumerate(rows):
+            item = QTreeWidgetItem(self, list(cells))
+            item.setToolTip(0, f"<qt>{escape(cells[0])}</qt>")
+            item.setData(0, Qt.ItemDataRole.UserRole, int(keys[number]) if len(keys) else -1)
+            for place in self._numeric:
+                item.setTextAlignment(
+                    place, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+                )
+        self.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        top = self.header().sizeHint().height() if header else 0
+        self.setFixedHeight(
+            top
+            + self.sizeHintForRow(0) * min(len(rows), self._most_rows)
+            + 2 * self.frameWidth()
+            + 2
+        )
+        self.setVisible(bool(rows))
+
+    def _on_choice(self, item: QTreeWidgetItem, _: int) -> None:
+        if item.data(0, Qt.ItemDataRole.UserRole) >= 0:
+            self.chosen.emit(item.data(0, Qt.ItemDataRole.UserRole))
+
+
+class Progress(QWidget):
+    """The progress of some slots' jobs, with a button to cancel them. Hidden when they are idle."""
+
+    def __init__(self, jobs: Jobs, *slots: str) -> None:
+        super().__init__()
+        self._jobs, self._slots = jobs, slots
+        self.bar = QProgressBar()
+        self.cancel_button = button(tr("Cancel"), lambda: jobs.cancel(*slots))
+        self.setLayout(row(self.bar, self.cancel_button))
+        jobs.progressed.connect(self._show)
+        jobs.changed.connect(self._update_visibility)
+        self.hide()
+
+    def _update_visibility(self) -> None:
+        self.setVisible(self._jobs.is_running(*self._slots))
+
+    def _show(self, slot: str, fraction: float, text: str) -> None:
+        if slot in self._slots:
+            self.bar.setValue(round(100 * fraction))
+            self.bar.setFormat(
+                self.fontMetrics().elidedText(
+                    text or "%p%", Qt.TextElideMode.ElideRight, max(self.bar.width(), 200)
+                )
+            )

@@ -1,0 +1,49 @@
+"""Choose the back end and the thread count, and say which solver will run."""
+
+from __future__ import annotations
+
+from qgis.PyQt.QtCore import QObject, QTimer
+from qgis.PyQt.QtWidgets import QFormLayout, QSpinBox
+
+from ...engine.errors import InputError
+from ...engine.solver.backend import backend_status
+from ..common import machine_settings, store_machine_settings, tr
+from .parts import combo, form, label
+
+
+class SolverSettings(QObject):
+    def __init__(self) -> None:
+        super().__init__()
+        stored = machine_settings()
+        self.status = label()
+        self._backend = combo({"auto": tr("compiled if numba works"), "portable": tr("portable")})
+        self._backend.setCurrentIndex(max(self._backend.findData(stored["backend"]), 0))
+        self._threads = QSpinBox(maximum=256, specialValueText=tr("all cores"))
+        self._threads.setValue(stored["threads"])
+        self._backend.currentIndexChanged.connect(self._store)
+        self._threads.valueChanged.connect(self._store)
+        self._timer = QTimer(self, singleShot=True, interval=500, timeout=self.refresh)
+
+    def rows(self) -> QFormLayout:
+        return form((tr("Solver"), self._backend), (tr("Threads"), self._threads))
+
+    def refresh(self) -> None:
+        """Show the solver's state. This also starts numba compiling, in the background."""
+        try:
+            state, reason = backend_status(self._backend.currentData())
+        except InputError as error:
+            state, reason = "portable", str(error)
+        texts = {
+            "portable": tr("Solver: portable ({})").format(reason),
+            "compiling": tr(
+                "Solver: compiling with numba in the background. This is slow only the first time."
+            ),
+            "compiled": tr("Solver: compiled with numba"),
+        }
+        self.status.setText(texts[state])
+        if state == "compiling":
+            self._timer.start()
+
+    def _store(self, _: int) -> None:
+        store_machine_settings(self._backend.currentData(), self._threads.value())
+        self.refresh()

@@ -1,0 +1,100 @@
+"""What the tabs share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Callable
+
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QComboBox, QGroupBox, QLayout, QWidget
+
+from ....engine.monitor import Monitor
+from ....engine.results import Run
+from ....engine.results.maps.styles import Output
+from ...common import tr
+from ...layers.writing import Prepared, prepare
+from ...session.workspace import ANSWER, Workspace
+from ..link_picker import LinkPicker
+from ..parts import column, combo, fill, scrolling
+
+
+class Tab(QWidget):
+    refused = pyqtSignal(str)
+
+    def __init__(self, workspace: Workspace, picker: LinkPicker) -> None:
+        super().__init__()
+        self.workspace, self.picker = workspace, picker
+        self.setLayout(column(scrolling(column(*self.build(), None))))
+        workspace.run_changed.connect(self.on_run_changed)
+
+    def build(self) -> Sequence[QWidget | QLayout]:
+        raise NotImplementedError
+
+    def on_run_changed(self) -> None:
+        """Forget the answers about the last run."""
+
+    def on_links_picked(self) -> None:
+        """Called while this tab is in front."""
+
+    @property
+    def run(self) -> Run | None:
+        return self.workspace.current.run if self.workspace.current else None
+
+    def has_links(self) -> bool:
+        if not len(self.picker.links):
+            self.refused.emit(tr("Click a road first, or use the selection."))
+        return bool(len(self.picker.links))
+
+    def ask(
+        self,
+        description: str,
+        question: Callable[[Run, Monitor], Sequence[Output]],
+        then: Callable[[Sequence[Output]], object] = id,
+    ) -> None:
+        """Answer a question in the background, and show its layers."""
+        run = self.run
+
+        def show(answers: list[Prepared]) -> None:
+            group = self.workspace.group()
+            for answer in answers:
+                group.show_live(answer)
+            if answers[0].output.table.shapes is not None:
+                group.show_only(answers[0].output.table.name)
+                self.picker.show_highlight(False)
+            then([answer.output for answer in answers])
+
+        if run is not None:
+            self.workspace.jobs.start(
+                ANSWER,
+                description,
+                lambda monitor: [prepare(o) for o in question(run, monitor)],
+                show,
+            )
+
+    def fill_zones(self, *boxes: QComboBox, anything: str = "") -> None:
+        zones = (
+            [str(zone) for zone in self.run.model.zones.columns["zone"].tolist()]
+            if self.run
+            else []
+        )
+        for box in boxes:
+            fill(box, {**({"": anything} if anything else {}), **dict(zip(zones, zones))})
+
+    def fill_classes(self, box: QComboBox, anything: str = "") -> None:
+        names = [part.name for part in self.run.model.classes] if self.run else []
+        fill(box, {**({"": anything} if anything else {}), **dict(zip(names, names))})
+        box.setVisible(len(names) > 1)
+
+
+def named_combo(name: str) -> QComboBox:
+    box = combo()
+    box.setAccessibleName(name)
+    box.setToolTip(name)
+    return box
+
+
+def section(title: str, *items: QWidget | QLayout) -> QGroupBox:
+    box, layout = QGroupBox(title), column(*items)
+    layout.setContentsMargins(6, 6, 6, 6)
+    box.setLayout(layout)
+    return box

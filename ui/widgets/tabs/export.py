@@ -1,0 +1,156 @@
+"""Take results away: a lasting copy of the map, skims, and the Jacobian."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from qgis.PyQt.QtWidgets import QLayout, QWidget
+
+from ....engine.monitor import Monitor
+from ....engine.results.files.geopackage import existing_tables, write_geopackage
+from ....engine.results.files.jacobian import JacobianExport
+from ....engine.results.files.spreadsheet import write_csv
+from ....engine.results.maps.question_maps import skim_table
+from ....engine.results.maps.styles import Output
+from ...common import tr
+from ...layers.run_group import band_scale_of, file_layer
+from ...session.workspace import EXPORT
+from ..parts import button, combo, form, label, row
+from ..saving import export
+from .base import Tab, named_combo, section
+
+
+class ExportTab(Tab):
+    def build(self) -> Sequence[QWidget | QLayout]:
+        self.keep_button = button(tr("Keep this map"), self._keep_map)
+        self.pairs, self.travel_class = (
+            combo({True: tr("between all zones"), False: tr("for pairs with trips")}),
+            named_combo(tr("Class")),
+        )
+        self.skim_button = button(tr("Save…"), self._save_skims)
+        self.of = combo({"flow": tr("flows"), "cost": tr("costs")})
+        parameters = {
+            "capacity": tr("capacity"),
+            "free_flow_time": tr("free-flow time"),
+            "cost": tr("added cost"),
+            "toll": tr("toll"),
+            "alpha": tr("alpha"),
+            "beta": tr("beta"),
+            "demand": tr("demand"),
+        }
+        self.parameter = combo(parameters, self.on_links_picked)
+        self.rows, self.columns = (
+            combo({False: tr("all"), True: tr("the picked links")}, self.on_links_picked)
+            for _ in range(2)
+        )
+        self.jacobian_size, self.jacobian_button = label(), button(tr("Save…"), self._save_jacobian)
+        self.picker.changed.connect(self.on_links_picked)
+        size = row(self.jacobian_size, self.jacobian_button)
+        size.setStretch(0, 1)
+        return (
+            section(
+                tr("Map"),
+                label(
+                    tr(
+                        "The next question replaces the map on screen. A kept copy stays, in the result's file."
+                    )
+                ),
+                self.keep_button,
+            ),
+            section(
+                tr("Skims of time, distance and cost"),
+                row(self.pairs, self.travel_class, self.skim_button),
+            ),
+            section(
+                tr("Table of sensitivities (Jacobian)"),
+                form(
+                    (tr("Change in"), self.of),
+                    (tr("Per unit of"), self.parameter),
+                    (tr("Rows"), self.rows),
+                    (tr("Columns"), self.columns),
+                ),
+                size,
+            ),
+        )
+
+    def on_run_changed(self) -> None:
+        self.fill_classes(self.travel_class)
+        self.on_links_picked()
+
+    def on_links_picked(self) -> None:
+        self.columns.setEnabled(self.parameter.currentData() != "demand")
+        jacobian = self._jacobian()
+        self.jacobian_size.setText(str(jacobian or ""))
+        self.jacobian_button.setEnabled(
+            bool(jacobian and len(jacobian.rows) and len(jacobian.columns))
+        )
+
+    def _jacobian(self) -> JacobianExport | None:
+        parameter = self.parameter.currentData()
+        rows = self.picker.links if self.rows.currentData() else None
+        columns = (
+            self.picker.links if self.columns.currentData() and parameter != "demand" else None
+        )
+        return (
+            JacobianExport(self.run, parameter, self.of.currentData(), rows, columns)
+            if self.run
+            else None
+        )
+
+    def _save_jacobian(self) -> None:
+        if jacobian := self._jacobian():
+            export(
+                self.workspace, self, tr("Save the sensitivities"), "jacobian.csv", jacobian.write
+            )
+
+    def _save_skims(self) -> None:
+        run, choice = self.run, (self.pairs.currentData(), self.travel_class.currentData())
+
+        def write(path: Path, monitor: Monitor) -> None:
+            if run:
+                write_csv(path, skim_table(run, *choice, monitor).table)
+
+        export(self.workspace, self, tr("Save the skims"), "skims.csv", write)
+
+    def _keep_map(self) -> None:
+        workspace, record, shown = (
+            self.workspace,
+            self.workspace.record,
+            self.workspace.group().visible_answers(),
+        )
+        if record is None or not shown or workspace.jobs.is_running(EXPORT):
+            self.refused.emit(
+                tr("Ask a question first, and wait for any file that is being written.")
+            )
+            return
+        scale = band_scale_of(workspace.project)
+
+        def write(monitor: Monitor) -> list[Output]:
+            taken = existing_tables(record.path)[0]
+            prefix = next(
+                f"kept_{n}_"
+                for n in range(1, len(taken) + 2)
+                if not any(name.startswith(f"kept_{n}_") for name in taken)
+            )
+            copies = [
+                Output(replace(o.table, name=prefix + o.table.name), o.title, o.qml(scale))
+                for o in shown
+            ]
+            write_geopackage(record.path, copies, monitor=monitor)
+            return copies
+
+        def show(copies: list[Output]) -> None:
+            root, title = workspace.project.layerTreeRoot(), tr("Kept maps")
+            group = root.findGroup(title) or root.insertGroup(0, title)
+            for output in copies:
+                layer = workspace.project.addMapLayer(
+                    file_layer(record.path, output.table.name, output.title), False
+                )
+                node = group.addLayer(layer)
+                node.setItemVisibilityChecked(False)
+                node.setExpanded(False)
+            workspace.tell(tr("The copy is in the group “{}”.").format(title))
+
+        workspace.jobs.start(EXPORT, tr("Keeping the map"), write, show, is_quiet=False)

@@ -1,0 +1,173 @@
+"""Questions about all links at once: which are critical, and how uncertain their flows are."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from qgis.core import QgsMapLayerProxyModel
+from qgis.gui import QgsFieldComboBox, QgsFileWidget, QgsMapLayerComboBox
+from qgis.PyQt.QtWidgets import QDoubleSpinBox, QLayout, QStackedWidget, QWidget
+
+from ....engine.analysis.uncertainty import Uncertainty
+from ....engine.errors import InputError
+from ....engine.inputs.deviations import read_spread
+from ....engine.monitor import Monitor
+from ....engine.results import Run
+from ....engine.results.maps import question_maps as maps
+from ....engine.results.maps.styles import Output
+from ....engine.text import figure
+from ...common import tr
+from ...layers.reading import layer_reader
+from ..parts import Figures, button, combo, form, label, row
+from .base import Tab, section
+
+_MOST_RANKED = 100
+
+
+class NetworkTab(Tab):
+    def build(self) -> Sequence[QWidget | QLayout]:
+        self._uncertainty: Uncertainty | None = None
+        self.rank_by = combo(
+            {
+                "capacity": tr("100 more capacity"),
+                "time": tr("a minute saved"),
+                "toll": tr("a toll of 1"),
+            }
+        )
+        self.rank_button = button(tr("Rank"), self._rank)
+        self.ranking = Figures([1], most_rows=7)
+        self.ranking.chosen.connect(self.picker.zoom_to)
+
+        self.parameter = combo(
+            {
+                "capacity": tr("capacity"),
+                "free_flow_time": tr("free-flow time"),
+                "demand": tr("demand"),
+            }
+        )
+        self.cv = QDoubleSpinBox(
+            suffix=" %",
+            decimals=1,
+            value=10,
+            maximum=500,
+            accessibleName=tr("Coefficient of variation"),
+        )
+        self.layer, self.field, self.covariance = (
+            QgsMapLayerComboBox(),
+            QgsFieldComboBox(),
+            QgsFileWidget(),
+        )
+        self.layer.setFilters(
+            QgsMapLayerProxyModel.Filter.LineLayer | QgsMapLayerProxyModel.Filter.NoGeometry
+        )
+        self.layer.layerChanged.connect(self.field.setLayer)
+        for box in (self.layer, self.field):
+            box.setSizeAdjustPolicy(combo().sizeAdjustPolicy())
+        from_field, pages = QWidget(), QStackedWidget()
+        from_field.setLayout(row(self.layer, self.field))
+        for page in (self.cv, from_field, self.covariance):
+            pages.addWidget(page)
+        pages.setFixedHeight(pages.sizeHint().height())
+        self.source = combo(
+            {
+                "cv": tr("a coefficient of variation"),
+                "field": tr("a field of deviations"),
+                "covariance": tr("a covariance table"),
+            }
+        )
+        self.source.currentIndexChanged.connect(pages.setCurrentIndex)
+        self.propagate_button = button(tr("Map the uncertainty"), self._propagate)
+        self.remark = label()
+        return (
+            section(
+                tr("Critical links"),
+                form((tr("Gain from"), row(self.rank_by, self.rank_button))),
+                self.ranking,
+            ),
+            section(
+                tr("Uncertainty"),
+                form((tr("Uncertain"), self.parameter), (tr("Given as"), self.source), ("", pages)),
+                self.propagate_button,
+                self.remark,
+            ),
+        )
+
+    def on_run_changed(self) -> None:
+        self._uncertainty = None
+        self.ranking.show_rows([], [])
+        self.remark.clear()
+
+    def on_links_picked(self) -> None:
+        result, links = self._uncertainty, self.picker.links
+        if result is not None and len(links) == 1:
+            link = int(links[0])
+            low, high = (figure(bound[link]) for bound in result.interval())
+            self.remark.setText(
+                tr("Deviation {}; 95% interval {} to {}.").format(
+                    figure(result.std[link]), low, high
+                )
+            )
+            self.ask(
+                tr("Finding the correlations"),
+                lambda run, _: [maps.correlation_map(run, result, link)],
+            )
+
+    def _rank(self) -> None:
+        by = self.rank_by.currentData()
+
+        def show(outputs: Sequence[Output]) -> None:
+            if run := self.run:
+                top = outputs[0].table.columns
+                links = run.model.network.find_links(top["link_id"][:_MOST_RANKED])
+                rows = [
+                    (f"{n}. {run.model.describe_link(link)}", figure(gain, True))
+                    for n, (link, gain) in enumerate(zip(links, top[maps.RANKINGS[by]]), 1)
+                ]
+                self.ranking.show_rows(
+                    [tr("Link"), tr("Money") if by == "toll" else tr("Hours")], rows, links.tolist()
+                )
+
+        self.ask(
+            tr("Valuing every link"),
+            lambda run, monitor: [maps.critical_map(run, by, monitor)],
+            show,
+        )
+
+    def _propagate(self) -> None:
+        parameter, source, cv = (
+            self.parameter.currentData(),
+            self.source.currentData(),
+            self.cv.value() / 100,
+        )
+        field, layer, found = self.field.currentField(), self.layer.currentLayer(), []
+        try:
+            if source == "field" and not (layer and field):
+                raise InputError(tr("Choose the layer and the field that hold the deviations."))
+            read = layer_reader(layer) if source == "field" else None
+        except InputError as error:
+            self.refused.emit(str(error))
+            return
+        covariance = self.covariance.filePath() if source == "covariance" else None
+
+        def question(run: Run, monitor: Monitor) -> list[Output]:
+            spread = read_spread(
+                run.model,
+                parameter,
+                cv,
+                (read(monitor.silent()), field) if read else None,
+                covariance,
+            )
+            found.append(
+                run.base.uncertainty(
+                    parameter, progress=monitor.report, cancel=monitor.cancel, **spread
+                )
+            )
+            return [maps.uncertainty_map(run, found[0])]
+
+        def show(_: Sequence[Output]) -> None:
+            self._uncertainty = found[0]
+            self.remark.setText(
+                tr("Click a road for its interval, and its correlation with each parameter.")
+            )
+
+        self.ask(tr("Propagating the uncertainty"), question, show)

@@ -1,0 +1,269 @@
+"""Named scenarios of several changes, and the difference between two of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from qgis.PyQt.QtWidgets import (
+    QDoubleSpinBox,
+    QFileDialog,
+    QLayout,
+    QLineEdit,
+    QListWidget,
+    QMenu,
+    QToolButton,
+    QWidget,
+)
+
+from ....engine.errors import InputError
+from ....engine.inputs.scenario_table import read_scenarios, scenario_table
+from ....engine.model.scenario import DemandChange, LinkChange, Scenario
+from ....engine.monitor import Monitor
+from ....engine.results import Appraisal
+from ....engine.results.files.spreadsheet import write_csv
+from ....engine.results.maps.change_maps import difference
+from ....engine.results.wording import describe_change
+from ...common import tr
+from ...session.workspace import ANSWER, ESTIMATE
+from ..appraisal_view import AppraisalView
+from ..parts import button, column, combo, fill, form, row
+from ..saving import export
+from .base import Tab, named_combo
+
+
+class ScenariosTab(Tab):
+    def build(self) -> Sequence[QWidget | QLayout]:
+        self.chosen = combo(act=self._show_scenario)
+        self.chosen.setAccessibleName(tr("Scenario"))
+        more = QToolButton(
+            text="…",
+            accessibleName=tr("More"),
+            popupMode=QToolButton.ToolButtonPopupMode.InstantPopup,
+        )
+        menu = QMenu(more)
+        for text, act in (
+            (tr("Delete this scenario"), self.delete),
+            (tr("Import a table…"), self._import),
+            (tr("Export all as a table…"), self._export),
+        ):
+            menu.addAction(text, act)
+        more.setMenu(menu)
+        top = row(self.chosen, button(tr("New"), self.create), more)
+        top.setStretch(0, 1)
+        self.name = QLineEdit()
+        self.name.editingFinished.connect(self._rename)
+        self.changes = QListWidget(accessibleName=tr("Changes"), wordWrap=True)
+        self.changes.setFixedHeight(4 * self.fontMetrics().lineSpacing() + 8)
+
+        quantities = {
+            "capacity": tr("Capacity"),
+            "free_flow_time": tr("Time (min)"),
+            "speed": tr("Speed (km/h)"),
+            "toll": tr("Toll"),
+            "alpha": tr("Alpha"),
+            "beta": tr("Beta"),
+            "closure": tr("Closure"),
+            "trips": tr("Trips"),
+            "zone": tr("Trips of a zone"),
+        }
+        self.quantity = combo(quantities, self._show_editor)
+        self.mode = combo(
+            {"percent": tr("by percent"), "add": tr("by amount"), "set": tr("set to")}
+        )
+        self.amount = QDoubleSpinBox(minimum=-1e6, maximum=1e6, value=10)
+        for widget, name in (
+            (self.quantity, tr("What changes")),
+            (self.mode, tr("How")),
+            (self.amount, tr("Amount")),
+        ):
+            widget.setAccessibleName(name)
+        self.origin, self.destination, self.zone, self.travel_class = map(
+            named_combo, (tr("Origin"), tr("Destination"), tr("Zone"), tr("Class"))
+        )
+        self._trip_scope = QWidget()
+        self._trip_scope.setLayout(row(self.origin, self.destination, self.zone, self.travel_class))
+        self.add_button = button(
+            tr("Add change"),
+            self.add_change,
+            tr("A change to links applies to the links picked above"),
+        )
+        self.against = combo()
+        self.predict_button = button(tr("Predict"), partial(self._appraise, False))
+        self.exact_button = button(tr("Solve exactly"), partial(self._appraise, True))
+        self.view = AppraisalView(self.workspace, self.picker)
+        self.view.exact_button.hide()
+        self._details = QWidget()
+        self._details.setLayout(
+            column(
+                form((tr("Name"), self.name)),
+                self.changes,
+                row(self.quantity, self.mode, self.amount),
+                self._trip_scope,
+                row(self.add_button, button(tr("Remove change"), self._remove_change)),
+                form((tr("Compare with"), self.against)),
+                row(self.predict_button, self.exact_button),
+            )
+        )
+        self.workspace.scenarios_changed.connect(self._list_scenarios)
+        self._show_editor()
+        self._list_scenarios()
+        return top, self._details, self.view
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return list(self.workspace.record.scenarios) if self.workspace.record else []
+
+    def on_run_changed(self) -> None:
+        self.fill_zones(self.origin, anything=tr("from anywhere"))
+        self.fill_zones(self.destination, anything=tr("to anywhere"))
+        self.fill_zones(self.zone)
+        self.fill_classes(self.travel_class, tr("all classes"))
+        self._list_scenarios()
+
+    def create(self) -> None:
+        if record := self.workspace.record:
+            self.workspace.set_scenarios(
+                [*self.scenarios, Scenario(record.unused_name(tr("Scenario")))]
+            )
+            self.chosen.setCurrentIndex(self.chosen.count() - 1)
+            self.name.setFocus()
+            self.name.selectAll()
+
+    def delete(self) -> None:
+        self.workspace.set_scenarios(
+            [s for n, s in enumerate(self.scenarios) if n != self.chosen.currentIndex()]
+        )
+
+    def add_change(self) -> None:
+        run, what, amount, mode = (
+            self.run,
+            self.quantity.currentData(),
+            self.amount.value(),
+            self.mode.currentData(),
+        )
+        if run is None or (what not in ("trips", "zone") and not self.has_links()):
+            return
+        scenario = self.scenarios[self.chosen.currentIndex()]
+        change: LinkChange | DemandChange
+        if what in ("trips", "zone"):
+            boxes = (
+                {"zone": self.zone}
+                if what == "zone"
+                else {"origin": self.origin, "destination": self.destination}
+            )
+            scope = {
+                name: box.currentData() or None
+                for name, box in {**boxes, "travel_class": self.travel_class}.items()
+            }
+            change = DemandChange(amount, mode, **scope)
+        else:
+            change = LinkChange(
+                run.model.network.link_labels[self.picker.links], what, amount, mode
+            )
+        scenario = replace(scenario, changes=[*scenario.changes, change])
+        try:
+            Appraisal(run, scenario).inputs()
+        except InputError as error:
+            self.refused.emit(str(error))
+            return
+        self.refused.emit("")
+        self._replace(scenario)
+
+    def _remove_change(self) -> None:
+        scenario, chosen = self.scenarios[self.chosen.currentIndex()], self.changes.currentRow()
+        self._replace(
+            replace(scenario, changes=[c for n, c in enumerate(scenario.changes) if n != chosen])
+        )
+
+    def _rename(self) -> None:
+        record, name = self.workspace.record, self.name.text().strip()
+        if (
+            record
+            and record.scenarios
+            and name
+            and name != self.scenarios[self.chosen.currentIndex()].name
+        ):
+            self._replace(
+                replace(self.scenarios[self.chosen.currentIndex()], name=record.unused_name(name))
+            )
+
+    def _replace(self, scenario: Scenario) -> None:
+        scenarios = self.scenarios
+        scenarios[self.chosen.currentIndex()] = scenario
+        self.workspace.set_scenarios(scenarios)
+
+    def _list_scenarios(self) -> None:
+        names = {number: scenario.name for number, scenario in enumerate(self.scenarios)}
+        fill(self.chosen, names)
+        fill(self.against, {-1: tr("the base"), **names})
+        self._show_scenario()
+
+    def _show_scenario(self) -> None:
+        self._details.setEnabled(bool(self.scenarios))
+        self.changes.clear()
+        self.view.clear()
+        scenario = self.scenarios[self.chosen.currentIndex()] if self.scenarios else Scenario("")
+        self.name.setText(scenario.name)
+        if run := self.run:
+            self.changes.addItems(
+                [describe_change(run.model, change) for change in scenario.changes]
+            )
+
+    def _show_editor(self) -> None:
+        what = self.quantity.currentData()
+        self._trip_scope.setVisible(what in ("trips", "zone"))
+        for box in (self.origin, self.destination, self.zone):
+            box.setVisible((box is self.zone) == (what == "zone"))
+        for widget in (self.mode, self.amount):
+            widget.setEnabled(what != "closure")
+
+    def _appraise(self, exact: bool) -> None:
+        run, other = self.run, self.against.currentData()
+        if run is None:
+            return
+        sides = [self.scenarios[self.chosen.currentIndex()]] + (
+            [self.scenarios[other]] if other >= 0 else []
+        )
+
+        def work(monitor: Monitor) -> Appraisal:
+            parts = [monitor.part(n / len(sides), (n + 1) / len(sides)) for n in range(len(sides))]
+            found = [
+                run.appraise(side, exact, part)
+                if exact or len(sides) > 1
+                else run.predict(side, part)
+                for side, part in zip(sides, parts)
+            ]
+            appraisal = difference(*found) if len(found) > 1 else found[0]
+            appraisal.change.row_welfare_change()  # kept, so that drawing does not hold up the window
+            return appraisal
+
+        self.workspace.jobs.cancel(ESTIMATE)
+        self.workspace.jobs.start(
+            ANSWER, tr("Appraising the scenario"), work, self.view.show_appraisal
+        )
+
+    def _import(self) -> None:
+        record, run = self.workspace.record, self.run
+        path, _ = QFileDialog.getOpenFileName(
+            self, tr("Import scenarios"), str(record.path.parent) if record else ""
+        )
+        if path and record and run:
+            try:
+                for scenario in read_scenarios(path, run.model):
+                    self.workspace.set_scenarios(
+                        [*self.scenarios, replace(scenario, name=record.unused_name(scenario.name))]
+                    )
+            except InputError as error:
+                self.refused.emit(str(error))
+
+    def _export(self) -> None:
+        table = scenario_table(self.scenarios)
+        export(
+            self.workspace,
+            self,
+            tr("Export the scenarios"),
+            "scenarios.csv",
+            lambda path, _: write_csv(path, table),
+        )

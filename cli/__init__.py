@@ -14,7 +14,9 @@ from .console import BAD_INPUT, INTERRUPTED, NOT_CONVERGED, Console
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="purc-traffic",
-        description="Traffic equilibrium and what-if analysis with the perturbed utility route choice model.",
+        description="Traffic equilibrium and what-if analysis with the perturbed utility route "
+        "choice "
+        "model.",
     )
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     assigning.add_commands(commands)

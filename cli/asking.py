@@ -110,7 +110,7 @@ def scenario(chosen: argparse.Namespace, console: Console) -> None:
 
     appraisals = []
     for number, each in enumerate(scenarios):
-        monitor = console.monitor.part(number / len(scenarios), (number + 1) / len(scenarios))
+        monitor = console.monitor.share(number, len(scenarios))
         appraisals.append(appraisal := run.appraise(each, chosen.exact, monitor))
         (console.say if appraisal.is_sound else console.complain)(
             f"{each.name}: {trust(appraisal)}"

@@ -108,10 +108,10 @@ class Equilibrium:
     def jacobian(
         self, parameter: str, of: str = "flow", *, cancel: CancelCallback | None = None
     ) -> LinearOperator:
-        """Return the derivatives of each link's ``"flow"`` or ``"cost"``, as a matrix-free operator.
+        """Return the derivatives of each link's ``"flow"`` or ``"cost"``, as an operator.
 
-        The parameter is ``"capacity"``, ``"free_flow_time"``, ``"alpha"``, ``"beta"``, ``"toll"`` or
-        ``"cost"`` (added minutes), with a column a link, or ``"demand"``, with a column a row.
+        The parameter is ``"capacity"``, ``"free_flow_time"``, ``"alpha"``, ``"beta"``, ``"toll"``
+        or ``"cost"`` (added minutes), with a column a link, or ``"demand"``, with a column a row.
         """
         return jacobians.jacobian(self._point, parameter, of, Monitor(cancel=cancel))
 
@@ -161,8 +161,8 @@ class Equilibrium:
     ) -> Uncertainty:
         """Propagate uncertainty in ``"capacity"``, ``"free_flow_time"`` or ``"demand"``.
 
-        Give independent errors as ``cv`` or ``std``, or else a ``covariance`` matrix. ``among`` lists
-        the positions of the links or demand rows that they refer to, if not all.
+        Give independent errors as ``cv`` or ``std``, or else a ``covariance`` matrix. ``among``
+        lists the positions of the links or demand rows that they refer to, if not all.
         """
         return propagate(
             self._point, parameter, cv, std, covariance, among, Monitor(progress, cancel)
@@ -221,8 +221,8 @@ def solve(
 
     ``demand`` is a :class:`Demand` or a list of :class:`TravelClass`. ``start`` is an earlier
     equilibrium, or link flows. Settings that are not given come from that equilibrium, or else from
-    :class:`Settings`. ``progress(fraction, text)`` is called now and then, and :class:`Cancelled` is
-    raised soon after ``cancel()`` returns true.
+    :class:`Settings`. ``progress(fraction, text)`` is called now and then, and :class:`Cancelled`
+    is raised soon after ``cancel()`` returns true.
 
     >>> roads = Network([1, 1], [2, 2], free_flow_time=10, capacity=1000, length=8)
     >>> solve(roads, Demand(1, 2, trips=1200)).flow.round().tolist()

@@ -35,6 +35,10 @@ class Monitor:
             self, start=self._overall(start), end=self._overall(end), text=text or self.text
         )
 
+    def share(self, index: int, count: int, text: str = "") -> Monitor:
+        """Return one of several equal parts."""
+        return self.part(index / count, (index + 1) / count, text)
+
     def silent(self) -> Monitor:
         return Monitor(cancel=self.cancel)
 

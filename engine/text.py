@@ -9,7 +9,7 @@ import numpy as np
 
 
 def figure(value: float, signed: bool = False) -> str:
-    """Round to three significant digits, but never beyond whole numbers or to more than four decimals."""
+    """Round to three significant digits, with no fewer than zero decimals nor more than four."""
     if not math.isfinite(value):
         return "–"
     decimals = min(max(2 - math.floor(math.log10(abs(value))), 0), 4) if value else 0

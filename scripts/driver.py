@@ -1,4 +1,4 @@
-"""Operate the QGIS desktop from inside, as a user would. For the demo, the screenshots and tests."""
+"""Operate the QGIS desktop from inside, as a user would: for the demo, screenshots and tests."""
 
 from __future__ import annotations
 
@@ -41,7 +41,8 @@ class Desktop:
         self.window.setGeometry(0, 0, width, height)
         for dock in self.window.findChildren(QDockWidget):
             dock.setVisible(dock.objectName() == "Layers")
-            self.window.resizeDocks([dock], [290], Qt.Orientation.Horizontal)
+            if dock.isVisible():
+                self.window.resizeDocks([dock], [290], Qt.Orientation.Horizontal)
         for bar in self.window.findChildren(QToolBar):
             if bar.parent() is self.window:
                 bar.setVisible(bar.objectName() in _KEPT_BARS)
@@ -56,13 +57,11 @@ class Desktop:
         deadline = time.monotonic() + seconds
         while not condition():
             if time.monotonic() > deadline:
-                raise TimeoutError(
-                    f"Still waiting at {condition.__code__.co_filename}:{condition.__code__.co_firstlineno}"
-                )
+                raise TimeoutError(f"Still waiting for {condition}")
             self.pause(0.02)
 
     def settle(self) -> None:
-        """Wait for every timer and job that an action set going, apart from the background factoring."""
+        """Wait for every timer and job that an action set going, apart from the factoring."""
         slots = "preview", "solve", "open", "answer", "estimate", "export", "freshness"
 
         def is_idle() -> bool:
@@ -167,7 +166,7 @@ class Desktop:
 
 
 def drive(act: Callable[[Desktop], object], then_quit: bool = True) -> None:
-    """Run ``act`` once QGIS is up. An exception in it, or in any slot, makes QGIS exit with a failure."""
+    """Run ``act`` once QGIS is up. An exception in it, or in any slot, makes QGIS fail."""
     # QGIS replaces both streams, and would show an exception in a window that nobody closes.
     terminal = open(2, "w", closefd=False)  # noqa: SIM115
 
@@ -179,6 +178,10 @@ def drive(act: Callable[[Desktop], object], then_quit: bool = True) -> None:
 
     def start() -> None:
         sys.excepthook = fail
+        QgsApplication.messageLog().messageReceived.connect(
+            lambda text, tag, _: tag == "PURC Traffic"
+            and fail(RuntimeError, RuntimeError(text), None)
+        )
         desktop = Desktop()
         act(desktop)
         if then_quit:

@@ -3,7 +3,7 @@
 # development tools in a venv that shares the system's NumPy, SciPy and PyQGIS.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-venv=${VENV:-.venv}
+venv=.venv
 
 packages=(qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-venv python3-scipy
     python3-matplotlib python3-geopandas libopenblas0-pthread xvfb xauth fonts-dejavu-core git)

@@ -85,13 +85,13 @@ def propagate(
     is_sampled = count > (_MOST_DIRECT_COLUMNS if is_cheap else _PROBES)
     solves = _PROBES if is_sampled else count
     block = max(_CELLS_AT_ONCE // max(operator.shape), 1) if is_cheap else 4
-    random = np.random.default_rng(0)
+    generator = np.random.default_rng(0)
     squares, fourth_powers = np.zeros((2, len(point.flow)))
     for first in range(0, solves, block):
         monitor.part(start, 1, "Propagating the uncertainty").report(first / solves)
         width = min(block, solves - first)
         if is_sampled:
-            directions = active @ random.choice([-1.0, 1.0], (count, width))
+            directions = active @ generator.choice([-1.0, 1.0], (count, width))
         else:
             directions = active[:, first : first + width].toarray()
         square = operator.matmat(directions) ** 2

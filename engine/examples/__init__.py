@@ -30,7 +30,7 @@ class Example(NamedTuple):
 
 
 def write_example(name: str, folder: Path) -> Example:
-    """Write the layers ``roads``, ``zones`` and ``demand``. An existing file may hold edits, and is kept."""
+    """Write ``roads``, ``zones`` and ``demand``. An existing file may hold edits, and is kept."""
     require_choice("The example", name, list(EXAMPLES))
     module, path = _MODULES[name], folder / f"{name.replace('-', '_')}.gpkg"
     outputs = module.build()

@@ -30,9 +30,9 @@ _AVENUES = {-14: "Ring Road West", -10: "Mill Street", -5: "Castle Avenue", -1: 
 _STREETS = {-9: "Ring Road South", -5: "Station Avenue", -1: "South Quay", 2: "North Quay",
             6: "Park Avenue", 10: "Ring Road North"}  # fmt: skip
 _SPEED_AND_CAPACITY = {
-    "trunk": (75, 2400),
-    "primary": (50, 1500),
-    "secondary": (42, 850),
+    "trunk": (75, 2000),
+    "primary": (50, 1900),
+    "secondary": (42, 1000),
     "residential": (24, 400),
 }
 
@@ -42,10 +42,10 @@ Node = tuple[int, int]
 def _warp(column: np.ndarray, row: np.ndarray) -> np.ndarray:
     v = row - 0.5
     v = v + 0.35 * np.clip(2 * v, -1, 1)  # room for the river
-    radius = np.hypot(column / 20, v / 13)
     meander = (1.9 * np.sin(column / 4.6 + 0.6) + 0.12 * column) * np.exp(-((v / 11) ** 2))
-    x = column * (0.8 + 0.3 * radius**2 - 0.3 * (v / 13) ** 2) + 0.8 * np.sin(v / 3.4 + column / 9)
-    y = v * (0.85 + 0.3 * radius**2 - 0.38 * (column / 20) ** 2) + meander
+    x = column * (0.92 + 0.22 * (column / 20) ** 2 - 0.24 * (v / 13) ** 2)
+    y = v * (0.95 + 0.22 * (v / 13) ** 2 - 0.26 * (column / 20) ** 2) + meander
+    x = x + 0.8 * np.sin(v / 3.4 + column / 9)
     wobble = 0.13 * np.sin(1.3 * v + 0.7 * column), 0.13 * np.sin(1.1 * column - 0.8 * v)
     return _BLOCK_METRES * np.column_stack([x + wobble[0], y + wobble[1]])
 
@@ -58,11 +58,10 @@ def _curve(*corners: tuple[float, float], steps: int = 4) -> np.ndarray:
 
 def _zone_corners() -> list[Node]:
     """Return the south-west node of each zone."""
-    corners = [(c, r) for r in range(-11, 13, _ZONE_SIZE) for c in range(-18, 18, _ZONE_SIZE)]
-    return [(c, r) for c, r in corners if np.hypot((c + 2) / 19.5, (r + 1) / 14.5) < 1.09]
+    return [(c, r) for r in range(-11, 13, _ZONE_SIZE) for c in range(-18, 18, _ZONE_SIZE)]
 
 
-def _streets(random: np.random.Generator) -> Iterator[tuple[Node, Node, str, str | None]]:
+def _streets(generator: np.random.Generator) -> Iterator[tuple[Node, Node, str, str | None]]:
     offsets = [(c, r) for c in range(_ZONE_SIZE) for r in range(_ZONE_SIZE)]
     nodes = {(c + dc, r + dr) for c, r in _zone_corners() for dc, dr in offsets}
     for column, row in sorted(nodes):
@@ -72,7 +71,7 @@ def _streets(random: np.random.Generator) -> Iterator[tuple[Node, Node, str, str
             if (
                 name
                 and name.startswith("Ring")
-                and not (-14 <= column and end[0] <= 14 and -9 <= row and end[1] <= 10)
+                and not (column >= -14 and end[0] <= 14 and row >= -9 and end[1] <= 10)
             ):
                 name = None
             kind = "residential"
@@ -88,16 +87,16 @@ def _streets(random: np.random.Generator) -> Iterator[tuple[Node, Node, str, str
                 name = _BRIDGES.get(column)
                 if not name:
                     continue
-            if end in nodes and (name or random.random() > 0.2):
+            if end in nodes and (name or generator.random() > 0.2):
                 yield (column, row), end, kind, name
 
 
-def _roads(random: np.random.Generator) -> Table:
-    streets = list(_streets(random))
+def _roads(generator: np.random.Generator) -> Table:
+    streets = list(_streets(generator))
     number = {
         node: n for n, node in enumerate(sorted({node for s in streets for node in s[:2]}), 1)
     }
-    start, end = (np.array([number[street[side]] for street in streets]) for side in (0, 1))
+    start, end = np.array([(number[a], number[b]) for a, b, _, _ in streets]).T
     graph = sparse.coo_matrix((np.ones(len(start)), (start, end)), shape=(len(number) + 1,) * 2)
     part = connected_components(graph, directed=False)[1]
     speed, capacity = np.array([_SPEED_AND_CAPACITY[street[2]] for street in streets], float).T
@@ -138,15 +137,15 @@ def _zones() -> Table:
     return _polygons("zones", {"zone": np.arange(1, len(rings) + 1)}, rings)
 
 
-def _demand(random: np.random.Generator) -> Table:
-    """A gravity model for the morning: homes everywhere, jobs north of the river and in the south-east."""
+def _demand(generator: np.random.Generator) -> Table:
+    """A morning gravity model: homes everywhere, jobs north of the river and to the south-east."""
     centre = np.array(_zone_corners()) + 1.5
 
     def around(x: float, y: float, radius: float) -> np.ndarray:
         return np.exp(-((centre - (x, y)) ** 2).sum(axis=1) / radius**2)
 
-    homes = (0.6 + around(-3, -5, 10)) * random.uniform(0.7, 1.3, len(centre))
-    jobs = (0.5 + 3.5 * around(0, 4, 6.5) + 1.5 * around(12, -4, 5)) * random.uniform(
+    homes = (0.6 + around(-3, -5, 10)) * generator.uniform(0.7, 1.3, len(centre))
+    jobs = (0.5 + 3.5 * around(0, 4, 6.5) + 1.5 * around(12, -4, 5)) * generator.uniform(
         0.7, 1.3, len(centre)
     )
     km = np.linalg.norm(centre[:, None] - centre, axis=2) * _BLOCK_METRES / 1000
@@ -160,15 +159,15 @@ def _demand(random: np.random.Generator) -> Table:
 
 
 def build() -> list[Output]:
-    random = np.random.default_rng(7)
+    generator = np.random.default_rng(7)
     river = _polygons("river", {"name": ["River"]}, [_box(-20.5, 0.22, 19.5, 0.78, 160)])
 
     def style(label: str, stroke: qml.Stroke) -> str:
         return qml.document([qml.Rule(label, "", [stroke])])
 
-    roads = _roads(random)
+    roads = _roads(generator)
     return [
-        Output(_demand(random), "Trips, morning peak hour"),
+        Output(_demand(generator), "Trips, morning peak hour"),
         Output(_zones(), "Zones", style("Zone", qml.fill("#f7f5f0"))),
         Output(river, "River", style("River", qml.fill("#d5e8f2", outline="#d5e8f2"))),
         Output(roads, "Roads", style("Road", qml.line("#dcdcdc", 0.15))),

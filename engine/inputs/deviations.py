@@ -38,7 +38,7 @@ def read_spread(
     deviations: Sequence[Any] | None,
     covariance: Any,
 ) -> dict[str, Any]:
-    """Return the arguments for ``uncertainty``, from a covariance table, else a table and its field, else the CV."""
+    """Return the arguments for ``uncertainty``. ``deviations`` is a table and its field."""
     if covariance is not None:
         return dict(zip(("covariance", "among"), _read_covariance(covariance, model, parameter)))
     if deviations:
@@ -94,7 +94,8 @@ def _read_covariance(source: Any, model: Model, parameter: str) -> tuple[np.ndar
     labels = [str(as_label(label)) for label in table.columns[corner].tolist()]
     if sorted(labels) != sorted(names):
         raise InputError(
-            f"The rows and columns of {table.name} must carry the same labels: link ids, or ORIGIN>DESTINATION."
+            f"The rows and columns of {table.name} must carry the same labels: "
+            "link ids, or ORIGIN>DESTINATION."
         )
     if parameter == "demand":
         rows = _pair_rows(model)
@@ -107,6 +108,7 @@ def _read_covariance(source: Any, model: Model, parameter: str) -> tuple[np.ndar
     unclear = [label for label, positions in zip(labels, found) if len(positions) != 1]
     if unclear:
         raise InputError(
-            f"In {table.name}, {listing(unclear)} must each name exactly one link, or one class's pair."
+            f"In {table.name}, {listing(unclear)} must each name exactly one link, or one class's "
+            "pair."
         )
     return np.nan_to_num(cell_values(table, labels, model.options), posinf=np.inf), np.ravel(found)

@@ -25,7 +25,8 @@ NODE_PAIRS = (
 )
 QUANTITIES = {
     "length": "length len distance dist laenge",
-    "time": "freeflowtime freeflowt freeflow fftime fftt fft t0 t0prtsysc t0prt traveltime time minutes",
+    "time": "freeflowtime freeflowt freeflow fftime fftt fft t0 t0prtsysc t0prt traveltime time "
+    "minutes",
     "speed": "freespeed freeflowspeed ffspeed ffs v0prt v0 speed speedlimit maxspeed",
     "capacity": "capacity capprt cap kapazitaet lanecapacity capacityperlane caplane",
     "lanes": "lanes numlanes nlanes numberoflanes",

@@ -26,7 +26,7 @@ class Model:
     network: Network
     classes: tuple[TravelClass, ...]
     links: Table
-    """By link: ``source_fid``, ``direction``, ``name``, ``road_type``, and its line as it is driven."""
+    """By link: ``source_fid``, ``direction``, ``name``, ``road_type``, and its line as driven."""
     zones: Table
     """By zone: ``zone`` (its label), ``node``, ``source_fid``, and its point or polygon."""
     options: Options

@@ -16,7 +16,7 @@ from .options import ClassOptions
 from .road_types import RoadType, unlisted_type
 from .tables.labels import as_label
 from .tables.numbers import read_numbers
-from .tables.table import Table, plain_name
+from .tables.table import Table, none_for_nan, plain_name
 
 
 def read_road_types(source: Any) -> list[RoadType]:
@@ -26,7 +26,7 @@ def read_road_types(source: Any) -> list[RoadType]:
 
 
 def read_classes(source: Any) -> list[ClassOptions]:
-    """Read a table whose columns are the fields of :class:`ClassOptions`. Its files lie relative to it."""
+    """Read a table of :class:`ClassOptions` fields. The files it names are relative to it."""
     folder = Path(source).parent if isinstance(source, (str, Path)) else Path()
     classes = [
         ClassOptions(**cells)
@@ -43,7 +43,8 @@ def _read_rows(table: Table, kind: type) -> list[dict[str, Any]]:
     unknown = [name for name in table.columns if plain_name(name) not in (*known, "fid")]
     if unknown:
         raise InputError(
-            f"{table.name} has the unknown columns {listing(unknown)}. Use: {listing([item.name for item in known.values()], 20)}."
+            f"{table.name} has the unknown columns {listing(unknown)}. Use: "
+            f"{listing([item.name for item in known.values()], 20)}."
         )
     table.require("name", "the names")
     rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
@@ -64,12 +65,13 @@ def _read_rows(table: Table, kind: type) -> list[dict[str, Any]]:
                 column, table.name, usual_decimal=table.hints.get("decimal", ".")
             )
             values, is_faulty = (
-                np.where(np.isnan(numbers.values), None, numbers.values).tolist(),
+                none_for_nan(numbers.values),
                 numbers.is_unreadable,
             )
         if is_faulty.any():
             raise InputError(
-                f"The {item.name} cannot be read in {table.name_rows(np.flatnonzero(is_faulty))}. Correct it."
+                f"The {item.name} cannot be read in {table.name_rows(np.flatnonzero(is_faulty))}. "
+                "Correct it."
             )
         for row, label, value in zip(rows, labels, values):
             row.update({} if label is None or value is None else {item.name: value})

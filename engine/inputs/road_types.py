@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .tables.table import plain_name
 
-# Fosgerau, Paulsen and Rasmussen's Model C, as quoted in arXiv 2409.08347: the weight of a minute on
+# The Copenhagen estimates that arXiv 2409.08347 quotes: the weight of a minute on
 # each kind of road, against a kilometre of perturbation at 1.
 COPENHAGEN_PACE = {
     "motorways": 0.3501,

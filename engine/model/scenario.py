@@ -61,7 +61,8 @@ class LinkChange:
             values[links] = self._time_at_new_speed(network, links)
         elif self.mode == "percent" and self.amount and not values[links].any():
             raise InputError(
-                f"The {name} of {network.name_links(links)} is zero, and so is any percentage of it. "
+                f"The {name} of {network.name_links(links)} is zero, and so is any percentage of "
+                "it. "
                 "Add or set an amount instead."
             )
         else:
@@ -89,8 +90,8 @@ class DemandChange:
     """Change all trips, or those from an ``origin``, to a ``destination``, or of one pair.
 
     ``zone`` takes the trips both from and to it. An amount that is added or set is the total of the
-    trips concerned, and is shared among them in proportion. A pair with no trips so far can be given
-    some, for ``travel_class`` or else for the first class.
+    trips concerned, and is shared among them in proportion. A pair with no trips so far can be
+    given some, for ``travel_class`` or else for the first class.
     """
 
     amount: float

@@ -35,7 +35,10 @@ def describe_change(model: Model, change: LinkChange | DemandChange) -> str:
             (change.travel_class, change.origin, change.destination, change.zone),
         )
         which = "".join(f" {word} {value}" for word, value in scope if value is not None)
-        return f"{'Trips' + which if which else 'All trips'} {_amount(change.amount, change.mode, 'trips')}"
+        return (
+            f"{'Trips' + which if which else 'All trips'} "
+            f"{_amount(change.amount, change.mode, 'trips')}"
+        )
     known = [model.network.link_index.get(link) for link in change.links[:2]]
     names = [
         str(link) if at is None else model.describe_link(at)
@@ -93,7 +96,10 @@ def trust(appraisal: Appraisal) -> str:
             else ""
         )
     if appraisal.difference is not None:
-        return "At least one side is predicted. Solve both exactly before you rely on a small difference."
+        return (
+            "At least one side is predicted. "
+            "Solve both exactly before you rely on a small difference."
+        )
     if accuracy is None:
         return "Predicted. The error has not been estimated."
     if accuracy.is_reliable:
@@ -108,7 +114,7 @@ def trust(appraisal: Appraisal) -> str:
 
 
 def comparison_rows(appraisal: Appraisal) -> list[tuple[str, float]]:
-    """Return the three welfare figures of the base, the prediction and the exact solve, in hours."""
+    """Return the welfare of the base, the prediction and the exact solve, in hours."""
     base = appraisal.run.base.welfare
     sides = (("Scenario, predicted", appraisal.prediction), ("Scenario, exact", appraisal.exact))
     return [
@@ -123,4 +129,12 @@ def trips_sentence(run: Run) -> str:
 
 def totals_sentence(run: Run) -> str:
     base = run.base
-    return f"{trips_sentence(run)}; {figure(base.vehicle_hours)} vehicle-hours, {figure(base.vehicle_km)} vehicle-km."
+    return (
+        f"{trips_sentence(run)}; "
+        f"{figure(base.vehicle_hours)} vehicle-hours, {figure(base.vehicle_km)} vehicle-km."
+    )
+
+
+def run_summary(run: Run) -> str:
+    warnings = [remark for remark in run.model.remarks if remark.startswith("Warning")]
+    return "\n\n".join([run.base.status, totals_sentence(run), *warnings])

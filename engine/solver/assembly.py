@@ -85,7 +85,7 @@ def assembled(state: State, feedback: Feedback, monitor: Monitor) -> Feedback:
     arc_set, stiff = _ArcSet.of(graph, arcs), np.flatnonzero(stiffness[arcs] > 1e-100)
     total, responses = np.zeros((len(stiff), len(stiff))), []
     for index, (p, loading) in enumerate(zip(feedback.car_equivalents, loadings)):
-        part = monitor.part(index / len(loadings), (index + 1) / len(loadings))
+        part = monitor.part(0, 0.9).share(index, len(loadings))
         matrix = _assemble(loading, arcs, part)
         total += p * matrix[np.ix_(stiff, stiff)]
         responses += [_DenseResponse(arc_set, matrix)] if is_whole else []
@@ -139,7 +139,7 @@ def _groups_of_like_size(chain_count: np.ndarray) -> list[np.ndarray]:
 def _group_response(
     routes: Routes, trips: np.ndarray, costs: ArcCosts, column: np.ndarray, columns: int
 ) -> sparse.csr_matrix:
-    """Return Σ q_w S_w on the chosen arcs. The pairs are padded to one size and solved as a stack."""
+    """Return Σ q_w S_w on the chosen arcs. The pairs are padded to one size and stacked."""
     pairs, chains = len(trips), int(routes.chain_count.max())
     junctions = int(routes.junction_count.max())
     pair = routes.pair_of_chain()

@@ -157,7 +157,8 @@ class Iteration:
             overflows = ~np.isfinite(problem.congestion.cost(assumed))
         if overflows.any():
             raise InputError(
-                f"The travel time overflows in {problem.network.name_links(np.flatnonzero(overflows))}. "
+                "The travel time overflows in "
+                f"{problem.network.name_links(np.flatnonzero(overflows))}. "
                 "Check the capacity and beta there."
             )
         return load(problem, assumed, start, effort, self._next_part())

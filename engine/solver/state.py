@@ -86,7 +86,7 @@ def load(
             part.routing_cost(cost),
             earlier.get(part.travel_class.name),
             effort,
-            monitor.part(index / count, (index + 1) / count),
+            monitor.share(index, count),
         )
         for index, part in enumerate(problem.classes)
     )

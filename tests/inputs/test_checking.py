@@ -128,7 +128,7 @@ def test_routes_through_zones(choice, flows):
 
 
 def zones_over(roads, path, count):
-    """Squares in another CRS, at evenly spaced ranks of the roads' vertices, with trips between all."""
+    """Squares in another CRS, spread along the roads, with trips between all of them."""
     shapes = read_roads(roads).shapes
     xy = transformed(shapes.xy, shapes.crs, "EPSG:3857")
     centres = xy[

@@ -157,7 +157,7 @@ def test_padded_labels_match_only_where_that_is_unambiguous():
     assert match(["007", 7], [7]).tolist() == [-1, 0]
 
 
-# The totals of the TNTP files are those that they announce; the others were summed with other tools.
+# The TNTP files announce their own totals.
 @pytest.mark.parametrize(
     ("file", "matrix", "some_labels", "total"),
     [

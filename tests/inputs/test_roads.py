@@ -323,7 +323,8 @@ def test_gmns_two_way_links_own_geometry_and_uses(tmp_path):
     )
     (tmp_path / "link.csv").write_text(
         "link_id,from_node_id,to_node_id,directed,geometry,dir_flag,length,capacity,free_speed,lanes,allowed_uses\n"
-        'a,1,2,FALSE,"LINESTRING (501000 0, 500500 9, 500000 0)",-1,1,900,60,2,auto\nb,1,2,TRUE,,,,500,30,1,\nc,1,2,TRUE,,,1,,,,walk\n'
+        'a,1,2,FALSE,"LINESTRING (501000 0, 500500 9, 500000 '
+        '0)",-1,1,900,60,2,auto\nb,1,2,TRUE,,,,500,30,1,\nc,1,2,TRUE,,,1,,,,walk\n'
     )
     model = read_model(tmp_path, TRIP)
     assert model.network.capacity.tolist() == [

@@ -129,7 +129,8 @@ def test_not_converging_is_a_failure(five, tmp_path, capsys):
 @pytest.mark.parametrize("method", ["predicted", "exact"])
 def test_a_table_of_scenarios_gives_the_papers_figures(five, paper, tmp_path, method):
     (tmp_path / "s.csv").write_text(
-        "Scenario;Change;Links;Amount;Mode\nwider;capacity;1>2;1,5;add\nslower;time;1:AB;5%;\ncut;closure;4, 7;;\n"
+        "Scenario;Change;Links;Amount;Mode\n"
+        "wider;capacity;1>2;1,5;add\nslower;time;1:AB;5%;\ncut;closure;4, 7;;\n"
     )
     assert (
         run(
@@ -180,7 +181,7 @@ def test_the_questions_give_the_papers_figures(five, paper, tmp_path):
         assert_allclose(
             [[float(x) for x in list(row.values())[1:]] for row in rows(out)], expected, atol=0.002
         )
-    assert list(rows(out)[1].items())[0] == ("link_id", "2:AB") and list(rows(out)[0])[1] == "8:AB"
+    assert rows(out)[1]["link_id"] == "2:AB" and list(rows(out)[0])[1] == "8:AB"
 
     (tmp_path / "std.csv").write_text(
         "link_id,sd\n" + "".join(f"{n + 1}:AB,{0.2 * c}\n" for n, c in enumerate(paper["capacity"]))

@@ -132,7 +132,8 @@ def test_a_failed_save_leaves_the_earlier_result_whole(city, city_run, tmp_path,
     else:
         program = (
             "import os, sys; from purc_traffic.engine.results import *;"
-            "save_run(open_run(sys.argv[1]), sys.argv[2], progress=lambda done, _: done > 0.5 and os._exit(9))"
+            "save_run(open_run(sys.argv[1]), sys.argv[2], progress=lambda done, _: "
+            "done > 0.5 and os._exit(9))"
         )
         assert (
             subprocess.run([sys.executable, "-c", program, city.result_path, path]).returncode == 9

@@ -27,7 +27,7 @@ class LinkFinder:
                 self._index.addFeature(link, self.lines[link].boundingBox())
 
     def find(self, point: QgsPointXY, radius: float) -> int | None:
-        """Return the nearest link. Of a road's two directions, that whose band is on the point's side."""
+        """Return the nearest link. Of two directions, the one with its band on that side."""
         box = QgsRectangle(
             point.x() - radius, point.y() - radius, point.x() + radius, point.y() + radius
         )

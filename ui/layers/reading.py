@@ -12,6 +12,7 @@ from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
     QgsFields,
+    QgsGeometry,
     QgsProviderRegistry,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
@@ -81,7 +82,7 @@ def table_from_features(
         ids.append(feature.id())
         shape = feature.geometry()
         if QgsWkbTypes.isCurvedType(shape.wkbType()):
-            shape.convertToStraightSegment()
+            shape = QgsGeometry(shape.constGet().segmentize())
         blobs.append(bytes(shape.asWkb()))
         if len(ids) % 1000 == 0:
             monitor.report(len(ids) / max(count, len(ids)))

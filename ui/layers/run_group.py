@@ -7,12 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from qgis.core import QgsExpressionContextUtils, QgsLayerTreeGroup, QgsProject, QgsVectorLayer
+from qgis.gui import QgsMapCanvas
 
 from ...engine.inputs.formats.sources import LAYER_MARK
 from ...engine.results.maps.qml import plain
 from ...engine.results.maps.styles import BAND_SCALE, Output
 from .attachments import LIVE
-from .writing import Prepared, apply_style, memory_layer, prepare, update_in_place
+from .writing import Prepared, apply_style, can_hold, memory_layer, prepare, refill, update_in_place
 
 RUN, ROLE = "purc/run", "purc/role"
 _BACKDROPS = ("connectors", "welfare", "zones")  # below the link maps, in this order
@@ -30,6 +31,17 @@ def file_layer(path: Path, name: str, title: str) -> QgsVectorLayer:
     settings = QgsVectorLayer.LayerOptions()
     settings.skipCrsValidation = True
     return QgsVectorLayer(f"{path}{LAYER_MARK}{name}", plain(title), "ogr", settings)
+
+
+def bring_into_view(canvas: QgsMapCanvas, layer: QgsVectorLayer) -> None:
+    """Zoom to a layer, unless the user is already looking at it."""
+    extent = canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
+    if not extent.isEmpty() and not (
+        canvas.extent().intersects(extent) and canvas.extent().area() < 100 * extent.area()
+    ):
+        extent.scale(1.1)
+        canvas.setExtent(extent)
+        canvas.refresh()
 
 
 class RunGroup:
@@ -96,19 +108,16 @@ class RunGroup:
         ):
             update_in_place(layer, last.table, table)
         else:
-            fresh = memory_layer(item if isinstance(item, Prepared) else prepare(output))
-            if layer is None:
-                layer = fresh
+            prepared = item if isinstance(item, Prepared) else prepare(output)
+            if layer is not None and can_hold(layer, table):
+                refill(layer, prepared)  # the same layer, so print layouts keep it
+            else:
+                self._project.removeMapLayers([] if layer is None else [layer.id()])
+                layer = memory_layer(prepared)
                 for key in (LIVE, "skipMemoryLayersCheck"):
                     layer.setCustomProperty(key, 1)
+                layer.setReadOnly(True)
                 self._add(layer, role, visible=False)
-            else:  # the same layer with new rows, so print layouts keep it
-                layer.setDataSource(fresh.source(), output.title, "memory")
-                layer.setCrs(fresh.crs())
-                layer.dataProvider().addFeatures(list(fresh.getFeatures()))
-                layer.updateExtents()
-            layer.setReadOnly(True)
-            self._styles.pop(role, None)
         self._dress(layer, output)
         return layer
 
@@ -150,7 +159,7 @@ class RunGroup:
     def rescale(self) -> None:
         """Bring the legends into line with the project's band scale."""
         for role, layer in self.layers().items():
-            if role in self._shown and getattr(self._shown[role].style, "shared_scale", 0):
+            if role in self._shown and getattr(self._shown[role].style, "shared_scale", None):
                 self._dress(layer, self._shown[role])
 
     def _dress(self, layer: QgsVectorLayer, output: Output) -> None:
@@ -187,3 +196,5 @@ class RunGroup:
         node = group.insertLayer(min(len(above), len(group.children())), layer)
         node.setItemVisibilityChecked(visible)
         node.setExpanded(visible)
+        group.setExpanded(False)  # the tree view reacts only to a change
+        group.setExpanded(True)

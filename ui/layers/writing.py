@@ -14,6 +14,7 @@ from qgis.core import (
     QgsGeometry,
     QgsMapLayer,
     QgsVectorLayer,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QMetaType, QVariant
 from qgis.PyQt.QtXml import QDomDocument
@@ -77,22 +78,33 @@ def prepare(output: Output) -> Prepared:
 
 
 def memory_layer(prepared: Prepared) -> QgsVectorLayer:
-    """Row n of the table becomes the feature with the id n + 1."""
     shapes, settings = prepared.output.table.shapes, QgsVectorLayer.LayerOptions()
     settings.skipCrsValidation = True
     layer = QgsVectorLayer(
         "None" if shapes is None else shapes.type_name, prepared.output.title, "memory", settings
     )
+    refill(layer, prepared)
+    return layer
+
+
+def can_hold(layer: QgsVectorLayer, table: Table) -> bool:
+    kind = "NoGeometry" if table.shapes is None else table.shapes.type_name
+    return bool(QgsWkbTypes.displayString(layer.wkbType()) == kind)
+
+
+def refill(layer: QgsVectorLayer, prepared: Prepared) -> None:
+    """Replace a memory layer's fields and rows. The rows get consecutive ids."""
+    provider, shapes = layer.dataProvider(), prepared.output.table.shapes
+    provider.truncate()
+    provider.deleteAttributes(provider.attributeIndexes())
+    provider.addAttributes(prepared.fields.toList())
+    layer.updateFields()
+    if not provider.addFeatures(prepared.features)[0]:
+        raise RuntimeError(f"The layer {layer.name()} could not be filled: {provider.lastError()}")
     if shapes is not None:
         layer.setCrs(crs_of(shapes.crs))
-    layer.dataProvider().addAttributes(prepared.fields.toList())
-    layer.updateFields()
-    if not layer.dataProvider().addFeatures(prepared.features)[0]:
-        raise RuntimeError(
-            f"The layer {layer.name()} could not be filled: {layer.dataProvider().lastError()}"
-        )
     layer.updateExtents()
-    return layer
+    provider.dataChanged.emit()
 
 
 def update_in_place(layer: QgsVectorLayer, old: Table, new: Table) -> None:
@@ -108,7 +120,10 @@ def update_in_place(layer: QgsVectorLayer, old: Table, new: Table) -> None:
         rows = np.flatnonzero(np.any([differs[name] for name in names], axis=0))
         indexes = [layer.fields().indexOf(name) for name in names]
         values = zip(*(typed_values(new.columns[name][rows])[1] for name in names))
-        changes = {fid: dict(zip(indexes, row)) for fid, row in zip((rows + 1).tolist(), values)}
+        changes = {
+            fid: dict(zip(indexes, row))
+            for fid, row in zip((rows + next(layer.getFeatures()).id()).tolist(), values)
+        }
         if not layer.dataProvider().changeAttributeValues(changes):
             raise RuntimeError(f"The layer {layer.name()} could not be updated.")
         layer.dataProvider().dataChanged.emit()  # refreshes an open attribute table

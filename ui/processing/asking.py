@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from qgis.core import (
+    QgsProcessingOutputFile,
     QgsProcessingOutputNumber,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterField,
@@ -86,8 +87,10 @@ class RunScenario(_Question):
 
     def about(self) -> tuple[str, str]:
         return tr("Predict or solve a scenario"), tr(
-            "Appraises one change, or the scenarios of a table with one change a row. A prediction comes with an "
-            "error estimate; a closure is always solved exactly. With a table, the summary has every scenario, "
+            "Appraises one change, or the scenarios of a table with one change a row. "
+            "A prediction comes with an "
+            "error estimate; a closure is always solved exactly. "
+            "With a table, the summary has every scenario, "
             "and the maps and the report show the named one, or else the first."
         )
 
@@ -114,11 +117,12 @@ class RunScenario(_Question):
         self.add_layer_output("WELFARE", tr("Welfare by zone"), ANY_TABLE)
         self.add_layer_output("PAIRS", tr("Welfare by pair"), ANY_TABLE, is_wanted=False)
         self.add_layer_output("SUMMARY", tr("Summary"), ANY_TABLE)
-        self.add(
-            QgsProcessingParameterFileDestination(
-                "REPORT", tr("Report"), "HTML (*.html)", optional=True, createByDefault=False
-            )
+        report = QgsProcessingParameterFileDestination(
+            "REPORT", tr("Report"), "HTML (*.html)", optional=True, createByDefault=False
         )
+        # As an HTML output it would break the batch dialog of QGIS 3.22.
+        self.addParameter(report, createOutput=False)
+        self.addOutput(QgsProcessingOutputFile("REPORT", tr("Report")))
         for name, title in (
             ("BENEFIT_HOURS", tr("Travellers' benefit in hours")),
             ("TOTAL_MONEY", tr("Benefit plus toll revenue")),
@@ -151,7 +155,7 @@ class RunScenario(_Question):
             )
         appraisals = []
         for number, scenario in enumerate(scenarios):
-            part = monitor.part(number / len(scenarios), (number + 1) / len(scenarios))
+            part = monitor.share(number, len(scenarios))
             appraisals.append(
                 appraisal := run.appraise(scenario, call.read("Boolean", "EXACT"), part)
             )
@@ -175,7 +179,8 @@ class CriticalLinks(_Question):
 
     def about(self) -> tuple[str, str]:
         return tr("Rank critical links"), tr(
-            "Gives, for every link, the welfare gain from 100 more capacity, from a minute saved and from a toll of 1, "
+            "Gives, for every link, the welfare gain from 100 more capacity, from a minute saved "
+            "and from a toll of 1, "
             "at the rate that holds for a small change. The rows are ranked by the one you choose."
         )
 
@@ -192,7 +197,8 @@ class Influence(_Question):
 
     def about(self) -> tuple[str, str]:
         return tr("What moves a link"), tr(
-            "Gives the change in some links' flow for one minute added on each other link. A delay on a "
+            "Gives the change in some links' flow for one minute added on each other link. "
+            "A delay on a "
             "substitute raises their flow, and a delay on a complement lowers it."
         )
 
@@ -212,9 +218,12 @@ class PropagateUncertainty(_Question):
 
     def about(self) -> tuple[str, str]:
         return tr("Propagate uncertainty"), tr(
-            "Gives each link's standard deviation, coefficient of variation and 95% interval when capacity, free-flow "
-            "time or demand is uncertain. A covariance table is used if given, else a field of deviations, else the "
-            "coefficient of variation. Name one link to get its correlation with each parameter too."
+            "Gives each link's standard deviation, coefficient of variation and 95% interval when "
+            "capacity, free-flow "
+            "time or demand is uncertain. "
+            "A covariance table is used if given, else a field of deviations, else the "
+            "coefficient of variation. "
+            "Name one link to get its correlation with each parameter too."
         )
 
     def define(self) -> None:
@@ -271,7 +280,8 @@ class SelectLink(_Question):
 
     def about(self) -> tuple[str, str]:
         return tr("Select link"), tr(
-            "Traces the traffic that uses any of some links, and lists the pairs of zones that it belongs to."
+            "Traces the traffic that uses any of some links, and lists the pairs of zones that it "
+            "belongs to."
         )
 
     def define(self) -> None:
@@ -292,7 +302,8 @@ class Skim(_Question):
 
     def about(self) -> tuple[str, str]:
         return tr("Skim"), tr(
-            "Gives the average time, distance and toll of a trip between zones, and its perturbed cost. Cells with no route are empty."
+            "Gives the average time, distance and toll of a trip between zones, and its perturbed "
+            "cost. Cells with no route are empty."
         )
 
     def define(self) -> None:
@@ -316,7 +327,8 @@ class ExportJacobian(_Question):
 
     def about(self) -> tuple[str, str]:
         return tr("Export the Jacobian"), tr(
-            "Writes the derivative of each link's flow or cost in each link's parameter, or in each pair's trips, as a "
+            "Writes the derivative of each link's flow or cost in each link's parameter, or in "
+            "each pair's trips, as a "
             "labelled CSV table. The whole table can be very large: the log states its size first."
         )
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from qgis.core import (
     QgsProcessing,
@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterVectorDestination,
@@ -34,6 +35,21 @@ from ..layers.writing import memory_layer, prepare
 
 LINES, POINTS = QgsProcessing.SourceType.TypeVectorLine, QgsProcessing.SourceType.TypeVectorPoint
 ANY_TABLE = QgsProcessing.SourceType.TypeVector
+
+
+class _OwnStyle(QgsProcessingLayerPostProcessorInterface):
+    """Processing loads a result without the style that is stored with it."""
+
+    _pending: ClassVar[list[_OwnStyle]] = []  # QGIS keeps only the C++ half alive
+
+    @classmethod
+    def new(cls) -> _OwnStyle:
+        cls._pending.append(cls())
+        return cls._pending[-1]
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        layer.loadDefaultStyle()
+        layer.triggerRepaint()
 
 
 @dataclass
@@ -76,7 +92,7 @@ class Call:
         return Path(path) if path else None
 
     def write(self, name: str, output: Output) -> None:
-        """A GeoPackage keeps its other layers and takes the style. Other formats get a style file."""
+        """A GeoPackage keeps its other layers and takes the style. Others get a style file."""
         chosen = self.read("OutputLayer", name)
         if not chosen:
             return
@@ -98,6 +114,7 @@ class Call:
         if chosen in loads:
             details = loads.pop(chosen)
             details.name, details.forceName = plain(output.title), True
+            details.setPostProcessor(_OwnStyle.new())
             self.context.setLayersToLoadOnCompletion({**loads, address: details})
 
     def _write_other_format(self, path: Path, output: Output) -> None:
@@ -127,7 +144,7 @@ class Call:
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass describes itself in ``about``, adds parameters in ``define`` and works in ``execute``."""
+    """A subclass fills in ``about``, ``define`` and ``execute``."""
 
     key = ""
     is_question = False
@@ -207,5 +224,5 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 def choice_parameter(name: str, title: str, choices: Sequence[str]) -> QgsProcessingParameterEnum:
-    """Choices are passed by name, so that scripts survive a longer list. The first is the default."""
+    """Choices go by name, so that scripts survive a longer list. The first is the default."""
     return QgsProcessingParameterEnum(name, title, list(choices), False, choices[0], False, True)

@@ -9,7 +9,7 @@ from qgis.gui import QgsMapCanvas
 
 from ...engine.examples import write_example
 from ..common import tr
-from ..layers.run_group import file_layer
+from ..layers.run_group import bring_into_view, file_layer
 from .inputs import ROLES, Inputs, Source
 
 
@@ -34,11 +34,7 @@ def add_example(name: str, project: QgsProject, canvas: QgsMapCanvas) -> Inputs:
         group.insertLayer(0, layers[role]).setExpanded(False)
     if was_empty:
         project.setCrs(layers["roads"].crs())
-    extent = canvas.mapSettings().layerExtentToOutputExtent(
-        layers["roads"], layers["roads"].extent()
-    )
-    extent.scale(1.1)
-    canvas.setExtent(extent)
+    bring_into_view(canvas, layers["roads"])
     # Another project may rely on an earlier result of this example.
     result = unused_path(example.path.parent, example.result_path.stem)
     return Inputs(

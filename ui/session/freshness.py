@@ -29,7 +29,6 @@ class Freshness(QObject):
         super().__init__()
         self._project, self._jobs = project, jobs
         self._watched: tuple[Inputs, Model] | None = None
-        self._signals: list[Any] = []
         self._timer = QTimer(self, singleShot=True, interval=_QUIET_MS, timeout=self._compare)
         self._files = QFileSystemWatcher(self)
         self._files.fileChanged.connect(self._on_edit)
@@ -40,30 +39,29 @@ class Freshness(QObject):
         self.stop()
         if inputs.roads.layer_id or inputs.roads.path:
             self._watched = inputs, model
-            for layer in filter(None, (source.layer(self._project) for source in inputs.sources)):
-                self._signals += [
-                    layer.layerModified,
-                    layer.dataChanged,
-                    layer.afterRollBack,
-                    layer.subsetStringChanged,
-                    layer.crsChanged,
-                ]
-            for signal in self._signals:
+            for signal in self._layer_signals():
                 signal.connect(self._on_edit)
             self._watch_files(inputs)
             if compare_now:
                 self._compare()
 
     def stop(self) -> None:
-        for signal in self._signals:
-            with suppress(RuntimeError, TypeError):  # its layer has been removed
+        for signal in self._layer_signals():
+            with suppress(TypeError):  # a layer that was added after the watch began
                 signal.disconnect(self._on_edit)
         if self._files.files():
             self._files.removePaths(self._files.files())
         self._timer.stop()
         self._jobs.cancel(SLOT)
-        self._signals, self._watched = [], None
+        self._watched = None
         self._conclude((False, ""))
+
+    def _layer_signals(self) -> list[Any]:
+        """Looked up each time: touching the signal of a deleted layer crashes QGIS."""
+        sources = self._watched[0].sources if self._watched else []
+        layers = [layer for source in sources if (layer := source.layer(self._project)) is not None]
+        names = "layerModified", "dataChanged", "afterRollBack", "subsetStringChanged", "crsChanged"
+        return [getattr(layer, name) for layer in layers for name in names]
 
     def _watch_files(self, inputs: Inputs) -> None:
         # Databases are touched by mere reading, and their layers signal real edits themselves.
@@ -88,7 +86,8 @@ class Freshness(QObject):
                 (
                     False,
                     tr(
-                        "The input layers are missing, so this result cannot be checked against them."
+                        "The input layers are missing, so this result cannot be checked against "
+                        "them."
                     ),
                 )
             )
@@ -98,7 +97,8 @@ class Freshness(QObject):
             now = check(monitor).model
             if now is None:
                 return True, tr(
-                    "Out of date: the inputs have been changed or moved, and no longer pass the check."
+                    "Out of date: "
+                    "the inputs have been changed or moved, and no longer pass the check."
                 )
             return (
                 (False, "")

@@ -70,8 +70,7 @@ class Inputs:
             source.reader(project, role == "demand") for role, source in zip(ROLES, self.sources)
         ]
         return lambda monitor: [
-            read(monitor.part(n / 3, (n + 1) / 3, tr("Reading the layers")))
-            for n, read in enumerate(readers)
+            read(monitor.share(n, 3, tr("Reading the layers"))) for n, read in enumerate(readers)
         ]
 
     def checker(self, project: QgsProject) -> Callable[[Monitor], Checked]:

@@ -78,7 +78,7 @@ class Jobs(QObject):
         then: Callable[[Any], object],
         is_quiet: bool = True,
     ) -> None:
-        """Run ``work`` in a task, and pass its result to ``then`` on the main thread unless it was replaced."""
+        """Run ``work`` in a task. Unless it is replaced, ``then`` gets its result here."""
         self._abandon(slot)
         task = _Task(description, work, is_quiet)
         task.reported.connect(self._on_report)

@@ -1,4 +1,4 @@
-"""What the dialog shows before a run: the check's report, the guesses and the fields to choose from."""
+"""What the dialog shows before a run: the report, the guesses and the fields to choose from."""
 
 from __future__ import annotations
 
@@ -37,11 +37,7 @@ def preview(read: Callable[[Monitor], list[Any]], options: Options, monitor: Mon
                     *roads.columns,
                 ]
     with suppress(InputError):
-        fields.update(
-            dict.fromkeys(
-                ("zone_field", "zone_node"), list(read_zones(zones, options, monitor).columns)
-            )
-        )
+        fields["zone_field"] = fields["zone_node"] = [*read_zones(zones, options, monitor).columns]
     with suppress(InputError):
         fields.update(demand_choices(demand, options))
     checked = check_inputs(roads, demand, zones, options, cancel=monitor.cancel)

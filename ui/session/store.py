@@ -98,6 +98,7 @@ class ProjectState:
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 tr(
-                    "This project's runs and scenarios cannot be read ({}). They are left as they are, and new ones will not be saved with it."
+                    "This project's runs and scenarios cannot be read ({}). "
+                    "They are left as they are, and new ones will not be saved with it."
                 ).format(error)
             ) from None

@@ -1,4 +1,4 @@
-"""The runs of the open project. The dialog and the panel act through this, and watch its signals."""
+"""The runs of the open project. The dialog and the panel act through this, and watch it."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from ...engine.results.run import solve_model
 from ...engine.results.wording import totals_sentence
 from ..common import TITLE, machine_settings, tr
 from ..layers.attachments import refill_live_layers, store_live_layers
-from ..layers.run_group import RunGroup, band_scale_of
+from ..layers.run_group import RunGroup, band_scale_of, bring_into_view
 from .examples import add_example
 from .freshness import Freshness
 from .inputs import Inputs
@@ -109,7 +109,7 @@ class Workspace(QObject):
             self.scenarios_changed.emit()
 
     def check(self, inputs: Inputs, then_solve: bool) -> None:
-        """Check the inputs and map their problems. If asked to, solve and save when there is no error."""
+        """Check the inputs and map their problems. If asked and they pass, solve and save."""
         self.remember(inputs)
         try:
             if then_solve:
@@ -155,7 +155,7 @@ class Workspace(QObject):
         )
 
     def activate(self, record: RunRecord) -> None:
-        """Make a run the one that the panel asks. It is restored from its file, with no new solve."""
+        """Make a run the one that the panel asks, by restoring it from its file."""
         self._switch_to(record, None)
         work = partial(_read, record.path, machine_settings())
         self.jobs.start(OPEN, tr("Opening the result"), work, partial(self._show_reopened, record))
@@ -232,6 +232,7 @@ class Workspace(QObject):
         for blank in opened.blank_maps:
             group.show_live(blank)
         group.show_only("flows")
+        bring_into_view(self.iface.mapCanvas(), group.layers()["flows"])
         self.jobs.cancel(OPEN)
         self._switch_to(record, opened)
         self._store()

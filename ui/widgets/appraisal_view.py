@@ -72,7 +72,7 @@ class AppraisalView(QWidget):
         self.hide()
 
     def show_appraisal(self, appraisal: Appraisal, headroom: float = 1.0) -> None:
-        """Draw the answer at once. Its error estimate follows when the user has stopped changing it."""
+        """Draw the answer at once. Its error estimate follows when the changes stop."""
         self.appraisal, self._headroom = appraisal, headroom
         self._workspace.jobs.cancel(ESTIMATE)
         run, change = appraisal.run, appraisal.change

@@ -86,10 +86,10 @@ class AssignDialog(QDialog):
 
     def _lay_out(self) -> None:
         rows, rest = self.editors.rows, self.editors.remaining_rows
-        self._classes_button = button(
+        self.classes_button = button(
             "", lambda: self._edit_table("classes", classes_dialog(self, self._tables.classes))
         )
-        types_button = button(
+        self.types_button = button(
             tr("Road &types…"),
             lambda: self._edit_table(
                 "road_types", road_types_dialog(self, self._tables.road_types, self._road_types)
@@ -108,7 +108,7 @@ class AssignDialog(QDialog):
                 "lanes",
                 "road_type",
             ),
-            row(None, types_button),
+            row(None, self.types_button),
             _more(rest("roads")),
         )
         zones = _group(
@@ -128,7 +128,7 @@ class AssignDialog(QDialog):
             tr("&Demand"),
             self.pickers["demand"],
             *self._demand_boxes,
-            row(None, self._classes_button),
+            row(None, self.classes_button),
             _more(rest("demand")),
         )
         model = _group(
@@ -311,7 +311,7 @@ class AssignDialog(QDialog):
 
     def _set_tables(self, options: Options) -> None:
         self._tables = options
-        self._classes_button.setText(tr("C&lasses ({})…").format(len(options.classes) or 1))
+        self.classes_button.setText(tr("C&lasses ({})…").format(len(options.classes) or 1))
 
 
 def _group(title: str, *items: QWidget | QLayout) -> QGroupBox:

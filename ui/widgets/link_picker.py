@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeatureRequest
+from qgis.core import QgsFeatureRequest, QgsVectorLayer
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QLineEdit, QToolButton, QWidget
@@ -38,7 +38,8 @@ class LinkPicker(QWidget):
         )
         self.pick_button.setToolTip(
             tr(
-                "Pick a road on the map, on the side where its traffic drives. Shift-click adds more."
+                "Pick a road on the map, on the side where its traffic drives. "
+                "Shift-click adds more."
             )
         )
         self.pick_button.clicked.connect(self.start_picking)
@@ -77,7 +78,7 @@ class LinkPicker(QWidget):
                 round(100 * base.saturation[link]),
                 figure(base.time[link]),
             )
-            text = tr("{}: flow {}, {}% of capacity, {} min").format(*facts)
+            text = tr("{}\nFlow {}, {}% of capacity, {} min").format(*facts)
         elif opened and len(self.links):
             names = [opened.run.model.describe_link(link) for link in self.links[:3]]
             text = tr("{} links: {}").format(
@@ -98,9 +99,8 @@ class LinkPicker(QWidget):
         if opened is None or record is None:
             return
         roads, model = record.inputs.roads.layer(self._workspace.project), opened.run.model
-        for layer in filter(
-            None, [self._iface.activeLayer(), roads, *self._workspace.group().layers().values()]
-        ):
+        candidates = [self._iface.activeLayer(), roads, *self._workspace.group().layers().values()]
+        for layer in (layer for layer in candidates if isinstance(layer, QgsVectorLayer)):
             is_result = (
                 layer.customProperty(RUN) == record.id and layer.fields().indexOf("link_id") >= 0
             )
@@ -135,7 +135,9 @@ class LinkPicker(QWidget):
 
     def _clear(self) -> None:
         self.tool.clear_hover()
+        self.blockSignals(True)  # a reopened project's maps stay as they were saved
         self.set_links([])
+        self.blockSignals(False)
 
     def _show_tool_state(self) -> None:
         self.pick_button.setChecked(True)

@@ -34,7 +34,8 @@ class _Choice(QComboBox):
 
     def __init__(self, control: Control) -> None:
         super().__init__()
-        self._control, self._guess, self._fields = control, "", ()
+        self._control, self._guess = control, ""
+        self._fields: tuple[str, ...] = ()
         self.setSizeAdjustPolicy(combo().sizeAdjustPolicy())
         self.setMinimumContentsLength(11)
         self.setEditable(control.is_open)

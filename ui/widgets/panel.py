@@ -10,7 +10,7 @@ from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QMessageBox, QTabWidget, QToolButton, QWidget
 
-from ...engine.results.wording import totals_sentence
+from ...engine.results.wording import run_summary
 from ..common import TITLE, tr
 from ..session.workspace import ANSWER, ESTIMATE, EXPORT, OPEN, SOLVE, Workspace
 from .help import show_help
@@ -94,12 +94,8 @@ class Panel(QgsDockWidget):
         self.remove_button.setEnabled(workspace.record is not None)
         for widget in (self.picker, self.tabs):
             widget.setEnabled(bool(opened and opened.run.base.converged))
-        lines = (
-            [opened.run.base.status, totals_sentence(opened.run), *opened.run.model.remarks]
-            if opened
-            else []
-        )
-        self.runs.setToolTip("".join(f"<p>{escape(line)}</p>" for line in lines))
+        lines = run_summary(opened.run).splitlines() if opened else []
+        self.runs.setToolTip("".join(f"<p>{escape(line)}</p>" for line in lines if line))
         self._show_problem("")
         self._show_status()
         if opened and self.isVisible():
@@ -110,7 +106,8 @@ class Panel(QgsDockWidget):
         if workspace.record is None:
             self.status.say(
                 tr(
-                    "There is no run yet. Choose Plugins ▸ PURC Traffic ▸ Assign traffic, or Load example."
+                    "There is no run yet. "
+                    "Choose Plugins ▸ PURC Traffic ▸ Assign traffic, or Load example."
                 ),
                 GOOD,
             )

@@ -125,13 +125,14 @@ class Notice(QLabel):
     def say(self, text: str, tone: str = GOOD) -> None:
         self.setText(text)
         self.setStyleSheet(
-            f"QLabel {{ border-left: 4px solid rgb({tone}); background: rgba({tone}, 45); padding: 4px }}"
+            "QLabel "
+            f"{{ border-left: 4px solid rgb({tone}); background: rgba({tone}, 45); padding: 4px }}"
         )
         self.setVisible(bool(text))
 
 
 class Figures(QTreeWidget):
-    """A short table that is as tall as its rows. A row may carry a key, which ``chosen`` gives back."""
+    """A table as tall as its rows. A row may carry a key, which ``chosen`` gives back."""
 
     chosen = pyqtSignal(int)
 

@@ -114,7 +114,7 @@ def road_types_dialog(
 ) -> RowsDialog:
     """The types that the roads have come first, whether or not they are in the table yet."""
     listed = {item.name.casefold(): item for item in rows}
-    own = [listed.pop(name.casefold(), None) or unlisted_type(name) for name in in_roads]
+    own = [listed.pop(name.casefold(), unlisted_type(name)) for name in in_roads]
     headings = {
         "name": tr("Road type"),
         "speed": tr("Speed (km/h)"),
@@ -154,7 +154,8 @@ def classes_dialog(parent: QWidget, rows: Sequence[ClassOptions]) -> RowsDialog:
     }
     choices = {"perturbation": {"": "", **{name: tr(name) for name in PERTURBATIONS}}}
     intro = tr(
-        "An empty cell takes the dialog's own demand or setting. With no rows, all trips are one class."
+        "An empty cell takes the dialog's own demand or setting. "
+        "With no rows, all trips are one class."
     )
     dialog = RowsDialog(parent, intro, headings, choices, rows, ClassOptions(""), read_classes)
 

@@ -140,8 +140,10 @@ def _classes(
             strangers = [matrix.labels[code] for code in used[node[used] < 0]]
             unknown += trips[~is_known].sum()
             message = (
-                f"{figure(trips[~is_known].sum())} trips in {matrix.name} are not assigned, since {len(strangers):,} of its "
-                f"zones are unknown: {listing(strangers)}. The known ones are {listing(zones.labels or links.nodes, 4)}. "
+                f"{figure(trips[~is_known].sum())} trips in {matrix.name} are not assigned, since "
+                f"{len(strangers):,} of its "
+                f"zones are unknown: {listing(strangers)}. "
+                f"The known ones are {listing(zones.labels or links.nodes, 4)}. "
                 "Add the zones, or correct the labels."
             )
             report.add(WARNING, "unknown zone", message)
@@ -211,7 +213,8 @@ def _report_unrouted(
         cut_off = np.flatnonzero(share >= min(0.4, share.max()))
         message = (
             f"{figure(trips.no_route)} trips have no route, mainly from or to the zones "
-            f"{listing([zones.labels[zone] for zone in cut_off])}. Check the islands, one-way traps and "
+            f"{listing([zones.labels[zone] for zone in cut_off])}. "
+            "Check the islands, one-way traps and "
             "closed links near them."
         )
         report.add(WARNING, "zone cut off", message, zones.places(cut_off))
@@ -220,5 +223,6 @@ def _report_unrouted(
         report.add(
             ERROR,
             "nothing to assign",
-            f"There is nothing to assign. {why} Check the zone labels, the trips field and the directions.",
+            "There is nothing to assign. "
+            f"{why} Check the zone labels, the trips field and the directions.",
         )

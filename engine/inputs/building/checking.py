@@ -1,4 +1,4 @@
-"""The one path from sources to a model. It goes on after an error, to report all problems at once."""
+"""The one path from sources to a model. It goes on after an error, to report them all at once."""
 
 from __future__ import annotations
 

@@ -147,7 +147,10 @@ def _directions(roads: Table, options: Options, report: Report) -> tuple[np.ndar
     if found.is_unknown.any():
         rows = np.flatnonzero(found.is_unknown)
         remedy = "They were left out." if options.skip_faulty else "Use 1/0/-1, yes/no or FT/TF/B."
-        message = f"The direction “{column[rows[0]]}” is not understood in {roads.name_rows(rows)}. {remedy}"
+        message = (
+            f"The direction “{column[rows[0]]}” is not understood in {roads.name_rows(rows)}. "
+            f"{remedy}"
+        )
         report.add(
             WARNING if options.skip_faulty else ERROR, "direction", message, row_places(roads, rows)
         )
@@ -175,7 +178,10 @@ def _length(reader: LinkReader, measured: np.ndarray, share: np.ndarray) -> np.n
     if options.length == GEOMETRY:
         length = measured
         if shapes and not shapes.crs:
-            message = f"{reader.roads.name} has no CRS, so its coordinates are taken as metres. Assign its CRS."
+            message = (
+                f"{reader.roads.name} has no CRS, so its coordinates are taken as metres. "
+                "Assign its CRS."
+            )
             reader.report.add(WARNING, "units", message)
     else:
         length = share * reader.numbers(options.length, "length", KM, options.length_unit)
@@ -190,7 +196,8 @@ def _time(reader: LinkReader, length: np.ndarray, share: np.ndarray) -> np.ndarr
     options = reader.options
     if options.time == options.speed == NONE:
         raise InputError(
-            f"{reader.roads.name} has no time and no speed. Choose a field for one, or give a speed."
+            f"{reader.roads.name} has no time and no speed. "
+            "Choose a field for one, or give a speed."
         )
     time = share * reader.numbers(options.time, "time", MINUTES, options.time_unit)
     reader.fault(np.isinf(time), "infinite time", "The time is infinite", "Give a finite time")
@@ -259,7 +266,8 @@ def _capacity(reader: LinkReader, values: dict[str, np.ndarray]) -> np.ndarray:
     options = reader.options
     if not options.capacity:
         raise InputError(
-            f"{reader.roads.name} has no capacity. Choose a field, give a number, fill in the road types, "
+            f"{reader.roads.name} has no capacity. "
+            "Choose a field, give a number, fill in the road types, "
             "or choose none for no congestion."
         )
     if options.capacity == NONE:
@@ -283,7 +291,8 @@ def _capacity(reader: LinkReader, values: dict[str, np.ndarray]) -> np.ndarray:
     if idle.any():
         rows = reader.row[idle]
         message = (
-            f"The capacity is zero in {reader.roads.name_rows(rows)}. Their time or alpha is zero too, so they "
+            f"The capacity is zero in {reader.roads.name_rows(rows)}. "
+            "Their time or alpha is zero too, so they "
             "stay open and never congest. Remove them if they are meant to be closed."
         )
         reader.report.add(WARNING, "zero capacity", message, row_places(reader.roads, rows))
@@ -316,7 +325,8 @@ def _costs(
         ]
         if unmapped:
             raise InputError(
-                f"The Copenhagen estimates need a kind of road for the road types {listing(unmapped)}. "
+                "The Copenhagen estimates need a kind of road for the road types "
+                f"{listing(unmapped)}. "
                 "Choose a road type field, and map its values in the road type table."
             )
         pace = np.array([COPENHAGEN_PACE.get(row.copenhagen, 0.0) for row in reader.types])
@@ -352,7 +362,8 @@ def _banned(reader: LinkReader, part: ClassOptions) -> np.ndarray:
     present = [str(as_label(row.name)).casefold() for row in reader.types]
     if wanted - set(present):
         raise InputError(
-            f"Class {part.name} is banned from “{listing(sorted(wanted - set(present)))}”, which is neither a "
+            f"Class {part.name} is banned from “{listing(sorted(wanted - set(present)))}”, which "
+            "is neither a "
             f"field nor a road type of {reader.roads.name}. Correct it."
         )
     return np.array([name in wanted for name in present])[reader.type_of_link]

@@ -48,7 +48,8 @@ def check_units(links: Links, report: Report) -> None:
                 else "Check its unit, and the CRS."
             )
             message = (
-                f"Read in {options.length_unit}, the length “{options.length}” is typically {figure(ratio)} times "
+                f"Read in {options.length_unit}, the length “{options.length}” is typically "
+                f"{figure(ratio)} times "
                 f"that of the geometry. {remedy}"
             )
             report.add(WARNING, "units", message)
@@ -59,7 +60,8 @@ def check_units(links: Links, report: Report) -> None:
             per_minute = speed * MINUTES[options.time_unit]
             fitting = [unit for unit, minutes in MINUTES.items() if 15 < per_minute / minutes < 110]
             remedy += (
-                f" With times in {fitting[0]} it would be {per_minute / MINUTES[fitting[0]]:.0f} km/h."
+                f" With times in {fitting[0]} it would be {per_minute / MINUTES[fitting[0]]:.0f} "
+                "km/h."
                 if fitting
                 else ""
             )
@@ -69,7 +71,7 @@ def check_units(links: Links, report: Report) -> None:
 
 
 def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
-    """Route a sample of pairs, to see whether the trips fit the roads and the solve fits in memory."""
+    """Route a sample of pairs, to see if the trips fit the roads and the solve fits in memory."""
     network, empty = problem.network, np.zeros(problem.network.link_count)
     knee = problem.congestion.knee_flow()
     limited = np.isfinite(knee) & ~network.closed
@@ -97,8 +99,10 @@ def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
     offered_km = (knee[limited] * network.length[limited]).sum()
     if demanded_km > offered_km > 0:
         message = (
-            f"Even spread evenly over all roads, the trips are {demanded_km / offered_km:,.1f} times the flow at which "
-            "travel times double. If the demand is for more than an hour, set the capacity factor or the scale factor."
+            f"Even spread evenly over all roads, the trips are {demanded_km / offered_km:,.1f} "
+            "times the flow at which "
+            "travel times double. "
+            "If the demand is for more than an hour, set the capacity factor or the scale factor."
         )
         report.add(WARNING, "units", message)
     memory, needed = (

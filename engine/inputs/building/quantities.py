@@ -67,8 +67,10 @@ class LinkReader:
             ).values[0]
             if not constant >= 0:
                 raise InputError(
-                    f"The {what} is given as “{spec}”, which is neither a number of zero or more nor a "
-                    f"field of {self.roads.name}. Its fields are: {listing(list(self.roads.columns), 25)}."
+                    f"The {what} is given as “{spec}”, which is neither a number of zero or more "
+                    "nor a "
+                    f"field of {self.roads.name}. Its fields are: "
+                    f"{listing(list(self.roads.columns), 25)}."
                 )
             return np.full(len(self.row), constant)
         usual, values = self.roads.hints.get("decimal", "."), np.empty(len(self.row))

@@ -79,7 +79,8 @@ def _with_parts_joined(shapes: Shapes, snap_metres: float) -> Shapes:
     def touch(a: int, b: int) -> bool:
         return bool(np.linalg.norm(metres[a] - metres[b]) <= max(snap_metres, _SAME_POINT_METRES))
 
-    lines, counts = [], []
+    lines: list[np.ndarray] = []
+    counts = []
     for start, count in zip(first_part.tolist(), shapes.part_count.tolist()):
         loose = [
             np.arange(first[p], first[p] + shapes.vertex_count[p])
@@ -123,7 +124,10 @@ def _by_node_ids(
         lines = Shapes.single_parts(LINE, shapes.crs, shapes.xy, shapes.vertices_of_row)
         backwards = _drawn_backwards(pieces, lines)
         if backwards.any():
-            message = f"{backwards.sum():,} line(s) are drawn from their to-node, and are turned round in the results."
+            message = (
+                f"{backwards.sum():,} line(s) are drawn from their to-node, and are turned round "
+                "in the results."
+            )
             report.add(NOTE, "direction", message)
         pieces = replace(pieces, lines=lines.reversed(backwards), km=km)
     return pieces, is_lost, "node id"

@@ -72,7 +72,10 @@ def zones_from_table(
     label_field = options.zone_field or _guess_label_field(table, demand_labels)
     labels, (code,) = encode(table.require(label_field, "the zone labels"))
     if (code < 0).any():
-        message = f"There is no zone label in {table.name_rows(np.flatnonzero(code < 0))}. They were left out."
+        message = (
+            f"There is no zone label in {table.name_rows(np.flatnonzero(code < 0))}. "
+            "They were left out."
+        )
         report.add(WARNING, "missing value", message)
     rows = np.argsort(code, kind="stable")[(code < 0).sum() :]
     table, count = table.take(rows), np.bincount(code[rows], None, len(labels))
@@ -107,7 +110,8 @@ def zones_from_table(
     if (node < 0).any():
         lost = np.flatnonzero(node < 0)
         message = (
-            f"The zones {listing([labels[z] for z in lost])} have no node in the roads, so their trips count as "
+            f"The zones {listing([labels[z] for z in lost])} have no node in the roads, so their "
+            "trips count as "
             "of an unknown zone. Correct their ids, or join the zones by connectors."
         )
         report.add(WARNING, "zone cut off", message, zones.places(lost))
@@ -168,7 +172,10 @@ def _connectable_nodes(links: Links, options: Options, report: Report) -> np.nda
         )
         barred &= links.values["free_flow_time"] > 0
         if barred.any():
-            message = f"With no road types, links faster than {_MOTORWAY_KM_PER_HOUR} km/h count as motorways and get no connector."
+            message = (
+                f"With no road types, links faster than {_MOTORWAY_KM_PER_HOUR} km/h count as "
+                "motorways and get no connector."
+            )
             report.add(NOTE, "connectors", message)
     is_allowed = main_part(links) & np.isfinite(links.node_xy[:, 0])
     is_allowed[links.tail[barred]] = is_allowed[links.head[barred]] = False
@@ -183,7 +190,8 @@ def _connectable_nodes(links: Links, options: Options, report: Report) -> np.nda
 def _with_connectors(zones: Zones, links: Links, options: Options, report: Report) -> Zones:
     if zones.shapes is None or not links.lines:
         raise InputError(
-            "Connectors need geometry in both the roads and the zones. Join them by node ids instead."
+            "Connectors need geometry in both the roads and the zones. "
+            "Join them by node ids instead."
         )
     placed = np.flatnonzero(np.isfinite(zones.xy[:, 0]))
     if len(placed) < len(zones.labels):
@@ -207,7 +215,8 @@ def _with_connectors(zones: Zones, links: Links, options: Options, report: Repor
     far = placed[km[:, 0] > _LONG_CONNECTOR_KM]
     if far.size:
         message = (
-            f"The zones {listing([zones.labels[z] for z in far])} are up to {km[:, 0].max():,.0f} km from the main "
+            f"The zones {listing([zones.labels[z] for z in far])} are up to {km[:, 0].max():,.0f} "
+            "km from the main "
             "network, and get long connectors. Extend the roads if their trips matter."
         )
         report.add(WARNING, "zone cut off", message, zones.places(far))

@@ -122,7 +122,8 @@ def read_omx(path: Path, matrix: str = "", lookup: str = "") -> Matrix:
             labels, (zone,) = encode(as_column(lookups[lookup].read_rows(0, size)))
             if len(labels) < size:
                 raise InputError(
-                    f"The lookup {lookup} of {path.name} has repeated or empty labels. Choose another."
+                    f"The lookup {lookup} of {path.name} has repeated or empty labels. "
+                    "Choose another."
                 )
         else:
             labels, zone = list(range(1, size + 1)), np.arange(size)

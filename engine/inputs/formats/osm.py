@@ -46,7 +46,7 @@ def as_roads(ways: Table) -> Table:
         if access not in _BARRED and tags.get("area") != "yes":
             rows.append(row)
             records.append(_road(tags))
-    names = "osm_id name highway oneway speed_ab speed_ba lanes_ab lanes_ba".split()
+    names = ["osm_id", "name", "highway", "oneway", "speed_ab", "speed_ba", "lanes_ab", "lanes_ba"]
     columns = {
         name: as_column([record[place] for record in records]) for place, name in enumerate(names)
     }

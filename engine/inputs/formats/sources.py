@@ -73,7 +73,7 @@ def read_table(
     options: Options = _NO_OPTIONS,
     monitor: Monitor = UNWATCHED,
 ) -> Table:
-    """Read any table. Of a file's layers, the only one with one of these kinds of geometry is taken."""
+    """Read any table. Of several layers, take the one so named or with such geometry."""
     if (table := _in_memory(source, name)) is not None:
         return table
     path, layer = _locate(source, name)

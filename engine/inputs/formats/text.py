@@ -59,7 +59,8 @@ def decode(data: bytes, name: str, encoding: str = "") -> tuple[str, tuple[str, 
         else:
             text = data.decode("cp1252", errors="replace")
             notes = (
-                f"{name} is not Unicode, and was read as Windows-1252. If names look wrong, set the text encoding.",
+                f"{name} is not Unicode, and was read as Windows-1252. "
+                "If names look wrong, set the text encoding.",
             )
     text = re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:

@@ -22,9 +22,18 @@ from ..tables.shapes import Shapes
 from ..tables.table import Table, as_column
 from .text import read_text
 
-_COLUMNS = (
-    "init_node term_node capacity length free_flow_time b power speed toll link_type"
-).split()
+_COLUMNS = [
+    "init_node",
+    "term_node",
+    "capacity",
+    "length",
+    "free_flow_time",
+    "b",
+    "power",
+    "speed",
+    "toll",
+    "link_type",
+]
 _FIELDS = {
     "from_node": "init_node",
     "to_node": "term_node",
@@ -150,7 +159,10 @@ def parse_trips(text: str, name: str) -> Matrix:
     matrix = Matrix(name, labels, start, end, np.nan_to_num(trips.values, posinf=np.inf))
     stated = read_numbers(as_column([metadata.get("TOTAL OD FLOW")]), name, "", ".").values[0]
     if abs(stated - matrix.total) > 1e-3 * stated + 1:
-        warning = f"{name} announces {stated:,.0f} trips and holds {matrix.total:,.0f}. It may be cut short."
+        warning = (
+            f"{name} announces {stated:,.0f} trips and holds {matrix.total:,.0f}. "
+            "It may be cut short."
+        )
         return replace(matrix, warnings=(warning,))
     return matrix
 

@@ -31,7 +31,7 @@ def parse_matrix(text: str, name: str) -> Matrix:
     lines = [(number, line) for number, line in numbered if line and not line.startswith("*")]
     flags = lines[0][1].upper().partition(";")[0].strip()
     end = next((i for i, (_, line) in enumerate(lines) if i and line.startswith("$")), len(lines))
-    # The head holds the mode (flag M), the period and a factor, unless flag N leaves the last two out.
+    # The head holds the mode (with flag M), and the period and a factor (without flag N).
     head_size = ("M" in flags) + 2 * ("N" not in flags)
     head, body = lines[1 : 1 + head_size], lines[1 + head_size : end]
 
@@ -47,7 +47,8 @@ def parse_matrix(text: str, name: str) -> Matrix:
     if "N" not in flags:
         if len(head) < head_size or [len(line.split()) for _, line in head[-2:]] != [2, 1]:
             raise InputError(
-                f"{name} lacks the lines with the period and the factor. Export it from Visum again."
+                f"{name} lacks the lines with the period and the factor. "
+                "Export it from Visum again."
             )
         factor = numbers([head[-1][1]])[0]
 
@@ -56,7 +57,8 @@ def parse_matrix(text: str, name: str) -> Matrix:
         size = int(cells[0]) if cells and cells[0].isdigit() else 0
         if len(cells) != 1 + size + size**2:
             raise InputError(
-                f"{name} announces {size} zones, but does not hold {size} labels and {size**2} cells. "
+                f"{name} announces {size} zones, but does not hold {size} labels and {size**2} "
+                "cells. "
                 "Export it from Visum again."
             )
         labels = cells[1 : 1 + size]

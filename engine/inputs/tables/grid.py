@@ -62,7 +62,8 @@ def table_from_rows(name: str, rows: Sequence[Sequence[Any]], line_numbers: Sequ
     too_wide = next((index for index in body if extents[index] > len(header)), None)
     if too_wide is not None:
         raise InputError(
-            f"Line {line_numbers[too_wide]} of {name} has {extents[too_wide]} values, but its header "
+            f"Line {line_numbers[too_wide]} of {name} has {extents[too_wide]} values, but its "
+            "header "
             f"has {len(header)}. Name every column, and quote values that contain the separator."
         )
     cells = list(zip_longest(*(rows[index] for index in body)))

@@ -69,7 +69,7 @@ def cleaned(column: np.ndarray) -> np.ndarray:
     if column.dtype.kind == "i":
         return column.astype(np.int64)
     labels, (codes,) = encode(column)
-    return label_column(labels if (codes >= 0).all() else [*labels, None])[codes]
+    return (label_column(labels) if (codes >= 0).all() else as_column([*labels, None]))[codes]
 
 
 def _loose(label: Label) -> Label:

@@ -52,7 +52,8 @@ class Matrix:
             ends = zip(self.origin[faulty], self.destination[faulty])
             pairs = [f"{self.labels[o]} → {self.labels[d]}" for o, d in ends]
             raise InputError(
-                f"{self.name} has negative or infinite trips for {listing(pairs)}. Use zero or more."
+                f"{self.name} has negative or infinite trips for {listing(pairs)}. "
+                "Use zero or more."
             )
         size, used = max(len(self.labels), 1), self.trips > 0
         key, pair = np.unique((self.origin * size + self.destination)[used], return_inverse=True)
@@ -102,7 +103,8 @@ def _unavailable_cells(table: Table, trips_field: str | None) -> tuple[str, ...]
         return ()
     rows = np.flatnonzero(np.any([[cell in words for cell in column] for column in texts], axis=0))
     return (
-        f"“{min(words)}” was taken as zero trips in {table.name_rows(rows)}. Fill in what is missing.",
+        f"“{min(words)}” was taken as zero trips in {table.name_rows(rows)}. "
+        "Fill in what is missing.",
     )
 
 
@@ -140,7 +142,8 @@ def cell_values(table: Table, names: list[str], options: Options) -> np.ndarray:
     if numbers.is_unreadable.any():
         faulty = np.flatnonzero(numbers.is_unreadable)
         raise InputError(
-            f"“{cells.flat[faulty[0]]}” is not a number, in {table.name_rows(faulty // len(names))}. "
+            f"“{cells.flat[faulty[0]]}” is not a number, in "
+            f"{table.name_rows(faulty // len(names))}. "
             "Use a number, or leave the cell empty for zero."
         )
     return numbers.values.reshape(cells.shape)
@@ -177,7 +180,7 @@ def _adds_up(sums: np.ndarray, stated: np.ndarray, terms: int) -> bool:
 
 
 def _totals(labels: list[Any], across: list[Any], values: np.ndarray) -> np.ndarray:
-    """Mark rows named as totals, and a last row under any other name that is the sum of the rest."""
+    """Mark rows named as totals, and a last row of any name that is the sum of the rest."""
     is_total = np.array([_is_total(label) for label in labels], bool)
     if not is_total.any() and len(labels) > 2 and values[-1].any():
         is_sum = _adds_up(values[:-1].sum(axis=0), values[-1], len(labels))
@@ -192,7 +195,8 @@ def _from_long(table: Table, options: Options, origin: str, destination: str) ->
     if not (origin and destination):
         if len(names) != 3:
             raise InputError(
-                f"{table.name} has no origin and destination fields among {listing(names)}, and its "
+                f"{table.name} has no origin and destination fields among {listing(names)}, and "
+                "its "
                 "header does not repeat the zones of its first column. Choose the fields, or label "
                 "the rows and columns of a square table alike."
             )
@@ -251,6 +255,7 @@ def _only_numeric(table: Table, names: list[str]) -> str:
     ]
     if len(numeric or names) != 1:
         raise InputError(
-            f"Choose the field of {table.name} that holds the trips: {listing(names) or 'it has none'}."
+            f"Choose the field of {table.name} that holds the trips: "
+            f"{listing(names) or 'it has none'}."
         )
     return (numeric or names)[0]

@@ -38,7 +38,7 @@ _WITH_MARK = {
         rf"[-+]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+"
         rf"|[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}})(?:[{mark}][0-9]*)?"
     )
-    for mark, group in (".,", ",.")
+    for mark, group in ((".", ","), (",", "."))
 }
 _HOURS_MINUTES_SECONDS = re.compile(r"(?:(\d+) ?h ?)?(?:(\d+) ?min ?)?(?:(\d+) ?s)?")
 _COMPARED_VALUES = 20_000

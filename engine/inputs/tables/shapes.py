@@ -14,7 +14,7 @@ from ...indexing import members, owners, starts
 
 POINT, LINE, POLYGON = "point", "line", "polygon"
 _KINDS = {1: POINT, 2: LINE, 3: POLYGON}
-_COLLECTIONS = (4, 5, 6, 7)
+_COLLECTIONS = (4, 5, 6, 7, 11, 12)
 
 
 @dataclass(frozen=True, eq=False)

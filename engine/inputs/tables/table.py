@@ -89,6 +89,10 @@ def as_column(values: Sequence[Any] | np.ndarray) -> np.ndarray:
     return column
 
 
+def none_for_nan(column: np.ndarray) -> list[Any]:
+    return [None if value != value else value for value in column.tolist()]
+
+
 def plain_name(name: str) -> str:
     """Return a field name in lower case, without spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name.casefold())

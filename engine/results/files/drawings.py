@@ -21,21 +21,29 @@ _WIDEST_BAND = 7.0
 
 def _svg(width: int, height: int, description: str, parts: list[str]) -> str:
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" role="img" font-size="11" '
-        f'font-family="sans-serif"><title>{description}</title><rect width="{width}" height="{height}" fill="#fff"/>'
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" role="img" '
+        'font-size="11" '
+        f'font-family="sans-serif"><title>{description}</title><rect width="{width}" '
+        f'height="{height}" fill="#fff"/>'
         f"{''.join(parts)}</svg>"
     )
 
 
 def _text(x: float, y: float, text: str, anchor: str = "start", more: str = "") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="#222" {more}>{escape(text)}</text>'
+    return (
+        f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="#222" '
+        f"{more}>{escape(text)}</text>"
+    )
 
 
 def _path(lines: list[np.ndarray], colour: str, width: float) -> str:
     data = "".join(
         "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in line.tolist()) for line in lines if len(line)
     )
-    return f'<path d="{data}" fill="none" stroke="{colour}" stroke-width="{width:.2f}" stroke-linecap="round" stroke-linejoin="round"/>'
+    return (
+        f'<path d="{data}" fill="none" stroke="{colour}" stroke-width="{width:.2f}" '
+        'stroke-linecap="round" stroke-linejoin="round"/>'
+    )
 
 
 def _east_and_north(shapes: Shapes) -> np.ndarray:

@@ -18,7 +18,7 @@ import numpy as np
 from ...errors import InputError
 from ...inputs.formats.gis import pyogrio
 from ...inputs.tables.earth import has_gdal
-from ...inputs.tables.table import Table
+from ...inputs.tables.table import Table, none_for_nan
 from ...monitor import UNWATCHED, Monitor
 from ...text import listing
 from ..maps.qml import plain
@@ -60,7 +60,8 @@ def existing_tables(path: Path) -> tuple[set[str], set[str]]:
             return _table_names(database)
     except sqlite3.DatabaseError as error:
         raise InputError(
-            f"{path.name} exists and cannot be opened as a GeoPackage ({error}), so it is left alone. "
+            f"{path.name} exists and cannot be opened as a GeoPackage ({error}), so it is left "
+            "alone. "
             "Choose another file, or delete this one first."
         ) from None
 
@@ -70,7 +71,8 @@ def require_free(path: Path, names: Sequence[str]) -> None:
     taken = sorted({name.lower() for name in names} & (present - own))
     if taken:
         raise InputError(
-            f"{path.name} already has a layer named {listing(taken)} that PURC Traffic did not write. "
+            f"{path.name} already has a layer named {listing(taken)} that PURC Traffic did not "
+            "write. "
             "Choose another file."
         )
 
@@ -119,9 +121,7 @@ def _fill(
     write = _by_gdal if has_gdal() else _by_pyogrio
     for number, output in enumerate(outputs):
         try:
-            write(
-                path, output.table, monitor.part(number / len(outputs), (number + 1) / len(outputs))
-            )
+            write(path, output.table, monitor.share(number, len(outputs)))
         except RuntimeError as error:
             raise OSError(str(error)) from None
     with closing(sqlite3.connect(path)) as database, database:
@@ -141,7 +141,8 @@ def _fill(
                     "UPDATE layer_styles SET useAsDefault = 0 WHERE f_table_name = ?", [name]
                 )
                 database.execute(
-                    "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, "
+                    "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, "
+                    "f_geometry_column, "
                     "styleName, styleQML, styleSLD, useAsDefault, description, owner) "
                     "VALUES ('', '', ?, ?, 'PURC Traffic', ?, '', 1, 'PURC Traffic', 'purc')",
                     [name, _GEOMETRY_COLUMN, output.qml()],
@@ -152,15 +153,15 @@ def _fill(
 
 
 def typed_values(column: np.ndarray) -> tuple[type, list[Any]]:
-    """Return ``int``, ``float`` or ``str``, and the values as that type, with None where missing."""
+    """Return ``int``, ``float`` or ``str``, and the values as that type or None."""
     if column.dtype.kind in "iub":
         return int, column.astype(np.int64).tolist()
+    values = none_for_nan(column)
     if column.dtype.kind == "f":
-        return float, np.where(np.isnan(column), None, column).tolist()
-    values = [None if value is None or value != value else value for value in column.tolist()]
+        return float, values
     present = [value for value in values if value is not None]
     kind: type = str
-    if present and all(isinstance(v, (int, np.integer)) and abs(v) < 2**63 for v in present):
+    if present and all(isinstance(v, (int, np.integer)) and abs(int(v)) < 2**63 for v in present):
         kind = int
     elif any(isinstance(v, float) for v in column.tolist()) and all(
         isinstance(v, (int, float, np.number)) for v in present

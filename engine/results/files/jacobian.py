@@ -72,7 +72,8 @@ class JacobianExport:
         require_writable(path, endings=(".csv",))
         if self.most_bytes > shutil.disk_usage(path.parent).free:
             raise InputError(
-                f"The Jacobian has {self}, and the disk has less room. Choose fewer rows or columns."
+                f"The Jacobian has {self}, and the disk has less room. "
+                "Choose fewer rows or columns."
             )
         if min(len(self.rows), len(self.columns)) > _SOLVES_WORTH_A_FACTOR:
             self.run.base.prepare(progress=monitor.part(0, 0.2).report, cancel=monitor.cancel)

@@ -47,7 +47,8 @@ def _table(
             + "</tr>"
         )
 
-    return f"<table>{line(header, 'th') if header else ''}{''.join(line(row, 'td') for row in rows)}</table>"
+    body = "".join(line(row, "td") for row in rows)
+    return f"<table>{line(header, 'th') if header else ''}{body}</table>"
 
 
 def _list(items: Sequence[str]) -> str:
@@ -69,14 +70,18 @@ def report_html(appraisal: Appraisal) -> str:
         for link in most_affected(appraisal.run, change.flow_change, _MOST_LISTED)
     ]
     classes = "; ".join(
-        f"{part.name}: {figure(value)} {money_unit(model)} an hour, {figure(part.car_equivalents)} car equivalents, "
-        f"{part.perturbation or settings.perturbation} perturbation, spread {figure(part.spread or settings.spread)} min/km"
+        f"{part.name}: {figure(value)} {money_unit(model)} an hour, {figure(part.car_equivalents)} "
+        "car equivalents, "
+        f"{part.perturbation or settings.perturbation} perturbation, spread "
+        f"{figure(part.spread or settings.spread)} min/km"
         for part, value in zip(model.classes, base.value_of_time)
     )
     basis = [
-        f"{model.network.link_count:,} links and {len(model.zones):,} zones; {trips_sentence(appraisal.run)}.",
+        f"{model.network.link_count:,} links and {len(model.zones):,} zones; "
+        f"{trips_sentence(appraisal.run)}.",
         f"Perturbed utility route choice equilibrium. Class {classes}.",
-        f"Delay function: {', '.join(sorted(set(model.network.delay_function.tolist())))}. {base.status}",
+        f"Delay function: {', '.join(sorted(set(model.network.delay_function.tolist())))}. "
+        f"{base.status}",
         *(remark for remark in model.remarks if remark.startswith("Warning")),
     ]
     comparison = ""
@@ -87,7 +92,10 @@ def report_html(appraisal: Appraisal) -> str:
             ["", "Welfare, hours"],
         )
         plot = scatter_svg(appraisal.prediction.flow_change, appraisal.exact.flow_change)
-        comparison = f'<h2>Prediction against exact solve</h2><div class="columns"><div style="width:62%">{plot}</div>{totals}</div>'
+        comparison = (
+            '<h2>Prediction against exact solve</h2><div class="columns"><div '
+            f'style="width:62%">{plot}</div>{totals}</div>'
+        )
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{name}</title>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
@@ -96,7 +104,8 @@ def report_html(appraisal: Appraisal) -> str:
 <p class="trust{"" if appraisal.is_sound else " doubt"}">{escape(trust(appraisal))}</p>
 {change_map_svg(appraisal)}
 <div class="columns"><div><h2>Welfare, for the modelled period</h2>{_table(welfare, [1])}</div>
-<div><h2>Links most affected, in {flow_unit(model)}</h2>{_table(links, [1, 2], ["Link", "Base flow", "Change"])}</div></div>
+<div><h2>Links most affected, in {flow_unit(model)}</h2>
+{_table(links, [1, 2], ["Link", "Base flow", "Change"])}</div></div>
 {comparison}<h2>Trips and settings</h2><div class="small">{_list(basis)}</div>
 </body></html>
 """

@@ -39,7 +39,8 @@ def require_writable(
             for file in (path, *(folder / f"{part}.csv" for part in parts))
         ):
             raise InputError(
-                f"{target.name} is one of the inputs, and is never overwritten. Choose another file."
+                f"{target.name} is one of the inputs, and is never overwritten. "
+                "Choose another file."
             )
 
 
@@ -52,7 +53,8 @@ def beside(target: Path) -> Iterator[Path]:
         yield scratch
     except (OSError, sqlite3.Error) as error:
         raise InputError(
-            f"{target} could not be written ({getattr(error, 'strerror', '') or error}). Any earlier file is "
+            f"{target} could not be written ({getattr(error, 'strerror', '') or error}). "
+            "Any earlier file is "
             "unchanged. Check that the disk has room, and that no other program is using the file."
         ) from None
     finally:

@@ -36,9 +36,18 @@ from .safety import require_writable
 
 FORMAT_VERSION = 1
 _LAYERS = ("flows", "zones", "connectors", "problems", "purc_links", "purc_demand", "purc_history")
-_LINK_NUMBERS = (
-    "free_flow_time capacity length alpha beta toll fixed_cost time_weight background_flow closed"
-).split()
+_LINK_NUMBERS = [
+    "free_flow_time",
+    "capacity",
+    "length",
+    "alpha",
+    "beta",
+    "toll",
+    "fixed_cost",
+    "time_weight",
+    "background_flow",
+    "closed",
+]
 _CLASS_FACTS = ("name", "spread", "perturbation", "car_equivalents", "value_of_time", "toll_factor")
 _SETTINGS = ("perturbation", "spread", "value_of_time", "tolerance", "max_iterations")
 
@@ -135,7 +144,7 @@ def open_run(
     cancel: CancelCallback | None = None,
     **machine: Any,
 ) -> Run:
-    """Restore a saved run with one loading. ``machine`` may give the ``backend`` and ``threads``."""
+    """Restore a saved run with one loading. ``machine`` may give ``backend`` and ``threads``."""
     path, monitor = Path(path), Monitor(progress, cancel, text="Opening the result")
     if not path.is_file():
         raise InputError(f"The result {path} does not exist. Check the name and the folder.")

@@ -14,7 +14,7 @@ from ...inputs.tables.table import Table, plain_name
 from ...model import columns
 from ..run import Run
 from . import qml
-from .styles import WIDEST_BAND_MM, Bands, Output, largest, rising, round_number
+from .styles import Bands, Output, largest, per_millimetre, rising
 
 
 def link_table(name: str, model: Model, values: Mapping[str, Any]) -> Table:
@@ -26,7 +26,7 @@ def link_table(name: str, model: Model, values: Mapping[str, Any]) -> Table:
 
 
 def class_columns(model: Model, prefix: str, by_class: Any) -> dict[str, Any]:
-    """Return a column for each class, if there are several. Field names hold no user punctuation."""
+    """Return a column for each class, if there are several, named in plain letters."""
     names = [plain_name(part.name)[:30] for part in model.classes]
     if len(set(names)) < len(names) or not all(name.isascii() and name for name in names):
         names = [f"{number}" for number in range(1, len(names) + 1)]
@@ -52,7 +52,7 @@ def flow_unit(model: Model) -> str:
 
 
 def band_scale(run: Run) -> float:
-    return round_number(largest(run.base.flow[is_road(run.model)]) / WIDEST_BAND_MM)
+    return per_millimetre(largest(run.base.flow[is_road(run.model)]))
 
 
 def zone_of_rows(model: Model) -> tuple[np.ndarray, np.ndarray]:

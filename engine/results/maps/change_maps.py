@@ -27,12 +27,11 @@ from .base_maps import (
 )
 from .styles import (
     LOSS_TO_GAIN,
-    WIDEST_BAND_MM,
     Bands,
     Output,
     diverging,
     largest,
-    round_number,
+    per_millimetre,
     zone_style,
 )
 
@@ -45,7 +44,7 @@ def marks(run: Run, links: np.ndarray) -> np.ndarray:
 
 def signed_bands(run: Run, field: str, size: float, unit: str, marked_label: str = "") -> Bands:
     """Return bands for values on both sides of zero, of which the largest is ``size``."""
-    per_mm, side = round_number(size / WIDEST_BAND_MM), run.model.options.driving_side
+    per_mm, side = per_millimetre(size), run.model.options.driving_side
     return Bands(field, field, diverging(size, unit), per_mm, unit, side, marked_label=marked_label)
 
 
@@ -74,7 +73,7 @@ def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0
     )
     style = replace(style, shared_scale=band_scale(run))
     if view == RELATIVE:
-        # An empty link has no percentage, but any traffic that it gains is the largest rise there is.
+        # An empty link has no percentage, but any traffic it gains is the largest of rises.
         style = replace(
             style,
             colour_field="flow_change_pct",
@@ -114,7 +113,10 @@ def welfare_map(appraisal: Appraisal, end: str = "origin", headroom: float = 1.0
         values.update(class_columns(model, f"{name}_hours", by_class))
     table, field = Table.of("welfare", values, zones.shapes), f"{end}_hours"
     size = float(f"{max(headroom * largest(values[field]), 1e-9):.2g}")
-    total = f"{figure(change.existing_welfare_change / 60, True)} hours, {figure(change.money_change, True)} {money_unit(model)}"
+    total = (
+        f"{figure(change.existing_welfare_change / 60, True)} hours, "
+        f"{figure(change.money_change, True)} {money_unit(model)}"
+    )
     style = zone_style(table, field, diverging(size, "hours", LOSS_TO_GAIN), size)
     return Output(table, f"Welfare by {end}: {total} in all", style)
 
@@ -158,7 +160,7 @@ def summary_table(appraisals: Sequence[Appraisal]) -> Output:
     rows = []
     for appraisal in appraisals:
         change, accuracy = appraisal.change, appraisal.accuracy
-        error = appraisal.true_error if change.exact else accuracy and accuracy.error
+        error = accuracy.error if accuracy and not change.exact else appraisal.true_error
         rows.append(
             {
                 "scenario": appraisal.scenario.name,

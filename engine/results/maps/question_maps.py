@@ -1,4 +1,4 @@
-"""Maps that answer a question about the base: influence, critical links, uncertainty, users, skims."""
+"""Maps that answer a question about the base: influence, critical links, uncertainty and more."""
 
 from __future__ import annotations
 
@@ -19,13 +19,12 @@ from .base_maps import band_scale, class_columns, flow_unit, is_road, link_table
 from .change_maps import marks, signed_bands
 from .styles import (
     LOSS_TO_GAIN,
-    WIDEST_BAND_MM,
     Bands,
     Output,
     diverging,
     largest,
+    per_millimetre,
     rising,
-    round_number,
 )
 
 RANKINGS = {"capacity": "capacity_hours", "time": "minute_hours", "toll": "toll_total"}
@@ -51,7 +50,7 @@ def influence_map(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) -> 
     marked = marks(run, links)
     effect = run.base.jacobian("cost", cancel=monitor.cancel).rmatvec(marked.astype(float))
     is_felt = (np.abs(effect) > 1e-6 * largest(effect)) & (marked == 0)
-    role = np.where(is_felt, np.where(effect > 0, "substitute", "complement"), None)
+    role = np.array([None, "complement", "substitute"])[is_felt * (1 + (effect > 0))]
     values = {"flow_per_minute": effect, "role": role, "marked": marked}
     size = largest(effect[is_road(run.model)])
     shades = [
@@ -66,7 +65,7 @@ def influence_map(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) -> 
 def critical_map(run: Run, rank_by: str = "capacity", monitor: Monitor = UNWATCHED) -> Output:
     """The worth of 100 more capacity, of a minute saved and of a toll of 1, on every link."""
     require_choice("The ranking", rank_by, list(RANKINGS))
-    values = {}
+    values: dict[str, np.ndarray] = {}
     for number, (name, parameter, measure, factor) in enumerate(
         (
             ("capacity_hours", "capacity", "minutes", _CAPACITY_STEP / 60),
@@ -113,7 +112,7 @@ def uncertainty_map(run: Run, result: Uncertainty) -> Output:
     }
     size, model = largest(result.std[is_road(run.model)]), run.model
     per_mm, shades = (
-        round_number(size / WIDEST_BAND_MM),
+        per_millimetre(size),
         rising((0.02, 0.05, 0.1, 0.25), "% of the flow", 100),
     )
     style = Bands(
@@ -135,7 +134,10 @@ def uncertainty_map(run: Run, result: Uncertainty) -> Output:
 def correlation_map(run: Run, result: Uncertainty, link: int) -> Output:
     """A link's correlation with each link's parameter, or with each pair's trips."""
     correlation = result.correlation(link)
-    title = f"Correlation of {run.model.describe_link(link)} with {result.parameter.replace('free_flow_', '')}"
+    title = (
+        f"Correlation of {run.model.describe_link(link)} with "
+        f"{result.parameter.replace('free_flow_', '')}"
+    )
     if result.parameter == "demand":
         table = pair_table("pair_correlation", run.model, {"correlation": correlation})
         return Output(table.take(np.argsort(-np.abs(correlation), kind="stable")), title)
@@ -154,7 +156,7 @@ def select_link_maps(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) 
         "marked": marks(run, links),
     }
     per_mm, shades = (
-        round_number(largest(found.flow) / WIDEST_BAND_MM),
+        per_millimetre(largest(found.flow)),
         rising((0.1, 0.25, 0.5, 0.9), "% of the link's flow", 100),
     )
     style = Bands(
@@ -192,7 +194,8 @@ def pair_map(
     links, shares = run.base.pair_flow(*nodes, travel_class)
     if not links.size:
         raise InputError(
-            f"There is no route from {origin} to {destination}. Choose two zones that are connected."
+            f"There is no route from {origin} to {destination}. "
+            "Choose two zones that are connected."
         )
     values = {"share_pct": np.bincount(links, 100 * shares, model.network.link_count)}
     title = f"Routes from {origin} to {destination}"
@@ -204,7 +207,8 @@ def pair_map(
         return Output(link_table("pair_routes", model, values), title, style)
     if appraisal.prediction is None:
         raise InputError(
-            "A pair's change is predicted, and a closure has no prediction. Choose another scenario."
+            "A pair's change is predicted, and a closure has no prediction. "
+            "Choose another scenario."
         )
     links, moved = appraisal.prediction.pair_flow_change(*nodes, travel_class)
     change = {"share_change_pct": np.bincount(links, 100 * moved, model.network.link_count)}

@@ -15,8 +15,8 @@ from ...text import figure
 from . import qml
 
 BAND_SCALE = "purc_band_scale"  # the project variable: vehicles for each millimetre of width
-WIDEST_BAND_MM = 2.6
-# ColorBrewer's red-blue, purple-orange and yellow-red schemes, which colour-blind readers can tell apart.
+_WIDEST_BAND_MM = 3.2
+# After ColorBrewer's schemes for colour-blind readers: red-blue, purple-orange and yellow-red.
 FALL_TO_RISE = ("#2166ac", "#4393c3", "#92c5de", "#f4a582", "#d6604d", "#b2182b")
 LOSS_TO_GAIN = ("#b35806", "#f1a340", "#fee0b6", "#d8daeb", "#998ec3", "#542788")
 LOW_TO_HIGH = ("#6b9ac4", "#fec44f", "#fd8d3c", "#e31a1c", "#67001f")
@@ -42,12 +42,17 @@ class Shade(NamedTuple):
         return " AND ".join(bounds)
 
 
-def round_number(value: float) -> float:
-    """Return the least of 1, 2, 5, 10, 20, … times a power of ten that is not below the value."""
+def round_number(value: float, leading: Sequence[float] = (1, 2, 5, 10)) -> float:
+    """Return the least round number that is not below the value."""
     if not 1e-12 < value < math.inf:
         return 1.0
     power = math.floor(math.log10(value))
-    return next(n for k in (1, 2, 5, 10) if (n := float(f"{k}e{power}")) >= value * (1 - 1e-9))
+    return next(n for k in leading if (n := float(f"{k}e{power}")) >= value * (1 - 1e-9))
+
+
+def per_millimetre(largest: float) -> float:
+    """Return a band scale at which the largest value is bold, but does not swamp its neighbours."""
+    return round_number(largest / _WIDEST_BAND_MM, (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10))
 
 
 def diverging(largest: float, unit: str, colours: Sequence[str] = FALL_TO_RISE) -> list[Shade]:
@@ -57,9 +62,15 @@ def diverging(largest: float, unit: str, colours: Sequence[str] = FALL_TO_RISE) 
     edges = [-math.inf, -high, -middle, -low, low, middle, high, math.inf]
     shades = []
     for start, end, colour in zip(edges[:3] + edges[4:7], edges[1:4] + edges[5:], colours):
-        near, far = sorted((start, end), key=abs)
-        span = f"to {figure(far, True)}" if math.isfinite(far) else "or more"
-        shades.append(Shade(f"{figure(near, True)} {span} {unit}".strip(), start, end, colour))
+        near, far = (figure(edge, signed=True) for edge in sorted((start, end), key=abs))
+        span = (
+            f"above {near}"
+            if end == math.inf
+            else f"below {near}"
+            if start == -math.inf
+            else f"{near} to {far}"
+        )
+        shades.append(Shade(f"{span} {unit}".replace(" %", "%").strip(), start, end, colour))
     return shades[::-1]
 
 
@@ -69,7 +80,7 @@ def rising(edges: Sequence[float], unit: str, factor: float = 1.0) -> list[Shade
     labels = [
         f"below {texts[0]}",
         *(f"{a} to {b}" for a, b in zip(texts, texts[1:])),
-        f"{texts[-1]} or more",
+        f"above {texts[-1]}",
     ]
     bounds = zip([-math.inf, *edges], [*edges, math.inf])
     return [
@@ -89,7 +100,7 @@ class Bands:
     unit: str
     driving_side: str
     shared_scale: float = 0.0
-    """If set, the band scale at which ``per_mm`` holds. Widths then follow the project's variable."""
+    """If set, widths follow the project's band scale, and ``per_mm`` holds at this one."""
     marked_label: str = ""
     least_width: float = 0.0
     """Smaller values than this get no band."""
@@ -103,7 +114,10 @@ class Bands:
     def to_qml(self) -> str:
         per_mm = repr(self.per_mm)
         if self.shared_scale:
-            per_mm = f"({self.per_mm / self.shared_scale!r} * coalesce(to_real(@{BAND_SCALE}), {self.shared_scale!r}))"
+            per_mm = (
+                f"({self.per_mm / self.shared_scale!r} * coalesce(to_real(@{BAND_SCALE}), "
+                f"{self.shared_scale!r}))"
+            )
         width = f'max(abs("{self.width_field}") / {per_mm}, 0.22)'
         side = 1 if self.driving_side == "right" else -1
         band = {"outlineWidth": width, "offset": f"{side} * ({width} / 2 + 0.06)"}
@@ -138,7 +152,10 @@ class Bands:
         rules.append(
             qml.Rule("Roads", _IS_ROAD, [qml.line(FAINT if self.shades else "#a8a8a8", 0.16)], 0)
         )
-        tip = f'<b>[% {_NAME_AS_HTML} %]</b> {self.width_field}: [% format_number("{self.width_field}", 2) %]'
+        tip = (
+            f"<b>[% {_NAME_AS_HTML} %]</b> {self.width_field}: "
+            f'[% format_number("{self.width_field}", 2) %]'
+        )
         return qml.document(rules, f'abs("{self.width_field}")', tip)
 
 

@@ -44,3 +44,9 @@ def with_room(array: np.ndarray, size: int) -> np.ndarray:
     for i in range(len(array)):
         larger[i] = array[i]
     return larger
+
+
+@kernel
+def widened(count: Any) -> Any:
+    """A kernel is compiled anew for each integer type, so counts are passed as 64 bits."""
+    return np.int64(count)

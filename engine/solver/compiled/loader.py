@@ -9,7 +9,7 @@ from ...model.perturbation import ENTROPY
 from ..graph import Graph
 from ..routes import NEGLIGIBLE_SHARE, ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
 from .balance import Scratch, balance, perturbation_value, worst_imbalance
-from .jit import entry_point, kernel, with_room
+from .jit import entry_point, kernel, widened, with_room
 from .pair import Chains, Roads, Unfolded, clear_trickles, contract, sum_costs, unfold
 from .search import Search, add_bypasses
 from .skyline import lay_out
@@ -31,10 +31,13 @@ def load_batch(
     first_out, tail, head = layout
     roads = Roads(first_out, tail, head, costs.cost, costs.scale)
     rules = costs.perturbation is ENTROPY, effort.last_step, effort.schedule(), effort.exact
-    loaded, *totals = _load(roads, batch, routes, trees, rules, _workspace(graph, costs), stop)
+    columns, flow, value, imbalance, unfinished = _load(
+        roads, batch, routes, trees, rules, _workspace(graph, costs), stop
+    )
     if stop[0]:
         raise Cancelled
-    return LoadedBatch(Routes(*(column.copy() for column in loaded)), *totals)
+    loaded = Routes(*(column.copy() for column in columns))
+    return LoadedBatch(loaded, flow, value, imbalance, unfinished)
 
 
 def _workspace(graph: Graph, costs: ArcCosts) -> tuple[Chains, Unfolded, Scratch, Search]:
@@ -128,7 +131,7 @@ def _load(
         if searches and (pair == 0 or tree != batch.tree[pair - 1]):
             for node in range(trees.distance.shape[1]):
                 search.label[node] = search.ceiling[node] = -trees.distance[tree, node]
-        count, junctions = np.int64(old.chain_count[pair]), np.int64(old.junction_count[pair])
+        count, junctions = widened(old.chain_count[pair]), widened(old.junction_count[pair])
         if count:
             read = _read(old, read, count, junctions, chains)
         else:
@@ -232,7 +235,7 @@ def _write(
     chains: Chains, count: int, junctions: int, routes: Routes, at: tuple[int, int, int]
 ) -> tuple[Routes, tuple[int, int, int]]:
     first_junction, first_chain, first_entry = at
-    entries = np.int64(chains.first_entry[count])
+    entries = widened(chains.first_entry[count])
     routes = Routes(
         routes.chain_count,
         routes.junction_count,

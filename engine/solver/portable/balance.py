@@ -6,8 +6,8 @@ shares by w (δ_head − δ_tail − e), with δ from the Laplacian so that flow
 Solving for the correction δ keeps rounding small when weights differ by many powers of ten.
 
 Bold steps switch off every chain that goes negative, and switch on every chain with a negative
-excess. That can cycle, so a pair that has not settled starts again with ratio-test steps, which stay
-feasible and only switch off.
+excess. That can cycle, so a pair that has not settled starts again with ratio-test steps, which
+stay feasible and only switch off.
 """
 
 from __future__ import annotations

@@ -3,9 +3,9 @@
 A search starts from every node that the pair uses, at its potential, and follows unused arcs at
 their cost c, since f′(0) = 0. A used node that is reached below its potential has a cheaper bypass.
 
-Labels include the distance h to the destination, so a label of zero or more cannot lead to a bypass.
-That makes zero the natural empty value of the table of labels, which has a cell for each pair and
-node. The search moves through it as a wave, one arc at a time.
+Labels include the distance h to the destination, so a label of zero or more cannot lead to a
+bypass. That makes zero the natural empty value of the table of labels, which has a cell for each
+pair and node. The search moves through it as a wave, one arc at a time.
 """
 
 from __future__ import annotations

@@ -24,7 +24,8 @@ class Tab(QWidget):
     def __init__(self, workspace: Workspace, picker: LinkPicker) -> None:
         super().__init__()
         self.workspace, self.picker = workspace, picker
-        self.setLayout(column(scrolling(column(*self.build(), None))))
+        self.page = scrolling(column(*self.build(), None))
+        self.setLayout(column(self.page))
         workspace.run_changed.connect(self.on_run_changed)
 
     def build(self) -> Sequence[QWidget | QLayout]:

@@ -54,7 +54,8 @@ class ExportTab(Tab):
                 tr("Map"),
                 label(
                     tr(
-                        "The next question replaces the map on screen. A kept copy stays, in the result's file."
+                        "The next question replaces the map on screen. "
+                        "A kept copy stays, in the result's file."
                     )
                 ),
                 self.keep_button,

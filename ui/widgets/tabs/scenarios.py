@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import (
     QDoubleSpinBox,
     QFileDialog,
@@ -73,6 +74,7 @@ class ScenariosTab(Tab):
             {"percent": tr("by percent"), "add": tr("by amount"), "set": tr("set to")}
         )
         self.amount = QDoubleSpinBox(minimum=-1e6, maximum=1e6, value=10)
+        self.amount.setMinimumWidth(80)
         for widget, name in (
             (self.quantity, tr("What changes")),
             (self.mode, tr("How")),
@@ -228,7 +230,7 @@ class ScenariosTab(Tab):
         )
 
         def work(monitor: Monitor) -> Appraisal:
-            parts = [monitor.part(n / len(sides), (n + 1) / len(sides)) for n in range(len(sides))]
+            parts = [monitor.share(n, len(sides)) for n in range(len(sides))]
             found = [
                 run.appraise(side, exact, part)
                 if exact or len(sides) > 1
@@ -236,13 +238,18 @@ class ScenariosTab(Tab):
                 for side, part in zip(sides, parts)
             ]
             appraisal = difference(*found) if len(found) > 1 else found[0]
-            appraisal.change.row_welfare_change()  # kept, so that drawing does not hold up the window
+            appraisal.change.row_welfare_change()  # kept, so that drawing is quick
             return appraisal
 
         self.workspace.jobs.cancel(ESTIMATE)
-        self.workspace.jobs.start(
-            ANSWER, tr("Appraising the scenario"), work, self.view.show_appraisal
-        )
+        self.workspace.jobs.start(ANSWER, tr("Appraising the scenario"), work, self._show_answer)
+
+    def _show_answer(self, appraisal: Appraisal) -> None:
+        self.view.show_appraisal(appraisal)
+        QTimer.singleShot(50, self._scroll_to_answer)  # once the layout has made room for it
+
+    def _scroll_to_answer(self) -> None:
+        self.page.verticalScrollBar().setValue(self.view.y() - self.predict_button.height() - 12)
 
     def _import(self) -> None:
         record, run = self.workspace.record, self.run

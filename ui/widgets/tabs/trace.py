@@ -25,7 +25,7 @@ class TraceTab(Tab):
         self.influence = QRadioButton(tr("What moves this link?"), checked=True)
         self.users = QRadioButton(tr("Who uses this link?"))
         for choice in (self.influence, self.users):
-            choice.clicked.connect(lambda _: self.has_links() and self.on_links_picked())
+            choice.clicked.connect(lambda _: self.on_links_picked())
         self._explanation, self.found = label(), Figures([1, 2])
         self.found.chosen.connect(self.picker.zoom_to)
         self.origin, self.destination, self.travel_class = map(
@@ -81,7 +81,8 @@ class TraceTab(Tab):
             ]
             self._explanation.setText(
                 tr(
-                    "Its flow changes this much for each minute added on another link. A delay on a substitute sends traffic here; one on a complement takes it away."
+                    "Its flow changes this much for each minute added on another link. A delay on "
+                    "a substitute sends traffic here; one on a complement takes it away."
                 )
             )
             self.found.show_rows([tr("Link"), tr("Role"), tr("Per min")], rows, links.tolist())

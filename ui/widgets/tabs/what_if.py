@@ -12,14 +12,15 @@ from ....engine.errors import InputError
 from ....engine.model.scenario import Scenario
 from ....engine.results.maps.styles import round_number
 from ....engine.results.what_if import WhatIf
+from ....engine.results.wording import run_summary
 from ...common import tr
 from ...session.workspace import ANSWER, ESTIMATE
 from ..appraisal_view import AppraisalView
-from ..parts import button, combo, row
+from ..parts import button, combo, label, row
 from .base import Tab
 
 _FIRST_AMOUNTS = {
-    "capacity": (-20.0, -100.0),
+    "capacity": (-10.0, -100.0),
     "free_flow_time": (10.0, 0.5),
     "toll": (10.0, 0.2),
 }  # percent, add
@@ -31,8 +32,8 @@ class WhatIfTab(Tab):
         self._question: WhatIf | None = None
         self._legend_amount = 0.0
         quantities = {
-            "capacity": tr("Capacity"),
             "free_flow_time": tr("Travel time"),
+            "capacity": tr("Capacity"),
             "toll": tr("Toll"),
             "closure": tr("Close the road"),
         }
@@ -41,7 +42,7 @@ class WhatIfTab(Tab):
         self.amount = QDoubleSpinBox(
             keyboardTracking=False, decimals=0, minimum=-90, maximum=1e6, suffix=" %"
         )
-        self.amount.setValue(_FIRST_AMOUNTS["capacity"][0])
+        self.amount.setValue(_FIRST_AMOUNTS["free_flow_time"][0])
         self.slider = QSlider(Qt.Orientation.Horizontal)
         for widget, name in (
             (self.quantity, tr("What changes")),
@@ -58,17 +59,21 @@ class WhatIfTab(Tab):
         self.view = AppraisalView(self.workspace, self.picker)
         self.keep_button = button(tr("Keep as scenario"), self._keep)
         self.view.buttons.addWidget(self.keep_button)
+        self.summary = label()
         self._set_range(-90, 100)
-        return row(self.quantity, self.mode), row(self.slider, self.amount), self.view
+        return row(self.quantity, self.mode), row(self.slider, self.amount), self.view, self.summary
 
     def on_run_changed(self) -> None:
         self._question = None
+        self.summary.setText(run_summary(self.run) if self.run else "")
+        self.summary.show()
 
     def on_links_picked(self) -> None:
         run, quantity, jobs = self.run, self.quantity.currentData(), self.workspace.jobs
         self._question, self._legend_amount = None, 0.0
         jobs.cancel(ANSWER, ESTIMATE)
         self.view.clear()
+        self.summary.setVisible(not len(self.picker.links))
         if run is None:
             return
         # Until the new answer is there, the old map must not pass for it.

@@ -1,0 +1,203 @@
+"""Run the benchmarks, and print their tables. Name parts to run only those."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+
+from ...engine.text import figure
+from ..desktop import ROOT, environment, make_profile, qgis_command
+from .cases import REFERENCE_WELFARE, SHARED, read_case
+
+_PEER = "aequilibrae==1.7.2"
+_COMPARED = ("anaheim", "winnipeg", "berlin-8046", "berlin-center", "chicago-sketch")
+_BACKENDS = ("portable", "compiled")
+
+
+def output_of(*command: object, **variables: str) -> str:
+    done = subprocess.run(
+        [str(part) for part in command],
+        env={**os.environ, **variables},
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        sys.exit(done.stderr[-3000:])
+    return done.stdout
+
+
+def measure(*arguments: object) -> dict[str, float]:
+    return dict(json.loads(output_of(sys.executable, "-m", f"{__package__}.measure", *arguments)))
+
+
+def yardstick(backend: str, case: str) -> float:
+    with tempfile.TemporaryDirectory() as cache:  # its own folder may be read-only
+        said = output_of(
+            sys.executable,
+            "-B",
+            SHARED / "yardstick" / f"{backend}.py",
+            case,
+            NUMBA_CACHE_DIR=cache,
+        )
+    return float(said.split()[1])
+
+
+def peer(case: str) -> dict[str, float]:
+    venv = ROOT / ".venv-peer"
+    if not (venv / _PEER).exists():
+        output_of(sys.executable, "-m", "venv", venv)
+        output_of(venv / "bin" / "pip", "install", _PEER)
+        (venv / _PEER).touch()
+    network, demand = read_case(case)
+    names = "from_node", "to_node", "free_flow_time", "capacity", "alpha", "beta", "centroids"
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(
+            f"{folder}/case.npz", **{name: getattr(network, name) for name in names}, **vars(demand)
+        )
+        said = output_of(
+            venv / "bin" / "python",
+            Path(__file__).with_name("peer.py"),
+            f"{folder}/case.npz",
+            AEQ_SHOW_PROGRESS="FALSE",
+        )
+    return dict(json.loads(said.splitlines()[-1]))
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[tuple[str, Iterable[float]]]
+) -> None:
+    print(f"\n| {title} | {' | '.join(header)} |\n|---|{'--:|' * len(header)}")
+    for name, values in rows:
+        print(
+            f"| {name} | {' | '.join(f'{v:.0e}' if 0 < v < 1e-4 else figure(v) for v in values)} |",
+            flush=True,
+        )
+
+
+def speed() -> None:
+    runs = []
+    for case in _COMPARED:
+        print(f"Timing {case}", file=sys.stderr, flush=True)
+        run = {
+            f"{name} {key}": value
+            for name in _BACKENDS
+            for key, value in measure("solve_and_ask", case, name).items()
+        }
+        run.update({f"{name} yardstick": yardstick(name, case) for name in _BACKENDS})
+        run.update({f"peer {key}": value for key, value in peer(case).items()})
+        runs.append({**run, "one thread": measure("solve_only", case, "compiled", 1)["solve"]})
+
+    def row(name: str, key: str, over: str = "") -> tuple[str, list[float]]:
+        return name, [run[key] / run.get(over, 1) for run in runs]
+
+    def for_both(name: str, key: str, over: str = "") -> list[tuple[str, list[float]]]:
+        return [row(f"{name}, {b}", key.format(b), over.format(b)) for b in _BACKENDS]
+
+    seconds = [
+        *for_both("Solve", "{} solve"),
+        row("Solve, compiled, one thread", "one thread"),
+        *for_both("Yardstick", "{} yardstick"),
+        row("AequilibraE", "peer solve"),
+        *for_both("Click before preparing", "{} click"),
+        *for_both("Preparing", "{} prepare"),
+        *for_both("Click once prepared", "{} prepared_click"),
+        *for_both("The same with welfare by pair", "{} with_zones"),
+        *for_both("Exact +10% scenario, warm", "{} warm"),
+    ]
+    print_table("Seconds", _COMPARED, seconds)
+    ratios = [
+        *for_both("Solve against its yardstick", "{} yardstick", "{} solve"),
+        *for_both("Solve against AequilibraE", "peer solve", "{} solve"),
+        row("Two threads against one, compiled", "one thread", "compiled solve"),
+        *for_both("Unprepared click against the solve", "{} solve", "{} click"),
+        *for_both("Prepared click against AequilibraE", "peer solve", "{} prepared_click"),
+        *for_both("Warm scenario against a cold solve", "{} solve", "{} warm"),
+    ]
+    print_table("Times as fast", _COMPARED, ratios)
+    print(
+        "\nGeometric mean of the first row, without Anaheim: "
+        f"{geometric_mean(ratios[0][1][1:]):.1f}"
+    )
+    memory = [
+        *for_both("Solve", "{} memory"),
+        *for_both("Solve and prepare", "{} prepared_memory"),
+        row("AequilibraE", "peer memory"),
+    ]
+    print_table("Peak memory, MB", _COMPARED, memory)
+
+
+def accuracy() -> None:
+    runs = ((case, measure("solve_only", case, "compiled", 2)) for case in REFERENCE_WELFARE)
+    print_table(
+        "Against the reference",
+        ("Flow", "Welfare"),
+        ((case, (run["flow_error"], run["welfare_error"])) for case, run in runs),
+    )
+
+
+def experiment() -> None:
+    print_table(
+        "The paper's experiment",
+        ("berlin-8046",),
+        ((name, [value]) for name, value in measure("paper_experiment").items()),
+    )
+
+
+def scaling() -> None:
+    small, large = (measure("many_pairs", count) for count in (100_000, 1_000_000))
+    print_table(
+        "Pairs on Berlin",
+        ("100,000", "1,000,000", "Ratio"),
+        ((key, (small[key], large[key], large[key] / small[key])) for key in small),
+    )
+
+
+def reading() -> None:
+    small, large = (measure("reading", links) for links in (30_000, 300_000))
+    print_table(
+        "Reading and checking",
+        ("Small", "Large", "Ratio"),
+        ((key, (small[key], large[key], large[key] / small[key])) for key in small),
+    )
+
+
+def window() -> None:
+    runs = []
+    for backend in _BACKENDS:
+        with tempfile.TemporaryDirectory() as folder:
+            command = qgis_command(
+                make_profile(Path(folder)), Path(__file__).with_name("window.py"), "1366x768"
+            )
+            output_of(
+                *command,
+                **environment(
+                    {"PURC_BACKEND": backend, "PURC_FOLDER": folder, "PURC_SHARED": str(SHARED)}
+                ),
+            )
+            runs.append(json.loads((Path(folder) / "window.json").read_text()))
+    print_table(
+        "QGIS on berlin-center, seconds",
+        _BACKENDS,
+        ((key, [run[key] for run in runs]) for key in runs[0]),
+    )
+
+
+if __name__ == "__main__":
+    parts = {
+        part.__name__: part for part in (speed, accuracy, experiment, scaling, reading, window)
+    }
+    if not SHARED.is_dir() or set(sys.argv[1:]) - set(parts):
+        sys.exit(
+            "Set PURC_SHARED to the folder with the public data, and name parts among: "
+            f"{' '.join(parts)}"
+        )
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,72 @@
+"""How long the QGIS window stalls during a run, and how soon a cancel acts. Runs inside QGIS."""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+from qgis.PyQt.QtCore import QTimer
+
+from purc_traffic.engine.inputs import Options
+from purc_traffic.scripts.benchmark.cases import SHARED
+from purc_traffic.scripts.driver import Desktop, drive
+from purc_traffic.ui.session.inputs import Inputs, Source
+
+
+def measure(desktop: Desktop) -> None:
+    folder, berlin, jobs = (
+        Path(os.environ["PURC_FOLDER"]),
+        str(SHARED / "data" / "berlin-center"),
+        desktop.workspace.jobs,
+    )
+    options = Options(length_unit="m", time_unit="s")
+    inputs = Inputs(
+        Source(path=berlin),
+        Source(path=berlin),
+        options=options,
+        result_path=str(folder / "berlin.gpkg"),
+    )
+    desktop.tidy(1366, 768)
+    ticks: list[tuple[float, bool]] = []
+    timer = QTimer(
+        interval=10,
+        timeout=lambda: ticks.append((time.perf_counter(), desktop.workspace.current is None)),
+    )
+    timer.start()
+    desktop.workspace.check(inputs, then_solve=True)
+    desktop.wait(lambda: desktop.workspace.current and not jobs.is_running(), 900)
+    timer.stop()
+    gaps, is_solving = np.diff([at for at, _ in ticks]), np.array([flag for _, flag in ticks[1:]])
+
+    link, view = (
+        int(desktop.workspace.current.run.base.saturation.argmax()),
+        desktop.panel.what_if.view,
+    )
+    start = time.perf_counter()
+    desktop.panel.picker.set_links([link])
+    desktop.wait(lambda: view.appraisal)
+    click = time.perf_counter() - start
+    desktop.settle()
+
+    desktop.workspace.remove_run()
+    cancels = []
+    for delay in (0.5, 2, 3.5, 5):
+        desktop.workspace.check(inputs, then_solve=True)
+        desktop.pause(delay)
+        start = time.perf_counter()
+        jobs.cancel()
+        desktop.wait(lambda: not jobs.is_running())
+        cancels.append(time.perf_counter() - start)
+    figures = {
+        "longest stall while reading, solving and saving": gaps[is_solving].max(),
+        "while adding the layers and preparing": gaps[~is_solving].max(),
+        "click until its layers are updated": click,
+        "slowest of four cancels": max(cancels),
+    }
+    (folder / "window.json").write_text(json.dumps(figures))
+
+
+drive(measure)

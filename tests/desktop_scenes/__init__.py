@@ -1,0 +1,52 @@
+"""What the desktop tests do inside QGIS. Set PURC_PICTURES to a folder to keep screenshots."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from qgis.core import QgsVectorLayer
+
+
+def look(desktop, name, widget=None):
+    if os.environ.get("PURC_PICTURES"):
+        desktop.picture(Path(os.environ["PURC_PICTURES"]) / f"{name}.png", widget)
+
+
+def add_layer(desktop, source, name):
+    layer = QgsVectorLayer(str(source), name, "ogr")
+    assert layer.isValid()
+    return desktop.project.addMapLayer(layer)
+
+
+def layer_of(desktop, role):
+    return desktop.workspace.group().layers()[role]
+
+
+def values(layer, field):
+    return np.array([feature[field] for feature in layer.getFeatures()])
+
+
+def visible_roles(desktop):
+    root, layers = desktop.project.layerTreeRoot(), desktop.workspace.group().layers()
+    return {
+        role
+        for role, layer in layers.items()
+        if layer.isSpatial() and root.findLayer(layer.id()).isVisible()
+    }
+
+
+def open_dialog(desktop):
+    desktop.plugin.actions["assign"].trigger()
+    desktop.settle()
+    return desktop.plugin.dialog
+
+
+def pick(desktop, role, layer_or_file):
+    """Choose a source in the dialog."""
+    from purc_traffic.ui.session.inputs import Source
+
+    is_layer = isinstance(layer_or_file, QgsVectorLayer)
+    desktop.plugin.dialog.pickers[role].choose(
+        Source(layer_or_file.id()) if is_layer else Source(path=str(layer_or_file))
+    )
+    desktop.settle()

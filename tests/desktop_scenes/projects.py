@@ -1,0 +1,143 @@
+"""Work that lasts: saving, moving, reopening, editing, and stopping a run half way."""
+
+import json
+import shutil
+
+import numpy as np
+import qgis.utils
+from numpy.testing import assert_allclose
+from qgis.core import QgsApplication, QgsVectorLayer
+from qgis.PyQt.QtCore import QEvent
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QToolBar
+
+from purc_traffic.engine.solver import newton
+
+from . import layer_of, look, open_dialog, pick, values, visible_roles
+
+
+def save_a_project(desktop, folder):
+    (folder / "monday").mkdir()
+    desktop.project.write(str(folder / "monday" / "study.qgz"))
+    desktop.load_example("five-nodes")
+    (folder / "monday" / "trips.csv").write_text("origin,destination,trips\n1,4,30\n1,5,20\n")
+    dialog = open_dialog(desktop)
+    pick(desktop, "demand", folder / "monday" / "trips.csv")
+    dialog.result_file.setFilePath("more_trips")
+    desktop.press(dialog.run_button)
+    desktop.zoom_to_roads(1.3)
+    desktop.click(0)
+    desktop.press(desktop.panel.what_if.keep_button)
+    (folder / "changes.json").write_text(
+        json.dumps(values(layer_of(desktop, "changes"), "flow_change").tolist())
+    )
+    assert desktop.project.write()
+    shutil.copytree(folder / "monday", folder / "tuesday")
+
+
+def reopen_it_elsewhere(desktop, folder):
+    shutil.rmtree(folder / "monday")
+    saved, solves, start = (
+        json.loads((folder / "changes.json").read_text()),
+        [],
+        newton.Iteration.__init__,
+    )
+    newton.Iteration.__init__ = lambda *arguments: solves.append(1) or start(*arguments)
+    desktop.iface.addProject(str(folder / "tuesday" / "study.qgz"))
+    desktop.settle()
+    workspace, panel = desktop.workspace, desktop.panel
+    assert [run.name for run in workspace.state.runs] == ["five_nodes_result", "more_trips"]
+    assert_allclose(values(layer_of(desktop, "changes"), "flow_change"), saved)
+    assert visible_roles(desktop) == {"changes"} and not workspace.freshness.remark
+    assert panel.scenarios.chosen.currentText() == "Travel time +10% on 1 to 2 (1:AB)"
+    desktop.plugin.actions["what if"].trigger()
+    desktop.zoom_to_roads(1.3)
+    for link in (1, 0):
+        desktop.click(link)
+    assert_allclose(values(layer_of(desktop, "changes"), "flow_change"), saved, atol=1e-5)
+    assert not solves and open_dialog(desktop).editors.widgets["spread"].text() == "1"
+    desktop.plugin.dialog.close()
+
+    roads, flows = workspace.record.inputs.roads.layer(desktop.project), layer_of(desktop, "flows")
+    before = values(flows, "flow")
+    roads.startEditing()
+    roads.changeAttributeValue(1, roads.fields().indexOf("name"), "High Street")
+    desktop.settle()
+    assert not panel.rerun_button.isVisible()
+    roads.changeAttributeValue(1, roads.fields().indexOf("capacity"), 60.0)
+    assert roads.commitChanges()
+    desktop.settle()
+    assert panel.status.text().startswith("Out of date")
+    look(desktop, "out_of_date")
+    desktop.press(panel.rerun_button)
+    assert layer_of(desktop, "flows") is flows and values(flows, "flow")[0] > before[0] + 3
+    assert not panel.status.isVisible() and len(workspace.record.scenarios) == 1
+    assert values(QgsVectorLayer(flows.source(), "", "ogr"), "capacity")[0] == 60
+
+    (folder / "tuesday" / "trips.csv").write_text("origin,destination,trips\n1,4,5\n")
+    desktop.wait(lambda: workspace.freshness.is_stale)
+    panel.runs.setCurrentIndex(0)
+    desktop.settle()
+    assert workspace.current.run.model.trips.assigned == 35 and workspace.freshness.is_stale
+    assert desktop.project.write()
+
+    desktop.project.clear()
+    (folder / "tuesday" / "five_nodes_result.gpkg").write_text("ruined")
+    workspace.open_result(str(folder / "tuesday" / "five_nodes_result.gpkg"))
+    desktop.settle()
+    assert "is damaged" in panel.problem.text()
+    workspace.open_result(str(folder / "tuesday" / "more_trips.gpkg"))
+    desktop.settle()
+    assert values(layer_of(desktop, "flows"), "capacity")[0] == 60
+
+
+def open_a_project_of_version_1(desktop, folder):
+    desktop.iface.addProject(str(folder / "project_1" / "study.qgz"))
+    desktop.settle()
+    record = desktop.workspace.record
+    assert record.name == "five_nodes_result" and record.inputs.options.spread == 1
+    assert (
+        record.scenarios[0].changes[0].links == ("1:AB",) and not desktop.workspace.freshness.remark
+    )
+    assert np.isclose(
+        values(layer_of(desktop, "changes"), "new_flow")[0], 27.127 - 9.775 * 0.3, atol=0.002
+    )
+
+
+def interrupt_runs(desktop, folder):
+    """Runs on the portable back end, which takes long enough to be caught half way."""
+
+    def start_and_wait():
+        desktop.plugin.actions["river-city"].trigger()
+        desktop.wait(lambda: desktop.panel.progress.bar.format().startswith("Iteration"))
+        return desktop.workspace.state.last_inputs.result_path
+
+    def wait_for_the_end(path):
+        desktop.wait(lambda: not QgsApplication.taskManager().countActiveTasks())
+        desktop.pause(0.1)
+        assert not list(folder.rglob(path.rpartition("/")[2])) and not list(folder.rglob("*.part*"))
+
+    path = start_and_wait()
+    desktop.canvas.zoomOut()
+    desktop.panel.progress.cancel_button.click()
+    wait_for_the_end(path)
+    assert desktop.workspace.current is None and not desktop.workspace.state.runs
+
+    path = start_and_wait()
+    desktop.project.clear()
+    wait_for_the_end(path)
+    assert not desktop.project.mapLayers()
+
+    path = start_and_wait()
+    assert qgis.utils.unloadPlugin("purc_traffic")
+    wait_for_the_end(path)
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    assert not desktop.window.findChild(
+        QDockWidget, "PurcTrafficPanel"
+    ) and not desktop.window.findChild(QToolBar, "PurcTrafficToolbar")
+    assert "PURC Traffic" not in [action.text() for action in desktop.iface.pluginMenu().actions()]
+    assert QgsApplication.processingRegistry().providerById("purc") is None
+    desktop.project.clear()
+
+    assert qgis.utils.loadPlugin("purc_traffic") and qgis.utils.startPlugin("purc_traffic")
+    desktop.load_example("five-nodes")
+    assert desktop.workspace.current.run.base.converged

@@ -1,0 +1,50 @@
+"""Play a scene of ``tests/desktop_scenes`` in the real QGIS desktop, under Xvfb."""
+
+import os
+import signal
+import subprocess
+
+from purc_traffic.scripts.desktop import ROOT, environment, make_profile, qgis_command
+
+TIME_LIMIT_SECONDS = 100
+STARTER = """
+import sys
+sys.path[:0] = [{tests!r}, {scripts!r}]
+from pathlib import Path
+from driver import drive
+
+
+def act(desktop):
+    from desktop_scenes.{module} import {function} as scene
+    desktop.tidy(1366, 768)
+    scene(desktop, Path({folder!r}))
+    Path({done!r}).touch()
+
+drive(act)
+"""
+
+
+def play(scene, folder, plugin=ROOT, theme="default", with_venv=True, **variables):
+    """``scene`` is "module.function". It gets the desktop and the folder, and may assert."""
+    module, function = scene.split(".")
+    script, done = folder / f"{function}.py", folder / f"{function}.done"
+    places = {"tests": ROOT / "tests", "scripts": ROOT / "scripts", "folder": folder, "done": done}
+    script.write_text(
+        STARTER.format(module=module, function=function, **{k: str(v) for k, v in places.items()})
+    )
+    # QGIS calls layers in the temporary folder temporary, and asks before closing them.
+    (folder / "tmp").mkdir(exist_ok=True)
+    variables = {"TMPDIR": str(folder / "tmp"), **variables}
+    command = qgis_command(
+        make_profile(folder / f"profile_{function}", plugin, theme), script, "1366x768"
+    )
+    output = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        command, env=environment(variables, with_venv), cwd=folder, start_new_session=True, **output
+    ) as qgis:
+        try:
+            errors = qgis.communicate(timeout=TIME_LIMIT_SECONDS)[1]
+        except subprocess.TimeoutExpired:
+            os.killpg(qgis.pid, signal.SIGKILL)
+            errors = "QGIS did not finish.\n" + qgis.communicate()[1]
+    assert qgis.returncode == 0 and done.exists(), errors[-4000:]

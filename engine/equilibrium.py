@@ -252,12 +252,11 @@ def solve(
 
     iteration = newton.Iteration(problem, monitor.part(0, 0.97))
     if base is not None and base._point.problem.graph is problem.graph:
-        earlier, flow = base._point.state, base.assumed_flow
-        if base.converged:
-            flow = warm_start.predicted_flow(
-                earlier, base._point.feedback(monitor), problem, monitor
-            )
-        state, reason = iteration.from_routes(flow, earlier)
+        earlier = base._point.state
+        if base.converged and warm_start.only_costs_differ(earlier.problem, problem):
+            state, reason = iteration.from_neighbour(earlier, base._point.feedback(monitor))
+        else:
+            state, reason = iteration.from_routes(earlier.assumed, earlier)
     elif base is not None:
         flow = warm_start.carried_over(base.assumed_flow, base.network, network)
         state, reason = iteration.from_flows(flow)

@@ -25,6 +25,10 @@ if ! cmp -s scripts/requirements.txt "$venv/requirements.txt"; then
     # A second NumPy in the venv would not match the one that QGIS and GDAL were built against.
     numpy=$(/usr/bin/python3 -c 'import numpy; print(numpy.__version__)')
     "$venv/bin/pip" install -q -r scripts/requirements.txt "numpy==$numpy"
+    # mypy reads one fixed NumPy's type stubs, so that its verdict is the same on every system.
+    /usr/bin/python3 -m venv --without-pip "$venv/types"
+    "$venv/bin/pip" install -q --upgrade --python-version 3.11 --only-binary :all: numpy==1.24.4 \
+        --target "$venv"/types/lib/python3*/site-packages
     cp scripts/requirements.txt "$venv/requirements.txt"
 fi
 

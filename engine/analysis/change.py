@@ -30,7 +30,7 @@ class Change:
     class_welfare_change: np.ndarray
     """By class, for the base's travellers."""
     welfare_first_order: float
-    """The base's travellers' gain if none of them changed route."""
+    """The change in link costs at the base's flows. NaN if a link is closed or opened."""
     new_trips_welfare: float
     """Minus the own cost of added trips, or plus that of removed ones."""
     money_change: float
@@ -63,7 +63,7 @@ class Change:
     def row_welfare_change(self, order: int = 2) -> np.ndarray:
         """Return the gain of each demand row's trips, class after class.
 
-        With ``order=1`` nobody changes route.
+        With ``order=1``, the change in link costs is valued on the base's routes.
         """
         if order not in (1, 2):
             raise InputError(f"order is {order!r}. Use 1 or 2.")
@@ -145,6 +145,8 @@ def compare(base: OperatingPoint, other: OperatingPoint, monitor: Monitor) -> Ch
     cost_change = other.class_cost - base.class_cost
     by_class = np.array([gain.sum() for gain in gains])
     by_row = {1: -rows_along_routes(base, cost_change), 2: np.concatenate(gains)}
+    if any((old.is_open != new.is_open).any() for old, new in zip(base.classes, other.classes)):
+        by_row[1] = np.full_like(by_row[1], np.nan)
     flow_change, toll_change = (
         other.class_flow - base.class_flow,
         other.class_toll - base.class_toll,

@@ -29,7 +29,12 @@ def build() -> list[Output]:
     demand = {"origin": [1, 1], "destination": [4, 5], "trips": [15.0, 20.0]}
     lines = Shapes.straight_lines(_XY[start - 1], _XY[end - 1], _CRS)
     road_style = qml.document([qml.Rule("Link", "", [qml.line("#cfcfcf", 0.3)])])
-    node_style = qml.document([qml.Rule("Node", "", [qml.dot("#ffffff", 9)])])
+    number = qml.Stroke(
+        "FontMarker",
+        {"chr": "1", "size": 5, "color": qml.rgba("#222222"), "offset": "0,-7"},
+        {"char": '"zone"'},
+    )
+    node_style = qml.document([qml.Rule("Node", "", [qml.dot("#ffffff", 7), number])])
     return [
         Output(Table.of("demand", demand), "Trips"),
         Output(Table.of("roads", roads, lines), "Roads", road_style),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ..analysis.change import Change
 from ..inputs.model import Model
 from ..model.scenario import DemandChange, LinkChange
@@ -67,7 +69,8 @@ def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
     if len(model.classes) > 1:
         by_class = zip(model.classes, change.class_welfare_change)
         rows += [(f"Benefit to {part.name}", minutes / 60, "hours") for part, minutes in by_class]
-    rows += [("Benefit if nobody rerouted", change.welfare_first_order / 60, "hours")]
+    if math.isfinite(change.welfare_first_order):
+        rows += [("Benefit to first order", change.welfare_first_order / 60, "hours")]
     if abs(change.new_trips_welfare) > 1e-9 * abs(change.existing_welfare_change) + 1e-6:
         rows += [("Own cost of the added trips", -change.new_trips_welfare / 60, "hours")]
     rows += [

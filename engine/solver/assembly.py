@@ -22,7 +22,8 @@ from .state import State
 
 _MOST_CELLS = 4500**2  # of S, over all classes: 160 MB, and as much again for the factor
 _MOST_PRECONDITIONED_ARCS = 3000
-_MOST_OPERATIONS = 2e11  # about a minute
+_MOST_ARC_PAIRS = 4e9  # summed over the OD pairs: a few minutes of work
+_MOST_CHAINS = 1500  # of one pair, whose S_w is formed densely
 _CELLS_AT_ONCE = 1_000_000
 
 
@@ -68,14 +69,13 @@ class _Inverse:
 def assembled(state: State, feedback: Feedback, monitor: Monitor) -> Feedback:
     """Return the same feedback in a faster form, or unchanged if assembling would not pay."""
     graph, loadings = state.problem.graph, state.loadings
-    operations = sum(
-        float(routes.junction_count @ routes.chain_count.astype(float) ** 2)
-        for loading in loadings
-        for routes in loading.routes
-    )
+    batches = [routes for loading in loadings for routes in loading.routes]
+    work = sum((routes.sum_by_pair(routes.arc_count) ** 2).sum() for routes in batches)
+    if work > _MOST_ARC_PAIRS or any(routes.chain_count.max() > _MOST_CHAINS for routes in batches):
+        return feedback
     movable = sum(p * _movable_flow(part) for p, part in zip(feedback.car_equivalents, loadings))
     arcs = np.flatnonzero(movable)
-    if operations > _MOST_OPERATIONS or not arcs.size:
+    if not arcs.size:
         return feedback
     stiffness = movable * graph.sum_to_arcs(feedback.slope)
     is_whole = len(arcs) ** 2 * len(loadings) <= _MOST_CELLS
@@ -155,7 +155,8 @@ def _group_response(
     a_w = a * weight[:, None, :]
     laplacian = a_w @ a.transpose(0, 2, 1)
     np.einsum("pjj->pj", laplacian)[is_grounded] = 1
-    response = a_w.transpose(0, 2, 1) @ (np.linalg.inv(laplacian) @ a_w)
+    y = _solve_lower(np.linalg.cholesky(laplacian), a_w)
+    response = y.transpose(0, 2, 1) @ y
     np.einsum("pcc->pc", response)[...] -= weight
     response *= -trips[:, None, None]
 
@@ -166,3 +167,11 @@ def _group_response(
     arcs_of_chain = sparse.csr_matrix(entries, shape=(pairs * chains, columns))
     blocks = sparse.bsr_matrix((response, np.arange(pairs), np.arange(pairs + 1))).tocsr()
     return arcs_of_chain.T.tocsr() @ (blocks @ arcs_of_chain)
+
+
+def _solve_lower(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve a stack of triangular systems in place. LAPACK would start threads for each."""
+    for row in range(lower.shape[1]):
+        right[:, row] -= (lower[:, row : row + 1, :row] @ right[:, :row])[:, 0]
+        right[:, row] /= lower[:, row, row, None]
+    return right

@@ -10,6 +10,7 @@ where it is smoother, and the spread is then narrowed again by stages.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,11 @@ import numpy as np
 from ..errors import InputError
 from ..indexing import dot
 from ..monitor import Monitor
+from .feedback import Feedback
 from .problem import Problem
 from .routes import Effort
 from .state import State, linearise, load
+from .warm_start import predicted_flow
 
 CONVERGED = "converged"
 ITERATION_LIMIT = "iteration limit"
@@ -28,6 +31,7 @@ _TOO_ROUGH = "too rough"
 
 _FIRST_REACHES = (0.15, 0.3, 0.5, 0.8)
 _MOST_APPROACH_STEPS = 16
+_SMALL_CHANGE = 0.01  # of the total flow
 _SHORTEST_STEP = 1e-4
 _CUTS_BEFORE_WIDENING = 4
 _MOST_WIDENING = 1e6
@@ -62,6 +66,24 @@ class Iteration:
         empty = np.zeros(self._problem.network.link_count)
         state = self._load(self._problem, empty, None, Effort(1e-2, _FIRST_REACHES[:1], False))
         return self._finish(self._approach(state, list(_FIRST_REACHES[1:])))
+
+    def from_neighbour(self, earlier: State, feedback: Feedback) -> tuple[State, str]:
+        """Only costs differ, so for a small change the earlier response serves for Newton."""
+        problem = self._problem
+        flow = predicted_flow(earlier, feedback, problem, self._monitor)
+        if np.abs(flow - earlier.assumed).sum() > _SMALL_CHANGE * flow.sum():
+            return self.from_routes(flow, earlier)
+        state = self._load(problem, flow, earlier, self._exact)
+        while self._tolerance < state.residual < _SMALL_CHANGE and not self._is_spent():
+            borrowed = replace(feedback, slope=problem.congestion.slope(state.assumed))
+            trial = self._load(
+                problem, state.advanced(self._direction(state, borrowed)), state, self._exact
+            )
+            if trial.residual > max(0.2 * state.residual, self._tolerance):
+                break
+            self._record(state, 1.0, 1.0)
+            state = trial
+        return self._finish(state)
 
     def from_routes(self, flow: np.ndarray, earlier: State) -> tuple[State, str]:
         state = self._load(self._problem, flow, earlier, Effort(1e-6, (), exact=False))
@@ -144,10 +166,10 @@ class Iteration:
             length *= min(max(parabola_minimum, 0.1), 0.5)
         return None
 
-    def _direction(self, state: State) -> np.ndarray:
+    def _direction(self, state: State, feedback: Feedback | None = None) -> np.ndarray:
         # No tighter than Newton's own error, nor than the last step needs.
         tolerance = min(max(3 * state.residual, 0.1 * self._tolerance / state.residual), 0.1)
-        feedback = linearise(state, state.assumed, self._monitor)
+        feedback = feedback or linearise(state, state.assumed, self._monitor)
         return feedback.newton_step(state.flow - state.assumed, tolerance, self._monitor)
 
     def _load(

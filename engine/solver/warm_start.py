@@ -28,23 +28,27 @@ def carried_over(flow: np.ndarray, old: Network, new: Network) -> np.ndarray:
     return np.append(flow, 0.0)[position]
 
 
-def predicted_flow(old: State, feedback: Feedback, new: Problem, monitor: Monitor) -> np.ndarray:
-    """Take one Newton step on the new problem with the old routes, if only costs have changed."""
-    flow = old.assumed
-    parts = list(zip(old.problem.classes, new.classes))
-    only_costs_differ = len(parts) == len(old.problem.classes) == len(new.classes) and all(
+def only_costs_differ(old: Problem, new: Problem) -> bool:
+    """Whether the old problem's response to costs is nearly the new one's too."""
+    return len(old.classes) == len(new.classes) and all(
         np.array_equal(before.is_open, after.is_open)
         and np.array_equal(before.loader.pairs.key, after.loader.pairs.key)
         and np.array_equal(before.loader.pairs.trips, after.loader.pairs.trips)
         and np.array_equal(before.loader.scale, after.loader.scale)
-        for before, after in parts
+        and before.loader.perturbation is after.loader.perturbation
+        and before.car_equivalents == after.car_equivalents
+        for before, after in zip(old.classes, new.classes)
     )
-    if not only_costs_differ:
-        return flow
+
+
+def predicted_flow(old: State, feedback: Feedback, new: Problem, monitor: Monitor) -> np.ndarray:
+    """Take one Newton step on the new problem, with the old routes' response for a loading."""
+    flow = old.assumed
     rise = new.congestion.cost(flow) - old.cost
-    r = old.flow - flow
-    for (before, after), response in zip(parts, feedback.responses):
-        r -= before.car_equivalents * response.product(rise + after.own_cost - before.own_cost)
-    slope = new.congestion.slope(flow)
-    step = replace(feedback, slope=slope, precondition=None).newton_step(r, 1e-2, monitor)
+    rises = [
+        rise + after.own_cost - before.own_cost
+        for before, after in zip(old.problem.classes, new.classes)
+    ]
+    r = old.flow - flow - feedback.respond_by_class(rises)
+    step = replace(feedback, slope=new.congestion.slope(flow)).newton_step(r, 1e-2, monitor)
     return capped(new, flow, np.maximum(step, -0.5 * flow))

@@ -119,7 +119,8 @@ def speed() -> None:
         row("Two threads against one, compiled", "one thread", "compiled solve"),
         *for_both("Unprepared click against the solve", "{} solve", "{} click"),
         *for_both("Prepared click against AequilibraE", "peer solve", "{} prepared_click"),
-        *for_both("Warm scenario against a cold solve", "{} solve", "{} warm"),
+        *for_both("Warm against cold, prepared", "{} solve", "{} warm"),
+        *for_both("Warm against cold, unprepared", "{} solve", "{} unprepared_warm"),
     ]
     print_table("Times as fast", _COMPARED, ratios)
     print(
@@ -128,7 +129,7 @@ def speed() -> None:
     )
     memory = [
         *for_both("Solve", "{} memory"),
-        *for_both("Solve and prepare", "{} prepared_memory"),
+        *for_both("With preparing and scenarios", "{} prepared_memory"),
         row("AequilibraE", "peer memory"),
     ]
     print_table("Peak memory, MB", _COMPARED, memory)

@@ -89,11 +89,12 @@ def solve_and_ask(case: str, backend: str) -> dict[str, float]:
         return float(np.median([timed(partial(ask, network))[0] for network in scenarios]))
 
     figures["click"] = median(base.predict)
+    figures["unprepared_warm"] = median(lambda network: solve(network, base.classes, start=base))
     figures["prepare"] = timed(base.prepare)[0]
     figures["prepared_click"] = median(base.predict)
     figures["with_zones"] = median(lambda network: base.predict(network).row_welfare_change())
-    figures["prepared_memory"] = peak_megabytes()
     figures["warm"] = median(lambda network: solve(network, base.classes, start=base))
+    figures["prepared_memory"] = peak_megabytes()
     return figures
 
 

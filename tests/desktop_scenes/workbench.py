@@ -49,15 +49,18 @@ def ask_everything(desktop, folder):
     )
     assert kept.renderer().type() == "RuleRenderer"
     desktop.choose(tab.rows, True)
-    assert tab.jacobian_size.text().startswith(
-        f"1 rows by {run.model.network.link_count:,} columns"
-    )
+    assert tab.jacobian_size.text().startswith(f"1 by {run.model.network.link_count:,} cells")
     look(desktop, "export")
     desktop.save_as(tab.jacobian_button, folder / "jacobian.csv")
     (row,) = csv.DictReader((folder / "jacobian.csv").read_text().splitlines())
     assert float(row[row["link_id"]]) > 0
     desktop.save_as(tab.skim_button, folder / "skims.csv")
     assert len((folder / "skims.csv").read_text().splitlines()) == 1 + len(run.model.zones) ** 2
+
+    for index in range(panel.tabs.count()):
+        page = desktop.show_tab(panel.tabs.widget(index)).page
+        desktop.pause(0.05)
+        assert not page.horizontalScrollBar().isVisible(), panel.tabs.tabText(index)
 
     def legend():
         return [

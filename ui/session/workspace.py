@@ -263,6 +263,7 @@ class Workspace(QObject):
             for run in self.state.runs:
                 if node := self.group(run).node():
                     node.setItemVisibilityChecked(run is record)
+                    node.setExpanded(run is record)
         self.state.active_id, self.current = record.id if record else "", opened
         self.run_changed.emit()
         if opened and opened.run.base.converged:

@@ -154,9 +154,12 @@ class AppraisalView(QWidget):
         if not self.appraisal:
             return
         appraisal, view, group = self.appraisal, self.view.currentData(), self._workspace.group()
-        is_welfare = view in ("origin", "destination")
+        is_welfare, headroom = view in ("origin", "destination"), self._headroom
         if view == "predicted":
             appraisal = replace(appraisal, exact=None)
+            headroom *= maps.change_size(self.appraisal) / maps.change_size(
+                appraisal
+            )  # one legend for both
         link_view = (
             maps.MARK_ONLY
             if is_welfare
@@ -164,7 +167,7 @@ class AppraisalView(QWidget):
             if view == maps.RELATIVE
             else maps.ABSOLUTE
         )
-        group.show_live(maps.change_map(appraisal, link_view, self._headroom))
+        group.show_live(maps.change_map(appraisal, link_view, headroom))
         group.show_live(
             maps.welfare_map(appraisal, view if is_welfare else "origin", self._headroom)
         )

@@ -334,5 +334,5 @@ def _more(layout: QLayout) -> QWidget:
 def _report_line(severity: str, message: str) -> str:
     word = {ERROR: tr("Error"), WARNING: tr("Warning"), NOTE: tr("Note")}[severity]
     tint = {ERROR: BAD, WARNING: DOUBTFUL}.get(severity)
-    style = f' style="background-color: rgba({tint}, 0.25)"' if tint else ""
-    return f"<div{style}>{word}: {escape(message)}</div>"
+    style = f' style="background-color: rgba({tint}, 0.45); font-weight: bold"' if tint else ""
+    return f"<div><span{style}>{word}:</span> {escape(message)}</div>"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from html import escape
 from typing import Any
 
 from qgis.core import QgsProject
@@ -60,6 +61,7 @@ class SourcePicker(QWidget):
         else:
             self.layers.setCurrentIndex(self.layers.count() - 1 if source.path else 0)
         self.selected_only.setChecked(source.feature_ids is not None)
+        self.layers.setToolTip(source.path and f"<nobr>{escape(source.path)}</nobr>")
         self._last = source
 
     def offered_layers(self) -> list[Any]:

@@ -66,7 +66,7 @@ class JacobianExport:
             if self.most_bytes > 1e9
             else f"{self.most_bytes / 1e6 + 0.05:,.1f} MB"
         )
-        return f"{len(self.rows):,} rows by {len(self.columns):,} columns, up to {size}"
+        return f"{len(self.rows):,} by {len(self.columns):,} cells, up to {size}"
 
     def write(self, path: Path, monitor: Monitor = UNWATCHED) -> None:
         require_writable(path, endings=(".csv",))

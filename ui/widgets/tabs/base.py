@@ -89,6 +89,7 @@ class Tab(QWidget):
 
 def named_combo(name: str) -> QComboBox:
     box = combo()
+    box.setMinimumContentsLength(3)
     box.setAccessibleName(name)
     box.setToolTip(name)
     return box

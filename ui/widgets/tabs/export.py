@@ -62,7 +62,8 @@ class ExportTab(Tab):
             ),
             section(
                 tr("Skims of time, distance and cost"),
-                row(self.pairs, self.travel_class, self.skim_button),
+                self.pairs,
+                row(self.travel_class, None, self.skim_button),
             ),
             section(
                 tr("Table of sensitivities (Jacobian)"),

@@ -34,6 +34,7 @@ class NetworkTab(Tab):
                 "toll": tr("a toll of 1"),
             }
         )
+        self.rank_by.setMinimumContentsLength(14)
         self.rank_button = button(tr("Rank"), self._rank)
         self.ranking = Figures([1], most_rows=7)
         self.ranking.chosen.connect(self.picker.zoom_to)

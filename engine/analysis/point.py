@@ -14,8 +14,9 @@ from ..model.demand import Demand
 from ..monitor import UNWATCHED, Monitor
 from ..solver.assembly import assembled
 from ..solver.feedback import Feedback
-from ..solver.loading import Loading, Response
+from ..solver.loading import Loading
 from ..solver.problem import ClassProblem, build_problem
+from ..solver.response import Response
 from ..solver.state import State, linearise
 
 T = TypeVar("T")

@@ -21,8 +21,8 @@ from ..model.delay import DELAY_PARAMETERS
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
 from ..monitor import CancelCallback, Monitor, ProgressCallback
-from ..solver.loading import Response
 from ..solver.problem import class_open_links, class_tolls
+from ..solver.response import Response
 from .accuracy import Accuracy, assess
 from .change import Change, link_totals, rows_along_routes
 from .point import OperatingPoint

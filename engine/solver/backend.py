@@ -32,7 +32,7 @@ class Backend(NamedTuple):
     name: str
     grow_trees: Callable[[Graph, np.ndarray, np.ndarray], Trees]
     load_batch: Callable[[Graph, Batch, Routes, ArcCosts, Trees, Effort, np.ndarray], LoadedBatch]
-    linearise: Callable[[Batch, Routes, ArcCosts], LinearBatch]
+    linearise: Callable[[np.ndarray, Routes, ArcCosts], LinearBatch]
 
     def most_pairs(self, graph: Graph) -> int:
         """Return the size of a batch."""
@@ -87,7 +87,9 @@ def _probe(backend: Backend) -> np.ndarray:
     trees = backend.grow_trees(graph, cost, batch.destinations)
     stop = np.zeros(1, bool)
     loaded = backend.load_batch(graph, batch, Routes.empty(1), costs, trees, Effort(1e-12), stop)
-    return np.append(loaded.flow, backend.linearise(batch, loaded.routes, costs).product(cost**2))
+    return np.append(
+        loaded.flow, backend.linearise(batch.trips, loaded.routes, costs).product(cost**2)
+    )
 
 
 def _wanted(name: str) -> str:

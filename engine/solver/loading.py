@@ -1,4 +1,4 @@
-"""Load one class at given costs: every pair's optimal flow, and how it responds to a change."""
+"""Load one class at given costs: find every pair's optimal flow."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import Callable, TypeVar
 
 import numpy as np
 
-from ..indexing import starts
 from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
 from .backend import Backend
@@ -20,7 +19,6 @@ T = TypeVar("T")
 _MOST_KEPT_DISTANCES = 64_000_000
 _LOOSEST_BOUND = 0.04  # beyond this, the wider searches cost more than new distances
 _FIRST_REACHES = (0.2, 0.45)
-_LEAST_CHAINS_PER_JOB = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,42 +179,3 @@ class Loading:
         flow = graph.copy_to_links(routes.sum_by_arc(routes.share, graph.arc_count))
         loader = replace(self.loader, pairs=pairs)
         return replace(self, loader=loader, routes=[routes], distances=None, flow=flow)
-
-
-class Response:
-    """S = Σ q_w S_w for one class: a rise g in link costs changes its flows by −S g."""
-
-    def __init__(self, loading: Loading, monitor: Monitor = UNWATCHED) -> None:
-        self._graph, self._threads = loading.pairs.graph, loading.loader.threads
-        linearise = loading.loader.backend.linearise
-        batches = list(
-            loading.each_batch(
-                lambda batch, routes, _: linearise(batch, routes, loading.costs), monitor
-            )
-        )
-        # One product is quick, so small batches share a job.
-        chains = np.array([len(routes.share) for routes in loading.routes], int)
-        job = starts(chains) // _LEAST_CHAINS_PER_JOB
-        self._jobs = [[batches[i] for i in np.flatnonzero(job == j)] for j in np.unique(job)]
-
-    def product(self, by_link: np.ndarray) -> np.ndarray:
-        if not by_link.any():
-            return np.zeros(by_link.shape)
-        if by_link.ndim == 2:
-            return np.column_stack([self.product(column) for column in by_link.T])
-        g, zero = self._graph.sum_to_arcs(by_link), np.zeros(self._graph.arc_count)
-        parts = self._run(lambda job: sum((batch.product(g) for batch in self._jobs[job]), zero))
-        return self._graph.copy_to_links(sum(parts, zero))
-
-    def quadratic_form(self, by_link: np.ndarray) -> np.ndarray:
-        """Return gᵀ S_w g for each pair."""
-        g = self._graph.sum_to_arcs(by_link)
-        parts = self._run(
-            lambda job: np.concatenate([batch.quadratic_form(g) for batch in self._jobs[job]])
-        )
-        return np.concatenate([np.zeros(0), *parts])
-
-    def _run(self, job: Callable[[int], np.ndarray]) -> Iterator[np.ndarray]:
-        if len(self._jobs) == 1:
-            return iter([job(0)])
-        return in_order(lambda index, _: job(index), len(self._jobs), self._threads)

@@ -98,7 +98,7 @@ class Iteration:
             if self._is_spent() or failures > 1 or state.residual <= 0.1 * self._tolerance:
                 break
             self._record(state, 1.0, 1.0)
-            assumed = state.advanced(self._direction(state))
+            assumed = state.advanced(self._direction(state, rough=True))
             if not reaches and state.residual <= 0.3 * math.sqrt(self._tolerance):
                 return self._load(self._problem, assumed, state, self._exact)
             accuracy = min(max(state.residual**2, 1e-9), 1e-2)
@@ -150,7 +150,10 @@ class Iteration:
                 return state, STALLED
 
     def _search_line(self, state: State, length: float) -> tuple[State, float] | None:
-        direction = self._direction(state)
+        # A last step need gain little, and a rough response gives that.
+        direction = self._direction(
+            state, rough=length == 1 and state.residual < 30 * self._tolerance
+        )
         while length >= _SHORTEST_STEP:
             trial = self._load(
                 state.problem, state.advanced(length * direction), state, self._exact
@@ -166,10 +169,12 @@ class Iteration:
             length *= min(max(parabola_minimum, 0.1), 0.5)
         return None
 
-    def _direction(self, state: State, feedback: Feedback | None = None) -> np.ndarray:
+    def _direction(
+        self, state: State, feedback: Feedback | None = None, rough: bool = False
+    ) -> np.ndarray:
         # No tighter than Newton's own error, nor than the last step needs.
         tolerance = min(max(3 * state.residual, 0.1 * self._tolerance / state.residual), 0.1)
-        feedback = feedback or linearise(state, state.assumed, self._monitor)
+        feedback = feedback or linearise(state, state.assumed, self._monitor, rough)
         return feedback.newton_step(state.flow - state.assumed, tolerance, self._monitor)
 
     def _load(

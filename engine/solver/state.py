@@ -10,8 +10,9 @@ import numpy as np
 from ..indexing import dot
 from ..monitor import UNWATCHED, Monitor
 from .feedback import Feedback
-from .loading import Loading, Response
+from .loading import Loading
 from .problem import Problem
+from .response import Response
 from .routes import Effort
 
 _MOST_GROWTH = 1.3
@@ -93,10 +94,12 @@ def load(
     return State(problem, assumed, cost, tuple(loadings), effort)
 
 
-def linearise(state: State, flow: np.ndarray, monitor: Monitor = UNWATCHED) -> Feedback:
+def linearise(
+    state: State, flow: np.ndarray, monitor: Monitor = UNWATCHED, rough: bool = False
+) -> Feedback:
     """Return the feedback with the state's routes, and the delay functions' slopes at ``flow``."""
     return Feedback(
-        [Response(loading, monitor.silent()) for loading in state.loadings],
+        [Response(loading, monitor.silent(), rough) for loading in state.loadings],
         [part.car_equivalents for part in state.problem.classes],
         state.problem.congestion.slope(flow),
     )

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.perturbation import ENTROPY
-from ..routes import ArcCosts, Batch, Routes
+from ..routes import ArcCosts, Routes
 from .balance import chain_weight
 from .jit import entry_point, with_room
 from .skyline import factor, lay_out, substitute
 
 
 class LinearBatch:
-    def __init__(self, batch: Batch, routes: Routes, costs: ArcCosts) -> None:
-        self._trips, self._routes = batch.trips, routes
+    def __init__(self, trips: np.ndarray, routes: Routes, costs: ArcCosts) -> None:
+        self._trips, self._routes = trips, routes
         self._factors = _factor_all(routes, costs.scale, costs.perturbation is ENTROPY)
 
     def product(self, by_arc: np.ndarray) -> np.ndarray:

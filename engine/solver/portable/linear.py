@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from ...indexing import starts
-from ..routes import ArcCosts, Batch, Routes
+from ..routes import ArcCosts, Routes
 from .laplacian import factor_laplacians
 
 
 class LinearBatch:
-    def __init__(self, batch: Batch, routes: Routes, costs: ArcCosts) -> None:
+    def __init__(self, trips: np.ndarray, routes: Routes, costs: ArcCosts) -> None:
         tail, head = routes.ends()
         curvature = routes.sum_over_chains(costs.scale) * costs.perturbation.curvature(routes.share)
         self._factor = factor_laplacians(
@@ -33,7 +33,7 @@ class LinearBatch:
         self._arcs_transposed, self._incidence_transposed = self._arcs.T, self._incidence.T
         self._weight = 1 / curvature[responds]
         self._pair = routes.pair_of_chain()[responds].astype(np.int32)
-        self._trips = batch.trips
+        self._trips = trips
 
     def _respond(self, by_arc: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         g = self._arcs @ by_arc

@@ -76,9 +76,8 @@ class WhatIfTab(Tab):
         self.summary.setVisible(not len(self.picker.links))
         if run is None:
             return
-        # Until the new answer is there, the old map must not pass for it.
-        self.workspace.group().show_only("flows")
         if not len(self.picker.links):
+            self.workspace.group().show_only("flows")
             return
         question = WhatIf(run, self.picker.links, quantity, self.mode.currentData())
         if quantity == "closure":

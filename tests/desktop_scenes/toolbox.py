@@ -161,3 +161,8 @@ def _in_the_dialogs(desktop, folder, inputs, slower):
     assert_allclose(second, 2 * first, atol=1e-6)
     desktop.wait(batch.runButton().isEnabled)
     batch.close()
+
+
+def run_the_manuals_example(desktop, folder):
+    exec((folder / "example.py").read_text(), {})
+    assert opened(f"{folder}/works.gpkg|layername=changes").featureCount() > 3000

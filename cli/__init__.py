@@ -28,6 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     chosen = build_parser().parse_args(arguments)
     console = Console(chosen.quiet)
     warnings.simplefilter("ignore", NotConvergedWarning)  # each command says so itself
+    warnings.filterwarnings(
+        "ignore", "Neither .*UseExceptions"
+    )  # GDAL's errors are checked either way
     try:
         return int(chosen.run(chosen, console) or 0)
     except (InputError, NotConvergedError, OSError) as error:

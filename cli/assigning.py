@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,12 @@ from ..engine.errors import InputError
 from ..engine.examples import EXAMPLES, write_example
 from ..engine.inputs import Checked, Options, check_inputs
 from ..engine.inputs.option_tables import read_classes, read_road_types
-from ..engine.inputs.options import CONTROLS
-from ..engine.inputs.report import NOTE
+from ..engine.inputs.options import CONTROLS, Control
+from ..engine.inputs.report import NOTE, Report
 from ..engine.results.files.safety import require_writable
 from ..engine.results.files.saved import require_savable, save_run
 from ..engine.results.maps.base_maps import flow_map, problem_map
-from ..engine.results.maps.imported import imported_layers
+from ..engine.results.maps.imported import IMPORT_CONTROLS, imported_layers
 from ..engine.results.run import solve_model
 from ..engine.results.wording import totals_sentence
 from .console import BAD_INPUT, NOT_CONVERGED, TABLE_ENDINGS, Console, add_command, machine_of
@@ -34,7 +35,7 @@ def add_commands(commands: Any) -> None:
     parser = add_command(commands, "import", import_network)
     parser.add_argument("source", help="a TNTP or GMNS folder, or an OSM extract")
     parser.add_argument("--out", type=Path, required=True, help="the .gpkg to write")
-    _add_options(parser)
+    _add_options(parser, IMPORT_CONTROLS)
     parser = add_command(commands, "example", example)
     parser.add_argument("name", nargs="?", choices=list(EXAMPLES), default="river-city")
     parser.add_argument("--folder", type=Path, default=Path(), help="where to write it")
@@ -50,17 +51,17 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
         "--zones", help="points, polygons or a list of nodes; without it, the demand names nodes"
     )
     parser.add_argument("--classes", help="a table with a row for each class")
-    _add_options(parser)
+    _add_options(parser, CONTROLS)
 
 
-def _add_options(parser: argparse.ArgumentParser) -> None:
+def _add_options(parser: argparse.ArgumentParser, controls: Sequence[Control]) -> None:
     parser.add_argument(
         "--road-types", help="a table of defaults by road type, instead of the one for OSM"
     )
     groups = {
-        name: parser.add_argument_group(name) for name in dict.fromkeys(c.group for c in CONTROLS)
+        name: parser.add_argument_group(name) for name in dict.fromkeys(c.group for c in controls)
     }
-    for control in CONTROLS:
+    for control in controls:
         flag, group = "--" + control.name.replace("_", "-"), groups[control.group]
         text = control.help + (
             f" Default: {control.default}." if control.default not in ("", False) else ""
@@ -81,7 +82,7 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _options(chosen: argparse.Namespace) -> Options:
-    options = Options(**{control.name: getattr(chosen, control.name) for control in CONTROLS})
+    options = Options(**{c.name: getattr(chosen, c.name, c.default) for c in CONTROLS})
     if chosen.road_types:
         options = replace(options, road_types=read_road_types(chosen.road_types))
     return (
@@ -98,19 +99,18 @@ def _inputs(chosen: argparse.Namespace, options: Options) -> list[Any]:
 
 def _checked(sources: tuple[Any, Any, Any], options: Options, console: Console) -> Checked:
     checked = check_inputs(*sources, options, progress=console.monitor.part(0, 0.1).report)
-    guessed = [
-        c.name for c in CONTROLS if getattr(options, c.name) != getattr(checked.options, c.name)
-    ]
-    flags = (f"--{name.replace('_', '-')} {getattr(checked.options, name)}" for name in guessed)
-    if guessed:
+    if guesses := checked.options.differences_from(options):
+        flags = (f"--{name.replace('_', '-')} {value}" for name, value in guesses.items())
         console.say(f"Guessed: {' '.join(flags)}")
-    if checked.report.summary:
-        console.say(checked.report.summary)
-    for finding in checked.report.findings:
-        (console.say if finding.severity == NOTE else console.complain)(
-            f"{finding.severity.capitalize()}: {finding.message}"
-        )
+    _tell(checked.report, console)
     return checked
+
+
+def _tell(report: Report, console: Console) -> None:
+    if report.summary:
+        console.say(report.summary)
+    for finding in report.findings:
+        (console.say if finding.severity == NOTE else console.complain)(str(finding))
 
 
 def check(chosen: argparse.Namespace, console: Console) -> int:
@@ -162,7 +162,7 @@ def import_network(chosen: argparse.Namespace, console: Console) -> None:
     """Turn TNTP, GMNS or OSM data into layers that are ready to run."""
     require_writable(chosen.out, [chosen.source], (".gpkg",))
     outputs, report = imported_layers(chosen.source, _options(chosen), console.monitor)
-    console.complain(str(report)) if report.messages("warning") else console.say(str(report))
+    _tell(report, console)
     console.write(chosen.out, outputs)
 
 

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """The input cannot be used. The message names the rows and the remedy."""
 
 
+class NotMarginalError(InputError):
+    """The change has no derivative, so it must be solved instead of predicted."""
+
+
 class Cancelled(Exception):
     """The caller's ``cancel`` function returned true."""
 

@@ -143,6 +143,7 @@ class Desktop:
 
     def show_tab(self, tab: QWidget) -> Any:
         self.panel.tabs.setCurrentWidget(tab)
+        self.settle()
         return tab
 
     def zoom_to_roads(self, factor: float = 1.05) -> None:

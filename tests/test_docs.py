@@ -7,13 +7,13 @@ import shutil
 import subprocess
 
 import pytest
+from support.qgis_desktop import play
+from support.shared import ROOT
 
 from purc_traffic.cli import main
 from purc_traffic.engine import equilibrium
 from purc_traffic.engine.model import network
 from purc_traffic.scripts.desktop import environment, make_profile, qgis_process
-from support.qgis_desktop import play
-from support.shared import ROOT
 
 
 def blocks(page, language):

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import NotMarginalError
 from ..model.delay import DELAY_PARAMETERS
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
@@ -210,13 +210,13 @@ def _require_marginal(
     old = base.network
     remedy = "That has no derivative here: use solve(network, demand, start=base)."
     if not network.has_layout_of(old):
-        raise InputError(f"The scenario has other links or centroids than the base. {remedy}")
+        raise NotMarginalError(f"The scenario has other links or centroids than the base. {remedy}")
     traits = [
         [[getattr(part, name) for name in _CLASS_TRAITS] for part in side]
         for side in (classes, [part.travel_class for part in base.classes])
     ]
     if traits[0] != traits[1] or network.period_hours != old.period_hours:
-        raise InputError(f"The scenario has other classes, or another period. {remedy}")
+        raise NotMarginalError(f"The scenario has other classes, or another period. {remedy}")
     reopened = [
         class_open_links(network, new) != part.is_open for new, part in zip(classes, base.classes)
     ]
@@ -230,6 +230,6 @@ def _require_marginal(
         ),
     ):
         if differs.any():
-            raise InputError(
+            raise NotMarginalError(
                 f"The scenario {what} {old.name_links(np.flatnonzero(differs))}. {remedy}"
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -97,6 +98,18 @@ class Model:
         if not found:
             raise InputError("No link is named. Give one or more link ids, separated by commas.")
         return np.unique(np.concatenate(found))
+
+    def displaced(self, link_ids: Sequence[Any], earlier: Model) -> list[Any]:
+        """Return the ids that are gone since the earlier model, or now name another place."""
+
+        def place(model: Model, link_id: Any) -> Any:
+            link, shapes = model.network.link_index.get(link_id), model.links.shapes
+            if link is None or shapes is None:
+                return link
+            line = shapes.take(np.array([link]))
+            return line.vertex_at(0), line.vertex_at(1)
+
+        return [link for link in link_ids if not _agree(place(self, link), place(earlier, link))]
 
     def is_same_as(self, other: Model) -> bool:
         """Whether both give the same equilibrium and the same map, apart from rounding."""

@@ -238,6 +238,10 @@ class Options:
         names = "perturbation", "spread", "value_of_time", "tolerance", "max_iterations"
         return {name: getattr(self, name) or None for name in names}
 
+    def differences_from(self, other: Options) -> dict[str, Any]:
+        values = {control.name: getattr(self, control.name) for control in CONTROLS}
+        return {name: value for name, value in values.items() if value != getattr(other, name)}
+
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 

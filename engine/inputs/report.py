@@ -30,6 +30,9 @@ class Finding:
     """Names the features, and the remedy."""
     places: Places | None = None
 
+    def __str__(self) -> str:
+        return f"{self.severity.capitalize()}: {self.message}"
+
 
 class TripCount(NamedTuple):
     assigned: float = 0.0
@@ -74,8 +77,7 @@ class Report:
         return bool(self.messages(ERROR))
 
     def __str__(self) -> str:
-        lines = [f"{finding.severity.capitalize()}: {finding.message}" for finding in self.findings]
-        return "\n".join([self.summary, *lines]).strip()
+        return "\n".join([self.summary, *map(str, self.findings)]).strip()
 
     def problem_table(self) -> Table:
         """Return a point for each place where something is wrong."""

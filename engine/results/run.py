@@ -12,7 +12,7 @@ from ..analysis.accuracy import Accuracy, relative_error
 from ..analysis.change import Change
 from ..analysis.prediction import Prediction
 from ..equilibrium import Equilibrium, solve
-from ..errors import NotConvergedError
+from ..errors import NotConvergedError, NotMarginalError
 from ..inputs.building.checking import check_inputs
 from ..inputs.model import Model
 from ..inputs.options import Options
@@ -29,13 +29,13 @@ class Run:
     """The places that the input check warned of."""
 
     def predict(self, scenario: Scenario, monitor: Monitor = UNWATCHED) -> Appraisal:
-        """Predict a scenario. One with a closure is solved exactly instead."""
+        """Predict a scenario. One that has no derivative, as a closure, is solved instead."""
         appraisal = Appraisal(self, scenario)
-        if scenario.has_closure:
+        try:
+            prediction = self.base.predict(*appraisal.inputs(), cancel=monitor.cancel)
+        except NotMarginalError:
             return appraisal.solved(monitor)
-        return replace(
-            appraisal, prediction=self.base.predict(*appraisal.inputs(), cancel=monitor.cancel)
-        )
+        return replace(appraisal, prediction=prediction)
 
     def appraise(
         self, scenario: Scenario, exact: bool = False, monitor: Monitor = UNWATCHED
@@ -59,7 +59,8 @@ class Appraisal:
     accuracy: Accuracy | None = None
     exact: Change | None = None
     difference: Change | None = None
-    """Set instead of the others when this stands for one scenario less another."""
+    against: Appraisal | None = None
+    """Set with ``difference`` when this is compared with another scenario, not with the base."""
 
     @property
     def change(self) -> Change:
@@ -70,8 +71,13 @@ class Appraisal:
         return change
 
     @property
+    def flow_before(self) -> np.ndarray:
+        return self.run.base.flow + (self.against.change.flow_change if self.against else 0)
+
+    @property
     def changed_links(self) -> np.ndarray:
-        return self.run.model.network.find_links(self.scenario.link_ids)
+        others = self.against.scenario.link_ids if self.against else []
+        return self.run.model.network.find_links(self.scenario.link_ids + others)
 
     @property
     def true_error(self) -> float | None:
@@ -117,6 +123,11 @@ class Appraisal:
         if not after.converged:
             raise NotConvergedError(f"Scenario “{self.scenario.name}”: {after.status}")
         return replace(self, exact=base.compare(after, cancel=monitor.cancel))
+
+    def less(self, other: Appraisal) -> Appraisal:
+        """Return the difference from another scenario of the same run."""
+        scenario = replace(self.scenario, name=f"{self.scenario.name} less {other.scenario.name}")
+        return Appraisal(self.run, scenario, difference=self.change - other.change, against=other)
 
     def changes(self) -> Any:
         """Return the links and their flow changes as a GeoDataFrame."""

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from functools import cache
 from typing import Callable, TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..monitor import UNWATCHED, Monitor
 T = TypeVar("T")
 _POLL_SECONDS = 0.05
 _QUEUED_PER_THREAD = 8
+_per_caller = threading.local()
 
 
 def available_cores() -> int:
@@ -24,10 +25,16 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-@cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Keyed by process too: a forked child inherits the pool but none of its threads."""
-    return ThreadPoolExecutor(threads, f"purc-{process}")
+def _pool(threads: int) -> ThreadPoolExecutor:
+    """Each calling thread has its own pool, so a click never queues behind a long job.
+
+    The key holds the process too: a forked child inherits the pool but none of its threads.
+    """
+    pools, key = vars(_per_caller), f"{os.getpid()} {threads}"
+    if key not in pools:
+        pools[key] = ThreadPoolExecutor(threads, "purc")
+    pool: ThreadPoolExecutor = pools[key]
+    return pool
 
 
 def in_order(
@@ -39,7 +46,7 @@ def in_order(
     code can read it.
     """
     stop = np.zeros(1, bool)
-    pool = _pool(threads, os.getpid())
+    pool = _pool(threads)
     queue: deque[Future[T]] = deque()
     try:
         for done in range(count):

@@ -62,6 +62,10 @@ def ask_everything(desktop, folder):
         desktop.pause(0.05)
         assert not page.horizontalScrollBar().isVisible(), panel.tabs.tabText(index)
 
+    desktop.click(market)
+    what_if = desktop.show_tab(panel.what_if)
+    assert what_if.view.appraisal.changed_links.tolist() == [market]
+
     def legend():
         return [
             rule.label() for rule in layer_of(desktop, "flows").renderer().rootRule().children()
@@ -137,10 +141,15 @@ def _scenarios(desktop, run, market, folder):
     own = values(layer_of(desktop, "changes"), "flow_change")
     desktop.save_as(tab.view.report_button, folder / "report.html")
     assert "Benefit to &lt;b&gt;lorries" in (folder / "report.html").read_text(encoding="utf-8")
+    desktop.save_as(tab.view.pairs_button, folder / "pairs.csv")
+    pairs = csv.DictReader((folder / "pairs.csv").read_text().splitlines())
+    by_zone = values(layer_of(desktop, "welfare"), "origin_money")
+    assert_allclose(sum(float(pair["money"]) for pair in pairs), by_zone.sum())
     desktop.choose(tab.against, 0)
     desktop.press(tab.exact_button)
     closure = run.predict(tab.scenarios[0]).change.flow_change
     assert_allclose(values(layer_of(desktop, "changes"), "flow_change"), own - closure, atol=0.1)
+    assert_allclose(values(layer_of(desktop, "changes"), "new_flow"), run.base.flow + own, atol=0.1)
     look(desktop, "difference")
 
 

@@ -185,3 +185,20 @@ def test_munich_is_reported_line_by_line_and_runs_once_told_how(data):
         capacity_factor=10,
     )
     assert sum(model.trips) == pytest.approx(2264377.3) and model.trips.no_route > 0
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_zones_match_by_their_own_field_and_not_by_row_number():
+    zones = {"fid": [1, 2], "code": [2, 1], "node": [1, 2]}
+    run = assign(ROADS, {"origin": [2], "destination": [1], "trips": [5]}, zones)
+    assert run.base.flow[:2].tolist() == [5, 0]
+
+
+def test_links_that_an_edit_has_renumbered_are_found(tmp_path):
+    def model(name, offsets):
+        rows = [{"wkt": gis.line((0, n), (0.01, n)), "from": 1, "to": 2} for n in offsets]
+        trips = {"origin": [1], "destination": [2], "trips": [5]}
+        return read_model(gis.write_layer(tmp_path / name, rows, 4326), trips, speed=50, capacity=9)
+
+    before, after = model("a.shp", [0, 1, 2]), model("b.shp", [0, 2])
+    assert after.displaced(["0:AB", "1:AB", "2:AB"], before) == ["1:AB", "2:AB"]

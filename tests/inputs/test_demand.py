@@ -79,6 +79,12 @@ def test_layouts_agree(tmp_path, text):
     assert cells(written(tmp_path, text)) == EXPECTED
 
 
+def test_zones_named_like_fields_and_lists_with_no_header(tmp_path):
+    square = "origin,C,D,Total\nC,,5,5\nD,2,,2\n"
+    assert cells(written(tmp_path, square)) == {("C", "D"): 5, ("D", "C"): 2}
+    assert cells(written(tmp_path, "C,D,5\nD,C,2\n")) == {("C", "D"): 5, ("D", "C"): 2}
+
+
 def test_a_zone_that_happens_to_equal_a_sum_is_kept(tmp_path):
     assert len(cells(written(tmp_path, "zone,1,2,3\n1,1,1,1\n2,1,1,1\n3,2,2,2\n"))) == 9
 

@@ -233,6 +233,14 @@ def test_the_questions_give_the_papers_figures(five, paper, tmp_path):
     ]
 
 
+def test_a_capacity_set_on_an_unlimited_link_is_solved(five, tmp_path, capsys):
+    inputs, result = five.with_name("five_nodes.gpkg"), tmp_path / "a.gpkg"
+    assert run("assign", inputs, inputs, "--capacity", "none", "--out", result) == 0
+    change = "--change", "capacity", "--links", "1", "--amount", "9", "--mode", "set"
+    assert run("scenario", result, *change) == 0
+    assert "Solved exactly" in capsys.readouterr().out
+
+
 def test_critical_links_agree_with_a_small_scenario(five, tmp_path):
     assert run("critical", five, "--out", tmp_path / "a.csv") == 0
     ranked = rows(tmp_path / "a.csv")

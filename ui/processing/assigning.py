@@ -30,7 +30,7 @@ from ...engine.monitor import Monitor
 from ...engine.results import save_run
 from ...engine.results.files.saved import require_savable
 from ...engine.results.maps.base_maps import connector_map, flow_map, problem_map
-from ...engine.results.maps.imported import imported_layers
+from ...engine.results.maps.imported import IMPORT_CONTROLS, imported_layers
 from ...engine.results.run import solve_model
 from ...engine.results.wording import totals_sentence
 from ..common import machine_settings, tr
@@ -44,10 +44,10 @@ _AUTO = "auto"
 class _WithOptions(Algorithm):
     """Each option of the engine is a parameter, with its name in capitals."""
 
-    groups: tuple[str, ...] = ("roads", "zones", "demand", "model")
+    controls = CONTROLS
 
     def add_options(self) -> None:
-        for control in (control for control in CONTROLS if control.group in self.groups):
+        for control in self.controls:
             name, title, default = control.name.upper(), tr(control.label), control.default
             if isinstance(default, bool):
                 parameter = QgsProcessingParameterBoolean(name, title, default)
@@ -76,7 +76,7 @@ class _WithOptions(Algorithm):
 
     def options(self, call: Call) -> Options:
         values: dict[str, Any] = {}
-        for control in (control for control in CONTROLS if control.group in self.groups):
+        for control in self.controls:
             name = control.name.upper()
             if not isinstance(control.default, str):
                 values[control.name] = call.read(
@@ -95,7 +95,7 @@ def _log(call: Call, report: Report) -> None:
     call.feedback.pushInfo(report.summary)
     for finding in report.findings:
         (call.feedback.pushInfo if finding.severity == NOTE else call.feedback.pushWarning)(
-            f"{finding.severity.capitalize()}: {finding.message}"
+            str(finding)
         )
 
 
@@ -155,12 +155,10 @@ class _FromInputs(_WithOptions):
             progress=monitor.report,
             cancel=monitor.cancel,
         )
-        guesses = (
-            c.name for c in CONTROLS if getattr(options, c.name) != getattr(checked.options, c.name)
-        )
+        guesses = checked.options.differences_from(options).items()
         call.feedback.pushInfo(
             tr("Guessed: {}").format(
-                ", ".join(f"{n.upper()}={getattr(checked.options, n)}" for n in guesses)
+                ", ".join(f"{name.upper()}={value}" for name, value in guesses)
             )
         )
         _log(call, checked.report)
@@ -251,7 +249,7 @@ class Assign(_FromInputs):
 
 
 class _Import(_WithOptions):
-    groups = ("roads",)
+    controls = IMPORT_CONTROLS
     has_demand = True
 
     def source_parameter(self) -> QgsProcessingParameterFile:

@@ -21,6 +21,7 @@ from ...engine.results.maps.base_maps import band_scale, problem_map
 from ...engine.results.maps.styles import BAND_SCALE
 from ...engine.results.run import solve_model
 from ...engine.results.wording import totals_sentence
+from ...engine.text import listing
 from ..common import TITLE, machine_settings, tr
 from ..layers.attachments import refill_live_layers, store_live_layers
 from ..layers.run_group import RunGroup, band_scale_of, bring_into_view
@@ -143,10 +144,8 @@ class Workspace(QObject):
         self.check(inputs, then_solve=True)
 
     def open_result(self, path: str) -> None:
-        record, machine = (
-            self._record_at(Path(path)) or RunRecord(Inputs(result_path=path)),
-            machine_settings(),
-        )
+        record = self._record_at(Path(path)) or RunRecord(Inputs(result_path=path))
+        machine = machine_settings()
         self.jobs.start(
             OPEN,
             tr("Opening the result"),
@@ -191,10 +190,8 @@ class Workspace(QObject):
         if model is None or not then_solve or not all(map(self.confirm, too_large)):
             return
         record = self._record_at(Path(inputs.result_path)) or RunRecord(inputs)
-        start, machine = (
-            self.current.run if self.current and record is self.record else None,
-            machine_settings(),
-        )
+        start = self.current.run if self.current and record is self.record else None
+        machine = machine_settings()
 
         def work(monitor: Monitor) -> OpenRun:
             run = solve_model(model, problems, start, monitor.part(0.1, 0.92), **machine)
@@ -210,6 +207,11 @@ class Workspace(QObject):
         def show(opened: OpenRun) -> None:
             record.inputs = inputs
             self._show_new(record, opened)
+            # Deleting a feature of a shapefile renumbers the others.
+            for scenario in record.scenarios:
+                if start and (moved := model.displaced(scenario.link_ids, start.model)):
+                    text = tr("Check the scenario “{}”: its links {} have moved or gone.")
+                    self.tell(text.format(scenario.name, listing(moved)), Qgis.MessageLevel.Warning)
 
         self.jobs.start(SOLVE, tr("Solving the traffic equilibrium"), work, show, is_quiet=False)
 

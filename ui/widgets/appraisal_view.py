@@ -15,6 +15,7 @@ from ...engine.monitor import Monitor
 from ...engine.results import Appraisal
 from ...engine.results.files.drawings import scatter_svg
 from ...engine.results.files.report import write_report
+from ...engine.results.files.spreadsheet import write_csv
 from ...engine.results.maps import change_maps as maps
 from ...engine.results.wording import comparison_rows, trust, welfare_rows
 from ...engine.text import figure
@@ -38,7 +39,7 @@ class AppraisalView(QWidget):
         self.comparison, self.scatter = Figures([1]), QLabel()
         self.scatter.setAccessibleName(tr("Predicted against exact flow changes"))
         self.affected.chosen.connect(picker.zoom_to)
-        self.view = combo(act=self._draw)
+        self.view = combo(act=self.draw_maps)
         self.exact_button = button(
             tr("Solve e&xactly"),
             self.solve_exactly,
@@ -47,12 +48,17 @@ class AppraisalView(QWidget):
         self.report_button = button(
             tr("Re&port…"), self._write_report, tr("Save a one-page appraisal as HTML")
         )
+        self.pairs_button = button(
+            tr("By pair…"), self._write_pairs, tr("Save each pair's welfare change as a table")
+        )
+        views = row(self.view, self.pairs_button)
+        views.setStretch(0, 1)
         self.buttons = row(self.exact_button, self.report_button)
         self.setLayout(
             column(
                 self.trust,
                 self.welfare,
-                form((tr("Map"), self.view)),
+                form((tr("Map"), views)),
                 self.buttons,
                 self.affected,
                 self.scatter,
@@ -87,7 +93,7 @@ class AppraisalView(QWidget):
         rows = [
             (
                 run.model.describe_link(n),
-                figure(run.base.flow[n]),
+                figure(appraisal.flow_before[n]),
                 figure(change.flow_change[n], True),
             )
             for n in links
@@ -110,7 +116,7 @@ class AppraisalView(QWidget):
         }
         fill(self.view, views, maps.ABSOLUTE if self.view.currentData() == "flows" else None)
         self.exact_button.setEnabled(appraisal.prediction is not None and appraisal.exact is None)
-        self._draw()
+        self.draw_maps()
         self.show()
         if self.exact_button.isEnabled() and appraisal.accuracy is None:
             self._timer.start()
@@ -150,7 +156,7 @@ class AppraisalView(QWidget):
         if asked:
             self._workspace.jobs.start(ESTIMATE, tr("Estimating the error"), asked.checked, show)
 
-    def _draw(self) -> None:
+    def draw_maps(self) -> None:
         if not self.appraisal:
             return
         appraisal, view, group = self.appraisal, self.view.currentData(), self._workspace.group()
@@ -211,3 +217,11 @@ class AppraisalView(QWidget):
                 )
 
             export(self._workspace, self, tr("Save the report"), "appraisal.html", write)
+
+    def _write_pairs(self) -> None:
+        if appraisal := self.appraisal:
+
+            def write(path: Path, _: Monitor) -> None:
+                write_csv(path, maps.pair_welfare(appraisal).table)
+
+            export(self._workspace, self, tr("Save the welfare by pair"), "pairs.csv", write)

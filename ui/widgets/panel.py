@@ -65,6 +65,8 @@ class Panel(QgsDockWidget):
         self.setWidget(QWidget())
         self.widget().setLayout(layout)
 
+        self._tabs_up_to_date: set[int] = set()
+        self.tabs.currentChanged.connect(self._on_tab_chosen)
         self.picker.changed.connect(self._on_links_picked)
         self.picker.refused.connect(self._show_problem)
         workspace.run_changed.connect(self._show_run)
@@ -131,7 +133,17 @@ class Panel(QgsDockWidget):
 
     def _on_links_picked(self) -> None:
         self._show_problem("")
+        self._tabs_up_to_date = {self.tabs.currentIndex()}
         self.tabs.currentWidget().on_links_picked()
+
+    def _on_tab_chosen(self, index: int) -> None:
+        """A tab must not show another link's figures under the name of the picked one."""
+        tab = self.tabs.widget(index)
+        if index in self._tabs_up_to_date or not len(self.picker.links):
+            tab.on_shown()
+        else:
+            self._tabs_up_to_date.add(index)
+            tab.on_links_picked()
 
     def _show_problem(self, message: str) -> None:
         self.problem.say(message, BAD)

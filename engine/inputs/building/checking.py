@@ -98,7 +98,7 @@ def check_inputs(
     monitor.report(1)
     if model is None or report.has_errors:
         return Checked(report, options, None)
-    return Checked(report, options, replace(model, remarks=tuple(str(report).splitlines()[1:])))
+    return Checked(report, options, replace(model, remarks=tuple(map(str, report.findings))))
 
 
 def read_model(roads: Any, demand: Any, zones: Any = None, **options: Any) -> Model:

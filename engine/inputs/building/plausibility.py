@@ -53,6 +53,14 @@ def check_units(links: Links, report: Report) -> None:
                 f"that of the geometry. {remedy}"
             )
             report.add(WARNING, "units", message)
+    toll = links.values.get("toll", np.zeros(1))
+    if toll.any():
+        minutes = figure(60 * toll.max() / options.value_of_time)
+        message = (
+            f"The highest toll is {figure(toll.max())}, which weighs as much as {minutes} minutes "
+            "at this value of time."
+        )
+        report.add(NOTE, "units", message)
     speed = median_speed(links)
     if speed < slowest or speed > fastest:
         remedy = "Check the units of length, time and speed."

@@ -16,7 +16,7 @@ from ..report import NOTE, WARNING, Places, Report
 from ..tables.earth import in_metres, transformed
 from ..tables.labels import Label, encode, match
 from ..tables.shapes import LINE, Shapes
-from ..tables.table import Table
+from ..tables.table import ROW_NUMBER_FIELDS, Table, as_column
 from .connectivity import main_part
 from .directions import read_yes_no
 from .links import Links
@@ -51,7 +51,7 @@ def nodes_as_zones(links: Links, demand_labels: list[Label]) -> Zones:
             "The roads have no node ids, so the demand's zones cannot be found on them. "
             "Choose a layer of zone points or polygons."
         )
-    node = match(demand_labels, links.nodes)
+    node = _find_nodes(as_column(demand_labels), links)
     node = np.unique(node[node >= 0])
     xy = links.node_xy[node]
     shapes = Shapes.points(xy, links.crs) if links.lines else None
@@ -115,6 +115,13 @@ def zones_from_table(
             "of an unknown zone. Correct their ids, or join the zones by connectors."
         )
         report.add(WARNING, "zone cut off", message, zones.places(lost))
+    shared = np.flatnonzero((node >= 0) & (np.bincount(node + 1)[node + 1] > 1))
+    if shared.size:
+        message = (
+            f"The zones {listing([labels[z] for z in shared])} share nodes. Trips between them "
+            "count as within a zone, and their welfare is shown on one of them."
+        )
+        report.add(WARNING, "zones", message, zones.places(shared))
     if shapes is None and links.lines:
         xy = np.where(node[:, None] >= 0, links.node_xy[node], np.nan)
         zones = replace(zones, xy=xy, shapes=Shapes.points(xy, links.crs))
@@ -128,6 +135,7 @@ def _guess_label_field(table: Table, demand_labels: list[Label]) -> str:
     """Take the field that holds most of the demand's zones. Among near equals, the name decides."""
     usual = find_fields(table, ZONE)
     names = usual + [name for name in table.columns if name not in usual]
+    names.sort(key=lambda name: name.lower() in ROW_NUMBER_FIELDS)  # those would match by position
     matches = [
         np.count_nonzero(match(demand_labels, encode(table.columns[n])[0]) >= 0) for n in names
     ]
@@ -178,6 +186,8 @@ def _connectable_nodes(links: Links, options: Options, report: Report) -> np.nda
             )
             report.add(NOTE, "connectors", message)
     is_allowed = main_part(links) & np.isfinite(links.node_xy[:, 0])
+    centroids = match(links.reader.roads.hints.get("centroids", []), links.nodes)
+    is_allowed[centroids[centroids >= 0]] = False
     is_allowed[links.tail[barred]] = is_allowed[links.head[barred]] = False
     if not is_allowed.any():
         raise InputError(

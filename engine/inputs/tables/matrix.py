@@ -17,9 +17,8 @@ from ..options import Options
 from .grid import with_own_header
 from .labels import Label, as_label, encode, encode_ends, match
 from .numbers import is_number, read_numbers, says_unavailable
-from .table import Table, as_column, plain_name
+from .table import ROW_NUMBER_FIELDS, Table, as_column, plain_name
 
-_ROW_NUMBERS = ("fid", "ogc_fid", "objectid")
 _TOTAL = re.compile(
     r"(grand|row|column|col|origin|destination)?"
     r"(totals?|sums?|summe|gesamt(summe|ergebnis)?|all|somme|totale|totaal|suma|ialt|σ|∑)"
@@ -81,12 +80,14 @@ def square_matrix(name: str, origins: Any, destinations: Any, values: np.ndarray
 def matrix_from_table(table: Table, options: Options) -> Matrix:
     if "header" not in table.hints:  # a GIS table numbers its rows in a field of its own
         own = {
-            key: column for key, column in table.columns.items() if key.lower() not in _ROW_NUMBERS
+            key: column
+            for key, column in table.columns.items()
+            if key.lower() not in ROW_NUMBER_FIELDS
         }
         table = with_own_header(replace(table, columns=own))
     origin = options.origin_field or find_field(table, ORIGIN)
     destination = options.destination_field or find_field(table, DESTINATION)
-    if not (origin and destination) and _is_square(table):
+    if not (options.origin_field or options.destination_field) and _is_square(table):
         matrix = _from_square(table, options)
     else:
         matrix = _from_long(table, options, origin, destination)
@@ -126,6 +127,8 @@ def _is_square(table: Table) -> bool:
         encode(as_column(header[1:])),
     )
     shared = np.count_nonzero(match(columns, rows) >= 0)
+    if len(header) == 3 and is_number(header[2]) and not is_number(header[1]) and shared < 2:
+        return False
     if is_number(header[0]) and len(header) == 3:  # could be the first row of a headerless list
         return shared == len(table) == 2 and as_label(header[0]) == 0
     numbered = all(is_number(cell) or _is_total(cell) for cell in header[1:])

@@ -13,6 +13,8 @@ from ...errors import InputError
 from ...text import listing
 from .shapes import Shapes
 
+ROW_NUMBER_FIELDS = ("fid", "ogc_fid", "objectid")
+
 
 @dataclass(frozen=True, eq=False)
 class Table:

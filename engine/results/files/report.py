@@ -66,7 +66,11 @@ def report_html(appraisal: Appraisal) -> str:
         (label, figure(value, True), unit) for label, value, unit in welfare_rows(model, change)
     ]
     links = [
-        (model.describe_link(link), figure(base.flow[link]), figure(change.flow_change[link], True))
+        (
+            model.describe_link(link),
+            figure(appraisal.flow_before[link]),
+            figure(change.flow_change[link], True),
+        )
         for link in most_affected(appraisal.run, change.flow_change, _MOST_LISTED)
     ]
     classes = "; ".join(
@@ -84,6 +88,9 @@ def report_html(appraisal: Appraisal) -> str:
         f"{base.status}",
         *(remark for remark in model.remarks if remark.startswith("Warning")),
     ]
+    changes = [describe_change(model, part) for part in appraisal.scenario.changes]
+    for part in appraisal.against.scenario.changes if appraisal.against else ():
+        changes.append(f"Compared with: {describe_change(model, part)}")
     comparison = ""
     if appraisal.prediction and appraisal.exact:
         totals = _table(
@@ -100,7 +107,7 @@ def report_html(appraisal: Appraisal) -> str:
 <html lang="en"><head><meta charset="utf-8"><title>{name}</title>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <style>{_STYLE}</style></head><body>
-<h1>{name}</h1>{_list([describe_change(model, part) for part in appraisal.scenario.changes])}
+<h1>{name}</h1>{_list(changes)}
 <p class="trust{"" if appraisal.is_sound else " doubt"}">{escape(trust(appraisal))}</p>
 {change_map_svg(appraisal)}
 <div class="columns"><div><h2>Welfare, for the modelled period</h2>{_table(welfare, [1])}</div>

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ...inputs.tables.table import Table
-from ...model.scenario import Scenario
 from ...text import figure
 from ..run import Appraisal, Run
 from ..wording import money_unit
@@ -58,12 +57,12 @@ def change_size(appraisal: Appraisal) -> float:
 
 def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0) -> Output:
     """The legend is made for ``headroom`` times these changes, so that it can stay as they grow."""
-    run, change = appraisal.run, appraisal.change
+    run, change, before = appraisal.run, appraisal.change, appraisal.flow_before
     values = {
-        "base_flow": run.base.flow,
+        "base_flow": before,
         "flow_change": change.flow_change,
-        "new_flow": run.base.flow + change.flow_change,
-        "flow_change_pct": 100 * ratio(change.flow_change, run.base.flow),
+        "new_flow": before + change.flow_change,
+        "flow_change_pct": 100 * ratio(change.flow_change, before),
         "time_change_min": change.time_change,
         **class_columns(run.model, "change", change.class_flow_change),
         "marked": marks(run, appraisal.changed_links),
@@ -133,15 +132,6 @@ def pair_welfare(appraisal: Appraisal) -> Output:
 
 def scenario_maps(appraisal: Appraisal) -> list[Output]:
     return [change_map(appraisal), welfare_map(appraisal), pair_welfare(appraisal)]
-
-
-def difference(first: Appraisal, second: Appraisal) -> Appraisal:
-    """Return ``first`` less ``second``, in the form of one more appraisal."""
-    scenario = Scenario(
-        f"{first.scenario.name} less {second.scenario.name}",
-        [*first.scenario.changes, *second.scenario.changes],
-    )
-    return Appraisal(first.run, scenario, difference=first.change - second.change)
 
 
 def most_affected(run: Run, change: np.ndarray, count: int) -> np.ndarray:

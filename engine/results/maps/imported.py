@@ -12,7 +12,7 @@ from ...inputs.building.links import Links, build_links
 from ...inputs.building.plausibility import check_units
 from ...inputs.building.zones import centroids_by_numbering
 from ...inputs.formats.sources import find_demand_beside, read_demand, read_roads
-from ...inputs.options import Options
+from ...inputs.options import CONTROLS, Options
 from ...inputs.report import ERROR, Report
 from ...inputs.tables.labels import label_column, match
 from ...inputs.tables.shapes import Shapes
@@ -28,7 +28,16 @@ _FIELDS = {
     "alpha": "alpha",
     "beta": "beta",
     "toll": "toll",
+    "background_flow": "background_flow",
 }
+# The other options shape the model rather than the layers, and are chosen when assigning.
+_FOR_ASSIGNING = ("delay_function", "time_weight", "fixed_cost", "copenhagen", "skip_faulty")
+IMPORT_CONTROLS = tuple(
+    control
+    for control in CONTROLS
+    if (control.group == "roads" and control.name not in _FOR_ASSIGNING)
+    or control.name in ("scale", "decimal", "encoding")
+)
 
 
 def imported_layers(
@@ -36,7 +45,7 @@ def imported_layers(
 ) -> tuple[list[Output], Report]:
     """Return the roads, one row a direction, and the zones and demand if the source has them.
 
-    Values that cannot be used are left empty, so that they can be mended in QGIS.
+    A link with an unusable value gets no time, so that the check stops there until it is mended.
     """
     report, table = Report(), read_roads(source, options, monitor.part(0, 0.6, "Reading"))
     report.add_notes(table.notes)
@@ -54,8 +63,7 @@ def imported_layers(
         **{name: described[name] for name in ("name", "road_type", "source_fid")},
         **{field: links.values[name] for name, field in _FIELDS.items()},
     }
-    for field in ("time_min", "capacity"):
-        columns[field] = np.where(links.is_open | (columns[field] > 0), columns[field], np.nan)
+    columns["time_min"] = np.where(links.is_open, columns["time_min"], np.nan)
     style = qml.document([qml.Rule("Road", "", [qml.line("#777777", 0.25)])])
     outputs = [Output(Table.of("roads", columns, links.lines), "Roads", style)]
     demand = find_demand_beside(Path(source))

@@ -37,6 +37,9 @@ class Tab(QWidget):
     def on_links_picked(self) -> None:
         """Called while this tab is in front."""
 
+    def on_shown(self) -> None:
+        """Called when this tab comes to the front, and has already seen the picked links."""
+
     @property
     def run(self) -> Run | None:
         return self.workspace.current.run if self.workspace.current else None

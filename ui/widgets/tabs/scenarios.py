@@ -24,7 +24,6 @@ from ....engine.model.scenario import DemandChange, LinkChange, Scenario
 from ....engine.monitor import Monitor
 from ....engine.results import Appraisal
 from ....engine.results.files.spreadsheet import write_csv
-from ....engine.results.maps.change_maps import difference
 from ....engine.results.wording import describe_change
 from ...common import tr
 from ...session.workspace import ANSWER, ESTIMATE
@@ -123,6 +122,9 @@ class ScenariosTab(Tab):
         self.fill_zones(self.zone)
         self.fill_classes(self.travel_class, tr("all classes"))
         self._list_scenarios()
+
+    def on_shown(self) -> None:
+        self.view.draw_maps()
 
     def create(self) -> None:
         if record := self.workspace.record:
@@ -237,14 +239,18 @@ class ScenariosTab(Tab):
                 else run.predict(side, part)
                 for side, part in zip(sides, parts)
             ]
-            appraisal = difference(*found) if len(found) > 1 else found[0]
+            appraisal = found[0].less(found[1]) if len(found) > 1 else found[0]
             appraisal.change.row_welfare_change()  # kept, so that drawing is quick
             return appraisal
 
         self.workspace.jobs.cancel(ESTIMATE)
-        self.workspace.jobs.start(ANSWER, tr("Appraising the scenario"), work, self._show_answer)
+        self.workspace.jobs.start(
+            ANSWER, tr("Appraising the scenario"), work, partial(self._show_answer, sides[0])
+        )
 
-    def _show_answer(self, appraisal: Appraisal) -> None:
+    def _show_answer(self, asked: Scenario, appraisal: Appraisal) -> None:
+        if self.scenarios[self.chosen.currentIndex() :][:1] != [asked]:
+            return  # the user has edited it, or turned to another
         self.view.show_appraisal(appraisal)
         QTimer.singleShot(50, self._scroll_to_answer)  # once the layout has made room for it
 

@@ -68,6 +68,9 @@ class WhatIfTab(Tab):
         self.summary.setText(run_summary(self.run) if self.run else "")
         self.summary.show()
 
+    def on_shown(self) -> None:
+        self.view.draw_maps()
+
     def on_links_picked(self) -> None:
         run, quantity, jobs = self.run, self.quantity.currentData(), self.workspace.jobs
         self._question, self._legend_amount = None, 0.0

@@ -63,12 +63,12 @@ class PurcTrafficPlugin:
         add(menu, "help", tr("Help"), partial(show_help, "tutorial", window))
 
         self._undo = [
+            self.dialog.close,
             self.panel.shut_down,
             self.workspace.shut_down,
             partial(iface.removeDockWidget, self.panel),
             partial(iface.pluginMenu().removeAction, menu.menuAction()),
             partial(window.removeToolBar, toolbar),
-            self.dialog.close,
             *(
                 widget.deleteLater
                 for widget in (menu, toolbar, self.panel, self.dialog, self.workspace)

@@ -65,7 +65,10 @@ def add_commands(commands: Any) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--cv", type=float, help="a coefficient of variation for all, such as 0.1")
     source.add_argument(
-        "--deviations", nargs=2, metavar=("TABLE", "FIELD"), help="standard deviations"
+        "--deviations",
+        nargs=2,
+        metavar=("TABLE", "FIELD"),
+        help="standard deviations, in minutes or vehicles a period",
     )
     source.add_argument("--covariance", metavar="TABLE", help="a square table with labels")
     parser.add_argument(
@@ -95,8 +98,8 @@ def _open(chosen: argparse.Namespace, console: Console, *inputs: Any) -> Run:
 
 def scenario(chosen: argparse.Namespace, console: Console) -> None:
     """Predict or solve one change, or a table of scenarios."""
-    if bool(chosen.table) == bool(chosen.change):
-        raise InputError("Give either --change or --table.")
+    if bool(chosen.table) == any(vars(chosen).get(name) for name in COLUMNS):
+        raise InputError("Give either --table, or one --change with its links and amount.")
     if chosen.report:
         require_writable(chosen.report, [chosen.result, chosen.table], (".html", ".htm"))
     run = _open(chosen, console, chosen.table)
@@ -126,10 +129,8 @@ def scenario(chosen: argparse.Namespace, console: Console) -> None:
             write_report(path, appraisal)
             console.say(f"Wrote {path}")
     if chosen.out:
-        summary, details = (
-            change_maps.summary_table(appraisals),
-            numbered([change_maps.scenario_maps(each) for each in appraisals]),
-        )
+        summary = change_maps.summary_table(appraisals)
+        details = numbered([change_maps.scenario_maps(each) for each in appraisals])
         console.write(chosen.out, [summary, *details] if chosen.table else [*details, summary])
 
 

@@ -158,12 +158,13 @@ def _solve_and_save(
     return 0 if run.base.converged else NOT_CONVERGED
 
 
-def import_network(chosen: argparse.Namespace, console: Console) -> None:
+def import_network(chosen: argparse.Namespace, console: Console) -> int:
     """Turn TNTP, GMNS or OSM data into layers that are ready to run."""
     require_writable(chosen.out, [chosen.source], (".gpkg",))
     outputs, report = imported_layers(chosen.source, _options(chosen), console.monitor)
     _tell(report, console)
     console.write(chosen.out, outputs)
+    return BAD_INPUT if report.has_errors else 0
 
 
 def example(chosen: argparse.Namespace, console: Console) -> int:

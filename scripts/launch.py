@@ -19,10 +19,8 @@ def main(what: str) -> None:
     folder = ROOT / "build" / what
     if not is_demo:
         shutil.rmtree(folder, ignore_errors=True)
-    profiles, pictures = (
-        make_profile(folder / "qgis"),
-        folder if is_demo else ROOT / "docs" / "images",
-    )
+    profiles = make_profile(folder / "qgis")
+    pictures = folder if is_demo else ROOT / "docs" / "images"
     print("Compiling the solver (slow only the first time), and starting QGIS", flush=True)
     choose_backend()
     screen = "" if has_screen else "1600x900" if is_demo else "1366x768"

@@ -147,10 +147,8 @@ def compare(base: OperatingPoint, other: OperatingPoint, monitor: Monitor) -> Ch
     by_row = {1: -rows_along_routes(base, cost_change), 2: np.concatenate(gains)}
     if any((old.is_open != new.is_open).any() for old, new in zip(base.classes, other.classes)):
         by_row[1] = np.full_like(by_row[1], np.nan)
-    flow_change, toll_change = (
-        other.class_flow - base.class_flow,
-        other.class_toll - base.class_toll,
-    )
+    flow_change = other.class_flow - base.class_flow
+    toll_change = other.class_toll - base.class_toll
     totals = link_totals(base, flow_change, other.time - base.time, toll_change)
     totals["flow_change"] = other.flow - base.flow  # the car equivalents may differ
     return Change(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,5 +36,5 @@ def write_example(name: str, folder: Path) -> Example:
     module, path = _MODULES[name], folder / f"{name.replace('-', '_')}.gpkg"
     outputs = module.build()
     if not path.exists():
-        write_geopackage(path, outputs)
+        write_geopackage(path, [replace(output, is_input=True) for output in outputs])
     return Example(module.TITLE, path, {o.table.name: o.title for o in outputs}, module.OPTIONS)

@@ -129,10 +129,8 @@ def _box(west: float, south: float, east: float, north: float, steps: int) -> np
 def _zones() -> Table:
     rings = []
     for column, row in _zone_corners():
-        south, north = (
-            row - 0.5 + 0.3 * (row == 1),
-            row + _ZONE_SIZE - 0.5 - 0.3 * (row == 1 - _ZONE_SIZE),
-        )
+        south = row - 0.5 + 0.3 * (row == 1)
+        north = row + _ZONE_SIZE - 0.5 - 0.3 * (row == 1 - _ZONE_SIZE)
         rings.append(_box(column - 0.5, south, column + _ZONE_SIZE - 0.5, north, 16))
     return _polygons("zones", {"zone": np.arange(1, len(rings) + 1)}, rings)
 

@@ -49,7 +49,8 @@ def read_spread(
 def _read_deviations(source: Any, field: str, model: Model, parameter: str) -> np.ndarray:
     """Return a deviation for each link or demand row. Whatever the table leaves out is certain.
 
-    Links are matched by a ``link_id`` field that holds this run's ids, or else by feature id.
+    Deviations are in the results' units: minutes, or vehicles in the modelled period. Links are
+    matched by a ``link_id`` field that holds this run's ids, or else by feature id.
     """
     table = read_table(source, "the deviations", ["", LINE], model.options)
     values = np.nan_to_num(cell_values(table, [field], model.options)[:, 0], posinf=np.inf)
@@ -60,13 +61,16 @@ def _read_deviations(source: Any, field: str, model: Model, parameter: str) -> n
             find_field(table, DESTINATION) or "destination",
         )
         ends = (cleaned(table.require(name, "the pairs")).tolist() for name in names)
-        trips, rows = (
-            np.concatenate([part.demand.trips for part in model.classes]),
-            _pair_rows(model),
-        )
+        trips = np.concatenate([part.demand.trips for part in model.classes])
+        rows = _pair_rows(model)
         deviations = np.zeros(len(trips))
         for origin, destination, value in zip(*ends, values):
             own = rows.get((model.node_of(origin), model.node_of(destination)), [])
+            if value and not own:
+                raise InputError(
+                    f"{table.name} gives a deviation for {origin} → {destination}, which has no "
+                    "trips. Remove that row."
+                )
             deviations[own] = value * np.sqrt(
                 trips[own] / trips[own].sum()
             )  # classes share the variance
@@ -82,9 +86,16 @@ def _read_deviations(source: Any, field: str, model: Model, parameter: str) -> n
             f"{table.name} needs a link_id field with ids such as {model.network.link_labels[0]}."
         )
     by_feature = dict(zip(table.ids.tolist(), values))
-    return np.array(
-        [by_feature.get(fid, 0.0) for fid in model.links.columns["source_fid"].tolist()]
-    )
+    fids, time = model.links.columns["source_fid"].tolist(), model.network.free_flow_time
+    deviations = np.array([by_feature.get(fid, 0.0) for fid in fids])
+    if parameter == "free_flow_time":  # the pieces of a split feature share its variance
+        _, side = np.unique(
+            [f"{f} {d}" for f, d in zip(fids, model.links.columns["direction"])],
+            return_inverse=True,
+        )
+        whole = np.bincount(side, time)[side]
+        deviations *= np.sqrt(np.divide(time, whole, out=np.ones_like(time), where=whole > 0))
+    return deviations
 
 
 def _read_covariance(source: Any, model: Model, parameter: str) -> tuple[np.ndarray, np.ndarray]:

@@ -53,21 +53,15 @@ def _read_rows(table: Table, kind: type) -> list[dict[str, Any]]:
             continue
         labels = [as_label(cell) for cell in column.tolist()]
         if item.default is MISSING or isinstance(item.default, str):
-            values, is_faulty = (
-                [str(label) for label in labels],
-                np.array([label is None and item.name == "name" for label in labels], bool),
-            )
+            values = [str(label) for label in labels]
+            is_faulty = np.array([label is None and item.name == "name" for label in labels], bool)
         elif isinstance(item.default, bool):
             yes, is_faulty = read_yes_no(column)
             values = yes.tolist()
         else:
-            numbers = read_numbers(
-                column, table.name, usual_decimal=table.hints.get("decimal", ".")
-            )
-            values, is_faulty = (
-                none_for_nan(numbers.values),
-                numbers.is_unreadable,
-            )
+            numbers = read_numbers(column, table.name, decimal=table.hints.get("decimal", "."))
+            values = none_for_nan(numbers.values)
+            is_faulty = numbers.is_unreadable
         if is_faulty.any():
             raise InputError(
                 f"The {item.name} cannot be read in {table.name_rows(np.flatnonzero(is_faulty))}. "

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError, require_choice
 from ..model.scenario import LINK_QUANTITIES, DemandChange, LinkChange, Scenario
+from ..text import listing
 from .formats.sources import read_table
 from .model import Model
 from .tables.labels import as_label
@@ -36,9 +37,15 @@ def read_change(
     text = {
         name: "" if (label := as_label(cells.get(name))) is None else str(label) for name in COLUMNS
     }
+    text["links"] = cells["links"] if isinstance(cells.get("links"), str) else text["links"]
     what, mode, amount = text["change"].lower(), text["mode"].lower(), text["amount"]
     what = {"free_flow_time": "time", "close": "closure"}.get(what, what)
     require_choice("The change", what, CHANGES)
+    unused = ("links",) if what == "demand" else ("origin", "destination", "zone", "class")
+    if given := [name for name in unused if text[name].strip()]:
+        raise InputError(
+            f"A change of {what} cannot be limited by {listing(given)}. Leave that empty."
+        )
     if what == "closure":
         mode, amount = "set", "0"
     if amount.endswith("%"):
@@ -46,7 +53,7 @@ def read_change(
         mode, amount = "percent", amount[:-1]
     if not mode:  # a spreadsheet stores 10% as 0.1, so a bare number could mean anything
         raise InputError(f"The amount “{amount}” needs a % sign, or a mode: percent, add or set.")
-    number = float(read_numbers(as_column([amount]), "the amount", "", decimal).values[0])
+    number = float(read_numbers(as_column([amount]), "the amount", decimal).values[0])
     if what == "demand":
         zones = {name: as_label(text[name]) for name in ("origin", "destination", "zone")}
         return DemandChange(number, mode, travel_class=text["class"] or None, **zones)
@@ -60,6 +67,14 @@ def read_scenarios(source: Any, model: Model) -> list[Scenario]:
     names = table.require("scenario", "the scenarios' names")
     table.require("change", "what changes")
     columns = {name: table.columns[key] for name in COLUMNS if (key := table.field(name))}
+    unknown = [
+        name for name in table.columns if name.strip().lower() not in (*COLUMNS, "fid", "note")
+    ]
+    if unknown:
+        raise InputError(
+            f"{table.name} has the unknown columns {listing(unknown)}. Use: "
+            f"{', '.join(COLUMNS)} and note."
+        )
     changes: dict[str, list[LinkChange | DemandChange]] = {}
     errors = []
     for row, name in enumerate(names.tolist()):

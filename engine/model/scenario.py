@@ -62,8 +62,7 @@ class LinkChange:
         elif self.mode == "percent" and self.amount and not values[links].any():
             raise InputError(
                 f"The {name} of {network.name_links(links)} is zero, and so is any percentage of "
-                "it. "
-                "Add or set an amount instead."
+                "it. Add or set an amount instead."
             )
         else:
             values[links] = _changed(values[links], self.amount, self.mode)

@@ -90,8 +90,8 @@ class Appraisal:
     def verdict(self) -> str:
         if self.change.exact:
             return "solved exactly"
-        if self.difference is not None:
-            return "predicted"
+        if self.against and self.accuracy and self.accuracy.is_reliable:
+            return f"predicted, each side {self.accuracy}"
         return "predicted, " + (
             "error not estimated" if self.accuracy is None else str(self.accuracy)
         )
@@ -101,7 +101,7 @@ class Appraisal:
         """Whether the figures can go into a report without a second look."""
         if self.change.exact:
             return not self.change.stranded_trips
-        return self.accuracy is not None and self.accuracy.is_reliable
+        return self.against is None and self.accuracy is not None and self.accuracy.is_reliable
 
     def inputs(self) -> Any:
         model = self.run.model
@@ -127,7 +127,10 @@ class Appraisal:
     def less(self, other: Appraisal) -> Appraisal:
         """Return the difference from another scenario of the same run."""
         scenario = replace(self.scenario, name=f"{self.scenario.name} less {other.scenario.name}")
-        return Appraisal(self.run, scenario, difference=self.change - other.change, against=other)
+        checks = [side.accuracy for side in (self, other) if side.accuracy and not side.exact]
+        worst = max(checks, key=lambda check: (not check.is_reliable, check.error), default=None)
+        difference = self.change - other.change
+        return Appraisal(self.run, scenario, accuracy=worst, difference=difference, against=other)
 
     def changes(self) -> Any:
         """Return the links and their flow changes as a GeoDataFrame."""

@@ -98,13 +98,13 @@ def trust(appraisal: Appraisal) -> str:
             if stranded
             else ""
         )
-    if appraisal.difference is not None:
-        return (
-            "At least one side is predicted. "
-            "Solve both exactly before you rely on a small difference."
-        )
     if accuracy is None:
         return "Predicted. The error has not been estimated."
+    if accuracy.is_reliable and appraisal.against:
+        return (
+            f"Each side is predicted {accuracy}. "
+            "Solve exactly before you rely on a small difference."
+        )
     if accuracy.is_reliable:
         return f"Predicted, {accuracy}."
     reasons = [f"The prediction is off by about {accuracy.percent}%."]

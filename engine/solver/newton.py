@@ -185,8 +185,8 @@ class Iteration:
         if overflows.any():
             raise InputError(
                 "The travel time overflows in "
-                f"{problem.network.name_links(np.flatnonzero(overflows))}. "
-                "Check the capacity and beta there."
+                f"{problem.network.name_links(np.flatnonzero(overflows))}. Check the capacity and "
+                "beta there."
             )
         return load(problem, assumed, start, effort, self._next_part())
 

@@ -171,10 +171,8 @@ def write_grid(path: Path, links: int) -> None:
 
 def reading(links: str) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        path, trips = (
-            Path(folder) / "grid.gpkg",
-            {"origin": [0, 1], "destination": [3, 2], "trips": [9, 9]},
-        )
+        path = Path(folder) / "grid.gpkg"
+        trips = {"origin": [0, 1], "destination": [3, 2], "trips": [9, 9]}
         write_grid(path, int(links))
         seconds, checked = timed(lambda: check_inputs(path, trips, path, Options(split="yes")))
     return {"links": checked.require_model().network.link_count, "seconds": seconds}

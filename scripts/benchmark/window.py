@@ -17,11 +17,9 @@ from purc_traffic.ui.session.inputs import Inputs, Source
 
 
 def measure(desktop: Desktop) -> None:
-    folder, berlin, jobs = (
-        Path(os.environ["PURC_FOLDER"]),
-        str(SHARED / "data" / "berlin-center"),
-        desktop.workspace.jobs,
-    )
+    folder = Path(os.environ["PURC_FOLDER"])
+    berlin = str(SHARED / "data" / "berlin-center")
+    jobs = desktop.workspace.jobs
     options = Options(length_unit="m", time_unit="s")
     inputs = Inputs(
         Source(path=berlin),
@@ -41,10 +39,8 @@ def measure(desktop: Desktop) -> None:
     timer.stop()
     gaps, is_solving = np.diff([at for at, _ in ticks]), np.array([flag for _, flag in ticks[1:]])
 
-    link, view = (
-        int(desktop.workspace.current.run.base.saturation.argmax()),
-        desktop.panel.what_if.view,
-    )
+    link = int(desktop.workspace.current.run.base.saturation.argmax())
+    view = desktop.panel.what_if.view
     start = time.perf_counter()
     desktop.panel.picker.set_links([link])
     desktop.wait(lambda: view.appraisal)

@@ -8,8 +8,10 @@ import qgis.utils
 from numpy.testing import assert_allclose
 from qgis.core import QgsApplication, QgsVectorLayer
 from qgis.PyQt.QtCore import QEvent
+from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QToolBar
 
+from purc_traffic.engine.results import assign, save_run
 from purc_traffic.engine.solver import newton
 
 from . import layer_of, look, open_dialog, pick, values, visible_roles
@@ -36,13 +38,11 @@ def save_a_project(desktop, folder):
 
 def reopen_it_elsewhere(desktop, folder):
     shutil.rmtree(folder / "monday")
-    saved, solves, start = (
-        json.loads((folder / "changes.json").read_text()),
-        [],
-        newton.Iteration.__init__,
-    )
+    saved = json.loads((folder / "changes.json").read_text())
+    solves = []
+    start = newton.Iteration.__init__
     newton.Iteration.__init__ = lambda *arguments: solves.append(1) or start(*arguments)
-    desktop.iface.addProject(str(folder / "tuesday" / "study.qgz"))
+    assert desktop.project.read(str(folder / "tuesday" / "study.qgz"))
     desktop.settle()
     workspace, panel = desktop.workspace, desktop.panel
     assert [run.name for run in workspace.state.runs] == ["five_nodes_result", "more_trips"]
@@ -56,6 +56,11 @@ def reopen_it_elsewhere(desktop, folder):
     assert_allclose(values(layer_of(desktop, "changes"), "flow_change"), saved, atol=1e-5)
     assert not solves and open_dialog(desktop).editors.widgets["spread"].text() == "1"
     desktop.plugin.dialog.close()
+
+    copy = desktop.project.addMapLayer(layer_of(desktop, "changes").clone())
+    desktop.click(1)
+    assert_allclose(values(copy, "flow_change"), saved, atol=1e-5)
+    assert values(layer_of(desktop, "changes"), "marked")[1] == 1
 
     roads, flows = workspace.record.inputs.roads.layer(desktop.project), layer_of(desktop, "flows")
     before = values(flows, "flow")
@@ -88,6 +93,18 @@ def reopen_it_elsewhere(desktop, folder):
     workspace.open_result(str(folder / "tuesday" / "more_trips.gpkg"))
     desktop.settle()
     assert values(layer_of(desktop, "flows"), "capacity")[0] == 60
+
+    inputs = folder / "tuesday" / "five_nodes.gpkg"
+    save_run(assign(inputs, inputs, capacity=77), folder / "tuesday" / "more_trips.gpkg")
+    desktop.zoom_to_roads(1.3)
+    desktop.click(0)
+    assert workspace.current.run.model.network.capacity[0] == 77
+    assert values(layer_of(desktop, "flows"), "capacity")[0] == 77
+
+    dialog = open_dialog(desktop)
+    QTest.keyClicks(dialog.editors.widgets["currency"], "DKK")
+    dialog.close()
+    assert open_dialog(desktop).editors.widgets["currency"].text() == "DKK"
 
 
 def open_a_project_of_version_1(desktop, folder):

@@ -74,6 +74,7 @@ def ask_everything(desktop, folder):
     assert "Width of 2,000 car equivalents" in legend()
     QgsExpressionContextUtils.setProjectVariable(desktop.project, "purc_band_scale", 100)
     assert "Width of 200 car equivalents" in legend()
+    look(desktop, "rescaled")
     assert all(
         label.textFormat() == Qt.TextFormat.PlainText
         for label in panel.findChildren(QLabel)

@@ -69,10 +69,8 @@ def test_a_negative_predicted_flow_is_caught():
 
 
 def test_stranded_trips_are_reported_and_are_no_gain():
-    network, demand = (
-        Network([1, 1, 1], [2, 2, 3], [5, 6, 5], alpha=0, length=0),
-        Demand(1, [2, 3], [10, 7]),
-    )
+    network = Network([1, 1, 1], [2, 2, 3], [5, 6, 5], alpha=0, length=0)
+    demand = Demand(1, [2, 3], [10, 7])
     base = solve(network, demand)
     after = solve(replace(network, closed=[True, False, True]), demand, start=base)
     change = base.compare(after)
@@ -89,10 +87,8 @@ def test_a_new_pair_is_predicted_and_its_own_cost_is_kept_apart():
     _, classes = Scenario("", [DemandChange(0.01, "add", origin=1, destination=9)]).apply(
         network, base.classes
     )
-    change, exact = (
-        base.predict(network, classes),
-        base.compare(solve(network, classes, start=base)),
-    )
+    change = base.predict(network, classes)
+    exact = base.compare(solve(network, classes, start=base))
     assert_allclose(change.flow_change, exact.flow_change, atol=1e-5)
     assert change.existing_welfare_change == pytest.approx(exact.existing_welfare_change, rel=1e-3)
     assert change.new_trips_welfare == pytest.approx(exact.new_trips_welfare, rel=1e-3)
@@ -200,10 +196,8 @@ def test_uncertainty_is_the_delta_method(classed, parameter):
         classed.uncertainty(parameter, std=std).std, np.linalg.norm(dense * std, axis=1), atol=1e-5
     )
     among, root = np.argsort(-np.abs(dense).sum(axis=0))[:5], random.standard_normal((5, 3))
-    result, link = (
-        classed.uncertainty(parameter, covariance=root @ root.T, among=among),
-        int(np.abs(dense[:, among]).sum(axis=1).argmax()),
-    )
+    result = classed.uncertainty(parameter, covariance=root @ root.T, among=among)
+    link = int(np.abs(dense[:, among]).sum(axis=1).argmax())
     assert_allclose(result.std, np.linalg.norm(dense[:, among] @ root, axis=1), atol=1e-5)
     expected = dense[link, among] @ root @ root.T / result.std[link] / np.linalg.norm(root, axis=1)
     assert_allclose(result.correlation(link)[among], expected, atol=1e-6)
@@ -214,10 +208,8 @@ def test_uncertainty_is_the_delta_method(classed, parameter):
 def test_a_large_network_gets_a_partial_factor_and_an_honest_sampling_error(data, monkeypatch):
     network, demand = read_case("sioux-falls")
     exact = solve(network, demand)
-    std, wider = (
-        exact.uncertainty("capacity", cv=0.1).std,
-        replace(network, capacity=1.1 * network.capacity),
-    )
+    std = exact.uncertainty("capacity", cv=0.1).std
+    wider = replace(network, capacity=1.1 * network.capacity)
     monkeypatch.setattr("purc_traffic.engine.solver.assembly._MOST_CELLS", 10)
     monkeypatch.setattr("purc_traffic.engine.solver.assembly._MOST_PRECONDITIONED_ARCS", 30)
     monkeypatch.setattr("purc_traffic.engine.analysis.uncertainty._PROBES", 70)

@@ -59,10 +59,8 @@ def assert_matches(actual, expected):
 def test_derivatives_match_central_differences(function, classes, parameter):
     base = tolled_case(function, classes)
     jacobian, random = base.jacobian(parameter), np.random.default_rng(0)
-    direction, step = (
-        random.standard_normal(jacobian.shape[1]),
-        2e-3 if parameter in ("capacity", "demand") else 2e-5,
-    )
+    direction = random.standard_normal(jacobian.shape[1])
+    step = 2e-3 if parameter in ("capacity", "demand") else 2e-5
     up, down = (solve(*nudge(base, parameter, direction, s), start=base) for s in (step, -step))
     assert base.converged and up.converged and down.converged
 

@@ -36,10 +36,8 @@ def test_five_node_jacobian_and_scenario(five, parameter):
     case, base = five
     assert_as_printed(base.jacobian(parameter) @ np.eye(8), case[f"jacobian_{parameter}"])
     values = getattr(base.network, parameter) * np.array([1.05] + [1] * 7)
-    changed, table = (
-        replace(base.network, **{parameter: values}),
-        case[f"first_link_{parameter}_plus_5_percent"],
-    )
+    changed = replace(base.network, **{parameter: values})
+    table = case[f"first_link_{parameter}_plus_5_percent"]
     assert_as_printed(base.flow + base.predict(changed).flow_change, table["predicted"])
     assert_as_printed(solve(changed, base.classes[0].demand, start=base).flow, table["exact"])
 

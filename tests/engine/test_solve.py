@@ -170,11 +170,9 @@ def test_a_warm_start_gives_the_cold_answer_and_leaves_the_base_alone(backend, c
     network, demand = random_case(7, awkward=False)
     settings = {"perturbation": "quadratic", "spread": 0.8, "tolerance": 1e-9}
     base = solve(network, demand, **settings)
-    before, busiest, given = (
-        base.jacobian("cost") @ network.length,
-        base.flow == base.flow.max(),
-        {},
-    )
+    before = base.jacobian("cost") @ network.length
+    busiest = base.flow == base.flow.max()
+    given = {}
     if change == "capacity":
         network = replace(network, capacity=np.where(busiest, 0.5, 1) * network.capacity)
     elif change == "closure":
@@ -192,10 +190,8 @@ def test_a_warm_start_gives_the_cold_answer_and_leaves_the_base_alone(backend, c
         )
     else:
         given = {"spread": 2.0} if change == "spread" else {"perturbation": "entropy"}
-    warm, cold = (
-        solve(network, demand, start=base, **given),
-        solve(network, demand, **{**settings, **given}),
-    )
+    warm = solve(network, demand, start=base, **given)
+    cold = solve(network, demand, **{**settings, **given})
     assert warm.converged and warm.settings == cold.settings
     assert_allclose(warm.flow, cold.flow, atol=1e-5)
     assert np.array_equal(base.jacobian("cost") @ base.network.length, before)

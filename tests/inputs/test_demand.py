@@ -85,6 +85,28 @@ def test_zones_named_like_fields_and_lists_with_no_header(tmp_path):
     assert cells(written(tmp_path, "C,D,5\nD,C,2\n")) == {("C", "D"): 5, ("D", "C"): 2}
 
 
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        (
+            "origin,destination,7,8\n7,8,1,2\n8,7,3,4\n",
+            {"trips_field": "8"},
+            {(7, 8): 2, (8, 7): 4},
+        ),
+        ("O,D,Trips\nC,D,1\nD,C,2\n", {}, {("C", "D"): 1, ("D", "C"): 2}),
+        ("destination,start,trips\n1,2,5\n", {}, {(2, 1): 5}),
+        (
+            "o,d,trips\nSomme,Oise,5\nOise,Aisne,9\n",
+            {},
+            {("Somme", "Oise"): 5, ("Oise", "Aisne"): 9},
+        ),
+        ("origin,destination,trips\nA,A,-\nA,B,2\n", {}, {("A", "B"): 2}),
+    ],
+)
+def test_long_tables_that_look_like_something_else(tmp_path, text, options, expected):
+    assert cells(written(tmp_path, text), **options) == expected
+
+
 def test_a_zone_that_happens_to_equal_a_sum_is_kept(tmp_path):
     assert len(cells(written(tmp_path, "zone,1,2,3\n1,1,1,1\n2,1,1,1\n3,2,2,2\n"))) == 9
 
@@ -157,6 +179,7 @@ def test_data_frames():
 
 def test_padded_labels_match_only_where_that_is_unambiguous():
     assert match(["007", 8, "1,000"], [8, 7, 1000]).tolist() == [1, 0, 2]
+    assert match(["1.000", "2.000", "3.000"], [1, 2, 2000, 3000]).tolist() == [0, -1, 3]
     assert match([7], ["007", "x"]).tolist() == [0]
     assert match([7], ["007", "07"]).tolist() == [-1]
     assert match(["007", 7], ["007", 7]).tolist() == [0, 1]

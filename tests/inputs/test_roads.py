@@ -4,6 +4,7 @@ import math
 
 import geopandas
 import numpy as np
+import pandas
 import pytest
 from numpy.testing import assert_allclose
 from osgeo import osr
@@ -38,10 +39,8 @@ def test_lima_gives_the_reference_from_gmns_and_from_its_geopackage(data):
     folder, layers = data / "lima" / "gmns", data / "lima" / "lima.gpkg"
     warnings = check_inputs(folder, folder).report.messages("warning")
     assert len(warnings) == 1 and "It agrees in ft" in warnings[0]
-    raw, tidy = (
-        assign(folder, folder, length_unit="ft"),
-        assign(layers, folder / "demand.csv", layers),
-    )
+    raw = assign(folder, folder, length_unit="ft")
+    tidy = assign(layers, folder / "demand.csv", layers)
     assert (
         shared.flow_error(raw.base.flow, "lima") < 1e-5
         and shared.flow_error(tidy.base.flow, "lima") < 1e-5
@@ -69,10 +68,8 @@ def test_one_network_saved_in_many_ways_gives_the_same_flows(tmp_path):
         for n in range(25)
     ]
     tail, head = (ends.tolist() for ends in networks.grid_ends(5))
-    speed, capacity = (
-        random.uniform(30, 70, 80).round().tolist(),
-        random.uniform(200, 600, 80).round().tolist(),
-    )
+    speed = random.uniform(30, 70, 80).round().tolist()
+    capacity = random.uniform(200, 600, 80).round().tolist()
     is_open = [n < 40 or n % 7 for n in range(80)]
     bend = [tuple(np.mean([xy[a], xy[b]], axis=0) + 60) for a, b in zip(tail, head)]
     to_degrees = osr.CoordinateTransformation(
@@ -355,3 +352,46 @@ def test_osm_tags(tmp_path):
     assert list(zip(roads["from_node"], roads["to_node"])) == [(1, 2), (2, 1), (2, 3), (4, 3)]
     assert roads["capacity"].tolist() == [2600, 1300, 4000, 500]
     assert_allclose(60 * roads["length_km"] / roads["time_min"], [48.28032, 48.28032, 110, 30])
+
+
+def test_a_oneway_field_on_directed_rows_doubles_nothing_and_lists_are_text():
+    roads = {
+        "u": [1, 2, 2],
+        "v": [2, 1, 3],
+        "oneway": [False, False, True],
+        "name": [["A", "B"], ["A", "B"], ["C", "D"]],
+    }
+    model = read_model(pandas.DataFrame(roads), TRIP, length=1, speed=50, capacity=900)
+    assert model.network.link_count == 3 and model.links.columns["name"][0] == "A, B"
+
+
+def test_the_best_filled_field_is_guessed():
+    rare = [70, None, None]
+    network = links(
+        {"maxspeed": [60] * 3, "maxspeed:forward": rare, "maxspeed:backward": rare},
+        length=1,
+        capacity=9,
+    )
+    assert network.free_flow_time.tolist() == [1, 1, 1]
+
+
+def test_a_text_file_keeps_its_own_link_ids_and_its_own_decimal_mark(tmp_path):
+    (tmp_path / "a.csv").write_text("link_id,from,to,length,time\n7,1,2,1.234,1\n2,1,2,2.345,2\n")
+    model = read_model(tmp_path / "a.csv", TRIP, capacity=900, decimal="comma")
+    assert model.find_links("2").tolist() == [1] and model.network.length.tolist() == [1.234, 2.345]
+
+
+def test_labels_never_match_node_numbers_that_were_made_up(tmp_path):
+    rows = [{"wkt": gis.line(at(0, 0), at(900, 0)), "N1": 5, "N2": 6}]
+    roads, options = gis.write_layer(tmp_path / "a.gpkg", rows, UTM), {"speed": 50, "capacity": 9}
+    with pytest.raises(InputError, match="no node ids for the zones"):
+        read_model(roads, TRIP, {"zone": [1, 2]}, **options)
+    with pytest.raises(InputError, match="Only one node field"):
+        read_model(roads, TRIP, from_node="N1", **options)
+
+
+def test_a_class_cannot_ask_a_single_matrix_for_its_own_part():
+    roads = {"from": [1], "to": [2], "time": [1]}
+    square = {"zone": [1, 2], "1": [0, 0], "2": [5, 0]}
+    with pytest.raises(InputError, match="holds only one matrix"):
+        read_model(roads, square, length=1, capacity=9, classes=[ClassOptions("a", matrix="cars")])

@@ -186,10 +186,8 @@ def test_the_questions_give_the_papers_figures(five, paper, tmp_path):
     (tmp_path / "std.csv").write_text(
         "link_id,sd\n" + "".join(f"{n + 1}:AB,{0.2 * c}\n" for n, c in enumerate(paper["capacity"]))
     )
-    labels, covariance = (
-        [f"{n + 1}:AB" for n in range(8)],
-        np.diag((0.2 * np.array(paper["capacity"])) ** 2),
-    )
+    labels = [f"{n + 1}:AB" for n in range(8)]
+    covariance = np.diag((0.2 * np.array(paper["capacity"])) ** 2)
     (tmp_path / "k.csv").write_text(
         "\n".join(
             ",".join(map(str, row))
@@ -239,6 +237,34 @@ def test_a_capacity_set_on_an_unlimited_link_is_solved(five, tmp_path, capsys):
     change = "--change", "capacity", "--links", "1", "--amount", "9", "--mode", "set"
     assert run("scenario", result, *change) == 0
     assert "Solved exactly" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("scenario,change,links,class\nA,closure,1,all\n", "cannot be limited by class"),
+        ("scenario,change,amount,from,to\nA,demand,10%,1,4\n", "unknown columns from, to"),
+        (
+            "scenario,change,links,amount\nA,time,1:AB,5%\nB,time,77,5%\n",
+            "line 3 of s.csv: There is no link",
+        ),
+    ],
+)
+def test_no_cell_of_a_scenario_is_ignored(five, tmp_path, capsys, table, message):
+    (tmp_path / "s.csv").write_text(table)
+    assert run("scenario", five, "--table", tmp_path / "s.csv") == 1
+    assert message in capsys.readouterr().err
+
+
+def test_imported_layers_and_saved_runs_never_replace_each_other(data, five, tmp_path):
+    inputs, source = five.with_name("five_nodes.gpkg"), data / "sioux-falls"
+    assert run("import", source, "--out", tmp_path / "a.gpkg") == 0
+    assert run("assign", inputs, inputs, "--out", tmp_path / "a.gpkg") == 1
+    assert run("import", source, "--out", five) == 1
+    assert (
+        len(gis.read_layer(tmp_path / "a.gpkg", "zones")) == 24
+        and len(gis.read_layer(five, "zones")) == 5
+    )
 
 
 def test_critical_links_agree_with_a_small_scenario(five, tmp_path):
@@ -323,10 +349,8 @@ def test_users_text_stays_text(tmp_path):
     )
 
     tags, texts, page = [], [], HTMLParser()
-    page.handle_starttag, page.handle_data = (
-        lambda tag, attributes: tags.extend([tag, *dict(attributes)]),
-        texts.append,
-    )
+    page.handle_starttag = lambda tag, attributes: tags.extend([tag, *dict(attributes)])
+    page.handle_data = texts.append
     page.feed((tmp_path / "r_1.html").read_text(encoding="utf-8"))
     assert NASTY in texts and tags.count("svg") == 2 and not {"script", "src", "href"} & set(tags)
     assert "400 trips assigned" in " ".join(texts)

@@ -100,7 +100,7 @@ def test_other_layers_are_never_destroyed(tmp_path):
         2
     ] == pytest.approx(400)
     taken = gis.write_layer(tmp_path / "b.gpkg", [{"count": 4}], name="Flows")
-    with pytest.raises(InputError, match="layer named flows that PURC Traffic did not write"):
+    with pytest.raises(InputError, match="already has a layer named flows"):
         save_run(small_run(), taken)
     (tmp_path / "c.gpkg").write_text("a letter")
     with pytest.raises(InputError, match="left alone"):
@@ -118,10 +118,8 @@ def test_a_failed_save_leaves_the_earlier_result_whole(city, city_run, tmp_path,
                 city_run, path, progress=lambda *_: seen.append(1), cancel=lambda: len(seen) > 3
             )
     elif failure == "full disk":
-        limits, handler = (
-            resource.getrlimit(resource.RLIMIT_FSIZE),
-            signal.signal(signal.SIGXFSZ, signal.SIG_IGN),
-        )
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) + 200_000, limits[1]))
         try:
             with pytest.raises(InputError, match="earlier file is unchanged"):

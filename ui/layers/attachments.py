@@ -34,10 +34,8 @@ def store_live_layers(project: QgsProject) -> None:
     layers = _live_layers(project)
     path = project.createAttachedFile(_FILE) if layers else ""
     for number, layer in enumerate(layers):
-        options, actions = (
-            QgsVectorFileWriter.SaveVectorOptions(),
-            QgsVectorFileWriter.ActionOnExistingFile,
-        )
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        actions = QgsVectorFileWriter.ActionOnExistingFile
         options.driverName, options.layerName = "GPKG", _table_name(layer)
         options.layerOptions = ["SPATIAL_INDEX=NO"]
         options.actionOnExistingFile = (

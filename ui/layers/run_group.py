@@ -6,25 +6,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from qgis.core import QgsExpressionContextUtils, QgsLayerTreeGroup, QgsProject, QgsVectorLayer
+from qgis.core import QgsLayerTreeGroup, QgsProject, QgsVectorLayer
 from qgis.gui import QgsMapCanvas
 
 from ...engine.inputs.formats.sources import LAYER_MARK
 from ...engine.results.maps.qml import plain
-from ...engine.results.maps.styles import BAND_SCALE, Output
+from ...engine.results.maps.styles import Output
 from .attachments import LIVE
+from .band_scale import update_legends
 from .writing import Prepared, apply_style, can_hold, memory_layer, prepare, refill, update_in_place
 
 RUN, ROLE = "purc/run", "purc/role"
-_BACKDROPS = ("connectors", "welfare", "zones")  # below the link maps, in this order
+_OWN_ID = "purc/layer"  # a duplicate has the same properties but another id, and is left alone
+_DEPTH = {"problems": -1, "connectors": 1, "welfare": 2, "zones": 3}  # link maps lie at 0
 _LEFT_TO_THE_USER = ("problems", "connectors", "zones")
-
-
-def band_scale_of(project: QgsProject) -> float:
-    try:
-        return max(float(QgsExpressionContextUtils.projectScope(project).variable(BAND_SCALE)), 0.0)
-    except (TypeError, ValueError):
-        return 0.0
 
 
 def file_layer(path: Path, name: str, title: str) -> QgsVectorLayer:
@@ -55,6 +50,7 @@ class RunGroup:
             layer
             for layer in self._project.mapLayers().values()
             if layer.customProperty(RUN) == self._run_id
+            and layer.customProperty(_OWN_ID) == layer.id()
         )
         return {layer.customProperty(ROLE): layer for layer in own}
 
@@ -62,13 +58,8 @@ class RunGroup:
         groups = self._project.layerTreeRoot().findGroups(True)
         return next((group for group in groups if group.customProperty(RUN) == self._run_id), None)
 
-    def remove_layers(self) -> None:
-        self._project.removeMapLayers([layer.id() for layer in self.layers().values()])
-        self._shown.clear()
-        self._styles.clear()
-
     def remove(self) -> None:
-        self.remove_layers()
+        self._project.removeMapLayers([layer.id() for layer in self.layers().values()])
         node = self.node()
         if node is not None and not node.children():
             node.parent().removeChildNode(node)
@@ -90,10 +81,6 @@ class RunGroup:
                 layer.reload()
             layer.setReadOnly(True)
             self._dress(layer, output)
-
-    def adopt(self, outputs: Sequence[Output]) -> None:
-        """Note what the reopened layers show, without touching their styles."""
-        self._shown.update({output.table.name: output for output in outputs})
 
     def show_live(self, item: Output | Prepared) -> QgsVectorLayer:
         """Show an answer in its role's memory layer, in place if only the values differ."""
@@ -156,41 +143,29 @@ class RunGroup:
             if node and node.isVisible() and role in self._shown
         ]
 
-    def rescale(self) -> None:
-        """Bring the legends into line with the project's band scale."""
-        for role, layer in self.layers().items():
-            if role in self._shown and getattr(self._shown[role].style, "shared_scale", None):
-                self._dress(layer, self._shown[role])
-
     def _dress(self, layer: QgsVectorLayer, output: Output) -> None:
-        role, qml = output.table.name, output.qml(band_scale_of(self._project))
+        role, qml = output.table.name, output.qml()
         self._shown[role] = output
         layer.setName(plain(output.title))
         apply_style(layer, qml if qml != self._styles.get(role) else "")
+        update_legends(self._project, [layer])
         self._styles[role] = qml
 
     def _add(self, layer: QgsVectorLayer, role: str, visible: bool) -> None:
         layer.setCustomProperty(RUN, self._run_id)
         layer.setCustomProperty(ROLE, role)
+        layer.setCustomProperty(_OWN_ID, layer.id())
         self._styles.pop(role, None)
         group = self.node()
         if group is None:
             group = self._project.layerTreeRoot().insertGroup(0, plain(self._name))
             group.setCustomProperty(RUN, self._run_id)
 
-        def depth(of_role: str) -> int:
-            return (
-                -1
-                if of_role == "problems"
-                else _BACKDROPS.index(of_role) + 1
-                if of_role in _BACKDROPS
-                else 0
-            )
-
         above = [
             node
             for node in group.findLayers()
-            if node.layer() and depth(node.layer().customProperty(ROLE)) < depth(role)
+            if node.layer()
+            and _DEPTH.get(node.layer().customProperty(ROLE), 0) < _DEPTH.get(role, 0)
         ]
         self._project.addMapLayer(layer, False)
         node = group.insertLayer(min(len(above), len(group.children())), layer)

@@ -87,11 +87,10 @@ class RunScenario(_Question):
 
     def about(self) -> tuple[str, str]:
         return tr("Predict or solve a scenario"), tr(
-            "Appraises one change, or the scenarios of a table with one change a row. "
-            "A prediction comes with an "
-            "error estimate; a closure is always solved exactly. "
-            "With a table, the summary has every scenario, "
-            "and the maps and the report show the named one, or else the first."
+            "Appraises one change, or the scenarios of a table with one change a row. A "
+            "prediction comes with an error estimate; a closure is always solved exactly. With a "
+            "table, the summary has every scenario, and the maps and the report show the named "
+            "one, or else the first."
         )
 
     def define(self) -> None:
@@ -180,8 +179,8 @@ class CriticalLinks(_Question):
     def about(self) -> tuple[str, str]:
         return tr("Rank critical links"), tr(
             "Gives, for every link, the welfare gain from 100 more capacity, from a minute saved "
-            "and from a toll of 1, "
-            "at the rate that holds for a small change. The rows are ranked by the one you choose."
+            "and from a toll of 1, at the rate that holds for a small change. The rows are "
+            "ranked by the one you choose."
         )
 
     def define(self) -> None:
@@ -197,9 +196,8 @@ class Influence(_Question):
 
     def about(self) -> tuple[str, str]:
         return tr("What moves a link"), tr(
-            "Gives the change in some links' flow for one minute added on each other link. "
-            "A delay on a "
-            "substitute raises their flow, and a delay on a complement lowers it."
+            "Gives the change in some links' flow for one minute added on each other link. A "
+            "delay on a substitute raises their flow, and a delay on a complement lowers it."
         )
 
     def define(self) -> None:
@@ -218,12 +216,10 @@ class PropagateUncertainty(_Question):
 
     def about(self) -> tuple[str, str]:
         return tr("Propagate uncertainty"), tr(
-            "Gives each link's standard deviation, coefficient of variation and 95% interval when "
-            "capacity, free-flow "
-            "time or demand is uncertain. "
-            "A covariance table is used if given, else a field of deviations, else the "
-            "coefficient of variation. "
-            "Name one link to get its correlation with each parameter too."
+            "Gives each link's standard deviation, coefficient of variation and 95% interval "
+            "when capacity, free-flow time or demand is uncertain. A covariance table is used if "
+            "given, else a field of deviations, else the coefficient of variation. Name one link "
+            "to get its correlation with each parameter too."
         )
 
     def define(self) -> None:
@@ -237,7 +233,7 @@ class PropagateUncertainty(_Question):
         self.add(
             QgsProcessingParameterField(
                 "FIELD",
-                tr("Field of deviations"),
+                tr("Field of deviations (minutes, or vehicles a period)"),
                 parentLayerParameterName="DEVIATIONS",
                 optional=True,
             )
@@ -328,8 +324,8 @@ class ExportJacobian(_Question):
     def about(self) -> tuple[str, str]:
         return tr("Export the Jacobian"), tr(
             "Writes the derivative of each link's flow or cost in each link's parameter, or in "
-            "each pair's trips, as a "
-            "labelled CSV table. The whole table can be very large: the log states its size first."
+            "each pair's trips, as a labelled CSV table. The whole table can be very large: the "
+            "log states its size first."
         )
 
     def define(self) -> None:

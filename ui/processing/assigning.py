@@ -181,9 +181,8 @@ class CheckInputs(_FromInputs):
     def about(self) -> tuple[str, str]:
         return tr("Check inputs"), tr(
             "Reports every problem in the roads, zones and demand, each with its features and a "
-            "remedy, "
-            "and maps their places. "
-            "Fields and units that you leave empty are guessed, and the log shows the guesses."
+            "remedy, and maps their places. Fields and units that you leave empty are guessed, "
+            "and the log shows the guesses."
         )
 
     def define(self) -> None:
@@ -203,10 +202,9 @@ class Assign(_FromInputs):
     def about(self) -> tuple[str, str]:
         return tr("Assign traffic"), tr(
             "Checks the inputs, solves the equilibrium and saves it as one GeoPackage, which the "
-            "other algorithms "
-            "and the what-if panel can question. "
-            "Fields and units that you leave empty are guessed, and the log "
-            "shows the guesses. A solve that does not converge is saved, and then fails."
+            "other algorithms and the what-if panel can question. Fields and units that you "
+            "leave empty are guessed, and the log shows the guesses. A solve that does not "
+            "converge is saved, and then fails."
         )
 
     def define(self) -> None:
@@ -278,8 +276,8 @@ class ImportTntp(_Import):
     def about(self) -> tuple[str, str]:
         return tr("Import TNTP"), tr(
             "Reads a TNTP network, with the node and trips files beside it, as layers that are "
-            "ready to assign. "
-            "TNTP seldom states its units: set them if the log calls the speeds implausible."
+            "ready to assign. TNTP seldom states its units: set them if the log calls the speeds "
+            "implausible."
         )
 
     def source_parameter(self) -> QgsProcessingParameterFile:
@@ -293,9 +291,9 @@ class ImportGmns(_Import):
 
     def about(self) -> tuple[str, str]:
         return tr("Import GMNS"), tr(
-            "Reads a GMNS folder as layers that are ready to assign: "
-            "links with their geometry, directions, "
-            "per-lane capacities and the units of config.csv, and demand.csv if there is one."
+            "Reads a GMNS folder as layers that are ready to assign: links with their geometry, "
+            "directions, per-lane capacities and the units of config.csv, and demand.csv if "
+            "there is one."
         )
 
     def source_parameter(self) -> QgsProcessingParameterFile:
@@ -310,10 +308,9 @@ class ImportOsm(_Import):
 
     def about(self) -> tuple[str, str]:
         return tr("Import OpenStreetMap"), tr(
-            "Reads the roads open to cars from an OSM extract, split at their junctions, with one "
-            "row a direction. "
-            "Speeds and lanes come from the tags, and otherwise from the table of road types, as "
-            "does capacity."
+            "Reads the roads open to cars from an OSM extract, split at their junctions, with "
+            "one row a direction. Speeds and lanes come from the tags, and otherwise from the "
+            "table of road types, as does capacity."
         )
 
     def source_parameter(self) -> QgsProcessingParameterFile:

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProcessingParameterEnum,
     QgsProcessingParameterVectorDestination,
     QgsProcessingUtils,
+    QgsProject,
     QgsVectorFileWriter,
 )
 
@@ -26,14 +27,16 @@ from ...engine.errors import Cancelled, InputError, NotConvergedError
 from ...engine.inputs.formats.sources import LAYER_MARK
 from ...engine.monitor import Monitor
 from ...engine.results.files.geopackage import write_geopackage
-from ...engine.results.files.safety import require_writable
+from ...engine.results.files.safety import replacing, require_writable
 from ...engine.results.files.spreadsheet import write_csv
 from ...engine.results.maps.qml import plain
 from ...engine.results.maps.styles import Output
 from ..common import icon, tr
+from ..layers.band_scale import update_legends
 from ..layers.writing import memory_layer, prepare
 
 LINES, POINTS = QgsProcessing.SourceType.TypeVectorLine, QgsProcessing.SourceType.TypeVectorPoint
+FORMATS = ["gpkg", "geojson", "csv"]  # a shapefile would cut the field names short
 ANY_TABLE = QgsProcessing.SourceType.TypeVector
 
 
@@ -49,6 +52,7 @@ class _OwnStyle(QgsProcessingLayerPostProcessorInterface):
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         layer.loadDefaultStyle()
+        update_legends(QgsProject.instance(), [layer])
         layer.triggerRepaint()
 
 
@@ -100,15 +104,16 @@ class Call:
         path = Path(
             QgsProcessingUtils.generateTempFilename(f"{name}.gpkg") if is_temporary else chosen
         )
-        require_writable(path, self.inputs)
+        require_writable(path, self.inputs, tuple(f".{ending}" for ending in FORMATS))
         address = str(path)
         if path.suffix.lower() == ".gpkg":
-            write_geopackage(path, [output])
+            if chosen != self.results.get("RESULT"):  # the saved run has the layer already
+                write_geopackage(path, [output])
             address += LAYER_MARK + output.table.name
         elif path.suffix.lower() == ".csv":
             write_csv(path, output.table)
         else:
-            self._write_other_format(path, output)
+            self._write_geojson(path, output)
         self.results[name] = address
         loads = self.context.layersToLoadOnCompletion()
         if chosen in loads:
@@ -117,28 +122,15 @@ class Call:
             details.setPostProcessor(_OwnStyle.new())
             self.context.setLayersToLoadOnCompletion({**loads, address: details})
 
-    def _write_other_format(self, path: Path, output: Output) -> None:
-        options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName, options.fileEncoding = (
-            QgsVectorFileWriter.driverForExtension(path.suffix),
-            "UTF-8",
-        )
-        if options.driverName in (
-            "",
-            "ESRI Shapefile",
-            "MapInfo File",
-        ):  # they would cut field names short
-            raise InputError(
-                tr("{} cannot hold these results. Write a GeoPackage, GeoJSON or CSV file.").format(
-                    path.name
-                )
+    def _write_geojson(self, path: Path, output: Output) -> None:
+        options, layer = QgsVectorFileWriter.SaveVectorOptions(), memory_layer(prepare(output))
+        options.driverName, options.layerName = "GeoJSON", output.table.name
+        with replacing(path) as scratch:
+            error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
+                layer, str(scratch), self.context.transformContext(), options
             )
-        layer = memory_layer(prepare(output))
-        error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
-            layer, str(path), self.context.transformContext(), options
-        )
-        if error != QgsVectorFileWriter.WriterError.NoError:
-            raise InputError(message)
+            if error != QgsVectorFileWriter.WriterError.NoError:
+                raise OSError(message)
         if output.style:
             path.with_suffix(".qml").write_text(output.qml(), encoding="utf-8")
 

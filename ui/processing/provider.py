@@ -16,6 +16,7 @@ from .asking import (
     Skim,
 )
 from .assigning import Assign, CheckInputs, ImportGmns, ImportOsm, ImportTntp
+from .base import FORMATS
 
 _ALGORITHMS = (
     *(CheckInputs, Assign, ImportTntp, ImportGmns, ImportOsm),
@@ -40,6 +41,15 @@ class Provider(QgsProcessingProvider):
 
     def icon(self) -> QIcon:
         return icon("icon")
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return FORMATS
+
+    def supportedOutputTableExtensions(self) -> list[str]:
+        return FORMATS
+
+    def defaultVectorFileExtension(self, hasGeometry: bool = True) -> str:
+        return FORMATS[0]
 
     def loadAlgorithms(self) -> None:
         for algorithm in _ALGORITHMS:

@@ -2,27 +2,14 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import QgsProject
 from qgis.gui import QgsMapCanvas
 
 from ...engine.examples import write_example
 from ..common import tr
 from ..layers.run_group import bring_into_view, file_layer
+from .folders import unused_path, working_folder
 from .inputs import ROLES, Inputs, Source
-
-
-def working_folder(project: QgsProject) -> Path:
-    """Return the project's folder, or one in the user's profile until the project is saved."""
-    folder = Path(project.homePath() or Path(QgsApplication.qgisSettingsDirPath()) / "purc_traffic")
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
-
-
-def unused_path(folder: Path, stem: str) -> Path:
-    names = (f"{stem}{f'_{number}' if number > 1 else ''}.gpkg" for number in range(1, 100_000))
-    return next(folder / name for name in names if not (folder / name).exists())
 
 
 def add_example(name: str, project: QgsProject, canvas: QgsMapCanvas) -> Inputs:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProject
@@ -11,6 +10,7 @@ from qgis.PyQt.QtCore import QFileSystemWatcher, QObject, QTimer, pyqtSignal
 
 from ...engine.errors import InputError
 from ...engine.inputs import Model
+from ...engine.inputs.formats.sources import split_source
 from ...engine.monitor import Monitor
 from ..common import tr
 from .inputs import Inputs
@@ -60,13 +60,32 @@ class Freshness(QObject):
         """Looked up each time: touching the signal of a deleted layer crashes QGIS."""
         sources = self._watched[0].sources if self._watched else []
         layers = [layer for source in sources if (layer := source.layer(self._project)) is not None]
-        names = "layerModified", "dataChanged", "afterRollBack", "subsetStringChanged", "crsChanged"
+        layers += [
+            join.joinLayer() for layer in layers for join in layer.vectorJoins() if join.joinLayer()
+        ]
+        names = (
+            "layerModified",
+            "dataChanged",
+            "afterRollBack",
+            "subsetStringChanged",
+            "crsChanged",
+            "willBeDeleted",
+        )
         return [getattr(layer, name) for layer in layers for name in names]
 
     def _watch_files(self, inputs: Inputs) -> None:
         # Databases are touched by mere reading, and their layers signal real edits themselves.
-        paths = [Path(file) for file in inputs.files(self._project) if not file.endswith(".gpkg")]
-        files = [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
+        paths = [split_source(file)[0] for file in inputs.files(self._project)]
+        paths = [
+            path.parent if path.name == "link.csv" else path
+            for path in paths
+            if path.suffix != ".gpkg"
+        ]
+        files = [
+            file
+            for path in paths
+            for file in (path.iterdir() if path.is_dir() else [path, path.with_suffix(".dbf")])
+        ]
         for file in files:
             if file.is_file() and str(file) not in self._files.files():
                 self._files.addPath(str(file))

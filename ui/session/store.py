@@ -23,6 +23,7 @@ class RunRecord:
     inputs: Inputs
     scenarios: list[Scenario] = field(default_factory=list)
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    welfare: float | None = None  # of the run whose maps the project shows
 
     @property
     def path(self) -> Path:
@@ -52,6 +53,7 @@ class ProjectState:
         runs = [
             {
                 "id": run.id,
+                "welfare": run.welfare,
                 "inputs": portable(run.inputs),
                 "scenarios": [s.to_dict() for s in run.scenarios],
             }
@@ -89,6 +91,7 @@ class ProjectState:
                     inputs(run["inputs"]),
                     [Scenario.from_dict(s) for s in run["scenarios"]],
                     run["id"],
+                    run["welfare"],
                 )
                 for run in stored["runs"]
             ]

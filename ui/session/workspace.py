@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
 
-from qgis.core import Qgis, QgsExpressionContextUtils, QgsProject
+from qgis.core import Qgis, QgsProject
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ...engine.errors import InputError
@@ -16,16 +17,17 @@ from ...engine.inputs import Checked
 from ...engine.model.scenario import Scenario
 from ...engine.monitor import Monitor
 from ...engine.results import open_run, save_run
-from ...engine.results.files.saved import require_savable
+from ...engine.results.files.saved import require_savable, saved_welfare
 from ...engine.results.maps.base_maps import band_scale, problem_map
-from ...engine.results.maps.styles import BAND_SCALE
 from ...engine.results.run import solve_model
 from ...engine.results.wording import totals_sentence
 from ...engine.text import listing
 from ..common import TITLE, machine_settings, tr
 from ..layers.attachments import refill_live_layers, store_live_layers
-from ..layers.run_group import RunGroup, band_scale_of, bring_into_view
+from ..layers.band_scale import suggest_band_scale, update_legends
+from ..layers.run_group import RunGroup, bring_into_view
 from .examples import add_example
+from .folders import spare_path
 from .freshness import Freshness
 from .inputs import Inputs
 from .jobs import Jobs
@@ -52,12 +54,13 @@ class Workspace(QObject):
         self.current: OpenRun | None = None
         self.confirm = lambda _message: True  # the dialog puts the question to the user
         self._groups: dict[str, RunGroup] = {}
-        self._may_store, self._band_scale = True, 0.0
+        self._may_store = True
         self._connections = [
             (project.cleared, self._forget),
-            (iface.projectRead, self.read_project),
+            (project.readProject, self.read_project),
             (project.writeProject, self._write_project),
-            (project.customVariablesChanged, self._rescale),
+            (project.customVariablesChanged, self._update_legends),
+            (project.layersAdded, self._update_legends),
             (self.jobs.failed, self._on_failure),
         ]
         for signal, slot in self._connections:
@@ -86,7 +89,7 @@ class Workspace(QObject):
         seconds = 8 if level in (Qgis.MessageLevel.Info, Qgis.MessageLevel.Success) else 0
         self.iface.messageBar().pushMessage(TITLE, escape(text), level, seconds)
 
-    def read_project(self) -> None:
+    def read_project(self, *_: object) -> None:
         self._forget()
         refill_live_layers(self.project)
         try:
@@ -94,7 +97,7 @@ class Workspace(QObject):
         except InputError as error:
             self._may_store = False
             self.tell(str(error), Qgis.MessageLevel.Warning)
-        self._band_scale = band_scale_of(self.project)
+        self._update_legends()
         self.project_changed.emit()
         if self.record:
             self.activate(self.record)
@@ -134,6 +137,9 @@ class Workspace(QObject):
             self.check(self.record.inputs, then_solve=True)
 
     def load_example(self, name: str) -> None:
+        if self.jobs.is_running(SOLVE):
+            self.tell(tr("A run is being solved. Wait for it, or cancel it first."))
+            return
         try:
             inputs = add_example(name, self.project, self.iface.mapCanvas())
         except (InputError, OSError) as error:
@@ -158,6 +164,16 @@ class Workspace(QObject):
         self._switch_to(record, None)
         work = partial(_read, record.path, machine_settings())
         self.jobs.start(OPEN, tr("Opening the result"), work, partial(self._show_reopened, record))
+
+    def reopen_if_needed(self) -> bool:
+        """Open the active run if it is not open, or if something else has replaced its file."""
+        record = self.record
+        if record is None or self.jobs.is_running(OPEN, SOLVE):
+            return False
+        is_needed = self.current is None or saved_welfare(record.path) not in (None, record.welfare)
+        if is_needed:
+            self.activate(record)
+        return is_needed
 
     def remove_run(self) -> None:
         """Take the active run out of the project. Its file stays."""
@@ -189,29 +205,40 @@ class Workspace(QObject):
         ]
         if model is None or not then_solve or not all(map(self.confirm, too_large)):
             return
-        record = self._record_at(Path(inputs.result_path)) or RunRecord(inputs)
+        record = self._record_at(Path(inputs.result_path))
         start = self.current.run if self.current and record is self.record else None
-        machine = machine_settings()
+        machine, spare = machine_settings(), spare_path()
 
-        def work(monitor: Monitor) -> OpenRun:
+        def work(monitor: Monitor) -> tuple[OpenRun, str]:
             run = solve_model(model, problems, start, monitor.part(0.1, 0.92), **machine)
-            opened = OpenRun.of(run)
-            save_run(
-                run,
-                inputs.result_path,
-                progress=monitor.part(0.92, 1).report,
-                cancel=monitor.cancel,
-            )
-            return opened
+            opened, saving = OpenRun.of(run), monitor.part(0.92, 1)
+            try:
+                save_run(run, inputs.result_path, progress=saving.report, cancel=saving.cancel)
+            except InputError as error:  # the solve may have taken long
+                save_run(run, spare, cancel=saving.cancel)
+                return opened, str(error)
+            return opened, ""
 
-        def show(opened: OpenRun) -> None:
-            record.inputs = inputs
-            self._show_new(record, opened)
-            # Deleting a feature of a shapefile renumbers the others.
-            for scenario in record.scenarios:
-                if start and (moved := model.displaced(scenario.link_ids, start.model)):
-                    text = tr("Check the scenario “{}”: its links {} have moved or gone.")
-                    self.tell(text.format(scenario.name, listing(moved)), Qgis.MessageLevel.Warning)
+        def show(outcome: tuple[OpenRun, str]) -> None:
+            opened, failure = outcome
+            if failure:
+                self._show_new(RunRecord(replace(inputs, result_path=str(spare))), opened)
+                self.tell(
+                    tr("{} The run was saved as {} instead.").format(failure, spare),
+                    Qgis.MessageLevel.Warning,
+                )
+                return
+            shown = record or RunRecord(inputs)
+            shown.inputs = inputs
+            self._show_new(shown, opened)
+            for scenario in shown.scenarios:
+                # Deleting a feature of a shapefile renumbers the others.
+                ids = scenario.link_ids
+                if doubtful := model.displaced(ids, start.model) if start else ids:
+                    text = tr("Check that {} in the scenario “{}” are still the links you mean.")
+                    self.tell(
+                        text.format(listing(doubtful), scenario.name), Qgis.MessageLevel.Warning
+                    )
 
         self.jobs.start(SOLVE, tr("Solving the traffic equilibrium"), work, show, is_quiet=False)
 
@@ -226,9 +253,8 @@ class Workspace(QObject):
         run, group = opened.run, self.group(record)
         if record not in self.state.runs:
             self.state.runs.append(record)
-        # One scale serves all runs, unless it would make this one's bands absurd.
-        if not 0.2 <= band_scale_of(self.project) / band_scale(run) <= 5:
-            QgsExpressionContextUtils.setProjectVariable(self.project, BAND_SCALE, band_scale(run))
+        record.welfare = saved_welfare(record.path)
+        suggest_band_scale(self.project, band_scale(run))
         group.drop_live(keep=[blank.output.table.name for blank in opened.blank_maps])
         group.show_saved(record.path, opened.saved_maps)
         for blank in opened.blank_maps:
@@ -250,11 +276,15 @@ class Workspace(QObject):
         self.solved.emit()
 
     def _show_reopened(self, record: RunRecord, opened: OpenRun) -> None:
-        group = self.group(record)
-        if "flows" in group.layers():
-            group.adopt(opened.saved_maps)
-        else:
-            group.show_saved(record.path, opened.saved_maps)
+        if saved_welfare(record.path) != record.welfare:
+            self._show_new(record, opened)
+            self.tell(
+                tr("{} now holds another run, which is shown.").format(record.path.name),
+                Qgis.MessageLevel.Warning,
+            )
+            return
+        if "flows" not in self.group(record).layers():
+            self.group(record).show_saved(record.path, opened.saved_maps)
         self._switch_to(record, opened)
         self.freshness.watch(record.inputs, opened.run.model, compare_now=True)
 
@@ -294,11 +324,8 @@ class Workspace(QObject):
         except InputError as error:
             QTimer.singleShot(0, partial(self.tell, str(error), Qgis.MessageLevel.Critical))
 
-    def _rescale(self) -> None:
-        if band_scale_of(self.project) != self._band_scale:
-            self._band_scale = band_scale_of(self.project)
-            for group in self._groups.values():
-                group.rescale()
+    def _update_legends(self, layers: Any = None) -> None:
+        update_legends(self.project, layers or self.project.mapLayers().values())
 
     def _on_failure(self, slot: str, message: str) -> None:
         if slot not in (ANSWER, ESTIMATE, PREVIEW):  # those are shown where they were asked

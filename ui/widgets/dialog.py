@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from html import escape
@@ -15,7 +16,6 @@ from qgis.PyQt.QtWidgets import (
     QDialog,
     QGroupBox,
     QLayout,
-    QMessageBox,
     QTextBrowser,
     QVBoxLayout,
     QWidget,
@@ -26,13 +26,13 @@ from ...engine.inputs import Checked, Options
 from ...engine.inputs.formats.sources import find_demand_beside
 from ...engine.inputs.report import ERROR, NOTE, WARNING
 from ..common import TITLE, tr
-from ..session.examples import unused_path, working_folder
+from ..session.folders import unused_path, working_folder
 from ..session.inputs import ROLES, Inputs, Source
 from ..session.preview import Preview, preview
 from ..session.workspace import PREVIEW, SOLVE, Workspace
 from .help import show_help
 from .option_editors import OptionEditors
-from .parts import BAD, DOUBTFUL, Progress, button, column, form, row, scrolling
+from .parts import BAD, DOUBTFUL, Progress, button, column, confirm, form, row, scrolling
 from .solver_settings import SolverSettings
 from .source_picker import SourcePicker
 from .table_dialogs import RowsDialog, classes_dialog, road_types_dialog
@@ -46,12 +46,13 @@ class AssignDialog(QDialog):
         self.setWindowTitle(tr("{}: assign traffic").format(TITLE))
         self._workspace, self._tables = workspace, Options()
         self._road_types: list[str] = []
+        self._is_edited = False
         self.editors, self._solver = OptionEditors(), SolverSettings()
         kinds = QgsMapLayerProxyModel.Filter
         self.pickers = {
             "roads": SourcePicker(
                 tr("Roads"),
-                kinds.LineLayer,
+                kinds.LineLayer | kinds.NoGeometry,
                 tr("TNTP, GMNS or OSM") + " (*_net.tntp link.csv *.osm *.pbf *.osm.gz)",
                 "",
             ),
@@ -77,7 +78,7 @@ class AssignDialog(QDialog):
         for role, picker in self.pickers.items():
             picker.replaced.connect(partial(self._on_new_source, role))
             picker.changed.connect(self._on_edit)
-        workspace.confirm = self._confirm
+        workspace.confirm = partial(confirm, self)
         workspace.project_changed.connect(self._load)
         workspace.checked.connect(self._show_report)
         workspace.solved.connect(self.hide)
@@ -195,6 +196,9 @@ class AssignDialog(QDialog):
 
     def hideEvent(self, event: Any) -> None:
         self._timer.stop()
+        if self._is_edited:
+            with suppress(InputError):  # a half-typed number
+                self._workspace.remember(self.inputs())
         super().hideEvent(event)
 
     def _load(self) -> None:
@@ -205,6 +209,7 @@ class AssignDialog(QDialog):
         self._set_tables(inputs.options)
         self.result_file.setFilePath(inputs.result_path)
         self._on_edit()
+        self._is_edited = False
 
     def _suggest_sources(self) -> None:
         """Offer the obvious layers of a project that has no settings yet."""
@@ -218,7 +223,9 @@ class AssignDialog(QDialog):
                 named = [
                     layer for layer in layers if any(word in layer.name().lower() for word in words)
                 ]
-                found = named or (layers if role == "roads" else [])
+                found = named or [
+                    layer for layer in layers if role == "roads" and layer.isSpatial()
+                ]
                 self.pickers[role].set_source(Source(found[0].id()) if found else Source())
         if not self.result_file.filePath():
             self.result_file.setFilePath(
@@ -233,6 +240,7 @@ class AssignDialog(QDialog):
 
     def _on_edit(self) -> None:
         if self.isVisible():
+            self._is_edited = True
             self._timer.start()
 
     def _start_preview(self) -> None:
@@ -279,19 +287,10 @@ class AssignDialog(QDialog):
         question = tr(
             "{} exists. Any run in it will be replaced; its other layers are kept."
         ).format(path.name)
-        if then_solve and path.is_file() and not self._confirm(question):
+        if then_solve and path.is_file() and not confirm(self, question):
             return
         self._timer.stop()
         self._workspace.check(inputs, then_solve)
-
-    def _confirm(self, text: str) -> bool:
-        answers = QMessageBox.StandardButton
-        return bool(
-            QMessageBox.question(
-                self, TITLE, f"<p>{escape(text)}</p><p>{tr('Go on?')}</p>", answers.Yes | answers.No
-            )
-            == answers.Yes
-        )
 
     def _enable_buttons(self) -> None:
         for widget in (self.run_button, self.check_button):

@@ -28,10 +28,8 @@ class Highlight:
     """Links drawn over the map, each on its own driving side."""
 
     def __init__(self, canvas: QgsMapCanvas, colour: QColor) -> None:
-        self._canvas, self._band = (
-            canvas,
-            QgsRubberBand(canvas, QgsWkbTypes.GeometryType.LineGeometry),
-        )
+        self._canvas = canvas
+        self._band = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.LineGeometry)
         self._band.setColor(colour)
         self._band.setWidth(7)
 

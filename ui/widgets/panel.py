@@ -8,14 +8,14 @@ from typing import Any
 from qgis.core import QgsApplication
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QMessageBox, QTabWidget, QToolButton, QWidget
+from qgis.PyQt.QtWidgets import QTabWidget, QToolButton, QWidget
 
 from ...engine.results.wording import run_summary
 from ..common import TITLE, tr
 from ..session.workspace import ANSWER, ESTIMATE, EXPORT, OPEN, SOLVE, Workspace
 from .help import show_help
 from .link_picker import LinkPicker
-from .parts import BAD, DOUBTFUL, GOOD, Notice, Progress, button, column, combo, fill, row
+from .parts import BAD, DOUBTFUL, GOOD, Notice, Progress, button, column, combo, confirm, fill, row
 from .tabs.export import ExportTab
 from .tabs.network import NetworkTab
 from .tabs.scenarios import ScenariosTab
@@ -82,7 +82,7 @@ class Panel(QgsDockWidget):
             self.setUserVisible(True)
             self._window.resizeDocks([self], [_WIDTH], Qt.Orientation.Horizontal)
         self.raise_()
-        if self._workspace.current:
+        if not self._workspace.reopen_if_needed() and self._workspace.current:
             self.picker.start_picking()
 
     def shut_down(self) -> None:
@@ -115,6 +115,8 @@ class Panel(QgsDockWidget):
             )
         elif workspace.current and not workspace.current.run.base.converged:
             self.status.say(workspace.current.run.base.status, BAD)
+        elif workspace.current is None:
+            self.status.say(tr("The run is not open yet. If this lasts, choose What if… again."))
         else:
             self.status.say(freshness.remark, DOUBTFUL)
         self.rerun_button.setVisible(freshness.is_stale)
@@ -123,27 +125,25 @@ class Panel(QgsDockWidget):
         self._workspace.activate(self._workspace.state.runs[self.runs.currentIndex()])
 
     def _remove_run(self) -> None:
-        record, answers = self._workspace.record, QMessageBox.StandardButton
-        question = tr("This run's scenarios will be deleted with it. Go on?")
-        if record and (
-            not record.scenarios
-            or QMessageBox.question(self, TITLE, question, answers.Yes | answers.No) == answers.Yes
-        ):
+        record = self._workspace.record
+        warning = tr("This run's scenarios will be deleted with it.")
+        if record and (not record.scenarios or confirm(self, warning)):
             self._workspace.remove_run()
 
     def _on_links_picked(self) -> None:
         self._show_problem("")
+        if self._workspace.reopen_if_needed():
+            return
         self._tabs_up_to_date = {self.tabs.currentIndex()}
         self.tabs.currentWidget().on_links_picked()
 
     def _on_tab_chosen(self, index: int) -> None:
         """A tab must not show another link's figures under the name of the picked one."""
         tab = self.tabs.widget(index)
-        if index in self._tabs_up_to_date or not len(self.picker.links):
-            tab.on_shown()
-        else:
+        if index not in self._tabs_up_to_date and len(self.picker.links):
             self._tabs_up_to_date.add(index)
             tab.on_links_picked()
+        tab.on_shown()
 
     def _show_problem(self, message: str) -> None:
         self.problem.say(message, BAD)

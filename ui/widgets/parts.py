@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import (
     QHeaderView,
     QLabel,
     QLayout,
+    QMessageBox,
     QProgressBar,
     QPushButton,
     QScrollArea,
@@ -26,7 +27,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..common import tr
+from ..common import TITLE, tr
 from ..session.jobs import Jobs
 
 # A coloured edge and a translucent tint read well in light and dark themes alike.
@@ -111,6 +112,13 @@ def scrolling(layout: QLayout, margin: int = 6) -> QScrollArea:
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     return area
+
+
+def confirm(parent: QWidget, text: str) -> bool:
+    answers, question = QMessageBox.StandardButton, f"<p>{escape(text)}</p><p>{tr('Go on?')}</p>"
+    return bool(
+        QMessageBox.question(parent, TITLE, question, answers.Yes | answers.No) == answers.Yes
+    )
 
 
 class Notice(QLabel):

@@ -131,20 +131,17 @@ def _classes(
     ):
         node = np.append(zones.node, -1)[match(matrix.labels, zones.labels)]
         origin, destination = node[matrix.origin], node[matrix.destination]
-        trips, is_known = (
-            matrix.trips * options.scale * part.scale,
-            (origin >= 0) & (destination >= 0),
-        )
+        trips = matrix.trips * options.scale * part.scale
+        is_known = (origin >= 0) & (destination >= 0)
         if not is_known.all():
             used = np.union1d(matrix.origin, matrix.destination)
             strangers = [matrix.labels[code] for code in used[node[used] < 0]]
             unknown += trips[~is_known].sum()
             message = (
                 f"{figure(trips[~is_known].sum())} trips in {matrix.name} are not assigned, since "
-                f"{len(strangers):,} of its "
-                f"zones are unknown: {listing(strangers)}. "
-                f"The known ones are {listing(zones.labels or links.nodes, 4)}. "
-                "Add the zones, or correct the labels."
+                f"{len(strangers):,} of its zones are unknown: {listing(strangers)}. The known "
+                f"ones are {listing(zones.labels or links.nodes, 4)}. Add the zones, or correct "
+                "the labels."
             )
             report.add(WARNING, "unknown zone", message)
         has_own = bool(options.classes)
@@ -179,7 +176,8 @@ def _centroids(
     zone_nodes = zones.node[zones.node >= 0]
     if options.through_zones == "allow":
         return zone_nodes[:0], False
-    declared = links.reader.roads.hints.get("centroids", zones.declared_centroids)
+    declared = links.declared_centroids
+    declared = zones.declared_centroids if declared is None else declared
     if declared is not None:
         marked = match(declared, links.nodes)
     else:
@@ -213,9 +211,8 @@ def _report_unrouted(
         cut_off = np.flatnonzero(share >= min(0.4, share.max()))
         message = (
             f"{figure(trips.no_route)} trips have no route, mainly from or to the zones "
-            f"{listing([zones.labels[zone] for zone in cut_off])}. "
-            "Check the islands, one-way traps and "
-            "closed links near them."
+            f"{listing([zones.labels[zone] for zone in cut_off])}. Check the islands, one-way "
+            "traps and closed links near them."
         )
         report.add(WARNING, "zone cut off", message, zones.places(cut_off))
     if not trips.assigned:

@@ -117,20 +117,21 @@ def _read_matrices(demand: Any, options: Options, report: Report, monitor: Monit
     matrices = []
     for part in options.classes:
         amounts(f"scale of class {part.name}", part.scale, 1)
-        own = (
-            options
-            if not part.demand
-            else Options(decimal=options.decimal, encoding=options.encoding)
-        )
-        source = part.demand or demand
-        if part.matrix:
-            names_matrix = "matrix" in demand_choices(source, own)
-            own = (
-                replace(own, matrix=part.matrix)
-                if names_matrix
-                else replace(own, trips_field=part.matrix)
+        source, own = part.demand or demand, options
+        if part.demand:
+            own = Options(decimal=options.decimal, encoding=options.encoding)
+        offered = demand_choices(source, own)
+        if options.lookup in offered.get("lookup", ()):
+            own = replace(own, lookup=options.lookup)
+        key = "matrix" if "matrix" in offered else "trips_field"
+        matrices.append(
+            read_demand(source, replace(own, **{key: part.matrix}) if part.matrix else own, monitor)
+        )  # type: ignore[arg-type]
+        if part.matrix and key != "matrix" and key not in matrices[-1].choices:
+            raise InputError(
+                f"Class {part.name} asks for “{part.matrix}”, but {matrices[-1].name} holds only "
+                "one matrix. Give the class a file of its own, or a scale."
             )
-        matrices.append(read_demand(source, own, monitor))
     matrices = matrices or [read_demand(demand, options, monitor)]
     require_pair_count(sum(len(matrix.trips) for matrix in matrices), "The demand")
     for matrix in matrices:

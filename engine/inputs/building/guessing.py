@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import InputError
 from .. import field_names as names
 from ..options import BY_TYPE, GEOMETRY, NONE, ONE_WAY, TWO_WAY, Options
 from ..tables.earth import in_metres, line_lengths
-from ..tables.labels import as_label, encode
+from ..tables.labels import as_label, encode, encode_ends
 from ..tables.numbers import KM, KM_PER_HOUR, MINUTES, read_numbers
 from ..tables.table import Table, plain_name
 from .directions import read_directions
@@ -32,10 +33,13 @@ def guess_road_options(roads: Table, options: Options) -> Options:
         np.unique(np.linspace(0, len(roads) - 1, min(len(roads), _SAMPLE)).astype(int))
     )
     start, end = names.find_node_fields(roads)
-    if GEOMETRY in (options.from_node, options.to_node) or not _has_values(roads, start):
-        start = end = GEOMETRY
-    choose("from_node", start)
-    choose("to_node", end)
+    ends = choose("from_node", start if _has_values(roads, start) else ""), choose("to_node", end)
+    if GEOMETRY in (options.from_node, options.to_node) or not (ends[0] or options.to_node):
+        chosen["from_node"] = chosen["to_node"] = GEOMETRY
+    elif not all(ends):
+        raise InputError(
+            "Only one node field is chosen. Choose both the from-node and the to-node."
+        )
     choose("split", "no")
     choose("road_name", names.find_field(roads, names.ROAD_NAME) or NONE)
     types = [name for name in names.find_fields(roads, names.ROAD_TYPE) if _has_values(roads, name)]
@@ -46,10 +50,10 @@ def guess_road_options(roads: Table, options: Options) -> Options:
 
     def quantity(name: str, otherwise: str) -> str:
         nodes = chosen["from_node"], chosen["to_node"]
-        found = (pair for pair in names.find_quantity(roads, name) if pair[0] not in nodes)
-        return choose(
-            name, next((",".join(p) for p in found if _holds_numbers(roads, p)), otherwise)
-        )
+        found = [pair for pair in names.find_quantity(roads, name) if pair[0] not in nodes]
+        filled = [_rows_with_numbers(roads, pair) for pair in found]
+        usable = (pair for pair, rows in zip(found, filled) if rows > max(filled) / 2)
+        return choose(name, ",".join(next(usable, [otherwise])))
 
     length = quantity("length", GEOMETRY if roads.shapes else "")
     speed = quantity("speed", by_type or NONE)
@@ -78,7 +82,7 @@ def guess_road_options(roads: Table, options: Options) -> Options:
     has_sides = any(
         len(set(field_pair(roads, spec) or ())) == 2 for spec in (time, speed, capacity)
     )
-    choose("direction", _direction(roads, sample, has_sides, chosen["from_node"] == GEOMETRY))
+    choose("direction", _direction(roads, has_sides, chosen["from_node"], chosen["to_node"]))
     return replace(options, **chosen)
 
 
@@ -86,11 +90,17 @@ def _has_values(table: Table, name: str) -> bool:
     return bool(name) and any(as_label(value) is not None for value in table.columns[name])
 
 
-def _holds_numbers(table: Table, fields: list[str]) -> bool:
+def _rows_with_numbers(table: Table, fields: list[str]) -> int:
     """An empty field, or one of words such as toll = yes, is not what its name suggests."""
-    return any(
-        re.match(r"\s*[-+.,]?\d", str(value)) for name in fields for value in table.columns[name]
-    )
+    rows = np.zeros(len(table), bool)
+    for column in (table.columns[name] for name in fields):
+        if column.dtype != object:
+            rows |= column == column
+        else:
+            cells = column.tolist()
+            numbers = {cell for cell in set(cells) if re.match(r"\s*[-+.,]?\d", str(cell))}
+            rows |= [cell in numbers for cell in cells]
+    return int(rows.sum())
 
 
 def _unit(table: Table, spec: str, units: dict[str, float]) -> str:
@@ -103,25 +113,37 @@ def _fitting_unit(sample: Table, spec: str) -> str:
     pair = field_pair(sample, spec)
     if not pair or not sample.shapes or not sample.shapes.crs:
         return ""
-    stated = read_numbers(sample.columns[pair[0]], sample.name, usual_decimal=".").values
+    stated = read_numbers(sample.columns[pair[0]], sample.name, decimal=".").values
     measured = line_lengths(sample.shapes, in_metres(sample.shapes.xy, sample.shapes.crs))
     both = (stated > 0) & (measured > 0)
     km_per_unit = np.median(measured[both] / stated[both]) if both.any() else np.nan
     return next((unit for unit, km in KM.items() if 0.78 < km_per_unit / km < 1.2), "")
 
 
-def _direction(roads: Table, sample: Table, has_sides: bool, by_geometry: bool) -> str:
+def _direction(roads: Table, has_sides: bool, from_node: str, to_node: str) -> str:
+    has_twin = _has_twin(roads, from_node, to_node)
     for name in names.find_fields(roads, names.DIRECTION):
-        codes = read_directions(sample.columns[name])
+        codes = read_directions(roads.columns[name])
         is_plain = plain_name(name) in ("oneway", "directed")
         if _has_values(roads, name) and (is_plain or codes.is_unknown.mean() < 0.1):
-            return name
+            # If the two-way streets have a row for each direction, the field only describes them.
+            two_way = codes.forward & codes.backward
+            return ONE_WAY if has_twin[two_way].sum() > 0.8 * two_way.sum() > 0 else name
     if has_sides:
         return TWO_WAY
-    if not by_geometry or not roads.shapes:
-        return ONE_WAY
-    # Lines that mostly have a twin running the other way are one row a direction.
-    start, end = (list(map(tuple, roads.shapes.vertex_at(at).round(6).tolist())) for at in (0, 1))
-    forward = set(zip(start, end))
-    twins = sum(pair in forward for pair in zip(end, start))
-    return ONE_WAY if twins > 0.3 * len(roads) else TWO_WAY
+    return ONE_WAY if from_node != GEOMETRY or has_twin.mean() > 0.3 else TWO_WAY
+
+
+def _has_twin(roads: Table, from_node: str, to_node: str) -> np.ndarray:
+    """Mark the rows that have another running the opposite way."""
+    if from_node != GEOMETRY:
+        _, start, end = encode_ends(
+            *(roads.require(name, "the nodes") for name in (from_node, to_node))
+        )
+    elif roads.shapes:
+        start, end = (roads.shapes.vertex_at(at).round(6) @ [1, 1j] for at in (0, 1))
+    else:
+        return np.zeros(len(roads), bool)
+    pairs = list(zip(start.tolist(), end.tolist()))
+    present = set(pairs)
+    return np.array([a != b and (b, a) in present for a, b in pairs])

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...indexing import starts
 from ..limits import require_link_count
 from ..model import BACKWARD, FORWARD
-from ..options import ONE_WAY, TWO_WAY, Options
+from ..options import GEOMETRY, ONE_WAY, TWO_WAY, Options
 from ..report import ERROR, NOTE, WARNING, Report
 from ..tables.labels import Label, encode
 from ..tables.shapes import Shapes
@@ -47,6 +47,15 @@ class Links:
         has_values = {"free_flow_time", "alpha", "capacity", "toll"} <= set(self.values)
         has_classes = len(self.class_bans) == len(self.reader.options.classes)
         return has_values and has_classes and not np.isnan(self.values["length"]).any()
+
+    @property
+    def has_node_ids(self) -> bool:
+        """Otherwise the nodes were numbered here, and no label of the user's may match them."""
+        return self.reader.options.from_node != GEOMETRY
+
+    @property
+    def declared_centroids(self) -> list[Label] | None:
+        return self.reader.roads.hints.get("centroids") if self.has_node_ids else None
 
     @property
     def crs(self) -> str:

@@ -118,9 +118,8 @@ def read_capacity(reader: LinkReader, values: dict[str, np.ndarray]) -> np.ndarr
     options = reader.options
     if not options.capacity:
         raise InputError(
-            f"{reader.roads.name} has no capacity. "
-            "Choose a field, give a number, fill in the road types, "
-            "or choose none for no congestion."
+            f"{reader.roads.name} has no capacity. Choose a field, give a number, fill in the "
+            "road types, or choose none for no congestion."
         )
     if options.capacity == NONE:
         return np.full(len(reader.row), np.inf)
@@ -143,9 +142,9 @@ def read_capacity(reader: LinkReader, values: dict[str, np.ndarray]) -> np.ndarr
     if idle.any():
         rows = reader.row[idle]
         message = (
-            f"The capacity is zero in {reader.roads.name_rows(rows)}. "
-            "Their time or alpha is zero too, so they "
-            "stay open and never congest. Remove them if they are meant to be closed."
+            f"The capacity is zero in {reader.roads.name_rows(rows)}. Their time or alpha is zero "
+            "too, so they stay open and never congest. Remove them if they are meant to be "
+            "closed."
         )
         reader.report.add(WARNING, "zero capacity", message, row_places(reader.roads, rows))
     return capacity * options.capacity_factor
@@ -178,8 +177,8 @@ def read_costs(
         if unmapped:
             raise InputError(
                 "The Copenhagen estimates need a kind of road for the road types "
-                f"{listing(unmapped)}. "
-                "Choose a road type field, and map its values in the road type table."
+                f"{listing(unmapped)}. Choose a road type field, and map its values in the road "
+                "type table."
             )
         pace = np.array([COPENHAGEN_PACE.get(row.copenhagen, 0.0) for row in reader.types])
         values["time_weight"] = (
@@ -215,7 +214,6 @@ def read_banned(reader: LinkReader, part: ClassOptions) -> np.ndarray:
     if wanted - set(present):
         raise InputError(
             f"Class {part.name} is banned from “{listing(sorted(wanted - set(present)))}”, which "
-            "is neither a "
-            f"field nor a road type of {reader.roads.name}. Correct it."
+            f"is neither a field nor a road type of {reader.roads.name}. Correct it."
         )
     return np.array([name in wanted for name in present])[reader.type_of_link]

@@ -49,8 +49,7 @@ def check_units(links: Links, report: Report) -> None:
             )
             message = (
                 f"Read in {options.length_unit}, the length “{options.length}” is typically "
-                f"{figure(ratio)} times "
-                f"that of the geometry. {remedy}"
+                f"{figure(ratio)} times that of the geometry. {remedy}"
             )
             report.add(WARNING, "units", message)
     toll = links.values.get("toll", np.zeros(1))
@@ -108,15 +107,12 @@ def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
     if demanded_km > offered_km > 0:
         message = (
             f"Even spread evenly over all roads, the trips are {demanded_km / offered_km:,.1f} "
-            "times the flow at which "
-            "travel times double. "
-            "If the demand is for more than an hour, set the capacity factor or the scale factor."
+            "times the flow at which travel times double. If the demand is for more than an "
+            "hour, set the capacity factor or the scale factor."
         )
         report.add(WARNING, "units", message)
-    memory, needed = (
-        physical_memory(),
-        f"The solve will need about {needed_bytes / 1e9:,.1f} GB of memory",
-    )
+    memory = physical_memory()
+    needed = f"The solve will need about {needed_bytes / 1e9:,.1f} GB of memory"
     if needed_bytes > 0.8 * memory:
         remedy = "Merge zones, drop the smallest pairs, or lower the spread."
         report.add(

@@ -58,25 +58,24 @@ class LinkReader:
         self, spec: str, what: str, units: Mapping[str, float] | None = None, unit: str = ""
     ) -> np.ndarray:
         """Return the values that ``spec`` gives, with NaN for blanks, none and by_type."""
-        pair, decimal = field_pair(self.roads, spec), self.options.decimal_mark
+        pair = field_pair(self.roads, spec)
         if pair is None:
             if spec in ("", NONE, BY_TYPE):
                 return np.full(len(self.row), np.nan)
-            constant = read_numbers(
-                as_column([spec]), f"the {what}", decimal, ".", units, unit
-            ).values[0]
+            constant = read_numbers(as_column([spec]), f"the {what}", ".", units, unit).values[0]
             if not constant >= 0:
                 raise InputError(
                     f"The {what} is given as “{spec}”, which is neither a number of zero or more "
-                    "nor a "
-                    f"field of {self.roads.name}. Its fields are: "
+                    f"nor a field of {self.roads.name}. Its fields are: "
                     f"{listing(list(self.roads.columns), 25)}."
                 )
             return np.full(len(self.row), constant)
-        usual, values = self.roads.hints.get("decimal", "."), np.empty(len(self.row))
+        # The option may be meant for the demand, so what the roads' own file shows comes first.
+        shown, stated = self.roads.hints.get("decimal"), self.options.decimal_mark
+        decimal, values = shown or stated or ("." if shown is None else ""), np.empty(len(self.row))
         for name in dict.fromkeys(pair):
             column = self.roads.columns[name]
-            numbers = read_numbers(column, f"the field {name}", decimal, usual, units, unit)
+            numbers = read_numbers(column, f"the field {name}", decimal, units, unit)
             applies = np.where(self.is_backward, name == pair[1], name == pair[0])
             values[applies] = numbers.values[self.row[applies]]
             unreadable = applies & numbers.is_unreadable[self.row]

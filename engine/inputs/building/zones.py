@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...indexing import owners
 from ...text import listing
 from ..field_names import ZONE, find_fields
-from ..options import GEOMETRY, NONE, Options
+from ..options import NONE, Options
 from ..report import NOTE, WARNING, Places, Report
 from ..tables.earth import in_metres, transformed
 from ..tables.labels import Label, encode, match
@@ -46,7 +46,7 @@ class Zones:
 
 
 def nodes_as_zones(links: Links, demand_labels: list[Label]) -> Zones:
-    if links.reader.options.from_node == GEOMETRY:
+    if not links.has_node_ids:
         raise InputError(
             "The roads have no node ids, so the demand's zones cannot be found on them. "
             "Choose a layer of zone points or polygons."
@@ -106,13 +106,18 @@ def zones_from_table(
     zones = replace(zones, choices={"zone_field": label_field, "zone_node": joined_by})
     if joined_by == CONNECTORS:
         return _with_connectors(zones, links, options, report)
+    if not links.has_node_ids:
+        raise InputError(
+            f"The roads have no node ids for {table.name} to refer to. "
+            "Use zone points or polygons, joined by connectors."
+        )
     node = _find_nodes(table.require(joined_by, "the zones' nodes")[first], links)
     if (node < 0).any():
         lost = np.flatnonzero(node < 0)
         message = (
             f"The zones {listing([labels[z] for z in lost])} have no node in the roads, so their "
-            "trips count as "
-            "of an unknown zone. Correct their ids, or join the zones by connectors."
+            "trips count as of an unknown zone. Correct their ids, or join the zones by "
+            "connectors."
         )
         report.add(WARNING, "zone cut off", message, zones.places(lost))
     shared = np.flatnonzero((node >= 0) & (np.bincount(node + 1)[node + 1] > 1))
@@ -135,7 +140,8 @@ def _guess_label_field(table: Table, demand_labels: list[Label]) -> str:
     """Take the field that holds most of the demand's zones. Among near equals, the name decides."""
     usual = find_fields(table, ZONE)
     names = usual + [name for name in table.columns if name not in usual]
-    names.sort(key=lambda name: name.lower() in ROW_NUMBER_FIELDS)  # those would match by position
+    # Row numbers would match by position.
+    names = [name for name in names if name.lower() not in ROW_NUMBER_FIELDS] or names
     matches = [
         np.count_nonzero(match(demand_labels, encode(table.columns[n])[0]) >= 0) for n in names
     ]
@@ -158,7 +164,7 @@ def _guess_join(
     names = [*find_fields(table, "nodeid node centroid centroidid"), label_field]
     if zones.shapes is None or not links.lines:
         return names[0]
-    if links.reader.options.from_node == GEOMETRY:
+    if not links.has_node_ids:
         return CONNECTORS
     centre, zone_of_vertex = in_metres(zones.xy, links.crs), owners(zones.shapes.vertices_of_row)
     radius = np.zeros(len(centre))
@@ -186,7 +192,7 @@ def _connectable_nodes(links: Links, options: Options, report: Report) -> np.nda
             )
             report.add(NOTE, "connectors", message)
     is_allowed = main_part(links) & np.isfinite(links.node_xy[:, 0])
-    centroids = match(links.reader.roads.hints.get("centroids", []), links.nodes)
+    centroids = match(links.declared_centroids or [], links.nodes)
     is_allowed[centroids[centroids >= 0]] = False
     is_allowed[links.tail[barred]] = is_allowed[links.head[barred]] = False
     if not is_allowed.any():
@@ -226,8 +232,8 @@ def _with_connectors(zones: Zones, links: Links, options: Options, report: Repor
     if far.size:
         message = (
             f"The zones {listing([zones.labels[z] for z in far])} are up to {km[:, 0].max():,.0f} "
-            "km from the main "
-            "network, and get long connectors. Extend the roads if their trips matter."
+            "km from the main network, and get long connectors. Extend the roads if their trips "
+            "matter."
         )
         report.add(WARNING, "zone cut off", message, zones.places(far))
     node = np.full(len(zones.labels), -1)

@@ -96,7 +96,7 @@ def _link_shapes(
         shared = dict(zip(ids, table.require("geometry", "the shapes")))
     axes = [nodes.require(name, "the nodes' positions") for name in ("x_coord", "y_coord")]
     xy = np.column_stack(
-        [read_numbers(axis, nodes.name, "", nodes.hints["decimal"]).values for axis in axes]
+        [read_numbers(axis, nodes.name, nodes.hints["decimal"]).values for axis in axes]
     )
     position = dict(zip(node_ids.tolist(), xy))
     ends = (

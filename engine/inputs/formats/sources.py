@@ -6,6 +6,7 @@ A layer within a file is named as in QGIS: ``city.gpkg|layername=roads``.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ...text import listing
 from ..field_names import DESTINATION, ORIGIN, find_field
 from ..options import Options
 from ..tables.grid import with_own_header
+from ..tables.labels import cleaned
 from ..tables.matrix import Matrix, matrix_from_table
 from ..tables.shapes import LINE, POINT, POLYGON
 from ..tables.table import Table, from_frame
@@ -111,14 +113,30 @@ def read_roads(source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = U
         path, layer = _locate(source, "the roads")
         folder = path.parent if path.name.lower() == "link.csv" else path
         if gmns.is_gmns(folder):
-            return gmns.read_network(folder, options.encoding)
+            return _with_own_ids(gmns.read_network(folder, options.encoding))
         path = (tntp.find_file(path, "_net.tntp") if path.is_dir() else None) or path
         if _ending(path) == ".tntp":
             return tntp.read_network(path, options.encoding)
         if _ending(path) in (".osm", ".pbf") and not layer:
             source = f"{path}{LAYER_MARK}lines"
         table = read_table(source, "the roads", [LINE], options, monitor)
-    return osm.as_roads(table) if osm.is_osm(table) else table
+    return osm.as_roads(table) if osm.is_osm(table) else _with_own_ids(table)
+
+
+def _with_own_ids(links: Table) -> Table:
+    """Name the rows of a text file by its link ids, if it has them, rather than by their lines."""
+    key = links.field("link_id") or links.field("id")
+    if links.row_word != "line" or key is None:
+        return links
+    ids = cleaned(links.columns[key])
+    is_usable = all(
+        label is not None and not set(str(label)) & set(",;:>") for label in ids.tolist()
+    )
+    return (
+        replace(links, ids=ids, row_word="link")
+        if is_usable and len(set(ids.tolist())) == len(ids)
+        else links
+    )
 
 
 def read_zones(source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = UNWATCHED) -> Table:

@@ -99,7 +99,7 @@ def parse_delimited(text: str, name: str) -> Table:
     table = table_from_rows(name, rows, lines)
     # Ids such as 1500 say nothing about the decimal mark, so only cells with a mark count here.
     marked = (cell for row in rows[:2000] for cell in row if "." in cell or "," in cell)
-    mark = decimal_mark(islice(marked, 20_000))
+    mark = "." if separator == "," else decimal_mark(islice(marked, 20_000))
     has_commas = any("," in cell for row in rows[:2000] for cell in row)
     is_doubtful = separator == ";" or (separator != "," and has_commas)
     return replace(table, hints={**table.hints, "decimal": mark or ("" if is_doubtful else ".")})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -93,7 +94,7 @@ def read_network(path: Path, encoding: str = "") -> Table:
         if name.endswith(("_node", "_type")):
             columns[name] = cleaned(cells)
         else:
-            numbers = read_numbers(cells, path.name, usual_decimal=".")
+            numbers = read_numbers(cells, path.name, decimal=".")
             columns[name] = cells if numbers.is_unreadable.any() else numbers.values
 
     header = metadata.get("ORIGINAL HEADER", "") + metadata.get("HEADER", "")
@@ -119,7 +120,7 @@ def _shapes(path: Path, links: Table) -> Shapes | None:
     rows = [_cells(line, 3) for _, line in _split(read_text(node_file)[0])[1]]
     rows = [row for row in rows if len(row) > 2 and is_number(row[1]) and is_number(row[2])]
     node, x, y = (as_column([row[place] for row in rows]) for place in range(3))
-    xy = np.column_stack([read_numbers(axis, node_file.name, "", ".").values for axis in (x, y)])
+    xy = np.column_stack([read_numbers(axis, node_file.name, ".").values for axis in (x, y)])
     position = dict(zip(cleaned(node).tolist(), xy))
     start, end = (
         np.array([position.get(n, (np.nan, np.nan)) for n in links.columns[name].tolist()])
@@ -150,14 +151,14 @@ def parse_trips(text: str, name: str) -> Matrix:
         origins += [origin] * len(entries)
         cells += entries
     labels, start, end = encode_ends(as_column(origins), as_column([cell[0] for cell in cells]))
-    trips = read_numbers(as_column([cell[1] for cell in cells]), name, usual_decimal=".")
+    trips = read_numbers(as_column([cell[1] for cell in cells]), name, decimal=".")
     if trips.is_unreadable.any():
         row = int(np.argmax(trips.is_unreadable))
         raise InputError(
             f"In {name}, “{cells[row][1].strip()}” from origin {origins[row]} is not a number."
         )
     matrix = Matrix(name, labels, start, end, np.nan_to_num(trips.values, posinf=np.inf))
-    stated = read_numbers(as_column([metadata.get("TOTAL OD FLOW")]), name, "", ".").values[0]
+    stated = read_numbers(as_column([metadata.get("TOTAL OD FLOW")]), name, ".").values[0]
     if abs(stated - matrix.total) > 1e-3 * stated + 1:
         warning = (
             f"{name} announces {stated:,.0f} trips and holds {matrix.total:,.0f}. "
@@ -178,10 +179,10 @@ def read_tntp(
     ]
     if files[0] is None or files[1] is None:
         raise InputError(f"{path} must be a folder with one *_net.tntp and one *_trips.tntp file.")
-    table, matrix = (
-        read_network(files[0]),
-        parse_trips(read_text(files[1])[0], files[1].name).checked(),
-    )
+    table = read_network(files[0])
+    matrix = parse_trips(read_text(files[1])[0], files[1].name).checked()
+    for warning in matrix.warnings:
+        warnings.warn(warning, stacklevel=2)
     links = table.columns
     network = Network(
         from_node=links["init_node"],

@@ -36,7 +36,7 @@ def parse_matrix(text: str, name: str) -> Matrix:
     head, body = lines[1 : 1 + head_size], lines[1 + head_size : end]
 
     def numbers(cells: list[str]) -> np.ndarray:
-        read = read_numbers(as_column(cells), name, usual_decimal=".")
+        read = read_numbers(as_column(cells), name, decimal=".")
         if read.is_unreadable.any():
             raise InputError(
                 f"In {name}, “{cells[np.argmax(read.is_unreadable)]}” is not a number. Correct it."
@@ -58,8 +58,7 @@ def parse_matrix(text: str, name: str) -> Matrix:
         if len(cells) != 1 + size + size**2:
             raise InputError(
                 f"{name} announces {size} zones, but does not hold {size} labels and {size**2} "
-                "cells. "
-                "Export it from Visum again."
+                "cells. Export it from Visum again."
             )
         labels = cells[1 : 1 + size]
         matrix = square_matrix(name, labels, labels, numbers(cells[1 + size :]).reshape(size, size))

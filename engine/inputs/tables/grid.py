@@ -63,8 +63,8 @@ def table_from_rows(name: str, rows: Sequence[Sequence[Any]], line_numbers: Sequ
     if too_wide is not None:
         raise InputError(
             f"Line {line_numbers[too_wide]} of {name} has {extents[too_wide]} values, but its "
-            "header "
-            f"has {len(header)}. Name every column, and quote values that contain the separator."
+            f"header has {len(header)}. Name every column, and quote values that contain the "
+            "separator."
         )
     cells = list(zip_longest(*(rows[index] for index in body)))
     cells += [(None,) * len(body)] * (len(header) - len(cells))
@@ -99,9 +99,9 @@ def _find_header(rows: Sequence[Sequence[Any]], row_count: int) -> int:
         ):
             continue
         # Of two full rows of words above the numbers, the first is a title.
-        next_is_words = (
-            counts[index + 1 : index + 2] >= [max(counts[index], 2)] and not has_number[index + 1]
-        )
+        following = rows[index + 1] if index + 1 < len(rows) else ()
+        words = sum(bool(re.fullmatch(r"\W*[^\W\d]\D*", str(cell or ""))) for cell in following)
+        next_is_words = words == _extent(following) >= max(counts[index], 2)
         if has_number[index] or not (next_is_words and any(has_number)):
             return index
     return 0

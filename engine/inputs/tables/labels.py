@@ -17,6 +17,7 @@ Label = Union[int, str]
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0{1,2}|[.,]0{4,})?")
 _PADDED = re.compile(r"\+?([0-9]+)(?:[.,]0+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[., '’][0-9]{3})+")
+_THREE_ZEROS = re.compile(r"([0-9]+)[.,]000")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 
@@ -95,7 +96,11 @@ def match(wanted: Sequence[Label], known: Sequence[Label]) -> np.ndarray:
         loose = dict(zip(known_keys, range(len(known))))
         for row in np.flatnonzero(found < 0):
             key = wanted_keys[row]
-            if known_count[key] == 1 and wanted_count[key] == 1:
+            if (whole := _THREE_ZEROS.fullmatch(str(wanted[row]))) and int(whole[1]) in loose:
+                if key in loose:
+                    continue  # "1.000" could be either
+                key = int(whole[1])
+            if known_count[key] == 1 and wanted_count[key] <= 1:
                 found[row] = loose[key]
     return found
 

@@ -15,7 +15,7 @@ from ..field_names import DESTINATION, ORIGIN, TRIPS, find_field
 from ..limits import require_pair_count
 from ..options import Options
 from .grid import with_own_header
-from .labels import Label, as_label, encode, encode_ends, match
+from .labels import Label, as_label, cleaned, encode, encode_ends, match
 from .numbers import is_number, read_numbers, says_unavailable
 from .table import ROW_NUMBER_FIELDS, Table, as_column, plain_name
 
@@ -87,7 +87,15 @@ def matrix_from_table(table: Table, options: Options) -> Matrix:
         table = with_own_header(replace(table, columns=own))
     origin = options.origin_field or find_field(table, ORIGIN)
     destination = options.destination_field or find_field(table, DESTINATION)
-    if not (options.origin_field or options.destination_field) and _is_square(table):
+    if origin and destination:  # a square table's corner may say "origin", and a zone be named D
+        first = cleaned(next(iter(table.columns.values()))).tolist()
+        is_square = destination in first and all(
+            str(x) in table.columns or _is_total(x) for x in first
+        )
+        is_square = is_square and len(set(first)) == len(first) > 1
+    else:
+        is_square = _is_square(table)
+    if is_square and not (options.origin_field or options.destination_field):
         matrix = _from_square(table, options)
     else:
         matrix = _from_long(table, options, origin, destination)
@@ -122,10 +130,8 @@ def _is_square(table: Table) -> bool:
     header = _header(table)
     if len(header) < 2 or not len(table):
         return False
-    (rows, _), (columns, _) = (
-        encode(next(iter(table.columns.values()))),
-        encode(as_column(header[1:])),
-    )
+    (rows, _) = encode(next(iter(table.columns.values())))
+    (columns, _) = encode(as_column(header[1:]))
     shared = np.count_nonzero(match(columns, rows) >= 0)
     if len(header) == 3 and is_number(header[2]) and not is_number(header[1]) and shared < 2:
         return False
@@ -141,13 +147,13 @@ def cell_values(table: Table, names: list[str], options: Options) -> np.ndarray:
     """Read columns as numbers, with one decimal mark for all. An empty cell gives NaN."""
     cells = np.column_stack([table.require(name, "the values").astype(object) for name in names])
     usual = table.hints.get("decimal", ".")
-    numbers = read_numbers(cells.ravel(), table.name, options.decimal_mark, usual)
+    numbers = read_numbers(cells.ravel(), table.name, options.decimal_mark or usual)
     if numbers.is_unreadable.any():
         faulty = np.flatnonzero(numbers.is_unreadable)
         raise InputError(
             f"“{cells.flat[faulty[0]]}” is not a number, in "
-            f"{table.name_rows(faulty // len(names))}. "
-            "Use a number, or leave the cell empty for zero."
+            f"{table.name_rows(faulty // len(names))}. Use a number, or leave the cell empty for "
+            "zero."
         )
     return numbers.values.reshape(cells.shape)
 
@@ -199,9 +205,8 @@ def _from_long(table: Table, options: Options, origin: str, destination: str) ->
         if len(names) != 3:
             raise InputError(
                 f"{table.name} has no origin and destination fields among {listing(names)}, and "
-                "its "
-                "header does not repeat the zones of its first column. Choose the fields, or label "
-                "the rows and columns of a square table alike."
+                "its header does not repeat the zones of its first column. Choose the fields, or "
+                "label the rows and columns of a square table alike."
             )
         if is_number(header[2]):  # no header: that was the first row
             cells = {
@@ -210,8 +215,12 @@ def _from_long(table: Table, options: Options, origin: str, destination: str) ->
             }
             ids = np.append(table.hints.get("header_line", 0), table.ids)
             table, names = replace(table, columns=cells, ids=ids), list(cells)
-        origin, destination = names[:2]
-        notes.append(f"{table.name}: took the three columns as origin, destination and trips.")
+        named = [origin, destination, options.trips_field or find_field(table, TRIPS)]
+        left = iter(name for name in names if name not in map(table.field, filter(None, named)))
+        origin, destination = (name or next(left) for name in named[:2])
+        notes.append(
+            f"{table.name}: took “{origin}” as the origin and “{destination}” as the destination."
+        )
     ends = table.require(origin, "the origins"), table.require(destination, "the destinations")
     others = [name for name in names if name not in (table.field(origin), table.field(destination))]
     trips_field = options.trips_field or find_field(table, TRIPS) or _only_numeric(table, others)
@@ -222,6 +231,12 @@ def _from_long(table: Table, options: Options, origin: str, destination: str) ->
     labels, start, end = encode_ends(*ends)
     is_total = np.array([_is_total(label) for label in labels] + [False], bool)
     totals = is_total[start] | is_total[end]
+    # A grand total, and totals by origin and by destination, each repeat all the trips.
+    if not any(
+        _adds_up(times * trips[~totals].sum(), trips[totals].sum(), len(trips))
+        for times in (1, 2, 3)
+    ):
+        is_total[:] = totals[:] = False
     if len(trips) > 2 and start[-1] == end[-1] == -1:
         totals[-1] = _adds_up(trips[:-1].sum(), trips[-1], len(trips))
     if totals.any():

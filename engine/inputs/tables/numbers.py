@@ -70,21 +70,20 @@ def read_numbers(
     column: np.ndarray,
     what: str,
     decimal: str = "",
-    usual_decimal: str = "",
     units: Mapping[str, float] | None = None,
     unit: str = "",
 ) -> Numbers:
     """Read a column, and convert it from ``unit``, or from a value's own unit, by ``units``.
 
-    "1,234" is read by ``decimal``, else by the column's other values, else by ``usual_decimal``.
+    "1,234" is read as the column's other values show, and else by the mark ``decimal``.
     """
     factor = units[unit] if units else 1.0
     if column.dtype.kind in "iufb":
         return Numbers(column.astype(float) * factor, np.zeros(len(column), bool))
     cells = column.tolist()
     distinct = list(dict.fromkeys(cells))
-    mark = decimal or decimal_mark(distinct[:_COMPARED_VALUES]) or usual_decimal
-    parsed = [_read(value, what, mark, bool(decimal), units or {}, factor) for value in distinct]
+    mark = decimal_mark(distinct[:_COMPARED_VALUES]) or decimal
+    parsed = [_read(value, what, mark, units or {}, factor) for value in distinct]
     code = dict(zip(distinct, range(len(distinct))))
     rows = np.fromiter((code[cell] for cell in cells), np.intp, len(cells))
     values = np.array([math.nan if value is None else value for value in parsed], float)
@@ -107,7 +106,7 @@ def _tidy(text: str) -> str:
 
 
 def _read(
-    value: Any, what: str, mark: str, is_stated: bool, units: Mapping[str, float], factor: float
+    value: Any, what: str, mark: str, units: Mapping[str, float], factor: float
 ) -> float | None:
     """Return NaN for a blank, and None for something that is no number."""
     if value is None:
@@ -133,8 +132,8 @@ def _read(
             return None
         factor = units[own_unit]
     readings = [m for m, pattern in _WITH_MARK.items() if pattern.fullmatch(digits)]
-    if is_stated or mark in readings:
-        readings = [mark] if mark in readings else []
+    if mark in readings:
+        readings = [mark]
     elif doubt := _TWO_READINGS.fullmatch(digits):
         if not (exponent or word):
             raise InputError(

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...text import listing
 from .shapes import Shapes
 
+_COLLECTIONS = (list, tuple, set, dict, np.ndarray)
 ROW_NUMBER_FIELDS = ("fid", "ogc_fid", "objectid")
 
 
@@ -84,8 +85,11 @@ class Table:
 
 def as_column(values: Sequence[Any] | np.ndarray) -> np.ndarray:
     """Keep numeric arrays as they are, and everything else as Python objects."""
-    if isinstance(values, np.ndarray):
-        return values if values.dtype.kind in "iufbO" else values.astype(object)
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iufb":
+        return values
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    if set(map(type, values)) & set(_COLLECTIONS):  # as in OSMnx's merged edges
+        values = [", ".join(map(str, v)) if isinstance(v, _COLLECTIONS) else v for v in values]
     column = np.empty(len(values), object)
     column[:] = values
     return column
@@ -115,7 +119,7 @@ def from_frame(frame: Any, name: str) -> Table:
         if column.dtype.name != "geometry":
             is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb"
             values = column if is_plain else column.astype(object).where(column.notna(), None)
-            columns[str(key)] = values.to_numpy()
+            columns[str(key)] = as_column(values.to_numpy())
     has_ids = frame.index.dtype.kind == "i" and frame.index.is_unique
     ids = frame.index.to_numpy() if has_ids else np.arange(len(frame))
     return Table(name, columns, ids, shapes, row_word="row")

@@ -72,11 +72,9 @@ def _shifted(line: np.ndarray, distance: float) -> np.ndarray:
 
 def change_map_svg(appraisal: Appraisal) -> str:
     """Draw the part of the network where the changes are. Return "" if it has no geometry."""
-    model, change, shapes = (
-        appraisal.run.model,
-        appraisal.change.flow_change,
-        appraisal.run.model.links.shapes,
-    )
+    model = appraisal.run.model
+    change = appraisal.change.flow_change
+    shapes = appraisal.run.model.links.shapes
     if shapes is None or not len(shapes.xy):
         return ""
     size, unit, count = change_size(appraisal), flow_unit(model), shapes.vertices_of_row

@@ -25,6 +25,15 @@ from ..maps.qml import plain
 from ..maps.styles import Output
 from .safety import beside, move_over
 
+RUN_LAYERS = (
+    "flows",
+    "zones",
+    "connectors",
+    "problems",
+    "purc_links",
+    "purc_demand",
+    "purc_history",
+)
 _GEOMETRY_COLUMN = "geom"
 _OWN_TABLES = """
 CREATE TABLE IF NOT EXISTS purc_layers (name TEXT PRIMARY KEY);
@@ -40,7 +49,7 @@ INSERT OR IGNORE INTO gpkg_contents (table_name, data_type, identifier, srs_id)
 
 
 def _table_names(database: sqlite3.Connection) -> tuple[set[str], set[str]]:
-    """Return the names of all tables, and of those that this plugin wrote, in lower case."""
+    """Return the names of all tables, and of the results that this plugin wrote, in lower case."""
     names = {name.lower() for (name,) in database.execute("SELECT name FROM sqlite_master")}
     if "gpkg_contents" not in names:
         raise sqlite3.DatabaseError("it is no GeoPackage")
@@ -61,18 +70,25 @@ def existing_tables(path: Path) -> tuple[set[str], set[str]]:
     except sqlite3.DatabaseError as error:
         raise InputError(
             f"{path.name} exists and cannot be opened as a GeoPackage ({error}), so it is left "
-            "alone. "
-            "Choose another file, or delete this one first."
+            "alone. Choose another file, or delete this one first."
         ) from None
 
 
-def require_free(path: Path, names: Sequence[str]) -> None:
-    present, own = existing_tables(path)
-    taken = sorted({name.lower() for name in names} & (present - own))
-    if taken:
+def read_facts(path: Path) -> dict[str, str]:
+    """Return the description of the run that a GeoPackage holds, if any."""
+    with closing(sqlite3.connect(path)) as database:
+        has_run = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'purc_run'").fetchone()
+        return dict(database.execute("SELECT key, value FROM purc_run")) if has_run else {}
+
+
+def require_free(path: Path, names: Sequence[str], is_run: bool) -> None:
+    """Only results are ever replaced, and a saved run's layers only by another run."""
+    present, results = existing_tables(path)
+    if present and not is_run and read_facts(path):
+        results -= set(RUN_LAYERS)
+    if taken := sorted({name.lower() for name in names} & (present - results)):
         raise InputError(
-            f"{path.name} already has a layer named {listing(taken)} that PURC Traffic did not "
-            "write. "
+            f"{path.name} already has a layer named {listing(taken)}, which is not to be replaced. "
             "Choose another file."
         )
 
@@ -84,14 +100,12 @@ def write_geopackage(
     monitor: Monitor = UNWATCHED,
 ) -> None:
     """Add or replace layers. ``facts``, if given, replace the run's description."""
-    require_free(path, [output.table.name for output in outputs])
+    require_free(path, [output.table.name for output in outputs], is_run=facts is not None)
     with beside(path) as scratch:
         if not _has_content(path):
             _fill(scratch, outputs, facts, monitor)
-            for ending in (
-                "-wal",
-                "-shm",
-            ):  # left by a deleted file, they would corrupt the new one
+            # Left by a deleted file, these would corrupt the new one.
+            for ending in ("-wal", "-shm"):
                 Path(f"{path}{ending}").unlink(missing_ok=True)
             move_over(scratch, path)
             return
@@ -128,7 +142,8 @@ def _fill(
         database.executescript(_OWN_TABLES)
         for output in outputs:
             name = output.table.name
-            database.execute("INSERT OR IGNORE INTO purc_layers VALUES (?)", [name])
+            if not output.is_input:
+                database.execute("INSERT OR IGNORE INTO purc_layers VALUES (?)", [name])
             database.execute(
                 "UPDATE gpkg_contents SET description = ? WHERE table_name = ?",
                 [plain(output.title), name],
@@ -142,9 +157,9 @@ def _fill(
                 )
                 database.execute(
                     "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, "
-                    "f_geometry_column, "
-                    "styleName, styleQML, styleSLD, useAsDefault, description, owner) "
-                    "VALUES ('', '', ?, ?, 'PURC Traffic', ?, '', 1, 'PURC Traffic', 'purc')",
+                    "f_geometry_column, styleName, styleQML, styleSLD, useAsDefault, "
+                    "description, owner) VALUES ('', '', ?, ?, 'PURC Traffic', ?, '', 1, 'PURC "
+                    "Traffic', 'purc')",
                     [name, _GEOMETRY_COLUMN, output.qml()],
                 )
         if facts is not None:

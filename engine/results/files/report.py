@@ -74,8 +74,8 @@ def report_html(appraisal: Appraisal) -> str:
         for link in most_affected(appraisal.run, change.flow_change, _MOST_LISTED)
     ]
     classes = "; ".join(
-        f"{part.name}: {figure(value)} {money_unit(model)} an hour, {figure(part.car_equivalents)} "
-        "car equivalents, "
+        f"{part.name}: {figure(value)} {money_unit(model)} an hour, "
+        f"{figure(part.car_equivalents)} car equivalents, "
         f"{part.perturbation or settings.perturbation} perturbation, spread "
         f"{figure(part.spread or settings.spread)} min/km"
         for part, value in zip(model.classes, base.value_of_time)

@@ -53,9 +53,9 @@ def beside(target: Path) -> Iterator[Path]:
         yield scratch
     except (OSError, sqlite3.Error) as error:
         raise InputError(
-            f"{target} could not be written ({getattr(error, 'strerror', '') or error}). "
-            "Any earlier file is "
-            "unchanged. Check that the disk has room, and that no other program is using the file."
+            f"{target} could not be written ({getattr(error, 'strerror', '') or error}). Any "
+            "earlier file is unchanged. Check that the disk has room, and that no other program "
+            "is using the file."
         ) from None
     finally:
         for ending in ("", "-wal", "-shm", "-journal"):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import sqlite3
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -31,11 +30,10 @@ from ...solver.newton import Step
 from ..maps.base_maps import row_classes, row_trips, run_maps, zone_of_rows
 from ..maps.styles import Output
 from ..run import Run
-from .geopackage import existing_tables, require_free, write_geopackage
+from .geopackage import RUN_LAYERS, existing_tables, read_facts, require_free, write_geopackage
 from .safety import require_writable
 
 FORMAT_VERSION = 1
-_LAYERS = ("flows", "zones", "connectors", "problems", "purc_links", "purc_demand", "purc_history")
 _LINK_NUMBERS = [
     "free_flow_time",
     "capacity",
@@ -54,8 +52,8 @@ _SETTINGS = ("perturbation", "spread", "value_of_time", "tolerance", "max_iterat
 
 def require_savable(path: Path, inputs: Sequence[Any]) -> None:
     require_writable(path, inputs, (".gpkg",))
-    require_free(path, _LAYERS)
-    if "purc_run" in existing_tables(path)[0] and (facts := _read_facts(path)):
+    require_free(path, RUN_LAYERS, is_run=True)
+    if "purc_run" in existing_tables(path)[0] and (facts := read_facts(path)):
         _require_known_format(path, facts)
 
 
@@ -122,10 +120,12 @@ def _demand(model: Model) -> Table:
     return Table.of("purc_demand", {"class": row_classes(model), **ends, "trips": row_trips(model)})
 
 
-def _read_facts(path: Path) -> dict[str, str]:
-    with closing(sqlite3.connect(path)) as database:
-        has_run = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'purc_run'").fetchone()
-        return dict(database.execute("SELECT key, value FROM purc_run")) if has_run else {}
+def saved_welfare(path: Path) -> float | None:
+    """Return the figure that tells one saved run from another, or None if it cannot be read."""
+    try:
+        return float(read_facts(path)["welfare"]) if path.is_file() else None
+    except (sqlite3.Error, KeyError, ValueError):
+        return None
 
 
 def _require_known_format(path: Path, facts: dict[str, str]) -> None:
@@ -152,7 +152,7 @@ def open_run(
     choose_backend(settings.backend, monitor)
     damaged = f"{path.name} is damaged or has been edited ({{}}). Solve it again from its inputs."
     try:
-        stored = _read_facts(path)
+        stored = read_facts(path)
     except sqlite3.Error as error:
         raise InputError(damaged.replace("{}", str(error))) from None
     if not stored:
@@ -177,11 +177,9 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
             table, columns={k: v for k, v in table.columns.items() if k != "fid"}, shapes=shapes
         )
 
-    options, links, flows = (
-        Options.from_dict(facts["options"]),
-        read("purc_links").columns,
-        read("flows"),
-    )
+    options = Options.from_dict(facts["options"])
+    links = read("purc_links").columns
+    flows = read("flows")
     nodes = cleaned(links["from_node"]), cleaned(links["to_node"])
     numbers: dict[str, Any] = {name: links[name].astype(float) for name in _LINK_NUMBERS}
     numbers["capacity"] = np.nan_to_num(numbers["capacity"], nan=np.inf)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,7 @@ def imported_layers(
 ) -> tuple[list[Output], Report]:
     """Return the roads, one row a direction, and the zones and demand if the source has them.
 
-    A link with an unusable value gets no time, so that the check stops there until it is mended.
+    A link with an unusable value gets no time, and the report says which.
     """
     report, table = Report(), read_roads(source, options, monitor.part(0, 0.6, "Reading"))
     report.add_notes(table.notes)
@@ -66,8 +67,9 @@ def imported_layers(
     columns["time_min"] = np.where(links.is_open, columns["time_min"], np.nan)
     style = qml.document([qml.Rule("Road", "", [qml.line("#777777", 0.25)])])
     outputs = [Output(Table.of("roads", columns, links.lines), "Roads", style)]
-    demand = find_demand_beside(Path(source))
-    return outputs + (_zones_and_demand(links, demand, options, report) if demand else []), report
+    demand = find_demand_beside(Path(source)) if links.has_node_ids else None
+    outputs += _zones_and_demand(links, demand, options, report) if demand else []
+    return [replace(output, is_input=True) for output in outputs], report
 
 
 def _zones_and_demand(links: Links, source: Path, options: Options, report: Report) -> list[Output]:
@@ -81,7 +83,7 @@ def _zones_and_demand(links: Links, source: Path, options: Options, report: Repo
         "destination": labels[matrix.destination],
         "trips": matrix.trips * options.scale,
     }
-    declared = links.reader.roads.hints.get("centroids")
+    declared = links.declared_centroids
     blocked = (
         centroids_by_numbering(links, nodes[nodes >= 0])
         if declared is None

@@ -20,6 +20,7 @@ class Rule(NamedTuple):
     condition: str
     strokes: Sequence[Stroke]
     level: int = 1  # lower levels are drawn first, for all features
+    description: str = ""
 
 
 def rgba(colour: str, opacity: float = 1.0) -> str:
@@ -100,7 +101,13 @@ def document(rules: Sequence[Rule], order_by: str = "", tip: str = "") -> str:
     listed = (
         _tag(
             "rule",
-            {"key": f"rule{n}", "symbol": n, "label": plain(rule.label), "filter": rule.condition},
+            {
+                "key": f"rule{n}",
+                "symbol": n,
+                "label": plain(rule.label),
+                "filter": rule.condition,
+                "description": rule.description,
+            },
         )
         for n, rule in enumerate(rules)
     )

@@ -111,10 +111,8 @@ def uncertainty_map(run: Run, result: Uncertainty) -> Output:
         "sampling_error": result.sampling_error,
     }
     size, model = largest(result.std[is_road(run.model)]), run.model
-    per_mm, shades = (
-        per_millimetre(size),
-        rising((0.02, 0.05, 0.1, 0.25), "% of the flow", 100),
-    )
+    per_mm = per_millimetre(size)
+    shades = rising((0.02, 0.05, 0.1, 0.25), "% of the flow", 100)
     style = Bands(
         "flow_std",
         "flow_cv",
@@ -155,10 +153,8 @@ def select_link_maps(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) 
         **class_columns(model, "selected", found.class_flow),
         "marked": marks(run, links),
     }
-    per_mm, shades = (
-        per_millimetre(largest(found.flow)),
-        rising((0.1, 0.25, 0.5, 0.9), "% of the link's flow", 100),
-    )
+    per_mm = per_millimetre(largest(found.flow))
+    shades = rising((0.1, 0.25, 0.5, 0.9), "% of the link's flow", 100)
     style = Bands(
         "selected_flow",
         "share_of_flow",
@@ -216,7 +212,7 @@ def pair_map(
     return _signed_map(
         run,
         "pair_change",
-        f"{title}: change from {appraisal.scenario.name}",
+        f"{title}: change from {appraisal.scenario.name} ({appraisal.verdict})",
         values,
         "points",
         "Changed link",

@@ -15,6 +15,7 @@ from ...text import figure
 from . import qml
 
 BAND_SCALE = "purc_band_scale"  # the project variable: vehicles for each millimetre of width
+WIDTH_SAMPLE = "purc width "  # begins the description of a legend entry that depends on it
 _WIDEST_BAND_MM = 3.2
 # After ColorBrewer's schemes for colour-blind readers: red-blue, purple-orange and yellow-red.
 FALL_TO_RISE = ("#2166ac", "#4393c3", "#92c5de", "#f4a582", "#d6604d", "#b2182b")
@@ -89,6 +90,16 @@ def rising(edges: Sequence[float], unit: str, factor: float = 1.0) -> list[Shade
     ][::-1]
 
 
+def _width_label(value: float, unit: str) -> str:
+    return f"Width of {figure(value)} {unit}"
+
+
+def width_label_at(description: str, band_scale: float) -> str:
+    """Return what a sample width of a legend stands for at a band scale. Zero means none is set."""
+    value, own_scale, unit = description[len(WIDTH_SAMPLE) :].split(" ", 2)
+    return _width_label(float(value) * (band_scale / float(own_scale) or 1), unit)
+
+
 @dataclass(frozen=True)
 class Bands:
     """Width shows one field and colour another, over the faint network."""
@@ -105,11 +116,6 @@ class Bands:
     least_width: float = 0.0
     """Smaller values than this get no band."""
     blank_is_highest: bool = False
-
-    def at_scale(self, scale: float) -> Bands:
-        if not self.shared_scale:
-            return self
-        return replace(self, per_mm=self.per_mm * scale / self.shared_scale, shared_scale=scale)
 
     def to_qml(self) -> str:
         per_mm = repr(self.per_mm)
@@ -137,9 +143,11 @@ class Bands:
         samples = (round_number(self.per_mm * mm) for mm in (1.5, 0.4)) if self.shades else ()
         rules += [
             qml.Rule(
-                f"Width of {figure(n)} {self.unit}",
+                _width_label(n, self.unit),
                 "FALSE",
                 [qml.line("#777777", n / self.per_mm, capstyle="flat")],
+                description=f"{WIDTH_SAMPLE}{n!r} {self.shared_scale!r} {self.unit}"
+                * bool(self.shared_scale),
             )
             for n in samples
         ]
@@ -166,11 +174,11 @@ class Output:
     table: Table
     title: str
     style: Bands | str = ""
+    is_input: bool = False
+    """A layer for the user to edit, which is never replaced once it is written."""
 
-    def qml(self, band_scale: float = 0.0) -> str:
-        if isinstance(self.style, str):
-            return self.style
-        return (self.style.at_scale(band_scale) if band_scale else self.style).to_qml()
+    def qml(self) -> str:
+        return self.style if isinstance(self.style, str) else self.style.to_qml()
 
 
 def numbered(groups: Sequence[Sequence[Output]]) -> list[Output]:

@@ -74,11 +74,9 @@ def _respond(
 ) -> tuple[np.ndarray, np.ndarray]:
     product, quadratic_form = np.zeros(len(by_arc)), np.zeros(len(trips))
     g, potential = np.empty(len(by_arc)), np.empty(len(by_arc) + 1)
-    tail, head, arcs = (
-        routes.tail.view(np.uint32),
-        routes.head.view(np.uint32),
-        routes.arcs.view(np.uint32),
-    )
+    tail = routes.tail.view(np.uint32)
+    head = routes.head.view(np.uint32)
+    arcs = routes.arcs.view(np.uint32)
     first_chain = first_junction = first_value = first_entry = 0
     for pair in range(len(trips)):
         count, junctions = routes.chain_count[pair], routes.junction_count[pair]
@@ -109,10 +107,8 @@ def _respond(
                         product[arcs[np.uintp(k)]] += response
                 entry += routes.arc_count[chain]
             quadratic_form[pair] = form
-        first_chain, first_junction, first_entry = (
-            first_chain + count,
-            first_junction + junctions,
-            entry,
-        )
+        first_chain = first_chain + count
+        first_junction = first_junction + junctions
+        first_entry = entry
         first_value += row_start[first_junction - 1]
     return product, quadratic_form

@@ -53,10 +53,8 @@ def add_bypasses(
         cost[arc] = np.inf
         node = roads.tail[arc]
         if state[node] == _UNTOUCHED:
-            state[node], label[node] = (
-                _USED,
-                _within(reach, potential[node], ceiling[node]) - least_gain,
-            )
+            state[node] = _USED
+            label[node] = _within(reach, potential[node], ceiling[node]) - least_gain
             touched[count] = queue[back] = node
             count, back = count + 1, back + 1
     used = count

@@ -24,6 +24,8 @@ class Tab(QWidget):
     def __init__(self, workspace: Workspace, picker: LinkPicker) -> None:
         super().__init__()
         self.workspace, self.picker = workspace, picker
+        self._last_map = ""
+        workspace.run_changed.connect(self._forget_map)
         self.page = scrolling(column(*self.build(), None))
         self.setLayout(column(self.page))
         workspace.run_changed.connect(self.on_run_changed)
@@ -38,7 +40,12 @@ class Tab(QWidget):
         """Called while this tab is in front."""
 
     def on_shown(self) -> None:
-        """Called when this tab comes to the front, and has already seen the picked links."""
+        """Bring this tab's last map back, so that its figures and the map belong together."""
+        if self._last_map and self.run:
+            self.workspace.group().show_only(self._last_map)
+
+    def _forget_map(self) -> None:
+        self._last_map = ""
 
     @property
     def run(self) -> Run | None:
@@ -63,7 +70,8 @@ class Tab(QWidget):
             for answer in answers:
                 group.show_live(answer)
             if answers[0].output.table.shapes is not None:
-                group.show_only(answers[0].output.table.name)
+                self._last_map = answers[0].output.table.name
+                group.show_only(self._last_map)
                 self.picker.show_highlight(False)
             then([answer.output for answer in answers])
 

@@ -15,7 +15,7 @@ from ....engine.results.files.spreadsheet import write_csv
 from ....engine.results.maps.question_maps import skim_table
 from ....engine.results.maps.styles import Output
 from ...common import tr
-from ...layers.run_group import band_scale_of, file_layer
+from ...layers.run_group import file_layer
 from ...session.workspace import EXPORT
 from ..parts import button, combo, form, label, row
 from ..saving import export
@@ -25,10 +25,8 @@ from .base import Tab, named_combo, section
 class ExportTab(Tab):
     def build(self) -> Sequence[QWidget | QLayout]:
         self.keep_button = button(tr("Keep this map"), self._keep_map)
-        self.pairs, self.travel_class = (
-            combo({True: tr("between all zones"), False: tr("for pairs with trips")}),
-            named_combo(tr("Class")),
-        )
+        self.pairs = combo({True: tr("between all zones"), False: tr("for pairs with trips")})
+        self.travel_class = named_combo(tr("Class"))
         self.skim_button = button(tr("Save…"), self._save_skims)
         self.of = combo({"flow": tr("flows"), "cost": tr("costs")})
         parameters = {
@@ -117,17 +115,17 @@ class ExportTab(Tab):
         export(self.workspace, self, tr("Save the skims"), "skims.csv", write)
 
     def _keep_map(self) -> None:
-        workspace, record, shown = (
-            self.workspace,
-            self.workspace.record,
-            self.workspace.group().visible_answers(),
-        )
+        workspace = self.workspace
+        record = self.workspace.record
+        shown = self.workspace.group().visible_answers()
         if record is None or not shown or workspace.jobs.is_running(EXPORT):
             self.refused.emit(
-                tr("Ask a question first, and wait for any file that is being written.")
+                tr(
+                    "Ask the question whose map you want, and wait for any file that is being "
+                    "written."
+                )
             )
             return
-        scale = band_scale_of(workspace.project)
 
         def write(monitor: Monitor) -> list[Output]:
             taken = existing_tables(record.path)[0]
@@ -137,7 +135,7 @@ class ExportTab(Tab):
                 if not any(name.startswith(f"kept_{n}_") for name in taken)
             )
             copies = [
-                Output(replace(o.table, name=prefix + o.table.name), o.title, o.qml(scale))
+                Output(replace(o.table, name=prefix + o.table.name), o.title, o.style)
                 for o in shown
             ]
             write_geopackage(record.path, copies, monitor=monitor)

@@ -53,11 +53,9 @@ class NetworkTab(Tab):
             maximum=500,
             accessibleName=tr("Coefficient of variation"),
         )
-        self.layer, self.field, self.covariance = (
-            QgsMapLayerComboBox(),
-            QgsFieldComboBox(),
-            QgsFileWidget(),
-        )
+        self.layer = QgsMapLayerComboBox()
+        self.field = QgsFieldComboBox()
+        self.covariance = QgsFileWidget()
         self.layer.setFilters(
             QgsMapLayerProxyModel.Filter.LineLayer | QgsMapLayerProxyModel.Filter.NoGeometry
         )
@@ -72,13 +70,20 @@ class NetworkTab(Tab):
         self.source = combo(
             {
                 "cv": tr("a coefficient of variation"),
-                "field": tr("a field of deviations"),
+                "field": tr("deviations (min or vehicles)"),
                 "covariance": tr("a covariance table"),
             }
         )
         self.source.currentIndexChanged.connect(pages.setCurrentIndex)
         self.propagate_button = button(tr("Map the uncertainty"), self._propagate)
         self.remark = label()
+        self.rank_by.currentIndexChanged.connect(self._forget_ranking)
+        for signal in (
+            self.parameter.currentIndexChanged,
+            self.source.currentIndexChanged,
+            self.cv.valueChanged,
+        ):
+            signal.connect(self._forget_uncertainty)
         return (
             section(
                 tr("Critical links"),
@@ -94,12 +99,19 @@ class NetworkTab(Tab):
         )
 
     def on_run_changed(self) -> None:
-        self._uncertainty = None
+        self._forget_ranking()
+        self._forget_uncertainty()
+
+    def _forget_ranking(self, *_: object) -> None:
         self.ranking.show_rows([], [])
+
+    def _forget_uncertainty(self, *_: object) -> None:
+        self._uncertainty = None
         self.remark.clear()
 
     def on_links_picked(self) -> None:
         result, links = self._uncertainty, self.picker.links
+        self.remark.clear()
         if result is not None and len(links) == 1:
             link = int(links[0])
             low, high = (figure(bound[link]) for bound in result.interval())
@@ -135,11 +147,9 @@ class NetworkTab(Tab):
         )
 
     def _propagate(self) -> None:
-        parameter, source, cv = (
-            self.parameter.currentData(),
-            self.source.currentData(),
-            self.cv.value() / 100,
-        )
+        parameter = self.parameter.currentData()
+        source = self.source.currentData()
+        cv = self.cv.value() / 100
         field, layer, found = self.field.currentField(), self.layer.currentLayer(), []
         try:
             if source == "field" and not (layer and field):

@@ -28,7 +28,7 @@ from ....engine.results.wording import describe_change
 from ...common import tr
 from ...session.workspace import ANSWER, ESTIMATE
 from ..appraisal_view import AppraisalView
-from ..parts import button, column, combo, fill, form, row
+from ..parts import button, column, combo, confirm, fill, form, row
 from ..saving import export
 from .base import Tab, named_combo
 
@@ -90,7 +90,7 @@ class ScenariosTab(Tab):
             self.add_change,
             tr("A change to links applies to the links picked above"),
         )
-        self.against = combo()
+        self.against = combo(act=self._drop_answer)
         self.predict_button = button(tr("Predict"), partial(self._appraise, False))
         self.exact_button = button(tr("Solve exactly"), partial(self._appraise, True))
         self.view = AppraisalView(self.workspace, self.picker)
@@ -131,22 +131,23 @@ class ScenariosTab(Tab):
             self.workspace.set_scenarios(
                 [*self.scenarios, Scenario(record.unused_name(tr("Scenario")))]
             )
-            self.chosen.setCurrentIndex(self.chosen.count() - 1)
             self.name.setFocus()
             self.name.selectAll()
 
     def delete(self) -> None:
+        if not self.scenarios or not confirm(
+            self, tr("“{}” will be deleted.").format(self.chosen.currentText())
+        ):
+            return
         self.workspace.set_scenarios(
             [s for n, s in enumerate(self.scenarios) if n != self.chosen.currentIndex()]
         )
 
     def add_change(self) -> None:
-        run, what, amount, mode = (
-            self.run,
-            self.quantity.currentData(),
-            self.amount.value(),
-            self.mode.currentData(),
-        )
+        run = self.run
+        what = self.quantity.currentData()
+        amount = self.amount.value()
+        mode = self.mode.currentData()
         if run is None or (what not in ("trips", "zone") and not self.has_links()):
             return
         scenario = self.scenarios[self.chosen.currentIndex()]
@@ -200,20 +201,26 @@ class ScenariosTab(Tab):
 
     def _list_scenarios(self) -> None:
         names = {number: scenario.name for number, scenario in enumerate(self.scenarios)}
-        fill(self.chosen, names)
+        is_one_more = len(names) == self.chosen.count() + 1
+        fill(self.chosen, names, len(names) - 1 if is_one_more else None)
         fill(self.against, {-1: tr("the base"), **names})
         self._show_scenario()
 
     def _show_scenario(self) -> None:
         self._details.setEnabled(bool(self.scenarios))
         self.changes.clear()
-        self.view.clear()
+        self._drop_answer()
         scenario = self.scenarios[self.chosen.currentIndex()] if self.scenarios else Scenario("")
         self.name.setText(scenario.name)
         if run := self.run:
             self.changes.addItems(
                 [describe_change(run.model, change) for change in scenario.changes]
             )
+
+    def _drop_answer(self) -> None:
+        if self.view.appraisal and self.view.isVisible() and self.run:
+            self.workspace.group().show_only("flows")
+        self.view.clear()
 
     def _show_editor(self) -> None:
         what = self.quantity.currentData()

@@ -125,6 +125,10 @@ class TraceTab(Tab):
         )
 
         def question(run: Run, monitor: Monitor) -> list[Output]:
-            return [maps.pair_map(run, *pair, run.predict(scenario, monitor) if scenario else None)]
+            return [
+                maps.pair_map(
+                    run, *pair, run.appraise(scenario, False, monitor) if scenario else None
+                )
+            ]
 
         self.ask(tr("Finding the pair's routes"), question)

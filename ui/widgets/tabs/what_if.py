@@ -69,6 +69,9 @@ class WhatIfTab(Tab):
         self.summary.show()
 
     def on_shown(self) -> None:
+        is_unanswered = self.view.appraisal is None and len(self.picker.links)
+        if is_unanswered and not self.workspace.jobs.is_running(ANSWER):
+            self.on_links_picked()  # another tab's question took the place of this one
         self.view.draw_maps()
 
     def on_links_picked(self) -> None:

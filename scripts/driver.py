@@ -177,12 +177,13 @@ def drive(act: Callable[[Desktop], object], then_quit: bool = True) -> None:
         if then_quit:
             os._exit(1)
 
+    def fail_on_fault(text: str, tag: str, _: object) -> None:
+        if tag == "PURC Traffic":
+            fail(RuntimeError, RuntimeError(text), None)
+
     def start() -> None:
         sys.excepthook = fail
-        QgsApplication.messageLog().messageReceived.connect(
-            lambda text, tag, _: tag == "PURC Traffic"
-            and fail(RuntimeError, RuntimeError(text), None)
-        )
+        QgsApplication.messageLog().messageReceived.connect(fail_on_fault)
         desktop = Desktop()
         act(desktop)
         if then_quit:

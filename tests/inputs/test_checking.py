@@ -189,8 +189,8 @@ def test_munich_is_reported_line_by_line_and_runs_once_told_how(data):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_zones_match_by_their_own_field_and_not_by_row_number():
-    zones = {"fid": [1, 2], "code": [2, 1], "node": [1, 2]}
-    run = assign(ROADS, {"origin": [2], "destination": [1], "trips": [5]}, zones)
+    zones = {"fid": [1, 2], "code": [2, 1], "at": [1, 2]}
+    run = assign(ROADS, {"origin": [2], "destination": [1], "trips": [5]}, zones, zone_node="at")
     assert run.base.flow[:2].tolist() == [5, 0]
 
 

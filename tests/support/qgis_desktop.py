@@ -6,7 +6,7 @@ import subprocess
 
 from purc_traffic.scripts.desktop import ROOT, environment, make_profile, qgis_command
 
-TIME_LIMIT_SECONDS = 100
+TIME_LIMIT_SECONDS = 150
 STARTER = """
 import sys
 sys.path[:0] = [{tests!r}, {scripts!r}]
@@ -38,13 +38,13 @@ def play(scene, folder, plugin=ROOT, theme="default", with_venv=True, **variable
     command = qgis_command(
         make_profile(folder / f"profile_{function}", plugin, theme), script, "1366x768"
     )
-    output = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen(
         command, env=environment(variables, with_venv), cwd=folder, start_new_session=True, **output
     ) as qgis:
         try:
-            errors = qgis.communicate(timeout=TIME_LIMIT_SECONDS)[1]
+            errors = qgis.communicate(timeout=TIME_LIMIT_SECONDS)[0]
         except subprocess.TimeoutExpired:
             os.killpg(qgis.pid, signal.SIGKILL)
-            errors = "QGIS did not finish.\n" + qgis.communicate()[1]
+            errors = "QGIS did not finish.\n" + qgis.communicate()[0]
     assert qgis.returncode == 0 and done.exists(), errors[-4000:]

@@ -124,9 +124,8 @@ def _read_matrices(demand: Any, options: Options, report: Report, monitor: Monit
         if options.lookup in offered.get("lookup", ()):
             own = replace(own, lookup=options.lookup)
         key = "matrix" if "matrix" in offered else "trips_field"
-        matrices.append(
-            read_demand(source, replace(own, **{key: part.matrix}) if part.matrix else own, monitor)
-        )  # type: ignore[arg-type]
+        chosen: dict[str, Any] = {key: part.matrix} if part.matrix else {}
+        matrices.append(read_demand(source, replace(own, **chosen), monitor))
         if part.matrix and key != "matrix" and key not in matrices[-1].choices:
             raise InputError(
                 f"Class {part.name} asks for “{part.matrix}”, but {matrices[-1].name} holds only "

@@ -17,6 +17,7 @@ from ..tables.numbers import KM, KM_PER_HOUR, MINUTES, read_numbers
 from ..tables.table import Table, plain_name
 from .directions import read_directions
 from .quantities import field_pair
+from .topology import with_parts_joined
 
 _SAMPLE = 2000
 
@@ -141,7 +142,8 @@ def _has_twin(roads: Table, from_node: str, to_node: str) -> np.ndarray:
             *(roads.require(name, "the nodes") for name in (from_node, to_node))
         )
     elif roads.shapes:
-        start, end = (roads.shapes.vertex_at(at).round(6) @ [1, 1j] for at in (0, 1))
+        lines = with_parts_joined(roads.shapes, Options.snap_metres)
+        start, end = (lines.vertex_at(at).round(6) @ [1, 1j] for at in (0, 1))
     else:
         return np.zeros(len(roads), bool)
     pairs = list(zip(start.tolist(), end.tolist()))

@@ -47,8 +47,8 @@ def cut_into_pieces(roads: Table, options: Options, report: Report) -> Pieces:
     shapes = roads.shapes
     if shapes is not None and shapes.kind != LINE:
         raise InputError(f"{roads.name} holds {shapes.kind}s. The roads must be a line layer.")
-    if shapes is not None and (shapes.part_count > 1).any():
-        shapes = _with_parts_joined(shapes, options.snap_metres)
+    if shapes is not None:
+        shapes = with_parts_joined(shapes, options.snap_metres)
     by_geometry = GEOMETRY in (options.from_node, options.to_node)
     if not by_geometry:
         pieces, is_lost, lack = _by_node_ids(roads, shapes, options, report)
@@ -71,8 +71,10 @@ def cut_into_pieces(roads: Table, options: Options, report: Report) -> Pieces:
     return pieces
 
 
-def _with_parts_joined(shapes: Shapes, snap_metres: float) -> Shapes:
+def with_parts_joined(shapes: Shapes, snap_metres: float) -> Shapes:
     """Join the parts of a row wherever they touch, in whatever order they are stored."""
+    if shapes.kind != LINE or (shapes.part_count <= 1).all():
+        return shapes
     metres = in_metres(shapes.xy, shapes.crs)
     first, first_part = starts(shapes.vertex_count), starts(shapes.part_count)
 

@@ -215,6 +215,7 @@ def _from_long(table: Table, options: Options, origin: str, destination: str) ->
             }
             ids = np.append(table.hints.get("header_line", 0), table.ids)
             table, names = replace(table, columns=cells, ids=ids), list(cells)
+            origin = destination = ""
         named = [origin, destination, options.trips_field or find_field(table, TRIPS)]
         left = iter(name for name in names if name not in map(table.field, filter(None, named)))
         origin, destination = (name or next(left) for name in named[:2])

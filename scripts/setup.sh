@@ -20,7 +20,8 @@ if ((${#missing[@]})); then
         apt-get install -y -qq --no-install-recommends "${missing[@]}"
 fi
 
-if ! cmp -s scripts/requirements.txt "$venv/requirements.txt"; then
+wanted=$(cat scripts/setup.sh scripts/requirements.txt | cksum)
+if [[ ! -e $venv/installed || $(<"$venv/installed") != "$wanted" ]]; then
     /usr/bin/python3 -m venv --system-site-packages "$venv"
     # A second NumPy in the venv would not match the one that QGIS and GDAL were built against.
     numpy=$(/usr/bin/python3 -c 'import numpy; print(numpy.__version__)')
@@ -29,7 +30,7 @@ if ! cmp -s scripts/requirements.txt "$venv/requirements.txt"; then
     /usr/bin/python3 -m venv --without-pip "$venv/types"
     "$venv/bin/pip" install -q --upgrade --python-version 3.11 --only-binary :all: numpy==1.24.4 \
         --target "$venv"/types/lib/python3*/site-packages
-    cp scripts/requirements.txt "$venv/requirements.txt"
+    echo "$wanted" >"$venv/installed"
 fi
 
 # The checkout is the package, whatever its folder is called.

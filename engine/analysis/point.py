@@ -20,7 +20,7 @@ from ..solver.response import Response
 from ..solver.state import State, linearise
 
 T = TypeVar("T")
-TOLERANCE = 1e-8  # of the linear solves
+_TOLERANCE = 1e-8  # of the linear solves
 
 
 class OperatingPoint:
@@ -74,9 +74,9 @@ class OperatingPoint:
                 self.state, self.pairwise_feedback(monitor), monitor
             )
 
-    def settle(self, r: np.ndarray, monitor: Monitor = UNWATCHED) -> np.ndarray:
+    def settle(self, r: np.ndarray, monitor: Monitor, tolerance: float = _TOLERANCE) -> np.ndarray:
         """Return (I + S D)⁻¹ r, for a vector or for each column of a matrix."""
-        return self.feedback(monitor).settle(r, TOLERANCE, monitor)
+        return self.feedback(monitor).settle(r, tolerance, monitor)
 
     def load_other(
         self, class_index: int, demand: Demand, monitor: Monitor = UNWATCHED

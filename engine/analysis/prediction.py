@@ -27,6 +27,7 @@ from .accuracy import Accuracy, assess
 from .change import Change, link_totals, rows_along_routes
 from .point import OperatingPoint
 
+_TOLERANCE = 1e-6  # of the linear solve: far below the error of linearising
 _MARGINAL = (*DELAY_PARAMETERS, "toll", "fixed_cost", "time_weight", "background_flow")
 _CLASS_TRAITS = (
     "name",
@@ -69,7 +70,7 @@ class Linear:
         self.added_cost = sum(cost for _, cost in added)
         p = base.car_equivalents[:, None]
         flow = base.settle(
-            (p * self.added_flow).sum(axis=0) - feedback.respond_by_class(g), monitor
+            (p * self.added_flow).sum(axis=0) - feedback.respond_by_class(g), monitor, _TOLERANCE
         )
         self.time = time_rise + time_slope * flow
         self.cost = g + feedback.slope * flow

@@ -1,7 +1,7 @@
-"""Assemble S and factor I + R S R, so that later solves are back-substitutions.
+"""Assemble S and invert I + R S R, so that later solves are a few matrix products.
 
 If the arcs that respond are few enough, all of S is kept and replaces the pair-by-pair product.
-Otherwise only the most congested arcs are assembled, and their factor preconditions the conjugate
+Otherwise only the most congested arcs are assembled, and their inverse preconditions the conjugate
 gradients. Either way the answers are the same as without it.
 """
 
@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ..indexing import members, owners, starts
 from ..monitor import Monitor
@@ -20,7 +20,7 @@ from .loading import Loading
 from .routes import ArcCosts, Batch, Routes
 from .state import State
 
-_MOST_CELLS = 4500**2  # of S, over all classes: 160 MB, and as much again for the factor
+_MOST_CELLS = 4500**2  # of S, over all classes: 160 MB, and as much again for the inverse
 _MOST_PRECONDITIONED_ARCS = 3000
 _MOST_ARC_PAIRS = 4e9  # summed over the OD pairs: a few minutes of work
 _MOST_CHAINS = 1500  # of one pair, whose S_w is formed densely
@@ -57,13 +57,14 @@ class _Inverse:
         response *= root
         response *= root[:, None]
         response[np.diag_indices_from(response)] += 1
-        self._factor = np.linalg.cholesky(response).T, False  # SciPy's would hold up the window
+        # One product with the inverse is several times as fast as two triangular solves.
+        self._inverse = np.linalg.inv(response)
         self._back = arcs.from_links.T @ sparse.diags(1 / root)
         self._forth = (sparse.diags(slope) @ self._back).T.tocsr()
 
     def __call__(self, r: np.ndarray) -> np.ndarray:
         b = self._forth @ r
-        return r - self._back @ (b - linalg.cho_solve(self._factor, b, check_finite=False))
+        return r - self._back @ (b - self._inverse @ b)
 
 
 def assembled(state: State, feedback: Feedback, monitor: Monitor) -> Feedback:

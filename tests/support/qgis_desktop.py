@@ -8,7 +8,8 @@ from purc_traffic.scripts.desktop import ROOT, environment, make_profile, qgis_c
 
 TIME_LIMIT_SECONDS = 150
 STARTER = """
-import sys
+import faulthandler, sys
+faulthandler.enable(2)
 sys.path[:0] = [{tests!r}, {scripts!r}]
 from pathlib import Path
 from driver import drive
@@ -47,4 +48,4 @@ def play(scene, folder, plugin=ROOT, theme="default", with_venv=True, **variable
         except subprocess.TimeoutExpired:
             os.killpg(qgis.pid, signal.SIGKILL)
             errors = "QGIS did not finish.\n" + qgis.communicate()[0]
-    assert qgis.returncode == 0 and done.exists(), errors[-4000:]
+    assert qgis.returncode == 0 and done.exists(), errors[-12000:]

@@ -34,6 +34,9 @@ if [[ ! -e $venv/installed || $(<"$venv/installed") != "$wanted" ]]; then
 fi
 
 # The checkout is the package, whatever its folder is called.
-mkdir -p "$venv/path"
+mkdir -p "$venv/path" "$venv/share"
 ln -sfn "$PWD" "$venv/path/purc_traffic"
 realpath "$venv/path" >"$("$venv/bin/python" -c 'import site; print(site.getsitepackages()[0])')/purc_traffic.pth"
+
+# pyproj looks for its data under the venv.
+ln -sfn /usr/share/proj "$venv/share/proj"

@@ -66,4 +66,4 @@ def layer_names(path):
 
 
 def line(*points):
-    return f"LINESTRING ({', '.join(' '.join(map(repr, point)) for point in points)})"
+    return f"LINESTRING ({', '.join(' '.join(map(str, point)) for point in points)})"

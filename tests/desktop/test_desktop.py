@@ -32,7 +32,7 @@ def test_the_keyboard_a_small_screen_and_a_dark_theme(tmp_path):
 
 
 def test_a_project_is_saved_moved_and_reopened(tmp_path):
-    play("projects.save_a_project", tmp_path)
+    play("projects.save_a_project", tmp_path, quits=True)
     play("projects.reopen_it_elsewhere", tmp_path)
 
 

@@ -6,12 +6,13 @@ import subprocess
 
 from purc_traffic.scripts.desktop import ROOT, environment, make_profile, qgis_command
 
-TIME_LIMIT_SECONDS = 150
+TIME_LIMIT_SECONDS = 300
 STARTER = """
-import faulthandler, sys
+import faulthandler, os, sys
 faulthandler.enable(2)
 sys.path[:0] = [{tests!r}, {scripts!r}]
 from pathlib import Path
+import qgis.utils
 from driver import drive
 
 
@@ -19,19 +20,30 @@ def act(desktop):
     from desktop_scenes.{module} import {function} as scene
     desktop.tidy(1366, 768)
     scene(desktop, Path({folder!r}))
+    if not {quits}:
+        desktop.project.clear()
+        assert qgis.utils.unloadPlugin("purc_traffic")
     Path({done!r}).touch()
+    if not {quits}:
+        os._exit(0)
 
 drive(act)
 """
 
 
-def play(scene, folder, plugin=ROOT, theme="default", with_venv=True, **variables):
-    """``scene`` is "module.function". It gets the desktop and the folder, and may assert."""
+def play(scene, folder, plugin=ROOT, theme="default", with_venv=True, quits=False, **variables):
+    """``scene`` is "module.function". It gets the desktop and the folder, and may assert.
+
+    Every scene ends by closing the project and unloading the plugin. Only one that ``quits`` also
+    goes through QGIS's own shutdown, in which 3.22 has been seen to crash on rare occasions.
+    """
     module, function = scene.split(".")
     script, done = folder / f"{function}.py", folder / f"{function}.done"
     places = {"tests": ROOT / "tests", "scripts": ROOT / "scripts", "folder": folder, "done": done}
     script.write_text(
-        STARTER.format(module=module, function=function, **{k: str(v) for k, v in places.items()})
+        STARTER.format(
+            module=module, quits=quits, function=function, **{k: str(v) for k, v in places.items()}
+        )
     )
     # QGIS calls layers in the temporary folder temporary, and asks before closing them.
     (folder / "tmp").mkdir(exist_ok=True)

@@ -73,17 +73,18 @@ def report_html(appraisal: Appraisal) -> str:
         )
         for link in most_affected(appraisal.run, change.flow_change, _MOST_LISTED)
     ]
-    classes = "; ".join(
-        f"{part.name}: {figure(value)} {money_unit(model)} an hour, "
-        f"{figure(part.car_equivalents)} car equivalents, "
-        f"{part.perturbation or settings.perturbation} perturbation, spread "
-        f"{figure(part.spread or settings.spread)} min/km"
+    classes = [
+        f"Vehicles ({part.name}): value of time {figure(value)} {money_unit(model)} an hour, "
+        f"spread {figure(part.spread or settings.spread)} min/km, "
+        f"{part.perturbation or settings.perturbation} perturbation, "
+        f"car equivalents {figure(part.car_equivalents)}."
         for part, value in zip(model.classes, base.value_of_time)
-    )
+    ]
     basis = [
         f"{model.network.link_count:,} links and {len(model.zones):,} zones; "
         f"{trips_sentence(appraisal.run)}.",
-        f"Perturbed utility route choice equilibrium. Class {classes}.",
+        *classes,
+        "Perturbed utility route choice equilibrium. "
         f"Delay function: {', '.join(sorted(set(model.network.delay_function.tolist())))}. "
         f"{base.status}",
         *(remark for remark in model.remarks if remark.startswith("Warning")),
@@ -107,7 +108,7 @@ def report_html(appraisal: Appraisal) -> str:
 <html lang="en"><head><meta charset="utf-8"><title>{name}</title>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <style>{_STYLE}</style></head><body>
-<h1>{name}</h1>{_list(changes)}
+<h1>{name}</h1>{_list([text for text in changes if text != appraisal.scenario.name])}
 <p class="trust{"" if appraisal.is_sound else " doubt"}">{escape(trust(appraisal))}</p>
 {change_map_svg(appraisal)}
 <div class="columns"><div><h2>Welfare, for the modelled period</h2>{_table(welfare, [1])}</div>

@@ -99,7 +99,7 @@ def solve_and_ask(case: str, backend: str) -> dict[str, float]:
 
 
 def many_pairs(count: str) -> dict[str, float]:
-    """Berlin's own total of trips, among 1,001 zones: its centroids and some other nodes."""
+    """A quarter of Berlin's trips, among 1,001 zones: its centroids and some other nodes."""
     network, demand = read_case("berlin-center")
     generator = np.random.default_rng(0)
     zones = np.append(

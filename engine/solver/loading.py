@@ -56,11 +56,16 @@ class Loader:
         start: Loading | None,
         effort: Effort,
         monitor: Monitor = UNWATCHED,
+        spends_start: bool = False,
     ) -> Loading:
-        """Load at costs that are infinite on closed links. ``start`` is not changed."""
+        """Load at costs that are infinite on closed links.
+
+        Routes are most of a solve's memory. With ``spends_start``, those of ``start`` are taken
+        from it, and each batch is freed as it is replaced. Otherwise ``start`` is not changed.
+        """
         graph, batches = self.pairs.graph, self.pairs.batches
         costs = ArcCosts(graph.sum_to_arcs(link_cost), self.scale, self.perturbation)
-        routes = self._starting_routes(start, costs.cost)
+        starting_routes = self._starting_routes(start, costs.cost, spends_start)
         known = start.distances if start and self._has_batches_of(start.loader) else None
         factor = known.valid_factor(costs.cost) if known else None
         tree_cells = sum(len(batch.destinations) for batch in batches) * graph.node_count
@@ -68,7 +73,8 @@ class Loader:
 
         def load_batch(index: int, stop: np.ndarray) -> tuple[LoadedBatch, np.ndarray | None]:
             batch, no_arcs = batches[index], np.zeros((0, 0), np.int32)
-            is_cold = not routes[index].chain_count.all()
+            routes = starting_routes(index)
+            is_cold = not routes.chain_count.all()
             if is_cold or (effort.searches and factor is None):
                 trees = self.backend.grow_trees(graph, costs.cost, batch.destinations)
             elif effort.searches and known and factor:
@@ -76,7 +82,7 @@ class Loader:
             else:
                 trees = Trees(np.zeros((0, 0), np.float32), no_arcs)
             plan = effort._replace(reaches=_FIRST_REACHES) if is_cold and effort.exact else effort
-            loaded = self.backend.load_batch(graph, batch, routes[index], costs, trees, plan, stop)
+            loaded = self.backend.load_batch(graph, batch, routes, costs, trees, plan, stop)
             return loaded, trees.distance if renews else None
 
         flow, results, distances = np.zeros(graph.arc_count), [], []
@@ -106,18 +112,21 @@ class Loader:
             and np.array_equal(mine.bounds, theirs.bounds)
         )
 
-    def _starting_routes(self, start: Loading | None, cost: np.ndarray) -> list[Routes]:
-        """Take over the routes of an earlier loading, for the pairs that still can use them."""
+    def _starting_routes(
+        self, start: Loading | None, cost: np.ndarray, spends_start: bool
+    ) -> Callable[[int], Routes]:
+        """Return a function that gives each batch, once, the earlier routes that it can use."""
         pairs = self.pairs
-        if start is None or start.loader.pairs.graph is not pairs.graph:
-            return [Routes.empty(len(batch.origin)) for batch in pairs.batches]
+        if start is None or start.pairs.graph is not pairs.graph:
+            return lambda index: Routes.empty(len(pairs.batches[index].origin))
         closes = np.isinf(cost) & np.isfinite(start.costs.cost)
         if self._has_batches_of(start.loader) and not closes.any():
-            return start.routes
-        known = Routes.join([*start.routes, Routes.empty(1)])  # so that -1 selects no route
-        position = start.loader.pairs.find(pairs.key)
-        position[known.sum_by_pair(known.sum_over_chains(closes * 1.0))[position] > 0] = -1
-        return [known.select(position[part]) for part in pairs.parts]
+            waiting = dict(enumerate(start.routes))
+            if spends_start:
+                start.routes.clear()
+            return waiting.pop
+        position = start.pairs.find(pairs.key)
+        return lambda index: start.routes_of(position[pairs.parts[index]]).avoiding(closes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,10 +179,18 @@ class Loading:
 
         return graph.copy_to_links(sum(self.each_batch(batch_flow), np.zeros(graph.arc_count)))
 
+    def routes_of(self, pairs: np.ndarray) -> Routes:
+        """Gather some pairs' routes from their batches. The pair -1 has no route."""
+        bounds = self.pairs.bounds
+        batch = np.searchsorted(bounds, pairs, side="right") - 1
+        parts = [Routes.empty(np.count_nonzero(pairs < 0))]
+        for index in np.unique(batch[pairs >= 0]):
+            parts.append(self.routes[index].select(pairs[batch == index] - bounds[index]))
+        return Routes.join(parts).select(np.argsort(np.argsort(batch, kind="stable")))
+
     def only(self, pair: int) -> Loading:
         """Return the loading of one traveller of one pair."""
-        index = int(np.searchsorted(self.pairs.bounds, pair, side="right")) - 1
-        routes = self.routes[index].select(np.array([pair - self.pairs.bounds[index]]))
+        routes = self.routes_of(np.array([pair]))
         graph = self.pairs.graph
         pairs = Pairs.of(graph, self.pairs.key[pair : pair + 1], np.ones(1), 1)
         flow = graph.copy_to_links(routes.sum_by_arc(routes.share, graph.arc_count))

@@ -53,18 +53,23 @@ def exact_effort(tolerance: float) -> Effort:
 
 
 class Iteration:
-    """One solve. Each way to start returns an exactly loaded state, and the reason for stopping."""
+    """One solve. Each way to start returns an exactly loaded state, and the reason for stopping.
+
+    Each loading starts from the routes of the one before, and uses them up. So only the latest
+    state has routes; the others keep their flows and costs.
+    """
 
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
         self._problem, self._monitor = problem, monitor
         self._tolerance = problem.settings.tolerance
         self._exact = exact_effort(self._tolerance)
         self._done = 0.0
+        self._latest: State | None = None
         self.history: list[Step] = []
 
     def from_nothing(self) -> tuple[State, str]:
         empty = np.zeros(self._problem.network.link_count)
-        state = self._load(self._problem, empty, None, Effort(1e-2, _FIRST_REACHES[:1], False))
+        state = self._load(self._problem, empty, Effort(1e-2, _FIRST_REACHES[:1], False))
         return self._finish(self._approach(state, list(_FIRST_REACHES[1:])))
 
     def from_neighbour(self, earlier: State, feedback: Feedback) -> tuple[State, str]:
@@ -73,24 +78,22 @@ class Iteration:
         flow = predicted_flow(earlier, feedback, problem, self._monitor)
         if np.abs(flow - earlier.assumed).sum() > _SMALL_CHANGE * flow.sum():
             return self.from_routes(flow, earlier)
-        state = self._load(problem, flow, earlier, self._exact)
+        state = self._load(problem, flow, self._exact, earlier)
         while self._tolerance < state.residual < _SMALL_CHANGE and not self._is_spent():
             borrowed = replace(feedback, slope=problem.congestion.slope(state.assumed))
-            trial = self._load(
-                problem, state.advanced(self._direction(state, borrowed)), state, self._exact
-            )
-            if trial.residual > max(0.2 * state.residual, self._tolerance):
-                break
             self._record(state, 1.0, 1.0)
-            state = trial
+            assumed = state.advanced(self._direction(state, borrowed))
+            state, last = self._load(problem, assumed, self._exact), state
+            if state.residual > 0.2 * last.residual:
+                break
         return self._finish(state)
 
     def from_routes(self, flow: np.ndarray, earlier: State) -> tuple[State, str]:
-        state = self._load(self._problem, flow, earlier, Effort(1e-6, (), exact=False))
+        state = self._load(self._problem, flow, Effort(1e-6, (), exact=False), earlier)
         return self._finish(self._approach(state, []))
 
     def from_flows(self, flow: np.ndarray) -> tuple[State, str]:
-        return self._finish(self._load(self._problem, flow, None, self._exact))
+        return self._finish(self._load(self._problem, flow, self._exact))
 
     def _approach(self, state: State, reaches: list[float]) -> State:
         failures = 0
@@ -100,12 +103,12 @@ class Iteration:
             self._record(state, 1.0, 1.0)
             assumed = state.advanced(self._direction(state, rough=True))
             if not reaches and state.residual <= 0.3 * math.sqrt(self._tolerance):
-                return self._load(self._problem, assumed, state, self._exact)
+                return self._load(self._problem, assumed, self._exact)
             accuracy = min(max(state.residual**2, 1e-9), 1e-2)
             effort = Effort(accuracy, (reaches.pop(0) if reaches else 1.0,), exact=False)
-            state, last = self._load(self._problem, assumed, state, effort), state
+            state, last = self._load(self._problem, assumed, effort), state
             failures += not reaches and state.residual > 0.9 * last.residual
-        return self._load(self._problem, state.assumed, state, self._exact)
+        return self._load(self._problem, state.assumed, self._exact)
 
     def _finish(self, state: State) -> tuple[State, str]:
         state, reason = self._descend(state, 1.0, may_give_up=True)
@@ -121,7 +124,7 @@ class Iteration:
         return state, reason
 
     def _respread(self, state: State, factor: float) -> State:
-        return self._load(self._problem.with_spread(factor), state.assumed, state, self._exact)
+        return self._load(self._problem.with_spread(factor), state.assumed, self._exact)
 
     def _descend(self, state: State, factor: float, may_give_up: bool) -> tuple[State, str]:
         tolerance = self._tolerance if factor == 1 else _WIDENED_TOLERANCE
@@ -143,6 +146,8 @@ class Iteration:
                 idle = 0 if gains else idle + 1
                 cuts = cuts + 1 if length < 0.5 else max(cuts - 1, 0)
                 state = trial
+            else:
+                state = self._load(state.problem, state.assumed, self._exact)
             is_rough = found is None or cuts >= _CUTS_BEFORE_WIDENING
             if may_give_up and is_rough and state.residual > _WIDENED_TOLERANCE:
                 return state, _TOO_ROUGH
@@ -155,9 +160,7 @@ class Iteration:
             state, rough=length == 1 and state.residual < 30 * self._tolerance
         )
         while length >= _SHORTEST_STEP:
-            trial = self._load(
-                state.problem, state.advanced(length * direction), state, self._exact
-            )
+            trial = self._load(state.problem, state.advanced(length * direction), self._exact)
             # The dual's gradient in the costs is v − x.
             expected = dot(state.assumed - state.flow, trial.cost - state.cost)
             rise = trial.dual - state.dual
@@ -178,7 +181,7 @@ class Iteration:
         return feedback.newton_step(state.flow - state.assumed, tolerance, self._monitor)
 
     def _load(
-        self, problem: Problem, assumed: np.ndarray, start: State | None, effort: Effort
+        self, problem: Problem, assumed: np.ndarray, effort: Effort, borrowed: State | None = None
     ) -> State:
         with np.errstate(over="ignore"):
             overflows = ~np.isfinite(problem.congestion.cost(assumed))
@@ -188,7 +191,9 @@ class Iteration:
                 f"{problem.network.name_links(np.flatnonzero(overflows))}. Check the capacity and "
                 "beta there."
             )
-        return load(problem, assumed, start, effort, self._next_part())
+        start, is_own = borrowed or self._latest, borrowed is None
+        self._latest = load(problem, assumed, start, effort, self._next_part(), spends_start=is_own)
+        return self._latest
 
     def _next_part(self) -> Monitor:
         """Give the next loading a part of the progress bar: more, the nearer the tolerance is."""

@@ -105,6 +105,15 @@ class Routes(NamedTuple):
             self.arcs[members(self.arc_count, chains)],
         )
 
+    def avoiding(self, is_closed: np.ndarray) -> Routes:
+        """Leave the pairs that use a closed arc with no route."""
+        if not is_closed[self.arcs].any():
+            return self
+        stays = self.sum_by_pair(self.sum_over_chains(is_closed * 1.0)) == 0
+        return self.select(np.flatnonzero(stays))._replace(
+            chain_count=self.chain_count * stays, junction_count=self.junction_count * stays
+        )
+
     def pair_of_chain(self) -> np.ndarray:
         return owners(self.chain_count)
 

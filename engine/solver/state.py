@@ -75,6 +75,7 @@ def load(
     start: State | None,
     effort: Effort,
     monitor: Monitor = UNWATCHED,
+    spends_start: bool = False,
 ) -> State:
     cost = problem.congestion.cost(assumed)
     earlier = {}
@@ -88,6 +89,7 @@ def load(
             earlier.get(part.travel_class.name),
             effort,
             monitor.share(index, count),
+            spends_start,
         )
         for index, part in enumerate(problem.classes)
     )

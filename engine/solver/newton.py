@@ -1,10 +1,13 @@
 """Find the equilibrium x(ζ(v)) = v by Newton's method: (I + S D) Δv = x − v.
 
-The *approach* takes full steps on cheap loadings, each with one search for new routes, so that
+The *approach* takes trusted steps on cheap loadings, each with one search for new routes, so that
 routes and costs settle together. It ends when the next step should reach the tolerance, or when
 steps fail. The *descent* uses exact loadings and searches along each step on the convex dual, so it
 converges from anywhere. If its steps keep being cut, the problem is first solved at a wider spread,
 where it is smoother, and the spread is then narrowed again by stages.
+
+A dense matrix starts from the equilibrium of a sample of its pairs, which takes the steps that are
+far from the answer at a tenth of their cost.
 """
 
 from __future__ import annotations
@@ -21,7 +24,9 @@ from ..monitor import Monitor
 from .feedback import Feedback
 from .problem import Problem
 from .routes import Effort
+from .sampling import sampled_problem
 from .state import State, linearise, load
+from .trust import TrustedSteps
 from .warm_start import predicted_flow
 
 CONVERGED = "converged"
@@ -30,7 +35,11 @@ STALLED = "stalled"
 _TOO_ROUGH = "too rough"
 
 _FIRST_REACHES = (0.15, 0.3, 0.5, 0.8)
-_MOST_APPROACH_STEPS = 16
+_REACHES_AFTER_A_SAMPLE = (0.2, 0.4, 0.7, 1.0, 1.0)
+_MOST_APPROACH_STEPS = 30
+_MOST_APPROACH_FAILURES = 2  # in a row
+_SAMPLED_SHARE = 0.1  # of a dense matrix's pairs
+_SAMPLE_TOLERANCE = 1e-2  # about the sample's own error
 _SMALL_CHANGE = 0.01  # of the total flow
 _SHORTEST_STEP = 1e-4
 _CUTS_BEFORE_WIDENING = 4
@@ -59,8 +68,8 @@ class Iteration:
     state has routes; the others keep their flows and costs.
     """
 
-    def __init__(self, problem: Problem, monitor: Monitor) -> None:
-        self._problem, self._monitor = problem, monitor
+    def __init__(self, problem: Problem, monitor: Monitor, label: str = "Iteration") -> None:
+        self._problem, self._monitor, self._label = problem, monitor, label
         self._tolerance = problem.settings.tolerance
         self._exact = exact_effort(self._tolerance)
         self._done = 0.0
@@ -68,9 +77,23 @@ class Iteration:
         self.history: list[Step] = []
 
     def from_nothing(self) -> tuple[State, str]:
-        empty = np.zeros(self._problem.network.link_count)
-        state = self._load(self._problem, empty, Effort(1e-2, _FIRST_REACHES[:1], False))
+        problem = self._problem
+        if any(part.loader.pairs.is_dense for part in problem.classes):
+            effort = Effort(1e-3, _REACHES_AFTER_A_SAMPLE, exact=False)
+            state = self._load(problem, self._flow_of_a_sample(), effort)
+            return self._finish(self._approach(state, []))
+        empty = np.zeros(problem.network.link_count)
+        state = self._load(problem, empty, Effort(1e-2, _FIRST_REACHES[:1], False))
         return self._finish(self._approach(state, list(_FIRST_REACHES[1:])))
+
+    def _flow_of_a_sample(self) -> np.ndarray:
+        settings = replace(self._problem.settings, tolerance=_SAMPLE_TOLERANCE)
+        sample = replace(sampled_problem(self._problem, _SAMPLED_SHARE), settings=settings)
+        self._done = _SAMPLED_SHARE
+        rough = Iteration(
+            sample, self._monitor.part(0, self._done), "Sample of the pairs, iteration"
+        )
+        return rough.from_nothing()[0].assumed
 
     def from_neighbour(self, earlier: State, feedback: Feedback) -> tuple[State, str]:
         """Only costs differ, so for a small change the earlier response serves for Newton."""
@@ -96,18 +119,32 @@ class Iteration:
         return self._finish(self._load(self._problem, flow, self._exact))
 
     def _approach(self, state: State, reaches: list[float]) -> State:
-        failures = 0
+        steps = TrustedSteps(state)
+        least_dual, least_residual, failures = np.inf, np.inf, 0
         for _ in range(_MOST_APPROACH_STEPS):
-            if self._is_spent() or failures > 1 or state.residual <= 0.1 * self._tolerance:
+            if (
+                self._is_spent()
+                or failures > _MOST_APPROACH_FAILURES
+                or state.residual <= 0.1 * self._tolerance
+            ):
                 break
             self._record(state, 1.0, 1.0)
-            assumed = state.advanced(self._direction(state, rough=True))
+            assumed = steps.next_flow(
+                state,
+                linearise(state, state.assumed, self._monitor, rough=True),
+                self._step_tolerance(state),
+                self._monitor,
+            )
             if not reaches and state.residual <= 0.3 * math.sqrt(self._tolerance):
                 return self._load(self._problem, assumed, self._exact)
             accuracy = min(max(state.residual**2, 1e-9), 1e-2)
             effort = Effort(accuracy, (reaches.pop(0) if reaches else 1.0,), exact=False)
-            state, last = self._load(self._problem, assumed, effort), state
-            failures += not reaches and state.residual > 0.9 * last.residual
+            state = self._load(self._problem, assumed, effort)
+            if not reaches:
+                gains = state.dual < least_dual or state.residual < 0.9 * least_residual
+                failures = 0 if gains else failures + 1
+                least_dual = min(least_dual, state.dual)
+                least_residual = min(least_residual, state.residual)
         return self._load(self._problem, state.assumed, self._exact)
 
     def _finish(self, state: State) -> tuple[State, str]:
@@ -175,10 +212,13 @@ class Iteration:
     def _direction(
         self, state: State, feedback: Feedback | None = None, rough: bool = False
     ) -> np.ndarray:
-        # No tighter than Newton's own error, nor than the last step needs.
-        tolerance = min(max(3 * state.residual, 0.1 * self._tolerance / state.residual), 0.1)
         feedback = feedback or linearise(state, state.assumed, self._monitor, rough)
-        return feedback.newton_step(state.flow - state.assumed, tolerance, self._monitor)
+        r = state.flow - state.assumed
+        return feedback.newton_step(r, self._step_tolerance(state), self._monitor)
+
+    def _step_tolerance(self, state: State) -> float:
+        """No tighter than Newton's own error, nor than the last step needs."""
+        return min(max(3 * state.residual, 0.1 * self._tolerance / state.residual), 0.1)
 
     def _load(
         self, problem: Problem, assumed: np.ndarray, effort: Effort, borrowed: State | None = None
@@ -197,7 +237,7 @@ class Iteration:
 
     def _next_part(self) -> Monitor:
         """Give the next loading a part of the progress bar: more, the nearer the tolerance is."""
-        before, text = self._done, f"Iteration {len(self.history) + 1}"
+        before, text = self._done, f"{self._label} {len(self.history) + 1}"
         self._done += (1 - before) * (0.12 if len(self.history) < 10 else 0.03)
         if self.history and self.history[-1].spread_factor == 1:
             residual = max(self.history[-1].residual, 1e-300)

@@ -10,6 +10,7 @@ import numpy as np
 from .graph import Graph
 from .routes import Batch
 
+_DENSE_PAIRS, _DENSE_PAIRS_PER_ARC = 20_000, 8
 _FEWEST_BATCHES = 8  # so that a small case still has work for several threads
 _SMALLEST_BATCH = 256
 _MOST_TREE_CELLS = 2_000_000  # destinations × arcs in one batch
@@ -34,6 +35,11 @@ class Pairs:
             whole = min(last - first, most_trees)
             bounds.append(cuts[first + whole - 1] if whole else bounds[-1] + size)
         return cls(graph, key, trips, np.array(bounds))
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether so many pairs share each road that a sample of them can stand for all."""
+        return len(self.key) > max(_DENSE_PAIRS, _DENSE_PAIRS_PER_ARC * self.graph.arc_count)
 
     @cached_property
     def parts(self) -> list[slice]:

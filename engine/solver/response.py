@@ -12,9 +12,9 @@ from ..monitor import UNWATCHED, Monitor
 from .backend import LinearBatch
 from .loading import Loading
 from .routes import Batch, Routes
+from .sampling import sampled_trips
 from .workers import in_order
 
-_DENSE_PAIRS, _DENSE_PAIRS_PER_ARC = 20_000, 8
 _SAMPLED_SHARE = 0.1  # of the trips
 _LEAST_CHAINS_PER_JOB = 20_000
 
@@ -26,8 +26,8 @@ class Response:
         """A ``rough`` response serves Newton's steps, and has no quadratic form by pair."""
         self._graph, self._threads = loading.pairs.graph, loading.loader.threads
         trips = loading.pairs.trips
-        if rough and len(trips) > max(_DENSE_PAIRS, _DENSE_PAIRS_PER_ARC * self._graph.arc_count):
-            trips = _sampled(trips)
+        if rough and loading.pairs.is_dense:
+            trips = sampled_trips(loading.pairs, _largest_of_the_small(trips))
 
         def linearise(batch: Batch, routes: Routes, part: slice) -> list[tuple[LinearBatch, int]]:
             kept = np.flatnonzero(trips[part])
@@ -66,10 +66,6 @@ class Response:
         return in_order(lambda index, _: job(index), len(self._jobs), self._threads)
 
 
-def _sampled(trips: np.ndarray) -> np.ndarray:
-    """Let a few of a dense matrix's smallest pairs stand for the rest, which get no trips."""
+def _largest_of_the_small(trips: np.ndarray) -> float:
     ascending = np.sort(trips)
-    unit = ascending[np.searchsorted(np.cumsum(ascending), _SAMPLED_SHARE * trips.sum())]
-    is_small = trips < unit
-    units = np.diff(np.floor(np.cumsum(trips * is_small) / unit), prepend=0)
-    return np.where(is_small, unit * units, trips)
+    return float(ascending[np.searchsorted(np.cumsum(ascending), _SAMPLED_SHARE * trips.sum())])

@@ -64,9 +64,13 @@ class State:
         return capped(self.problem, self.assumed, step)
 
 
+def most_flow(problem: Problem, flow: np.ndarray) -> np.ndarray:
+    """A step up the steep part of a delay function has to be a short one."""
+    return np.maximum(_MOST_GROWTH * flow, problem.congestion.knee_flow())
+
+
 def capped(problem: Problem, flow: np.ndarray, step: np.ndarray) -> np.ndarray:
-    """Take a step, but only a short one up the steep part of a delay function."""
-    return np.clip(flow + step, 0, np.maximum(_MOST_GROWTH * flow, problem.congestion.knee_flow()))
+    return np.clip(flow + step, 0, most_flow(problem, flow))
 
 
 def load(

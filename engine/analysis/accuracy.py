@@ -72,7 +72,8 @@ def assess(
     )
     assumed = np.maximum(refined + flow_change, 0)
     trial = load(problem, assumed, state, state.effort, monitor.part(0, 0.8))
-    correction = linearise(trial, assumed, monitor).newton_step(trial.flow - assumed, 1e-3, monitor)
+    feedback = linearise(trial, assumed, monitor, rough=True)
+    correction = feedback.newton_step(trial.flow - assumed, 1e-3, monitor)
     true_change = np.maximum(assumed + correction, 0) - refined
 
     noise = _NOISE * base.flow.sum()

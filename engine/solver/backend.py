@@ -116,6 +116,12 @@ def choose_backend(name: str = "auto", monitor: Monitor = UNWATCHED) -> Backend:
     return _compiler.backend or PORTABLE
 
 
+def expected_backend() -> str:
+    """Name the back end that a solve would get, without starting to compile."""
+    has_numba = not _compiler.failure and importlib.util.find_spec("numba") is not None
+    return "compiled" if has_numba and _wanted("auto") != "portable" else "portable"
+
+
 def backend_status(name: str = "auto") -> tuple[str, str]:
     """Start compiling if need be. Return "portable", "compiling" or "compiled", and the reason."""
     if _wanted(name) == "portable":

@@ -55,19 +55,22 @@ class Graph:
 
     def connects(self, is_open: np.ndarray, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return, for each pair of graph nodes, whether the open arcs hold a route."""
+        if not len(origin):
+            return np.zeros(0, bool)
         tail, head = self.tail[is_open], self.head[is_open]
         count, part = csgraph.connected_components(
             _adjacency(tail, head, self.node_count), connection="strong"
         )
         between_parts = _adjacency(part[tail], part[head], count)
-        order = np.argsort(part[origin], kind="stable")
-        connected = np.zeros(len(origin), bool)
-        for pairs in np.split(order, np.flatnonzero(np.diff(part[origin[order]])) + 1):
+        start, end = part[origin], part[target]
+        # Most routes can go by way of the largest part. Only the other pairs need a search.
+        core = int(np.bincount(part).argmax())
+        connected = _reached(between_parts.T, core)[start] & _reached(between_parts, core)[end]
+        others = np.flatnonzero(~connected)
+        others = others[np.argsort(start[others], kind="stable")]
+        for pairs in np.split(others, np.flatnonzero(np.diff(start[others])) + 1):
             if pairs.size:
-                reached = np.zeros(count, bool)
-                start = part[origin[pairs[0]]]
-                reached[csgraph.breadth_first_order(between_parts, start, True, False)] = True
-                connected[pairs] = reached[part[target[pairs]]]
+                connected[pairs] = _reached(between_parts, start[pairs[0]])[end[pairs]]
         return connected
 
 
@@ -107,6 +110,12 @@ def build_graph(network: Network, is_terminal: np.ndarray) -> Graph:
 
 def _adjacency(tail: np.ndarray, head: np.ndarray, nodes: int) -> sparse.csr_matrix:
     return sparse.csr_matrix((np.ones(len(tail)), (tail, head)), shape=(nodes, nodes))
+
+
+def _reached(adjacency: sparse.spmatrix, start: int) -> np.ndarray:
+    reached = np.zeros(adjacency.shape[0], bool)
+    reached[csgraph.breadth_first_order(adjacency, start, True, False)] = True
+    return reached
 
 
 def _neighbour_count(tail: np.ndarray, head: np.ndarray, nodes: int) -> np.ndarray:

@@ -18,7 +18,7 @@ from .workers import in_order
 T = TypeVar("T")
 _MOST_KEPT_DISTANCES = 64_000_000
 _LOOSEST_BOUND = 0.04  # beyond this, the wider searches cost more than new distances
-_FIRST_REACHES = (0.2, 0.45)
+_FIRST_REACHES = (0.2, 0.4, 0.7)
 
 
 @dataclass(frozen=True, eq=False)

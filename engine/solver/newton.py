@@ -112,7 +112,8 @@ class Iteration:
         return self._finish(state)
 
     def from_routes(self, flow: np.ndarray, earlier: State) -> tuple[State, str]:
-        state = self._load(self._problem, flow, Effort(1e-6, (), exact=False), earlier)
+        # Pairs that lost their routes must find all their new ones, or the first step misleads.
+        state = self._load(self._problem, flow, Effort(1e-6), earlier)
         return self._finish(self._approach(state, []))
 
     def from_flows(self, flow: np.ndarray) -> tuple[State, str]:

@@ -46,7 +46,8 @@ class State:
         if not self.flow.any():
             return float(self.assumed.any())
         in_flow = np.abs(self.flow - self.assumed).sum() / self.flow.sum()
-        cost_error = np.abs(self.problem.congestion.cost(self.flow) - self.cost)
+        with np.errstate(over="ignore"):  # an infinite error counts as 1
+            cost_error = np.abs(self.problem.congestion.cost(self.flow) - self.cost)
         return max(float(in_flow), min(dot(self.flow, cost_error) / self.value, 1.0))
 
     @cached_property

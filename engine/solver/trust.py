@@ -46,9 +46,12 @@ class TrustedSteps:
             slope = zeta.slope(w) * ~is_held
             step = replace(feedback, slope=slope).newton_step(r, tolerance, monitor)
             w, expected = np.clip(w + step, lower, upper), cost + slope * step
-            cost = zeta.cost(w)
+            with np.errstate(over="ignore"):
+                cost = zeta.cost(w)
+            if not np.isfinite(cost).all():  # the loading refuses that, and names the links
+                break
             error, change = np.abs(cost - expected), np.abs(cost - state.cost)
-            if not dot(x, error) > _CLOSE_ENOUGH * dot(x, change) or not np.isfinite(cost).all():
+            if dot(x, error) <= _CLOSE_ENOUGH * dot(x, change):
                 break
         return w
 

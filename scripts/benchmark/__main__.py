@@ -111,6 +111,7 @@ def speed() -> None:
         *for_both("Click once prepared", "{} prepared_click"),
         *for_both("The same with welfare by pair", "{} with_zones"),
         *for_both("Exact +10% scenario, warm", "{} warm"),
+        *for_both("Exact closure, warm", "{} closure"),
     ]
     print_table("Seconds", _COMPARED, seconds)
     ratios = [

@@ -24,6 +24,8 @@ from ...engine.results.maps.styles import Output
 from ...engine.solver.backend import choose_backend
 from .cases import read_case, reference_errors
 
+_REPEATED_SECONDS = 20
+
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
@@ -65,35 +67,48 @@ def _solve(case: str, backend: str, threads: int) -> tuple[dict[str, float], Equ
     network, demand = read_case(case)
     choose_backend(backend)
     seconds, base = timed(lambda: solve(network, demand, backend=backend, threads=threads))
-    flow_error, welfare_error = reference_errors(case, base.flow, base.welfare)
+    memory, flow_error, welfare_error = (
+        peak_megabytes(),
+        *reference_errors(case, base.flow, base.welfare),
+    )
     if not (
         base.converged and base.relative_gap <= 1e-6 and flow_error < 1e-5 and welfare_error < 1e-6
     ):
         raise ArithmeticError(
             f"{case}: {base.status} Flow error {flow_error:.1e}, welfare error {welfare_error:.1e}"
         )
+    # One short solve is mostly noise.
+    again = partial(solve, network, demand, backend=backend, threads=threads)
+    repeats = [timed(again)[0] for _ in range(min(int(_REPEATED_SECONDS / seconds), 8))]
     return {
-        "solve": seconds,
-        "memory": peak_megabytes(),
+        "solve": float(np.median([seconds, *repeats])),
+        "memory": memory,
         "flow_error": flow_error,
         "welfare_error": welfare_error,
     }, base
 
 
 def solve_and_ask(case: str, backend: str) -> dict[str, float]:
-    """Clicks and warm solves are medians over five busy links."""
+    """Clicks and warm solves are medians over five busy links, and closures over three."""
     figures, base = _solve(case, backend, 2)
     scenarios = [slower(base.network, link) for link in busy_links(base, 5)]
 
-    def median(ask: Callable[[Network], object]) -> float:
-        return float(np.median([timed(partial(ask, network))[0] for network in scenarios]))
+    def warm(network: Network) -> None:
+        if not solve(network, base.classes, start=base).converged:
+            raise ArithmeticError(f"{case}: a scenario did not converge.")
+
+    def median(ask: Callable[[Network], object], among: list[Network] = scenarios) -> float:
+        return float(np.median([timed(partial(ask, network))[0] for network in among]))
 
     figures["click"] = median(base.predict)
-    figures["unprepared_warm"] = median(lambda network: solve(network, base.classes, start=base))
+    figures["unprepared_warm"] = median(warm)
     figures["prepare"] = timed(base.prepare)[0]
     figures["prepared_click"] = median(base.predict)
     figures["with_zones"] = median(lambda network: base.predict(network).row_welfare_change())
-    figures["warm"] = median(lambda network: solve(network, base.classes, start=base))
+    figures["warm"] = median(warm)
+    links = np.arange(base.network.link_count)
+    closures = [replace(base.network, closed=links == link) for link in busy_links(base, 3)]
+    figures["closure"] = median(warm, closures)
     figures["prepared_memory"] = peak_megabytes()
     return figures
 
@@ -112,11 +127,13 @@ def many_pairs(count: str) -> dict[str, float]:
     )
     choose_backend("compiled")
     seconds, base = timed(lambda: solve(network, trips, backend="compiled", threads=2))
-    return {
-        "solve": seconds if base.converged else np.nan,
-        "memory": peak_megabytes(),
-        "iterations": base.iterations,
-    }
+    if not (base.converged and base.relative_gap <= 1e-6):
+        raise ArithmeticError(base.status)
+    figures = {"Solve, seconds": seconds, "Peak memory, MB": peak_megabytes()}
+    scenario = slower(network, busy_links(base, 1)[0])
+    figures["First click, seconds"], change = timed(lambda: base.predict(scenario))
+    figures["Its error estimate, seconds"] = timed(change.estimate_error)[0]
+    return {**figures, "Peak memory with both, MB": peak_megabytes()}
 
 
 def paper_experiment() -> dict[str, float]:

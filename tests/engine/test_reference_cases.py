@@ -1,4 +1,4 @@
-"""Real networks. The two slowest cases are checked by the benchmark."""
+"""Real networks. The benchmark checks the two slowest cases on both back ends."""
 
 from dataclasses import replace
 
@@ -27,6 +27,41 @@ def test_both_back_ends_give_the_reference(name):
             assert imbalance < 1e-9 and used - cheapest < 1e-5 * used
     assert [base.backend for base in results] == ["portable", "compiled"]
     assert np.abs(results[0].flow - results[1].flow).sum() < 1e-6 * results[0].flow.sum()
+
+
+def test_a_dense_matrix_gives_the_reference():
+    case, texts = read_case("chicago-sketch"), set()
+    base = solve(*case, backend="compiled", progress=lambda _, text: texts.add(text.split()[0]))
+    flow_error, welfare_error = reference_errors("chicago-sketch", base.flow, base.welfare)
+    assert "Sample" in texts
+    assert base.converged and flow_error < 1e-5 and welfare_error < 1e-6
+
+
+def test_routes_carry_over_when_roads_close_and_batches_shift(backend):
+    network, demand = read_case("anaheim")
+    early, late = slice(None, -300), slice(200, None)
+    base, later = (
+        Demand(demand.origin[rows], demand.destination[rows], demand.trips[rows])
+        for rows in (early, late)
+    )
+    base = solve(network, base)
+    is_road = np.minimum(network.from_node, network.to_node) > len(network.centroids)
+    closed = replace(network, closed=is_road & (base.flow > np.quantile(base.flow, 0.99)))
+    warm, cold = solve(closed, later, start=base), solve(closed, later)
+    assert closed.closed.any() and not warm.flow[closed.closed].any()
+    assert warm.converged and np.abs(warm.flow - cold.flow).sum() < 3e-6 * cold.flow.sum()
+
+
+@pytest.mark.parametrize(("name", "factor"), [("anaheim", 4), ("winnipeg", 2)])
+def test_heavy_congestion_needs_few_steps(name, factor):
+    network, demand = read_case(name)
+    base = solve(network, replace(demand, trips=factor * demand.trips))
+    assert base.converged and base.iterations <= {"anaheim": 20, "winnipeg": 14}[name]
+    for row in np.flatnonzero(base.has_route)[:: len(demand.trips) // 8]:
+        imbalance, used, cheapest = oracles.pair_faults(
+            base, demand.origin[row], demand.destination[row]
+        )
+        assert imbalance < 1e-9 and used - cheapest < 1e-5 * used
 
 
 def test_results_do_not_depend_on_the_thread_count(backend):

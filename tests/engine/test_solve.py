@@ -150,6 +150,12 @@ def test_a_loading_that_loses_trips_is_not_converged(monkeypatch):
     assert base.reason == "flow not conserved"
 
 
+def test_a_time_that_overflows_names_the_link(backend):
+    network = Network([1], [2], 1, capacity=1, beta=5000, link_id=["ramp"])
+    with pytest.raises(InputError, match="overflows in link ramp"):
+        solve(network, Demand(1, 2, 10))
+
+
 def test_progress_rises_to_one_and_cancel_stops(backend):
     case, seen = random_case(1), []
     solve(*case, progress=lambda fraction, text: seen.append(fraction))

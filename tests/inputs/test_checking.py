@@ -100,6 +100,15 @@ def test_doubtful_units_are_warned_of(changes, trips, message):
     assert message in " ".join(checked.report.messages("warning"))
 
 
+def test_the_memory_that_is_needed_depends_on_the_solver(monkeypatch, backend):
+    monkeypatch.setattr(
+        "purc_traffic.engine.inputs.building.plausibility.physical_memory", lambda: 7e8
+    )
+    checked = check_inputs(ROADS, {"origin": [1], "destination": [4], "trips": [5]})
+    warnings = " ".join(checked.report.messages("warning"))
+    assert ("memory" in warnings) == (backend == "portable") == ("portable solver" in warnings)
+
+
 def test_a_run_that_will_not_fit_and_too_many_links(monkeypatch):
     demand = {"origin": [1], "destination": [4], "trips": [5]}
     assert "memory" not in kinds(check_inputs(ROADS, demand), "warning")

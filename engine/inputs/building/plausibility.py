@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...monitor import Monitor
+from ...solver.backend import expected_backend
 from ...solver.pairs import Pairs
 from ...solver.problem import Problem
 from ...solver.routes import Effort
@@ -21,8 +22,9 @@ from .links import Links
 
 _PLAUSIBLE_KM_PER_HOUR = (8, 140)
 _SAMPLED_PAIRS = 24
-_COPIES_IN_A_SOLVE = 5  # the routes at two iterations, their factors, and working space
-_FIXED_BYTES = 400e6
+# Working space in bytes, and the multiple of the routes' size that the base, one scenario and
+# their factors take. Both were fitted to the benchmark's cases.
+_MEMORY_NEEDS = {"compiled": (400e6, 4), "portable": (800e6, 9)}
 
 
 def median_speed(links: Links) -> float:
@@ -82,7 +84,7 @@ def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
     network, empty = problem.network, np.zeros(problem.network.link_count)
     knee = problem.congestion.knee_flow()
     limited = np.isfinite(knee) & ~network.closed
-    demanded_km, needed_bytes = 0.0, _FIXED_BYTES
+    demanded_km = route_bytes = 0.0
     for part in problem.classes:
         pairs = part.loader.pairs
         if not len(pairs.key):
@@ -101,7 +103,7 @@ def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
         expansion = part.car_equivalents * pairs.trips.sum() / sample.trips.sum()
         demanded_km += expansion * (loading.flow * network.length)[limited].sum()
         sample_bytes = sum(column.nbytes for routes in loading.routes for column in routes)
-        needed_bytes += _COPIES_IN_A_SOLVE * sample_bytes * len(pairs.key) / len(picked)
+        route_bytes += sample_bytes * len(pairs.key) / len(picked)
 
     offered_km = (knee[limited] * network.length[limited]).sum()
     if demanded_km > offered_km > 0:
@@ -111,10 +113,21 @@ def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
             "hour, set the capacity factor or the scale factor."
         )
         report.add(WARNING, "units", message)
-    memory = physical_memory()
-    needed = f"The solve will need about {needed_bytes / 1e9:,.1f} GB of memory"
+    _check_memory(route_bytes, report)
+
+
+def _check_memory(route_bytes: float, report: Report) -> None:
+    backend, memory = expected_backend(), physical_memory()
+    working_space, multiple = _MEMORY_NEEDS[backend]
+    needed_bytes = working_space + multiple * route_bytes
+    needed = (
+        f"With the {backend} solver, the solve and its what-if questions will need about "
+        f"{needed_bytes / 1e9:,.1f} GB of memory"
+    )
     if needed_bytes > 0.8 * memory:
         remedy = "Merge zones, drop the smallest pairs, or lower the spread."
+        if backend == "portable":
+            remedy += " The compiled solver needs about half as much."
         report.add(
             WARNING, "memory", f"{needed}, and this machine has {memory / 1e9:,.1f} GB. {remedy}"
         )

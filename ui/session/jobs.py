@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import threading
 import traceback
 from typing import Any, Callable
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
-from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ...engine.errors import Cancelled, InputError, NotConvergedError
 from ...engine.monitor import Monitor
 from ..common import TITLE, tr
 
 Work = Callable[[Monitor], Any]
+_LONGEST_HOLD_SECONDS = 0.5
 _UNLOAD_WAIT_MS = 10_000
 
 
@@ -31,8 +33,12 @@ class _Task(QgsTask):
         self.result: Any = None
         self.failure = ""
         self.has_result = False
+        self._window_is_idle = threading.Event()
+        QTimer.singleShot(0, self._window_is_idle.set)
 
     def run(self) -> bool:
+        # Once the work starts, each call that the window makes has to queue for Python's lock.
+        self._window_is_idle.wait(_LONGEST_HOLD_SECONDS)
         try:
             self.result, self.has_result = self._work(Monitor(self._report, self.isCanceled)), True
         except Cancelled:

@@ -67,10 +67,8 @@ def _solve(case: str, backend: str, threads: int) -> tuple[dict[str, float], Equ
     network, demand = read_case(case)
     choose_backend(backend)
     seconds, base = timed(lambda: solve(network, demand, backend=backend, threads=threads))
-    memory, flow_error, welfare_error = (
-        peak_megabytes(),
-        *reference_errors(case, base.flow, base.welfare),
-    )
+    memory = peak_megabytes()
+    flow_error, welfare_error = reference_errors(case, base.flow, base.welfare)
     if not (
         base.converged and base.relative_gap <= 1e-6 and flow_error < 1e-5 and welfare_error < 1e-6
     ):

@@ -49,8 +49,9 @@ class Linear:
         classes: Sequence[TravelClass],
         monitor: Monitor,
     ) -> None:
-        feedback = base.feedback(monitor)
+        base.require_converged()
         _require_marginal(base, network, classes)
+        feedback = base.feedback(monitor)
         self.base, self._network, self._classes = base, network, classes
         congestion, old = base.problem.congestion, base.network
         time_slope = congestion.time_slope(base.flow)

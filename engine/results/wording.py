@@ -138,6 +138,9 @@ def totals_sentence(run: Run) -> str:
     )
 
 
+def input_warnings(model: Model) -> list[str]:
+    return [remark for remark in model.remarks if remark.startswith("Warning")]
+
+
 def run_summary(run: Run) -> str:
-    warnings = [remark for remark in run.model.remarks if remark.startswith("Warning")]
-    return "\n\n".join([run.base.status, totals_sentence(run), *warnings])
+    return "\n\n".join([run.base.status, totals_sentence(run), *input_warnings(run.model)])

@@ -153,22 +153,18 @@ def experiment() -> None:
     )
 
 
+def print_growth(title: str, measured: str, sizes: dict[str, int]) -> None:
+    small, large = (measure(measured, size) for size in sizes.values())
+    rows = ((key, (small[key], large[key], large[key] / small[key])) for key in small)
+    print_table(title, (*sizes, "Ratio"), rows)
+
+
 def scaling() -> None:
-    small, large = (measure("many_pairs", count) for count in (100_000, 1_000_000))
-    print_table(
-        "Pairs on Berlin",
-        ("100,000", "1,000,000", "Ratio"),
-        ((key, (small[key], large[key], large[key] / small[key])) for key in small),
-    )
+    print_growth("Pairs on Berlin", "many_pairs", {"100,000": 100_000, "1,000,000": 1_000_000})
 
 
 def reading() -> None:
-    small, large = (measure("reading", links) for links in (30_000, 300_000))
-    print_table(
-        "Reading and checking",
-        ("Small", "Large", "Ratio"),
-        ((key, (small[key], large[key], large[key] / small[key])) for key in small),
-    )
+    print_growth("Reading and checking", "reading", {"Small": 30_000, "Large": 300_000})
 
 
 def window() -> None:

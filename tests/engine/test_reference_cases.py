@@ -12,6 +12,14 @@ from purc_traffic.scripts.benchmark.cases import read_case, reference_errors
 pytestmark = pytest.mark.usefixtures("data")
 
 
+def assert_some_pairs_are_optimal(base, demand):
+    for row in np.flatnonzero(base.has_route)[:: len(demand.trips) // 8]:
+        imbalance, used, cheapest = oracles.pair_faults(
+            base, demand.origin[row], demand.destination[row]
+        )
+        assert imbalance < 1e-9 and used - cheapest < 1e-5 * used
+
+
 @pytest.mark.parametrize("name", ["sioux-falls", "anaheim", "winnipeg", "lima", "berlin-8046"])
 def test_both_back_ends_give_the_reference(name):
     network, demand = read_case(name)
@@ -20,11 +28,7 @@ def test_both_back_ends_give_the_reference(name):
         flow_error, welfare_error = reference_errors(name, base.flow, base.welfare)
         assert base.converged and base.relative_gap < 1e-6
         assert flow_error < 1e-5 and welfare_error < 1e-6
-        for row in np.flatnonzero(base.has_route)[:: len(demand.trips) // 8]:
-            imbalance, used, cheapest = oracles.pair_faults(
-                base, demand.origin[row], demand.destination[row]
-            )
-            assert imbalance < 1e-9 and used - cheapest < 1e-5 * used
+        assert_some_pairs_are_optimal(base, demand)
     assert [base.backend for base in results] == ["portable", "compiled"]
     assert np.abs(results[0].flow - results[1].flow).sum() < 1e-6 * results[0].flow.sum()
 
@@ -57,11 +61,7 @@ def test_heavy_congestion_needs_few_steps(name, factor):
     network, demand = read_case(name)
     base = solve(network, replace(demand, trips=factor * demand.trips))
     assert base.converged and base.iterations <= {"anaheim": 20, "winnipeg": 14}[name]
-    for row in np.flatnonzero(base.has_route)[:: len(demand.trips) // 8]:
-        imbalance, used, cheapest = oracles.pair_faults(
-            base, demand.origin[row], demand.destination[row]
-        )
-        assert imbalance < 1e-9 and used - cheapest < 1e-5 * used
+    assert_some_pairs_are_optimal(base, demand)
 
 
 def test_results_do_not_depend_on_the_thread_count(backend):

@@ -35,15 +35,14 @@ class Freshness(QObject):
         self.is_stale = False
         self.remark = ""
 
-    def watch(self, inputs: Inputs, model: Model, compare_now: bool) -> None:
+    def watch(self, inputs: Inputs, model: Model) -> None:
         self.stop()
         if inputs.roads.layer_id or inputs.roads.path:
             self._watched = inputs, model
             for signal in self._layer_signals():
                 signal.connect(self._on_edit)
             self._watch_files(inputs)
-            if compare_now:
-                self._compare()
+            self._compare()
 
     def stop(self) -> None:
         for signal in self._layer_signals():

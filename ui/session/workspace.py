@@ -20,7 +20,7 @@ from ...engine.results import open_run, save_run
 from ...engine.results.files.saved import require_savable, saved_welfare
 from ...engine.results.maps.base_maps import band_scale, problem_map
 from ...engine.results.run import solve_model
-from ...engine.results.wording import totals_sentence
+from ...engine.results.wording import input_warnings, totals_sentence
 from ...engine.text import listing
 from ..common import TITLE, machine_settings, tr
 from ..layers.attachments import refill_live_layers, store_live_layers
@@ -264,9 +264,9 @@ class Workspace(QObject):
         self.jobs.cancel(OPEN)
         self._switch_to(record, opened)
         self._store()
-        self.freshness.watch(record.inputs, run.model, compare_now=True)
+        self.freshness.watch(record.inputs, run.model)
         level = Qgis.MessageLevel.Success if run.base.converged else Qgis.MessageLevel.Critical
-        warnings = sum(remark.startswith("Warning") for remark in run.model.remarks)
+        warnings = len(input_warnings(run.model))
         if warnings and run.base.converged:
             level = Qgis.MessageLevel.Warning
         caveat = tr(" The input check gave {} warning(s).").format(warnings) if warnings else ""
@@ -286,7 +286,7 @@ class Workspace(QObject):
         if "flows" not in self.group(record).layers():
             self.group(record).show_saved(record.path, opened.saved_maps)
         self._switch_to(record, opened)
-        self.freshness.watch(record.inputs, opened.run.model, compare_now=True)
+        self.freshness.watch(record.inputs, opened.run.model)
 
     def _switch_to(self, record: RunRecord | None, opened: OpenRun | None) -> None:
         self.jobs.cancel(PREPARE, ANSWER, ESTIMATE)

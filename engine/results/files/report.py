@@ -13,6 +13,7 @@ from ..run import Appraisal
 from ..wording import (
     comparison_rows,
     describe_change,
+    input_warnings,
     money_unit,
     trips_sentence,
     trust,
@@ -87,7 +88,7 @@ def report_html(appraisal: Appraisal) -> str:
         "Perturbed utility route choice equilibrium. "
         f"Delay function: {', '.join(sorted(set(model.network.delay_function.tolist())))}. "
         f"{base.status}",
-        *(remark for remark in model.remarks if remark.startswith("Warning")),
+        *input_warnings(model),
     ]
     changes = [describe_change(model, part) for part in appraisal.scenario.changes]
     for part in appraisal.against.scenario.changes if appraisal.against else ():

@@ -34,6 +34,7 @@ from .geopackage import RUN_LAYERS, existing_tables, read_facts, require_free, w
 from .safety import require_writable
 
 FORMAT_VERSION = 1
+# The columns of format 1. Not taken from the network's fields, which may grow without it.
 _LINK_NUMBERS = [
     "free_flow_time",
     "capacity",

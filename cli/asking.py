@@ -9,17 +9,18 @@ from typing import Any, Callable
 from ..engine.analysis.jacobians import PARAMETERS
 from ..engine.analysis.uncertainty import UNCERTAIN_PARAMETERS
 from ..engine.errors import InputError
-from ..engine.inputs.deviations import read_spread
+from ..engine.formatting import figure
+from ..engine.inputs.deviations import read_uncertainty
 from ..engine.inputs.scenario_table import CHANGES, COLUMNS, read_change, read_scenarios
 from ..engine.model.scenario import MODES, Scenario
 from ..engine.results import Run, open_run
-from ..engine.results.files.jacobian import JacobianExport
-from ..engine.results.files.report import write_report
-from ..engine.results.files.safety import require_writable
+from ..engine.results.files.appraisal_report import write_report
+from ..engine.results.files.jacobian_file import JacobianExport
+from ..engine.results.files.safe_writing import require_writable
 from ..engine.results.maps import change_maps, question_maps
 from ..engine.results.maps.styles import numbered
-from ..engine.results.wording import describe_change, trust, welfare_rows
-from ..engine.text import figure
+from ..engine.results.wording import trust, welfare_rows
+from ..engine.study.change_names import describe_change
 from .console import TABLE_ENDINGS, Console, add_command, machine_of
 
 _LINKS = "link ids, feature ids or FROM>TO nodes, separated by commas"
@@ -163,7 +164,7 @@ def uncertainty(chosen: argparse.Namespace, console: Console) -> None:
         raise InputError("A .csv file holds one table. Write a .gpkg to get the correlations too.")
     run = _open(chosen, console, chosen.covariance, *(chosen.deviations or ())[:1])
     links = run.model.find_links(chosen.correlate) if chosen.correlate else ()
-    spread = read_spread(
+    spread = read_uncertainty(
         run.model, chosen.parameter, chosen.cv, chosen.deviations, chosen.covariance
     )
     result = run.base.uncertainty(chosen.parameter, progress=console.monitor.report, **spread)

@@ -11,15 +11,15 @@ from typing import Any
 from ..engine.errors import InputError
 from ..engine.examples import EXAMPLES, write_example
 from ..engine.inputs import Checked, Options, check_inputs
+from ..engine.inputs.findings import NOTE, Report
 from ..engine.inputs.option_tables import read_classes, read_road_types
 from ..engine.inputs.options import CONTROLS, Control
-from ..engine.inputs.report import NOTE, Report
-from ..engine.results.files.safety import require_writable
-from ..engine.results.files.saved import require_savable, save_run
+from ..engine.results.files.safe_writing import require_writable
+from ..engine.results.files.saved_run import require_savable, save_run
 from ..engine.results.maps.base_maps import flow_map, problem_map
-from ..engine.results.maps.imported import IMPORT_CONTROLS, imported_layers
-from ..engine.results.run import solve_model
+from ..engine.results.maps.imported_layers import IMPORT_CONTROLS, imported_layers
 from ..engine.results.wording import totals_sentence
+from ..engine.study.run import solve_model
 from .console import BAD_INPUT, NOT_CONVERGED, TABLE_ENDINGS, Console, add_command, machine_of
 
 

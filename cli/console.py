@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, Callable, TextIO
 
 from ..engine.monitor import Monitor
+from ..engine.results.files.csv_files import write_csv
 from ..engine.results.files.geopackage import write_geopackage
-from ..engine.results.files.spreadsheet import write_csv
-from ..engine.results.maps.styles import Output
+from ..engine.results.maps.styles import StyledTable
 from ..engine.solver.backend import BACKENDS
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 3, 130
@@ -59,7 +59,7 @@ class Console:
             self._shown_quarters = int(4 * fraction)
             self._print(bar, sys.stderr)
 
-    def write(self, path: Path, outputs: Sequence[Output]) -> None:
+    def write(self, path: Path, outputs: Sequence[StyledTable]) -> None:
         """A GeoPackage takes all the tables, and a CSV file the first."""
         if path.suffix.lower() == ".csv":
             write_csv(path, outputs[0].table)

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .analysis import jacobians
 from .analysis.change import Change, compare
-from .analysis.point import OperatingPoint
+from .analysis.operating_point import OperatingPoint
 from .analysis.prediction import Linear, Prediction
 from .analysis.select_link import SelectLink, select_link
 from .analysis.skims import Skims, skim

@@ -17,7 +17,7 @@ from ..model.network import Network
 from ..monitor import Monitor
 from ..solver.problem import build_problem
 from ..solver.state import linearise, load
-from .point import OperatingPoint
+from .operating_point import OperatingPoint
 
 LARGEST_USEFUL_ERROR = 0.15
 _NOTABLE = 0.05  # of the largest flow change

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..monitor import Monitor
-from .point import OperatingPoint
+from .operating_point import OperatingPoint
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..errors import require_choice
 from ..model.delay import DELAY_PARAMETERS
 from ..monitor import UNWATCHED, Monitor
-from .point import OperatingPoint
+from .operating_point import OperatingPoint
 
 LINK_PARAMETERS = (*DELAY_PARAMETERS, "cost", "toll")
 PARAMETERS = (*LINK_PARAMETERS, "demand")

@@ -25,7 +25,7 @@ from ..solver.problem import class_open_links, class_tolls
 from ..solver.response import Response
 from .accuracy import Accuracy, assess
 from .change import Change, link_totals, rows_along_routes
-from .point import OperatingPoint
+from .operating_point import OperatingPoint
 
 _TOLERANCE = 1e-6  # of the linear solve: far below the error of linearising
 _MARGINAL = (*DELAY_PARAMETERS, "toll", "fixed_cost", "time_weight", "background_flow")

@@ -15,7 +15,7 @@ import numpy as np
 from ..indexing import starts
 from ..monitor import Monitor
 from ..solver.routes import Batch, Routes
-from .point import OperatingPoint
+from .operating_point import OperatingPoint
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.demand import Demand
 from ..monitor import Monitor
-from .point import OperatingPoint
+from .operating_point import OperatingPoint
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from ..errors import InputError, require_choice
 from ..model import columns
 from ..monitor import Monitor
 from .jacobians import cost_derivatives, jacobian
-from .point import OperatingPoint
+from .operating_point import OperatingPoint
 
 UNCERTAIN_PARAMETERS = ("capacity", "free_flow_time", "demand")
 _PROBES = 400

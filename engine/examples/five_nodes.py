@@ -8,7 +8,7 @@ from ..inputs.options import Options
 from ..inputs.tables.shapes import Shapes
 from ..inputs.tables.table import Table
 from ..results.maps import qml
-from ..results.maps.styles import Output
+from ..results.maps.styles import StyledTable
 
 TITLE = "Five nodes (from the paper)"
 # The paper's tables come from a length of 1 on every link.
@@ -17,7 +17,7 @@ _CRS = "EPSG:3857"
 _XY = 1000.0 * np.array([[0, 0], [0.8, 0.45], [0.8, -0.45], [1.75, 0.3], [1.75, -0.3]])
 
 
-def build() -> list[Output]:
+def build() -> list[StyledTable]:
     start, end = np.array([[1, 1, 2, 2, 2, 3, 3, 3], [2, 3, 3, 4, 5, 2, 4, 5]])
     roads = {
         "name": [f"{a} to {b}" for a, b in zip(start, end)],
@@ -36,9 +36,9 @@ def build() -> list[Output]:
     )
     node_style = qml.document([qml.Rule("Node", "", [qml.dot("#ffffff", 7), number])])
     return [
-        Output(Table.of("demand", demand), "Trips"),
-        Output(Table.of("roads", roads, lines), "Roads", road_style),
-        Output(
+        StyledTable(Table.of("demand", demand), "Trips"),
+        StyledTable(Table.of("roads", roads, lines), "Roads", road_style),
+        StyledTable(
             Table.of("zones", {"zone": np.arange(1, 6)}, Shapes.points(_XY, _CRS)),
             "Nodes",
             node_style,

@@ -16,7 +16,7 @@ from ..inputs.options import Options
 from ..inputs.tables.shapes import POLYGON, Shapes
 from ..inputs.tables.table import Table
 from ..results.maps import qml
-from ..results.maps.styles import Output
+from ..results.maps.styles import StyledTable
 
 TITLE = "River city (synthetic)"
 OPTIONS = Options(currency="EUR")
@@ -156,7 +156,7 @@ def _demand(generator: np.random.Generator) -> Table:
     )
 
 
-def build() -> list[Output]:
+def build() -> list[StyledTable]:
     generator = np.random.default_rng(7)
     river = _polygons("river", {"name": ["River"]}, [_box(-20.5, 0.22, 19.5, 0.78, 160)])
 
@@ -165,8 +165,8 @@ def build() -> list[Output]:
 
     roads = _roads(generator)
     return [
-        Output(_demand(generator), "Trips, morning peak hour"),
-        Output(_zones(), "Zones", style("Zone", qml.fill("#f7f5f0"))),
-        Output(river, "River", style("River", qml.fill("#d5e8f2", outline="#d5e8f2"))),
-        Output(roads, "Roads", style("Road", qml.line("#dcdcdc", 0.15))),
+        StyledTable(_demand(generator), "Trips, morning peak hour"),
+        StyledTable(_zones(), "Zones", style("Zone", qml.fill("#f7f5f0"))),
+        StyledTable(river, "River", style("River", qml.fill("#d5e8f2", outline="#d5e8f2"))),
+        StyledTable(roads, "Roads", style("Road", qml.line("#dcdcdc", 0.15))),
     ]

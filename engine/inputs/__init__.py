@@ -4,9 +4,9 @@
 """
 
 from .building.checking import Checked, check_inputs, read_model
+from .checked_model import Model
 from .formats.sources import read_demand, read_roads, read_zones
 from .formats.tntp import read_tntp
-from .model import Model
 from .options import ClassOptions, Options
 from .road_types import RoadType
 from .scenario_table import read_scenarios

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..formatting import listing
 from ..model.columns import amounts
-from ..text import listing
+from .checked_model import Model
 from .field_names import DESTINATION, ORIGIN, find_field
 from .formats.sources import read_table
-from .model import Model
 from .tables.labels import as_label, cleaned
 from .tables.matrix import cell_values
 from .tables.shapes import LINE
@@ -31,7 +31,7 @@ def _pair_rows(model: Model) -> dict[tuple[Any, Any], list[int]]:
     return rows
 
 
-def read_spread(
+def read_uncertainty(
     model: Model,
     parameter: str,
     cv: float | None,

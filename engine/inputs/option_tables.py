@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..text import listing
+from ..formatting import listing
 from .building.directions import read_yes_no
 from .formats.sources import read_table
 from .options import ClassOptions

@@ -12,11 +12,11 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple
 
 from ..errors import InputError, require_choice
+from ..formatting import listing
 from ..model.columns import positive
 from ..model.delay import DELAY_FUNCTIONS
 from ..model.perturbation import PERTURBATIONS
 from ..settings import Settings
-from ..text import listing
 from .road_types import COPENHAGEN_PACE, OSM_ROAD_TYPES, RoadType
 from .tables.numbers import KM, KM_PER_HOUR, MINUTES
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_choice
+from ..formatting import listing
 from ..model.scenario import LINK_QUANTITIES, DemandChange, LinkChange, Scenario
-from ..text import listing
+from .checked_model import Model
 from .formats.sources import read_table
-from .model import Model
 from .tables.labels import as_label
 from .tables.numbers import read_numbers
 from .tables.table import Table, as_column

@@ -9,7 +9,7 @@ from typing import Any, Callable
 import numpy as np
 
 from ..errors import InputError
-from ..text import listing
+from ..formatting import listing
 
 RowNamer = Callable[[np.ndarray], str]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..text import listing
+from ..formatting import listing
 from . import columns
 from .delay import DELAY_FUNCTIONS
 

@@ -10,7 +10,7 @@ from typing import Any, Callable
 import numpy as np
 
 from ..errors import InputError, require_choice
-from ..text import listing
+from ..formatting import listing
 from . import columns
 from .demand import Demand, TravelClass
 from .network import Network

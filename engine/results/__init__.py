@@ -1,6 +1,6 @@
-"""A solved run, its result tables with their styles (``maps``), and the ``files`` they go to."""
+"""A study's result tables with their styles (``maps``), and the ``files`` they go to."""
 
-from .files.saved import open_run, save_run
-from .run import Appraisal, Run, assign
+from ..study.run import Appraisal, Run, assign
+from .files.saved_run import open_run, save_run
 
 __all__ = ["Appraisal", "Run", "assign", "open_run", "save_run"]

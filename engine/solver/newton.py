@@ -26,7 +26,7 @@ from .problem import Problem
 from .routes import Effort
 from .sampling import sampled_problem
 from .state import State, linearise, load
-from .trust import TrustedSteps
+from .trust_region import TrustedSteps
 from .warm_start import predicted_flow
 
 CONVERGED = "converged"

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError, require_choice
+from ..formatting import listing
 from ..model import columns
 from ..model.congestion import Congestion
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
 from ..model.perturbation import PERTURBATIONS, perturbation_scale
 from ..settings import Settings
-from ..text import listing
 from .backend import PORTABLE, Backend
 from .graph import Graph, build_graph
 from .loading import Loader

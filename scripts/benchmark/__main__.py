@@ -13,7 +13,7 @@ from statistics import geometric_mean
 
 import numpy as np
 
-from ...engine.text import figure
+from ...engine.formatting import figure
 from ..desktop import ROOT, environment, make_profile, qgis_command
 from .cases import REFERENCE_WELFARE, SHARED, read_case
 

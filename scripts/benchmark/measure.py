@@ -20,7 +20,7 @@ from ...engine.inputs import Options, check_inputs
 from ...engine.inputs.tables.shapes import Shapes
 from ...engine.inputs.tables.table import Table
 from ...engine.results.files.geopackage import write_geopackage
-from ...engine.results.maps.styles import Output
+from ...engine.results.maps.styles import StyledTable
 from ...engine.solver.backend import choose_backend
 from .cases import read_case, reference_errors
 
@@ -181,7 +181,7 @@ def write_grid(path: Path, links: int) -> None:
         {"zone": np.arange(4)},
         Shapes.points(xy[[0, 5, 5 * size, 5 * size + 5]], "EPSG:32632"),
     )
-    write_geopackage(path, [Output(roads, ""), Output(zones, "")])
+    write_geopackage(path, [StyledTable(roads, ""), StyledTable(zones, "")])
 
 
 def reading(links: str) -> dict[str, float]:

@@ -210,8 +210,8 @@ def test_a_large_network_gets_a_partial_factor_and_an_honest_sampling_error(data
     exact = solve(network, demand)
     std = exact.uncertainty("capacity", cv=0.1).std
     wider = replace(network, capacity=1.1 * network.capacity)
-    monkeypatch.setattr("purc_traffic.engine.solver.assembly._MOST_CELLS", 10)
-    monkeypatch.setattr("purc_traffic.engine.solver.assembly._MOST_PRECONDITIONED_ARCS", 30)
+    monkeypatch.setattr("purc_traffic.engine.solver.prepared_system._MOST_CELLS", 10)
+    monkeypatch.setattr("purc_traffic.engine.solver.prepared_system._MOST_PRECONDITIONED_ARCS", 30)
     monkeypatch.setattr("purc_traffic.engine.analysis.uncertainty._PROBES", 70)
     base = solve(network, demand)
     sampled = base.uncertainty("capacity", cv=0.1)

@@ -6,7 +6,7 @@ from support import gis
 
 from purc_traffic.engine import InputError
 from purc_traffic.engine.inputs import Options, check_inputs, read_model, read_roads
-from purc_traffic.engine.inputs.tables.earth import transformed
+from purc_traffic.engine.inputs.tables.geodesy import transformed
 from purc_traffic.engine.results import assign
 
 ROADS = {

@@ -13,7 +13,7 @@ from support import gis, networks, shared
 from purc_traffic.engine import InputError
 from purc_traffic.engine.inputs import ClassOptions, Options, RoadType, check_inputs, read_model
 from purc_traffic.engine.results import assign
-from purc_traffic.engine.results.maps.imported import imported_layers
+from purc_traffic.engine.results.maps.imported_layers import imported_layers
 
 TRIP = {"origin": [1], "destination": [2], "trips": [10]}
 UTM, EAST, NORTH = 32632, 500_000, 5_200_000

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from qgis.core import QgsGeometry, QgsPointXY, QgsRectangle, QgsSpatialIndex
 
-from ...engine.inputs.model import Model
+from ...engine.inputs.checked_model import Model
 from ...engine.results.maps.base_maps import is_road
 from .writing import crs_of, geometry_of
 

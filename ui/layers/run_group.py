@@ -11,7 +11,7 @@ from qgis.gui import QgsMapCanvas
 
 from ...engine.inputs.formats.sources import LAYER_MARK
 from ...engine.results.maps.qml import plain
-from ...engine.results.maps.styles import Output
+from ...engine.results.maps.styles import StyledTable
 from .attachments import LIVE
 from .band_scale import update_legends
 from .writing import Prepared, apply_style, can_hold, memory_layer, prepare, refill, update_in_place
@@ -42,7 +42,7 @@ def bring_into_view(canvas: QgsMapCanvas, layer: QgsVectorLayer) -> None:
 class RunGroup:
     def __init__(self, project: QgsProject, run_id: str, name: str) -> None:
         self._project, self._run_id, self._name = project, run_id, name
-        self._shown: dict[str, Output] = {}
+        self._shown: dict[str, StyledTable] = {}
         self._styles: dict[str, str] = {}
 
     def layers(self) -> dict[str, QgsVectorLayer]:
@@ -64,7 +64,7 @@ class RunGroup:
         if node is not None and not node.children():
             node.parent().removeChildNode(node)
 
-    def show_saved(self, path: Path, outputs: Sequence[Output]) -> None:
+    def show_saved(self, path: Path, outputs: Sequence[StyledTable]) -> None:
         """Show the layers of a saved run. Those that exist stay, so print layouts keep them."""
         existing = self.layers()
         for output in outputs:
@@ -82,7 +82,7 @@ class RunGroup:
             layer.setReadOnly(True)
             self._dress(layer, output)
 
-    def show_live(self, item: Output | Prepared) -> QgsVectorLayer:
+    def show_live(self, item: StyledTable | Prepared) -> QgsVectorLayer:
         """Show an answer in its role's memory layer, in place if only the values differ."""
         output = item.output if isinstance(item, Prepared) else item
         role, table = output.table.name, output.table
@@ -131,7 +131,7 @@ class RunGroup:
                 node.setItemVisibilityChecked(role in roles)
                 node.setExpanded(role in roles)
 
-    def visible_answers(self) -> list[Output]:
+    def visible_answers(self) -> list[StyledTable]:
         nodes = {
             role: self._project.layerTreeRoot().findLayer(layer.id())
             for role, layer in self.layers().items()
@@ -143,7 +143,7 @@ class RunGroup:
             if node and node.isVisible() and role in self._shown
         ]
 
-    def _dress(self, layer: QgsVectorLayer, output: Output) -> None:
+    def _dress(self, layer: QgsVectorLayer, output: StyledTable) -> None:
         role, qml = output.table.name, output.qml()
         self._shown[role] = output
         layer.setName(plain(output.title))

@@ -21,13 +21,13 @@ from qgis.PyQt.QtXml import QDomDocument
 
 from ...engine.inputs.tables.table import Table
 from ...engine.results.files.geopackage import typed_values
-from ...engine.results.maps.styles import Output
+from ...engine.results.maps.styles import StyledTable
 
 
 class Prepared(NamedTuple):
     """An output with its features already made, which a task can do."""
 
-    output: Output
+    output: StyledTable
     fields: QgsFields
     features: list[QgsFeature]
 
@@ -62,7 +62,7 @@ def crs_of(text: str) -> QgsCoordinateReferenceSystem:
     return crs
 
 
-def prepare(output: Output) -> Prepared:
+def prepare(output: StyledTable) -> Prepared:
     table, fields, features = output.table, QgsFields(), []
     columns = [typed_values(column) for column in table.columns.values()]
     for name, (kind, _) in zip(table.columns, columns):

@@ -17,15 +17,16 @@ from qgis.core import (
 from ...engine.analysis.jacobians import PARAMETERS
 from ...engine.analysis.uncertainty import UNCERTAIN_PARAMETERS
 from ...engine.errors import InputError
-from ...engine.inputs.deviations import read_spread
+from ...engine.inputs.deviations import read_uncertainty
 from ...engine.inputs.scenario_table import CHANGES, read_change, read_scenarios
 from ...engine.model.scenario import MODES, Scenario
 from ...engine.monitor import Monitor
 from ...engine.results import Run, open_run
-from ...engine.results.files.jacobian import JacobianExport
-from ...engine.results.files.report import write_report
+from ...engine.results.files.appraisal_report import write_report
+from ...engine.results.files.jacobian_file import JacobianExport
 from ...engine.results.maps import change_maps, question_maps
-from ...engine.results.wording import describe_change, trust
+from ...engine.results.wording import trust
+from ...engine.study.change_names import describe_change
 from ..common import machine_settings, tr
 from ..layers.reading import file_of, layer_reader
 from .base import ANY_TABLE, Algorithm, Call, choice_parameter
@@ -256,7 +257,7 @@ class PropagateUncertainty(_Question):
         if len(links) > 1:
             raise InputError(tr("Name one link to correlate, with its direction."))
         deviations = (read(monitor.silent()), call.text("FIELD")) if read else None
-        spread = read_spread(
+        spread = read_uncertainty(
             run.model,
             parameter,
             call.read("Double", "CV"),

@@ -23,16 +23,16 @@ from qgis.core import (
 
 from ...engine.errors import InputError, NotConvergedError
 from ...engine.inputs import Checked, Options, check_inputs
+from ...engine.inputs.findings import NOTE, Report
 from ...engine.inputs.option_tables import read_classes, read_road_types
 from ...engine.inputs.options import CONTROLS
-from ...engine.inputs.report import NOTE, Report
 from ...engine.monitor import Monitor
 from ...engine.results import save_run
-from ...engine.results.files.saved import require_savable
+from ...engine.results.files.saved_run import require_savable
 from ...engine.results.maps.base_maps import connector_map, flow_map, problem_map
-from ...engine.results.maps.imported import IMPORT_CONTROLS, imported_layers
-from ...engine.results.run import solve_model
+from ...engine.results.maps.imported_layers import IMPORT_CONTROLS, imported_layers
 from ...engine.results.wording import totals_sentence
+from ...engine.study.run import solve_model
 from ..common import machine_settings, tr
 from ..layers.reading import file_of, matrix_reader, table_from_features
 from .base import ANY_TABLE, LINES, POINTS, Algorithm, Call, choice_parameter

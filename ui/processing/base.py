@@ -26,11 +26,11 @@ from qgis.core import (
 from ...engine.errors import Cancelled, InputError, NotConvergedError
 from ...engine.inputs.formats.sources import LAYER_MARK
 from ...engine.monitor import Monitor
+from ...engine.results.files.csv_files import write_csv
 from ...engine.results.files.geopackage import write_geopackage
-from ...engine.results.files.safety import replacing, require_writable
-from ...engine.results.files.spreadsheet import write_csv
+from ...engine.results.files.safe_writing import replacing, require_writable
 from ...engine.results.maps.qml import plain
-from ...engine.results.maps.styles import Output
+from ...engine.results.maps.styles import StyledTable
 from ..common import icon, tr
 from ..layers.band_scale import update_legends
 from ..layers.writing import memory_layer, prepare
@@ -95,7 +95,7 @@ class Call:
             self.results[name] = path
         return Path(path) if path else None
 
-    def write(self, name: str, output: Output) -> None:
+    def write(self, name: str, output: StyledTable) -> None:
         """A GeoPackage keeps its other layers and takes the style. Others get a style file."""
         chosen = self.read("OutputLayer", name)
         if not chosen:
@@ -122,7 +122,7 @@ class Call:
             details.setPostProcessor(_OwnStyle.new())
             self.context.setLayersToLoadOnCompletion({**loads, address: details})
 
-    def _write_geojson(self, path: Path, output: Output) -> None:
+    def _write_geojson(self, path: Path, output: StyledTable) -> None:
         options, layer = QgsVectorFileWriter.SaveVectorOptions(), memory_layer(prepare(output))
         options.driverName, options.layerName = "GeoJSON", output.table.name
         with replacing(path) as scratch:

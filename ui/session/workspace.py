@@ -13,15 +13,15 @@ from qgis.core import Qgis, QgsProject
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ...engine.errors import InputError
+from ...engine.formatting import listing
 from ...engine.inputs import Checked
 from ...engine.model.scenario import Scenario
 from ...engine.monitor import Monitor
 from ...engine.results import open_run, save_run
-from ...engine.results.files.saved import require_savable, saved_welfare
+from ...engine.results.files.saved_run import require_savable, saved_welfare
 from ...engine.results.maps.base_maps import band_scale, problem_map
-from ...engine.results.run import solve_model
 from ...engine.results.wording import input_warnings, totals_sentence
-from ...engine.text import listing
+from ...engine.study.run import solve_model
 from ..common import TITLE, machine_settings, tr
 from ..layers.attachments import refill_live_layers, store_live_layers
 from ..layers.band_scale import suggest_band_scale, update_legends
@@ -31,8 +31,8 @@ from .folders import spare_path
 from .freshness import Freshness
 from .inputs import Inputs
 from .jobs import Jobs
-from .open_run import OpenRun
-from .store import ProjectState, RunRecord
+from .project_state import ProjectState, RunRecord
+from .shown_run import ShownRun
 
 # The slots that jobs run in.
 PREVIEW, SOLVE, OPEN, PREPARE = "preview", "solve", "open", "prepare"
@@ -51,7 +51,7 @@ class Workspace(QObject):
         self.iface, self.project, self.jobs = iface, project, Jobs()
         self.freshness = Freshness(project, self.jobs)
         self.state = ProjectState()
-        self.current: OpenRun | None = None
+        self.current: ShownRun | None = None
         self.confirm = lambda _message: True  # the dialog puts the question to the user
         self._groups: dict[str, RunGroup] = {}
         self._may_store = True
@@ -209,9 +209,9 @@ class Workspace(QObject):
         start = self.current.run if self.current and record is self.record else None
         machine, spare = machine_settings(), spare_path()
 
-        def work(monitor: Monitor) -> tuple[OpenRun, str]:
+        def work(monitor: Monitor) -> tuple[ShownRun, str]:
             run = solve_model(model, problems, start, monitor.part(0.1, 0.92), **machine)
-            opened, saving = OpenRun.of(run), monitor.part(0.92, 1)
+            opened, saving = ShownRun.of(run), monitor.part(0.92, 1)
             try:
                 save_run(run, inputs.result_path, progress=saving.report, cancel=saving.cancel)
             except InputError as error:  # the solve may have taken long
@@ -219,7 +219,7 @@ class Workspace(QObject):
                 return opened, str(error)
             return opened, ""
 
-        def show(outcome: tuple[OpenRun, str]) -> None:
+        def show(outcome: tuple[ShownRun, str]) -> None:
             opened, failure = outcome
             if failure:
                 self._show_new(RunRecord(replace(inputs, result_path=str(spare))), opened)
@@ -249,7 +249,7 @@ class Workspace(QObject):
             layer = group.show_live(problem_map(problems))
             self.project.layerTreeRoot().findLayer(layer.id()).setItemVisibilityChecked(True)
 
-    def _show_new(self, record: RunRecord, opened: OpenRun) -> None:
+    def _show_new(self, record: RunRecord, opened: ShownRun) -> None:
         run, group = opened.run, self.group(record)
         if record not in self.state.runs:
             self.state.runs.append(record)
@@ -275,7 +275,7 @@ class Workspace(QObject):
         )
         self.solved.emit()
 
-    def _show_reopened(self, record: RunRecord, opened: OpenRun) -> None:
+    def _show_reopened(self, record: RunRecord, opened: ShownRun) -> None:
         if saved_welfare(record.path) != record.welfare:
             self._show_new(record, opened)
             self.tell(
@@ -288,7 +288,7 @@ class Workspace(QObject):
         self._switch_to(record, opened)
         self.freshness.watch(record.inputs, opened.run.model)
 
-    def _switch_to(self, record: RunRecord | None, opened: OpenRun | None) -> None:
+    def _switch_to(self, record: RunRecord | None, opened: ShownRun | None) -> None:
         self.jobs.cancel(PREPARE, ANSWER, ESTIMATE)
         self.freshness.stop()
         if record and record.id != self.state.active_id:
@@ -332,5 +332,5 @@ class Workspace(QObject):
             self.tell(message, Qgis.MessageLevel.Critical)
 
 
-def _read(path: Path, machine: dict[str, Any], monitor: Monitor) -> OpenRun:
-    return OpenRun.of(open_run(path, progress=monitor.report, cancel=monitor.cancel, **machine))
+def _read(path: Path, machine: dict[str, Any], monitor: Monitor) -> ShownRun:
+    return ShownRun.of(open_run(path, progress=monitor.report, cancel=monitor.cancel, **machine))

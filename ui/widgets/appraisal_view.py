@@ -11,19 +11,19 @@ from qgis.PyQt.QtGui import QPainter, QPixmap
 from qgis.PyQt.QtSvg import QSvgRenderer
 from qgis.PyQt.QtWidgets import QLabel, QWidget
 
+from ...engine.formatting import figure
 from ...engine.monitor import Monitor
 from ...engine.results import Appraisal
-from ...engine.results.files.drawings import scatter_svg
-from ...engine.results.files.report import write_report
-from ...engine.results.files.spreadsheet import write_csv
+from ...engine.results.files.appraisal_report import write_report
+from ...engine.results.files.csv_files import write_csv
+from ...engine.results.files.svg_charts import scatter_svg
 from ...engine.results.maps import change_maps as maps
 from ...engine.results.wording import comparison_rows, trust, welfare_rows
-from ...engine.text import figure
 from ..common import tr
 from ..session.workspace import ANSWER, ESTIMATE, Workspace
+from .export_dialog import export
 from .link_picker import LinkPicker
-from .parts import DOUBTFUL, GOOD, Figures, Notice, button, column, combo, fill, form, row
-from .saving import export
+from .small_widgets import DOUBTFUL, GOOD, Figures, Notice, button, column, combo, fill, form, row
 
 _SETTLE_MS = 300
 _MOST_AFFECTED = 6

@@ -23,8 +23,8 @@ from qgis.PyQt.QtWidgets import (
 
 from ...engine.errors import InputError
 from ...engine.inputs import Checked, Options
+from ...engine.inputs.findings import ERROR, NOTE, WARNING
 from ...engine.inputs.formats.sources import find_demand_beside
-from ...engine.inputs.report import ERROR, NOTE, WARNING
 from ..common import TITLE, tr
 from ..session.folders import unused_path, working_folder
 from ..session.inputs import ROLES, Inputs, Source
@@ -32,7 +32,7 @@ from ..session.preview import Preview, preview
 from ..session.workspace import PREVIEW, SOLVE, Workspace
 from .help import show_help
 from .option_editors import OptionEditors
-from .parts import BAD, DOUBTFUL, Progress, button, column, confirm, form, row, scrolling
+from .small_widgets import BAD, DOUBTFUL, Progress, button, column, confirm, form, row, scrolling
 from .solver_settings import SolverSettings
 from .source_picker import SourcePicker
 from .table_dialogs import RowsDialog, classes_dialog, road_types_dialog

@@ -9,7 +9,7 @@ from qgis.PyQt.QtGui import QImage, QTextDocument
 from qgis.PyQt.QtWidgets import QDialog, QTextBrowser, QVBoxLayout, QWidget
 
 from ..common import PLUGIN_FOLDER, TITLE, tr
-from .parts import combo, row
+from .small_widgets import combo, row
 
 _WIDEST_PICTURE = 760
 

@@ -11,12 +11,12 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QLineEdit, QToolButton, QWidget
 
 from ...engine.errors import InputError
-from ...engine.text import figure, listing
+from ...engine.formatting import figure, listing
 from ..common import icon, tr
 from ..layers.run_group import RUN
 from ..session.workspace import Workspace
 from .map_tool import Highlight, LinkTool, to_canvas
-from .parts import button, column, label, row
+from .small_widgets import button, column, label, row
 
 _MOST_HIGHLIGHTED = 2000
 _LEAST_ZOOM_PART = 0.12  # of the whole network's extent

@@ -19,7 +19,7 @@ from qgis.gui import QgsMapCanvas, QgsMapTool, QgsRubberBand
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QCursor
 
-from ..session.open_run import OpenRun
+from ..session.shown_run import ShownRun
 
 _REACH_PIXELS, _OFFSET_PIXELS = 14, 4
 
@@ -33,7 +33,7 @@ class Highlight:
         self._band.setColor(colour)
         self._band.setWidth(7)
 
-    def show(self, opened: OpenRun | None, links: Any) -> None:
+    def show(self, opened: ShownRun | None, links: Any) -> None:
         self._band.reset(QgsWkbTypes.GeometryType.LineGeometry)
         if opened is None:
             return
@@ -54,7 +54,7 @@ class Highlight:
         self._canvas.scene().removeItem(self._band)
 
 
-def to_canvas(canvas: QgsMapCanvas, opened: OpenRun) -> QgsCoordinateTransform:
+def to_canvas(canvas: QgsMapCanvas, opened: ShownRun) -> QgsCoordinateTransform:
     return QgsCoordinateTransform(
         opened.finder.crs, canvas.mapSettings().destinationCrs(), QgsProject.instance()
     )
@@ -65,7 +65,7 @@ class LinkTool(QgsMapTool):
 
     picked = pyqtSignal(int, bool)  # the link, and whether it adds to those picked so far
 
-    def __init__(self, canvas: QgsMapCanvas, current: Callable[[], OpenRun | None]) -> None:
+    def __init__(self, canvas: QgsMapCanvas, current: Callable[[], ShownRun | None]) -> None:
         super().__init__(canvas)
         self._current, self._hover = current, Highlight(canvas, QColor(255, 214, 0, 200))
         self._pressed_at: Any = None

@@ -13,7 +13,7 @@ from ...engine.errors import InputError
 from ...engine.inputs import Options
 from ...engine.inputs.options import CONTROLS, Control
 from ..common import tr
-from .parts import combo, form, row
+from .small_widgets import combo, form, row
 
 
 def _words() -> dict[str, str]:

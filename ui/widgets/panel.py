@@ -15,7 +15,19 @@ from ..common import TITLE, tr
 from ..session.workspace import ANSWER, ESTIMATE, EXPORT, OPEN, SOLVE, Workspace
 from .help import show_help
 from .link_picker import LinkPicker
-from .parts import BAD, DOUBTFUL, GOOD, Notice, Progress, button, column, combo, confirm, fill, row
+from .small_widgets import (
+    BAD,
+    DOUBTFUL,
+    GOOD,
+    Notice,
+    Progress,
+    button,
+    column,
+    combo,
+    confirm,
+    fill,
+    row,
+)
 from .tabs.export import ExportTab
 from .tabs.network import NetworkTab
 from .tabs.scenarios import ScenariosTab

@@ -8,7 +8,7 @@ from qgis.PyQt.QtWidgets import QFormLayout, QSpinBox
 from ...engine.errors import InputError
 from ...engine.solver.backend import backend_status
 from ..common import machine_settings, store_machine_settings, tr
-from .parts import combo, form, label
+from .small_widgets import combo, form, label
 
 
 class SolverSettings(QObject):

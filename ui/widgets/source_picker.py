@@ -13,7 +13,7 @@ from qgis.PyQt.QtWidgets import QCheckBox, QFileDialog, QToolButton, QWidget
 from ..common import tr
 from ..layers.run_group import RUN
 from ..session.inputs import Source
-from .parts import combo, row
+from .small_widgets import combo, row
 
 
 class SourcePicker(QWidget):

@@ -24,7 +24,7 @@ from ...engine.inputs.road_types import COPENHAGEN_PACE, unlisted_type
 from ...engine.inputs.tables.table import Table
 from ...engine.model.perturbation import PERTURBATIONS
 from ..common import tr
-from .parts import BAD, Notice, button, combo, label, row
+from .small_widgets import BAD, Notice, button, combo, label, row
 
 
 class RowsDialog(QDialog):

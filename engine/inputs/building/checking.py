@@ -10,17 +10,17 @@ import numpy as np
 from ...errors import InputError
 from ...model.columns import amounts
 from ...monitor import CancelCallback, Monitor, ProgressCallback
+from ..checked_model import Model
+from ..findings import ERROR, WARNING, Report
 from ..formats.sources import demand_choices, read_demand, read_roads, read_zones
 from ..limits import require_pair_count
-from ..model import Model
 from ..options import Options
-from ..report import ERROR, WARNING, Report
 from ..tables.matrix import Matrix
-from .assembly import assemble
 from .connectivity import check_connectivity
 from .guessing import guess_road_options
 from .links import Links, build_links
 from .plausibility import check_size, check_units, median_speed
+from .whole_model import assemble
 from .zones import nodes_as_zones, zones_from_table
 
 

@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...indexing import owners
+from ..findings import WARNING, Places, Report
 from ..options import GEOMETRY
-from ..report import WARNING, Places, Report
-from ..tables.earth import in_metres
+from ..tables.geodesy import in_metres
 from .links import Links
 from .topology import row_places
 

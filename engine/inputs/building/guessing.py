@@ -11,12 +11,12 @@ import numpy as np
 from ...errors import InputError
 from .. import field_names as names
 from ..options import BY_TYPE, GEOMETRY, NONE, ONE_WAY, TWO_WAY, Options
-from ..tables.earth import in_metres, line_lengths
+from ..tables.geodesy import in_metres, line_lengths
 from ..tables.labels import as_label, encode, encode_ends
 from ..tables.numbers import KM, KM_PER_HOUR, MINUTES, read_numbers
 from ..tables.table import Table, plain_name
 from .directions import read_directions
-from .quantities import field_pair
+from .link_reader import field_pair
 from .topology import with_parts_joined
 
 _SAMPLE = 2000

@@ -9,16 +9,16 @@ import numpy as np
 
 from ...errors import InputError
 from ...indexing import starts
+from ..checked_model import BACKWARD, FORWARD
+from ..findings import ERROR, NOTE, WARNING, Report
 from ..limits import require_link_count
-from ..model import BACKWARD, FORWARD
 from ..options import GEOMETRY, ONE_WAY, TWO_WAY, Options
-from ..report import ERROR, NOTE, WARNING, Report
 from ..tables.labels import Label, encode
 from ..tables.shapes import Shapes
 from ..tables.table import Table, as_column
-from . import parameters
+from . import link_parameters
 from .directions import read_directions
-from .quantities import LinkReader
+from .link_reader import LinkReader
 from .topology import Pieces, cut_into_pieces, row_places
 
 
@@ -101,23 +101,27 @@ def build_links(roads: Table, options: Options, report: Report) -> Links:
 
     values: dict[str, np.ndarray] = {"length": np.full(len(piece), np.nan)}
     with report.catching("length"):
-        values["length"] = parameters.read_length(reader, pieces.km[piece], share)
+        values["length"] = link_parameters.read_length(reader, pieces.km[piece], share)
     with report.catching("time"):
-        values["free_flow_time"] = parameters.read_free_flow_time(reader, values["length"], share)
+        values["free_flow_time"] = link_parameters.read_free_flow_time(
+            reader, values["length"], share
+        )
     with report.catching("delay function"):
-        values.update(parameters.read_delay_parameters(reader))
+        values.update(link_parameters.read_delay_parameters(reader))
     with report.catching("capacity"):
-        values["capacity"] = parameters.read_capacity(reader, values)
+        values["capacity"] = link_parameters.read_capacity(reader, values)
     with report.catching("cost"):
-        values.update(parameters.read_costs(reader, share, tail, head))
+        values.update(link_parameters.read_costs(reader, share, tail, head))
     tolls, bans = [], []
     for part in options.classes:
         with report.catching("class"):
             tolls.append(
                 share
-                * parameters.read_optional(reader, part.toll, f"toll of class {part.name}", 0.0)
+                * link_parameters.read_optional(
+                    reader, part.toll, f"toll of class {part.name}", 0.0
+                )
             )
-            bans.append(parameters.read_banned(reader, part))
+            bans.append(link_parameters.read_banned(reader, part))
     for name, column in values.items():
         if name != "delay_function":  # a closed link still needs values that the engine accepts
             is_usable = (column >= 0) & (np.isfinite(column) | (name == "capacity"))

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...formatting import figure
 from ...monitor import Monitor
 from ...solver.backend import expected_backend
 from ...solver.pairs import Pairs
 from ...solver.problem import Problem
 from ...solver.routes import Effort
-from ...text import figure
+from ..findings import NOTE, WARNING, Report
 from ..options import GEOMETRY, NONE
-from ..report import NOTE, WARNING, Report
 from ..tables.numbers import KM, MINUTES
 from .links import Links
 

@@ -11,9 +11,9 @@ from scipy.spatial import cKDTree
 
 from ...errors import InputError
 from ...indexing import first_of_runs, owners, ranges, starts
+from ..findings import ERROR, NOTE, WARNING, Places, Report
 from ..options import GEOMETRY, Options
-from ..report import ERROR, NOTE, WARNING, Places, Report
-from ..tables.earth import in_metres, line_lengths
+from ..tables.geodesy import in_metres, line_lengths
 from ..tables.labels import Label, encode_ends
 from ..tables.shapes import LINE, Shapes
 from ..tables.table import Table

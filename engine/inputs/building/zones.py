@@ -8,12 +8,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...errors import InputError
+from ...formatting import listing
 from ...indexing import owners
-from ...text import listing
 from ..field_names import ZONE, find_fields
+from ..findings import NOTE, WARNING, Places, Report
 from ..options import NONE, Options
-from ..report import NOTE, WARNING, Places, Report
-from ..tables.earth import in_metres, transformed
+from ..tables.geodesy import in_metres, transformed
 from ..tables.labels import Label, encode, match
 from ..tables.shapes import LINE, Shapes
 from ..tables.table import ROW_NUMBER_FIELDS, Table, as_column

@@ -11,9 +11,9 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...text import listing
+from ...formatting import listing
 from ..limits import require_pair_count
-from ..tables.earth import has_gdal
+from ..tables.geodesy import has_gdal
 from ..tables.labels import encode
 from ..tables.matrix import Matrix
 from ..tables.table import as_column

@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...formatting import listing
 from ...monitor import UNWATCHED, Monitor
-from ...text import listing
 from ..field_names import DESTINATION, ORIGIN, find_field
 from ..options import Options
-from ..tables.grid import with_own_header
+from ..tables.header_search import with_own_header
 from ..tables.labels import cleaned
 from ..tables.matrix import Matrix, matrix_from_table
 from ..tables.shapes import LINE, POINT, POLYGON
 from ..tables.table import Table, from_frame
-from . import gis, gmns, omx, osm, text, tntp, visum
+from . import gmns, omx, osm, text, tntp, vector_files, visum
 
 LAYER_MARK = "|layername="
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".dat", ".tntp", ".mtx", ".fma", "")
@@ -81,7 +81,7 @@ def read_table(
     path, layer = _locate(source, name)
     if _is_text(path):
         return text.read_delimited(path, options.encoding)
-    layers = gis.list_layers(path)
+    layers = vector_files.list_layers(path)
     fitting = [
         key for key, kind in layers.items() if kind in (*kinds, "any") and key != "layer_styles"
     ]
@@ -97,12 +97,12 @@ def read_table(
         )
     layer = layer or next(iter(layers))
     title = path.name if len(layers) == 1 else f"{path.name} ({layer})"
-    return with_own_header(gis.read_layer(path, layer, title, monitor))
+    return with_own_header(vector_files.read_layer(path, layer, title, monitor))
 
 
 def _choose_sheet(path: Path, sheets: list[str], wanted: str) -> str:
     if not wanted:
-        sheets = [sheet for sheet in sheets if len(gis.read_layer(path, sheet, sheet))]
+        sheets = [sheet for sheet in sheets if len(vector_files.read_layer(path, sheet, sheet))]
     return omx.choose(sheets, wanted, "sheet", path.name)
 
 
@@ -205,7 +205,7 @@ def demand_choices(source: Any, options: Options = _NO_OPTIONS) -> dict[str, lis
         if _ending(path) in _HDF5:
             return omx.omx_contents(path)
         if _ending(path) in _SHEETS:
-            choices["matrix"] = list(gis.list_layers(path))
+            choices["matrix"] = list(vector_files.list_layers(path))
             source = f"{path}{LAYER_MARK}{options.matrix or choices['matrix'][0]}"
         elif _is_text(path):
             start = text.decode(text.read_bytes(path, 2**16), path.name, options.encoding)[0]

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..limits import require_row_count
-from ..tables.grid import table_from_rows
+from ..tables.header_search import table_from_rows
 from ..tables.numbers import decimal_mark
 from ..tables.table import Table
 

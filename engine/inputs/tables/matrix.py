@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...text import listing
+from ...formatting import listing
 from ..field_names import DESTINATION, ORIGIN, TRIPS, find_field
 from ..limits import require_pair_count
 from ..options import Options
-from .grid import with_own_header
+from .header_search import with_own_header
 from .labels import Label, as_label, cleaned, encode, encode_ends, match
 from .numbers import is_number, read_numbers, says_unavailable
 from .table import ROW_NUMBER_FIELDS, Table, as_column, plain_name

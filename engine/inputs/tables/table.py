@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...text import listing
+from ...formatting import listing
 from .shapes import Shapes
 
 _COLLECTIONS = (list, tuple, set, dict, np.ndarray)

@@ -16,14 +16,14 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...inputs.formats.gis import pyogrio
-from ...inputs.tables.earth import has_gdal
+from ...formatting import listing
+from ...inputs.formats.vector_files import pyogrio
+from ...inputs.tables.geodesy import has_gdal
 from ...inputs.tables.table import Table, none_for_nan
 from ...monitor import UNWATCHED, Monitor
-from ...text import listing
 from ..maps.qml import plain
-from ..maps.styles import Output
-from .safety import beside, move_over
+from ..maps.styles import StyledTable
+from .safe_writing import beside, move_over
 
 RUN_LAYERS = (
     "flows",
@@ -95,7 +95,7 @@ def require_free(path: Path, names: Sequence[str], is_run: bool) -> None:
 
 def write_geopackage(
     path: Path,
-    outputs: Sequence[Output],
+    outputs: Sequence[StyledTable],
     facts: Mapping[str, str] | None = None,
     monitor: Monitor = UNWATCHED,
 ) -> None:
@@ -130,7 +130,7 @@ def _copy(source: sqlite3.Connection, target: sqlite3.Connection, monitor: Monit
 
 
 def _fill(
-    path: Path, outputs: Sequence[Output], facts: Mapping[str, str] | None, monitor: Monitor
+    path: Path, outputs: Sequence[StyledTable], facts: Mapping[str, str] | None, monitor: Monitor
 ) -> None:
     write = _by_gdal if has_gdal() else _by_pyogrio
     for number, output in enumerate(outputs):

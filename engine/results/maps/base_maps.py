@@ -7,36 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...inputs.model import CONNECTOR, Model
-from ...inputs.report import ERROR, WARNING
+from ...inputs.checked_model import CONNECTOR, Model
+from ...inputs.findings import ERROR, WARNING
 from ...inputs.tables.shapes import POLYGON
-from ...inputs.tables.table import Table, plain_name
+from ...inputs.tables.table import Table
 from ...model import columns
-from ..run import Run
+from ...study.link_tables import flow_table, link_table
+from ...study.run import Run
 from . import qml
-from .styles import Bands, Output, largest, per_millimetre, rising
-
-
-def link_table(name: str, model: Model, values: Mapping[str, Any]) -> Table:
-    """Return a table with a row for each directed link: what names it, and then the values."""
-    network = model.network
-    names = {"link_id": network.link_labels, **model.links.columns}
-    ends = {"from_node": network.from_node, "to_node": network.to_node}
-    return Table.of(name, {**names, **ends, **values}, model.links.shapes)
-
-
-def class_columns(model: Model, prefix: str, by_class: Any) -> dict[str, Any]:
-    """Return a column for each class, if there are several, named in plain letters."""
-    names = [plain_name(part.name)[:30] for part in model.classes]
-    if len(set(names)) < len(names) or not all(name.isascii() and name for name in names):
-        names = [f"{number}" for number in range(1, len(names) + 1)]
-    return {f"{prefix}_of_{name}": row for name, row in zip(names, by_class) if len(names) > 1}
-
-
-def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    return np.divide(
-        numerator, denominator, out=np.full(len(numerator), np.nan), where=denominator > 0
-    )
+from .styles import Bands, StyledTable, largest, per_millimetre, rising
 
 
 def is_road(model: Model) -> np.ndarray:
@@ -84,23 +63,9 @@ def pair_table(name: str, model: Model, values: Mapping[str, Any]) -> Table:
     return Table.of(name, {**pairs, "trips": row_trips(model), **values})
 
 
-def flow_map(run: Run) -> Output:
-    base, model, network = run.base, run.model, run.model.network
-    values = {
-        "flow": base.flow,
-        "time_min": base.time,
-        "flow_over_capacity": base.saturation,
-        "capacity": np.where(np.isinf(network.capacity), np.nan, network.capacity),
-        "free_flow_min": network.free_flow_time,
-        "length_km": network.length,
-        "speed_kmh": ratio(60 * network.length, base.time),
-        "cost_min": base.cost,
-        **class_columns(model, "flow", base.class_flow),
-    }
-    title, scale = "Equilibrium flows", band_scale(run)
-    if not base.converged:
-        title = "NOT CONVERGED: flows"
-        values["warning"] = np.full(network.link_count, "not converged", object)
+def flow_map(run: Run) -> StyledTable:
+    model, scale = run.model, band_scale(run)
+    title = "Equilibrium flows" if run.base.converged else "NOT CONVERGED: flows"
     shades = rising((0.5, 0.75, 1.0, 1.25), "% of capacity", 100)
     style = Bands(
         "flow",
@@ -112,10 +77,10 @@ def flow_map(run: Run) -> Output:
         scale,
         least_width=scale / 200,
     )
-    return Output(link_table("flows", model, values), title, style)
+    return StyledTable(flow_table(model, run.base), title, style)
 
 
-def zone_map(model: Model) -> Output:
+def zone_map(model: Model) -> StyledTable:
     zones, trips = model.zones, row_trips(model)
     totals = (np.bincount(end, trips, len(zones)) for end in zone_of_rows(model))
     table = Table.of(
@@ -123,16 +88,16 @@ def zone_map(model: Model) -> Output:
     )
     is_polygon = zones.shapes is not None and zones.shapes.kind == POLYGON
     stroke = qml.fill("#ffffff", 0, "#b9b4a8") if is_polygon else qml.dot("#ffffff", 1.2)
-    return Output(table, "Zones", qml.document([qml.Rule("Zone", "", [stroke])]))
+    return StyledTable(table, "Zones", qml.document([qml.Rule("Zone", "", [stroke])]))
 
 
-def connector_map(model: Model) -> Output:
+def connector_map(model: Model) -> StyledTable:
     table = link_table("connectors", model, {"length_km": model.network.length})
     style = qml.document([qml.Rule("Connector", "", [qml.line("#8c8c8c", 0.2, line_style="dash")])])
-    return Output(table.take(np.flatnonzero(~is_road(model))), "Connectors", style)
+    return StyledTable(table.take(np.flatnonzero(~is_road(model))), "Connectors", style)
 
 
-def problem_map(problems: Table) -> Output:
+def problem_map(problems: Table) -> StyledTable:
     colours = {ERROR: "#d7191c", WARNING: "#fdae61"}
     kinds = dict.fromkeys(
         zip(problems.columns["severity"].tolist(), problems.columns["problem"].tolist())
@@ -150,13 +115,13 @@ def problem_map(problems: Table) -> Output:
             for field, value in (("severity", severity), ("problem", kind))
         )
         rules.append(qml.Rule(f"{kind} ({severity})".capitalize(), condition, [stroke]))
-    return Output(problems, "Input problems", qml.document(rules) if rules else "")
+    return StyledTable(problems, "Input problems", qml.document(rules) if rules else "")
 
 
 def _words(text: object) -> str:
     return "".join(letter for letter in str(text) if letter.isalnum() or letter in " -")
 
 
-def run_maps(run: Run) -> list[Output]:
+def run_maps(run: Run) -> list[StyledTable]:
     maps = [flow_map(run), zone_map(run.model), connector_map(run.model)]
     return maps + ([problem_map(run.problems)] if run.problems is not None else [])

@@ -8,18 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from ...formatting import figure
 from ...inputs.tables.table import Table
-from ...text import figure
-from ..run import Appraisal, Run
+from ...study.link_tables import change_table, class_columns, ratio
+from ...study.run import Appraisal, Run
 from ..wording import money_unit
 from .base_maps import (
     band_scale,
-    class_columns,
     flow_unit,
     is_road,
-    link_table,
     pair_table,
-    ratio,
     row_classes,
     row_trips,
     zone_of_rows,
@@ -27,7 +25,7 @@ from .base_maps import (
 from .styles import (
     LOSS_TO_GAIN,
     Bands,
-    Output,
+    StyledTable,
     diverging,
     largest,
     per_millimetre,
@@ -35,10 +33,6 @@ from .styles import (
 )
 
 ABSOLUTE, RELATIVE, MARK_ONLY = "absolute", "relative", "mark only"
-
-
-def marks(run: Run, links: np.ndarray) -> np.ndarray:
-    return np.minimum(np.bincount(links, None, run.model.network.link_count), 1)
 
 
 def signed_bands(run: Run, field: str, size: float, unit: str, marked_label: str = "") -> Bands:
@@ -55,18 +49,9 @@ def change_size(appraisal: Appraisal) -> float:
     )
 
 
-def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0) -> Output:
+def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0) -> StyledTable:
     """The legend is made for ``headroom`` times these changes, so that it can stay as they grow."""
-    run, change, before = appraisal.run, appraisal.change, appraisal.flow_before
-    values = {
-        "base_flow": before,
-        "flow_change": change.flow_change,
-        "new_flow": before + change.flow_change,
-        "flow_change_pct": 100 * ratio(change.flow_change, before),
-        "time_change_min": change.time_change,
-        **class_columns(run.model, "change", change.class_flow_change),
-        "marked": marks(run, appraisal.changed_links),
-    }
+    run = appraisal.run
     style = signed_bands(
         run, "flow_change", headroom * change_size(appraisal), flow_unit(run.model), "Changed link"
     )
@@ -82,7 +67,11 @@ def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0
         )
     elif view == MARK_ONLY:
         style = replace(style, shades=())
-    return Output(link_table("changes", run.model, values), change_title(appraisal), style)
+    return StyledTable(
+        change_table(run.model, appraisal.flow_before, appraisal.change, appraisal.changed_links),
+        change_title(appraisal),
+        style,
+    )
 
 
 def change_title(appraisal: Appraisal) -> str:
@@ -95,7 +84,7 @@ def _row_gains(appraisal: Appraisal) -> tuple[np.ndarray, np.ndarray]:
     return hours, hours * run.base.value_of_time[row_classes(run.model)]
 
 
-def welfare_map(appraisal: Appraisal, end: str = "origin", headroom: float = 1.0) -> Output:
+def welfare_map(appraisal: Appraisal, end: str = "origin", headroom: float = 1.0) -> StyledTable:
     model, change, zones = appraisal.run.model, appraisal.change, appraisal.run.model.zones
     (hours, money), values = _row_gains(appraisal), dict(zones.columns)
     for name, zone in zip(("origin", "destination"), zone_of_rows(model)):
@@ -117,20 +106,20 @@ def welfare_map(appraisal: Appraisal, end: str = "origin", headroom: float = 1.0
         f"{figure(change.money_change, True)} {money_unit(model)}"
     )
     style = zone_style(table, field, diverging(size, "hours", LOSS_TO_GAIN), size)
-    return Output(table, f"Welfare by {end}: {total} in all", style)
+    return StyledTable(table, f"Welfare by {end}: {total} in all", style)
 
 
-def pair_welfare(appraisal: Appraisal) -> Output:
+def pair_welfare(appraisal: Appraisal) -> StyledTable:
     hours, money = _row_gains(appraisal)
     values = {
         "hours": hours,
         "money": money,
         "hours_first_order": appraisal.change.row_welfare_change(1) / 60,
     }
-    return Output(pair_table("pair_welfare", appraisal.run.model, values), "Welfare by pair")
+    return StyledTable(pair_table("pair_welfare", appraisal.run.model, values), "Welfare by pair")
 
 
-def scenario_maps(appraisal: Appraisal) -> list[Output]:
+def scenario_maps(appraisal: Appraisal) -> list[StyledTable]:
     return [change_map(appraisal), welfare_map(appraisal), pair_welfare(appraisal)]
 
 
@@ -146,7 +135,7 @@ def most_affected(run: Run, change: np.ndarray, count: int) -> np.ndarray:
     return np.array(list(chosen.values())[:count], int)
 
 
-def summary_table(appraisals: Sequence[Appraisal]) -> Output:
+def summary_table(appraisals: Sequence[Appraisal]) -> StyledTable:
     rows = []
     for appraisal in appraisals:
         change, accuracy = appraisal.change, appraisal.accuracy
@@ -168,7 +157,7 @@ def summary_table(appraisals: Sequence[Appraisal]) -> Output:
                 **class_columns(appraisal.run.model, "hours", change.class_welfare_change / 60),
             }
         )
-    return Output(
+    return StyledTable(
         Table.of("summary", {name: [row[name] for row in rows] for name in rows[0]}),
         "Scenario summary",
     )

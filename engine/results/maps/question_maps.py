@@ -13,14 +13,15 @@ from ...inputs.limits import require_pair_count
 from ...inputs.tables.table import Table
 from ...model import columns
 from ...monitor import UNWATCHED, Monitor
-from ..run import Appraisal, Run
+from ...study.link_tables import class_columns, link_table, marks, ratio
+from ...study.run import Appraisal, Run
 from ..wording import money_unit
-from .base_maps import band_scale, class_columns, flow_unit, is_road, link_table, pair_table, ratio
-from .change_maps import marks, signed_bands
+from .base_maps import band_scale, flow_unit, is_road, pair_table
+from .change_maps import signed_bands
 from .styles import (
     LOSS_TO_GAIN,
     Bands,
-    Output,
+    StyledTable,
     diverging,
     largest,
     per_millimetre,
@@ -37,17 +38,17 @@ def _names(run: Run, links: np.ndarray) -> str:
 
 def _signed_map(
     run: Run, name: str, title: str, values: dict[str, Any], unit: str, marked: str
-) -> Output:
+) -> StyledTable:
     field = next(iter(values))
     size = largest(values[field][is_road(run.model)])
-    return Output(
+    return StyledTable(
         link_table(name, run.model, values), title, signed_bands(run, field, size, unit, marked)
     )
 
 
-def influence_map(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) -> Output:
+def influence_map(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) -> StyledTable:
     """What one more minute on each link does to the flow on the given ones."""
-    marked = marks(run, links)
+    marked = marks(run.model, links)
     effect = run.base.jacobian("cost", cancel=monitor.cancel).rmatvec(marked.astype(float))
     is_felt = (np.abs(effect) > 1e-6 * largest(effect)) & (marked == 0)
     role = np.array([None, "complement", "substitute"])[is_felt * (1 + (effect > 0))]
@@ -59,10 +60,10 @@ def influence_map(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) -> 
     ]
     style = signed_bands(run, "flow_per_minute", size, "vehicles/min", "Studied link")
     table = link_table("influence", run.model, values)
-    return Output(table, f"What moves {_names(run, links)}", replace(style, shades=shades))
+    return StyledTable(table, f"What moves {_names(run, links)}", replace(style, shades=shades))
 
 
-def critical_map(run: Run, rank_by: str = "capacity", monitor: Monitor = UNWATCHED) -> Output:
+def critical_map(run: Run, rank_by: str = "capacity", monitor: Monitor = UNWATCHED) -> StyledTable:
     """The worth of 100 more capacity, of a minute saved and of a toll of 1, on every link."""
     require_choice("The ranking", rank_by, list(RANKINGS))
     values: dict[str, np.ndarray] = {}
@@ -93,14 +94,14 @@ def critical_map(run: Run, rank_by: str = "capacity", monitor: Monitor = UNWATCH
         "time": "a minute saved",
         "toll": "a toll of 1",
     }[rank_by]
-    return Output(
+    return StyledTable(
         link_table("critical_links", run.model, values).take(order),
         f"Critical links: gain from {step}",
         style,
     )
 
 
-def uncertainty_map(run: Run, result: Uncertainty) -> Output:
+def uncertainty_map(run: Run, result: Uncertainty) -> StyledTable:
     low, high = result.interval()
     values = {
         "flow": result.flow,
@@ -126,10 +127,10 @@ def uncertainty_map(run: Run, result: Uncertainty) -> Output:
     title = f"Flow deviation from uncertain {result.parameter.replace('free_flow_', '')}"
     if result.sampling_error.any():
         title += f" (sampled, ±{np.nanmedian(ratio(result.sampling_error, result.std)):.0%})"
-    return Output(link_table("uncertainty", model, values), title, style)
+    return StyledTable(link_table("uncertainty", model, values), title, style)
 
 
-def correlation_map(run: Run, result: Uncertainty, link: int) -> Output:
+def correlation_map(run: Run, result: Uncertainty, link: int) -> StyledTable:
     """A link's correlation with each link's parameter, or with each pair's trips."""
     correlation = result.correlation(link)
     title = (
@@ -138,12 +139,14 @@ def correlation_map(run: Run, result: Uncertainty, link: int) -> Output:
     )
     if result.parameter == "demand":
         table = pair_table("pair_correlation", run.model, {"correlation": correlation})
-        return Output(table.take(np.argsort(-np.abs(correlation), kind="stable")), title)
-    values = {"correlation": correlation, "marked": marks(run, np.array([link]))}
+        return StyledTable(table.take(np.argsort(-np.abs(correlation), kind="stable")), title)
+    values = {"correlation": correlation, "marked": marks(run.model, np.array([link]))}
     return _signed_map(run, "correlation", title, values, "", "Studied link")
 
 
-def select_link_maps(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) -> list[Output]:
+def select_link_maps(
+    run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED
+) -> list[StyledTable]:
     """The traffic that uses any of the links, and the pairs that it belongs to."""
     model = run.model
     found = run.base.select_link(links, progress=monitor.report, cancel=monitor.cancel)
@@ -151,7 +154,7 @@ def select_link_maps(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) 
         "selected_flow": found.flow,
         "share_of_flow": ratio(found.flow, run.base.flow),
         **class_columns(model, "selected", found.class_flow),
-        "marked": marks(run, links),
+        "marked": marks(run.model, links),
     }
     per_mm = per_millimetre(largest(found.flow))
     shades = rising((0.1, 0.25, 0.5, 0.9), "% of the link's flow", 100)
@@ -169,12 +172,12 @@ def select_link_maps(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) 
     pairs = pair_table("select_link_pairs", model, {"selected_trips": found.row_trips})
     users = np.argsort(-found.row_trips, kind="stable")[: np.count_nonzero(found.row_trips > 1e-9)]
     return [
-        Output(
+        StyledTable(
             link_table("select_link", model, values),
             f"Traffic that uses {_names(run, links)}",
             style,
         ),
-        Output(pairs.take(users), f"Pairs that use {_names(run, links)}"),
+        StyledTable(pairs.take(users), f"Pairs that use {_names(run, links)}"),
     ]
 
 
@@ -184,7 +187,7 @@ def pair_map(
     destination: Any,
     travel_class: str | None = None,
     appraisal: Appraisal | None = None,
-) -> Output:
+) -> StyledTable:
     """One pair's share on each link, and its predicted change in a scenario if one is given."""
     model, nodes = run.model, (run.model.node_of(origin), run.model.node_of(destination))
     links, shares = run.base.pair_flow(*nodes, travel_class)
@@ -200,7 +203,7 @@ def pair_map(
         style = Bands(
             "share_pct", "share_pct", shades, 50, "% of the trips", model.options.driving_side
         )
-        return Output(link_table("pair_routes", model, values), title, style)
+        return StyledTable(link_table("pair_routes", model, values), title, style)
     if appraisal.prediction is None:
         raise InputError(
             "A pair's change is predicted, and a closure has no prediction. "
@@ -208,7 +211,7 @@ def pair_map(
         )
     links, moved = appraisal.prediction.pair_flow_change(*nodes, travel_class)
     change = {"share_change_pct": np.bincount(links, 100 * moved, model.network.link_count)}
-    values = {**change, **values, "marked": marks(run, appraisal.changed_links)}
+    values = {**change, **values, "marked": marks(run.model, appraisal.changed_links)}
     return _signed_map(
         run,
         "pair_change",
@@ -221,7 +224,7 @@ def pair_map(
 
 def skim_table(
     run: Run, all_pairs: bool = True, travel_class: str | None = None, monitor: Monitor = UNWATCHED
-) -> Output:
+) -> StyledTable:
     """Skims between all zones, or for the pairs that have trips."""
     model, zones = run.model, run.model.zones.columns
     linked = np.flatnonzero([node in model.network.node_index for node in zones["node"].tolist()])
@@ -248,6 +251,6 @@ def skim_table(
         toll=skims.toll,
         perturbed_cost_min=skims.perturbed_cost,
     )
-    return Output(
+    return StyledTable(
         Table.of("skims", values), "Skims" + (f" of {travel_class}" if travel_class else "")
     )

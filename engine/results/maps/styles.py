@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...formatting import figure, round_number
 from ...inputs.tables.shapes import POLYGON
 from ...inputs.tables.table import Table
-from ...text import figure
 from . import qml
 
 BAND_SCALE = "purc_band_scale"  # the project variable: vehicles for each millimetre of width
@@ -41,14 +41,6 @@ class Shade(NamedTuple):
             if math.isfinite(value)
         ]
         return " AND ".join(bounds)
-
-
-def round_number(value: float, leading: Sequence[float] = (1, 2, 5, 10)) -> float:
-    """Return the least round number that is not below the value."""
-    if not 1e-12 < value < math.inf:
-        return 1.0
-    power = math.floor(math.log10(value))
-    return next(n for k in leading if (n := float(f"{k}e{power}")) >= value * (1 - 1e-9))
 
 
 def per_millimetre(largest: float) -> float:
@@ -168,7 +160,7 @@ class Bands:
 
 
 @dataclass(frozen=True)
-class Output:
+class StyledTable:
     """A result table with its title and style. The table's name is its name in a GeoPackage."""
 
     table: Table
@@ -181,7 +173,7 @@ class Output:
         return self.style if isinstance(self.style, str) else self.style.to_qml()
 
 
-def numbered(groups: Sequence[Sequence[Output]]) -> list[Output]:
+def numbered(groups: Sequence[Sequence[StyledTable]]) -> list[StyledTable]:
     """List groups of like outputs. If there are several, their tables are numbered from 1."""
     return [
         replace(

@@ -9,17 +9,17 @@ from pathlib import Path
 from qgis.PyQt.QtWidgets import QLayout, QWidget
 
 from ....engine.monitor import Monitor
+from ....engine.results.files.csv_files import write_csv
 from ....engine.results.files.geopackage import existing_tables, write_geopackage
-from ....engine.results.files.jacobian import JacobianExport
-from ....engine.results.files.spreadsheet import write_csv
+from ....engine.results.files.jacobian_file import JacobianExport
 from ....engine.results.maps.question_maps import skim_table
-from ....engine.results.maps.styles import Output
+from ....engine.results.maps.styles import StyledTable
 from ...common import tr
 from ...layers.run_group import file_layer
 from ...session.workspace import EXPORT
-from ..parts import button, combo, form, label, row
-from ..saving import export
-from .base import Tab, named_combo, section
+from ..export_dialog import export
+from ..small_widgets import button, combo, form, label, row
+from .tab import Tab, named_combo, section
 
 
 class ExportTab(Tab):
@@ -127,7 +127,7 @@ class ExportTab(Tab):
             )
             return
 
-        def write(monitor: Monitor) -> list[Output]:
+        def write(monitor: Monitor) -> list[StyledTable]:
             taken = existing_tables(record.path)[0]
             prefix = next(
                 f"kept_{n}_"
@@ -135,13 +135,13 @@ class ExportTab(Tab):
                 if not any(name.startswith(f"kept_{n}_") for name in taken)
             )
             copies = [
-                Output(replace(o.table, name=prefix + o.table.name), o.title, o.style)
+                StyledTable(replace(o.table, name=prefix + o.table.name), o.title, o.style)
                 for o in shown
             ]
             write_geopackage(record.path, copies, monitor=monitor)
             return copies
 
-        def show(copies: list[Output]) -> None:
+        def show(copies: list[StyledTable]) -> None:
             root, title = workspace.project.layerTreeRoot(), tr("Kept maps")
             group = root.findGroup(title) or root.insertGroup(0, title)
             for output in copies:

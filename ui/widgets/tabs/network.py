@@ -10,16 +10,16 @@ from qgis.PyQt.QtWidgets import QDoubleSpinBox, QLayout, QStackedWidget, QWidget
 
 from ....engine.analysis.uncertainty import Uncertainty
 from ....engine.errors import InputError
-from ....engine.inputs.deviations import read_spread
+from ....engine.formatting import figure
+from ....engine.inputs.deviations import read_uncertainty
 from ....engine.monitor import Monitor
 from ....engine.results import Run
 from ....engine.results.maps import question_maps as maps
-from ....engine.results.maps.styles import Output
-from ....engine.text import figure
+from ....engine.results.maps.styles import StyledTable
 from ...common import tr
 from ...layers.reading import layer_reader
-from ..parts import Figures, button, combo, form, label, row
-from .base import Tab, section
+from ..small_widgets import Figures, button, combo, form, label, row
+from .tab import Tab, section
 
 _MOST_RANKED = 100
 
@@ -128,7 +128,7 @@ class NetworkTab(Tab):
     def _rank(self) -> None:
         by = self.rank_by.currentData()
 
-        def show(outputs: Sequence[Output]) -> None:
+        def show(outputs: Sequence[StyledTable]) -> None:
             if run := self.run:
                 top = outputs[0].table.columns
                 links = run.model.network.find_links(top["link_id"][:_MOST_RANKED])
@@ -160,8 +160,8 @@ class NetworkTab(Tab):
             return
         covariance = self.covariance.filePath() if source == "covariance" else None
 
-        def question(run: Run, monitor: Monitor) -> list[Output]:
-            spread = read_spread(
+        def question(run: Run, monitor: Monitor) -> list[StyledTable]:
+            spread = read_uncertainty(
                 run.model,
                 parameter,
                 cv,
@@ -175,7 +175,7 @@ class NetworkTab(Tab):
             )
             return [maps.uncertainty_map(run, found[0])]
 
-        def show(_: Sequence[Output]) -> None:
+        def show(_: Sequence[StyledTable]) -> None:
             self._uncertainty = found[0]
             self.remark.setText(
                 tr("Click a road for its interval, and its correlation with each parameter.")

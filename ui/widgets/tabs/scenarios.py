@@ -23,14 +23,14 @@ from ....engine.inputs.scenario_table import read_scenarios, scenario_table
 from ....engine.model.scenario import DemandChange, LinkChange, Scenario
 from ....engine.monitor import Monitor
 from ....engine.results import Appraisal
-from ....engine.results.files.spreadsheet import write_csv
-from ....engine.results.wording import describe_change
+from ....engine.results.files.csv_files import write_csv
+from ....engine.study.change_names import describe_change
 from ...common import tr
 from ...session.workspace import ANSWER, ESTIMATE
 from ..appraisal_view import AppraisalView
-from ..parts import button, column, combo, confirm, fill, form, row
-from ..saving import export
-from .base import Tab, named_combo
+from ..export_dialog import export
+from ..small_widgets import button, column, combo, confirm, fill, form, row
+from .tab import Tab, named_combo
 
 
 class ScenariosTab(Tab):

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 from qgis.PyQt.QtWidgets import QLayout, QRadioButton, QWidget
 
+from ....engine.formatting import figure
 from ....engine.monitor import Monitor
 from ....engine.results import Run
 from ....engine.results.maps import question_maps as maps
 from ....engine.results.maps.change_maps import most_affected
-from ....engine.results.maps.styles import Output
-from ....engine.text import figure
+from ....engine.results.maps.styles import StyledTable
 from ...common import tr
-from ..parts import Figures, button, combo, fill, form, label, row
-from .base import Tab, named_combo, section
+from ..small_widgets import Figures, button, combo, fill, form, label, row
+from .tab import Tab, named_combo, section
 
 _MOST_LISTED = 8
 
@@ -70,7 +70,7 @@ class TraceTab(Tab):
                 self._list_users,
             )
 
-    def _list_influences(self, outputs: Sequence[Output]) -> None:
+    def _list_influences(self, outputs: Sequence[StyledTable]) -> None:
         if run := self.run:
             columns = outputs[0].table.columns
             effect = np.where(columns["marked"] == 0, columns["flow_per_minute"], 0)
@@ -87,7 +87,7 @@ class TraceTab(Tab):
             )
             self.found.show_rows([tr("Link"), tr("Role"), tr("Per min")], rows, links.tolist())
 
-    def _list_users(self, outputs: Sequence[Output]) -> None:
+    def _list_users(self, outputs: Sequence[StyledTable]) -> None:
         pairs = outputs[1].table.columns
         top = zip(
             *(
@@ -124,7 +124,7 @@ class TraceTab(Tab):
             self.travel_class.currentData(),
         )
 
-        def question(run: Run, monitor: Monitor) -> list[Output]:
+        def question(run: Run, monitor: Monitor) -> list[StyledTable]:
             return [
                 maps.pair_map(
                     run, *pair, run.appraise(scenario, False, monitor) if scenario else None

@@ -9,15 +9,15 @@ from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QDoubleSpinBox, QLayout, QSlider, QWidget
 
 from ....engine.errors import InputError
+from ....engine.formatting import round_number
 from ....engine.model.scenario import Scenario
-from ....engine.results.maps.styles import round_number
-from ....engine.results.what_if import WhatIf
 from ....engine.results.wording import run_summary
+from ....engine.study.what_if import WhatIf
 from ...common import tr
 from ...session.workspace import ANSWER, ESTIMATE
 from ..appraisal_view import AppraisalView
-from ..parts import button, combo, label, row
-from .base import Tab
+from ..small_widgets import button, combo, label, row
+from .tab import Tab
 
 _FIRST_AMOUNTS = {
     "capacity": (-10.0, -100.0),

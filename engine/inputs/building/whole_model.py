@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ...formatting import figure, listing
 from ...model.demand import Demand, TravelClass
 from ...model.network import Network
 from ...settings import Settings
 from ...solver.backend import PORTABLE
 from ...solver.problem import DEFAULT_CLASS, Problem, as_classes, build_problem
-from ...text import figure, listing
-from ..model import CONNECTOR, Model
+from ..checked_model import CONNECTOR, Model
+from ..findings import ERROR, NOTE, WARNING, Report, TripCount
 from ..options import ClassOptions, Options
-from ..report import ERROR, NOTE, WARNING, Report, TripCount
 from ..tables.labels import label_column, match
 from ..tables.matrix import Matrix
 from ..tables.shapes import Shapes

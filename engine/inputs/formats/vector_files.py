@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import InputError
 from ...monitor import UNWATCHED, Monitor
 from ..limits import require_row_count
-from ..tables.earth import has_gdal
+from ..tables.geodesy import has_gdal
 from ..tables.shapes import LINE, POINT, POLYGON, Shapes
 from ..tables.table import Table, as_column
 

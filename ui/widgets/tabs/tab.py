@@ -10,12 +10,12 @@ from qgis.PyQt.QtWidgets import QComboBox, QGroupBox, QLayout, QWidget
 
 from ....engine.monitor import Monitor
 from ....engine.results import Run
-from ....engine.results.maps.styles import Output
+from ....engine.results.maps.styles import StyledTable
 from ...common import tr
 from ...layers.writing import Prepared, prepare
 from ...session.workspace import ANSWER, Workspace
 from ..link_picker import LinkPicker
-from ..parts import column, combo, fill, scrolling
+from ..small_widgets import column, combo, fill, scrolling
 
 
 class Tab(QWidget):
@@ -59,8 +59,8 @@ class Tab(QWidget):
     def ask(
         self,
         description: str,
-        question: Callable[[Run, Monitor], Sequence[Output]],
-        then: Callable[[Sequence[Output]], object] = id,
+        question: Callable[[Run, Monitor], Sequence[StyledTable]],
+        then: Callable[[Sequence[StyledTable]], object] = id,
     ) -> None:
         """Answer a question in the background, and show its layers."""
         run = self.run

@@ -12,9 +12,9 @@ from ..errors import NotConvergedError
 from ..model import columns
 from ..model.demand import Demand
 from ..monitor import UNWATCHED, Monitor
-from ..solver.assembly import assembled
 from ..solver.feedback import Feedback
 from ..solver.loading import Loading
+from ..solver.prepared_system import assembled
 from ..solver.problem import ClassProblem, build_problem
 from ..solver.response import Response
 from ..solver.state import State, linearise

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..text import figure
+from ..formatting import figure
 from .tables.shapes import Shapes
 from .tables.table import Table, as_column
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from ...equilibrium import restore
 from ...errors import InputError
-from ...inputs.formats.gis import read_layer
-from ...inputs.model import Model
+from ...inputs.checked_model import Model
+from ...inputs.findings import Report, TripCount
+from ...inputs.formats.vector_files import read_layer
 from ...inputs.options import Options
-from ...inputs.report import Report, TripCount
 from ...inputs.tables.labels import cleaned
 from ...inputs.tables.table import Table
 from ...model import columns
@@ -27,11 +27,11 @@ from ...monitor import CancelCallback, Monitor, ProgressCallback
 from ...settings import Settings
 from ...solver.backend import choose_backend
 from ...solver.newton import Step
+from ...study.run import Run
 from ..maps.base_maps import row_classes, row_trips, run_maps, zone_of_rows
-from ..maps.styles import Output
-from ..run import Run
+from ..maps.styles import StyledTable
 from .geopackage import RUN_LAYERS, existing_tables, read_facts, require_free, write_geopackage
-from .safety import require_writable
+from .safe_writing import require_writable
 
 FORMAT_VERSION = 1
 # The columns of format 1. Not taken from the network's fields, which may grow without it.
@@ -88,7 +88,7 @@ def save_run(
     present = existing_tables(path)[1]
     outputs = [output for output in maps if len(output.table) or output.table.name in present]
     outputs += [
-        Output(table, "Part of the saved run")
+        StyledTable(table, "Part of the saved run")
         for table in (_link_inputs(run), _demand(model), history)
     ]
     monitor = Monitor(progress, cancel, text="Saving the result")

@@ -6,14 +6,14 @@ from html import escape
 
 import numpy as np
 
+from ...formatting import figure, round_number
 from ...indexing import starts
-from ...inputs.tables.earth import DEGREES, in_metres, transformed
+from ...inputs.tables.geodesy import DEGREES, in_metres, transformed
 from ...inputs.tables.shapes import Shapes
-from ...text import figure
+from ...study.run import Appraisal
 from ..maps.base_maps import flow_unit, is_road
 from ..maps.change_maps import change_size
-from ..maps.styles import FAINT, MARK, diverging, round_number
-from ..run import Appraisal
+from ..maps.styles import FAINT, MARK, diverging
 
 _WIDTH, _HEIGHT, _LEGEND_WIDTH = 720, 400, 165
 _WIDEST_BAND = 7.0

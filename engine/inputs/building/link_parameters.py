@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from ...errors import InputError
+from ...formatting import listing
 from ...model.delay import DELAY_FUNCTIONS
-from ...text import listing
+from ..findings import WARNING
 from ..options import BY_TYPE, GEOMETRY, NONE, ClassOptions
-from ..report import WARNING
 from ..road_types import COPENHAGEN_INTERSECTION, COPENHAGEN_MINUTE, COPENHAGEN_PACE
 from ..tables.labels import as_label, encode
 from ..tables.numbers import KM, KM_PER_HOUR, MINUTES
 from ..tables.table import plain_name
 from .directions import read_yes_no
-from .quantities import LinkReader, field_pair
+from .link_reader import LinkReader, field_pair
 from .topology import row_places
 
 _USUAL_ALPHA = {"bpr": 0.15, "conical": 4.0, "akcelik": 0.4}

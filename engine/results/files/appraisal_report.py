@@ -6,21 +6,21 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from ...text import figure
+from ...formatting import figure
+from ...study.change_names import describe_change
+from ...study.run import Appraisal
 from ..maps.base_maps import flow_unit
 from ..maps.change_maps import most_affected
-from ..run import Appraisal
 from ..wording import (
     comparison_rows,
-    describe_change,
     input_warnings,
     money_unit,
     trips_sentence,
     trust,
     welfare_rows,
 )
-from .drawings import change_map_svg, scatter_svg
-from .safety import replacing
+from .safe_writing import replacing
+from .svg_charts import change_map_svg, scatter_svg
 
 _STYLE = """
 @page { size: A4; margin: 12mm }

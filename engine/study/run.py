@@ -14,11 +14,12 @@ from ..analysis.prediction import Prediction
 from ..equilibrium import Equilibrium, solve
 from ..errors import NotConvergedError, NotMarginalError
 from ..inputs.building.checking import check_inputs
-from ..inputs.model import Model
+from ..inputs.checked_model import Model
 from ..inputs.options import Options
 from ..inputs.tables.table import Table
 from ..model.scenario import Scenario
 from ..monitor import UNWATCHED, CancelCallback, Monitor, ProgressCallback
+from .link_tables import change_table, flow_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +47,7 @@ class Run:
 
     def flows(self) -> Any:
         """Return the links and their flows as a GeoDataFrame."""
-        from .maps.base_maps import flow_map  # the maps are built on this module
-
-        return flow_map(self).table.to_geodataframe()
+        return flow_table(self.model, self.base).to_geodataframe()
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +133,8 @@ class Appraisal:
 
     def changes(self) -> Any:
         """Return the links and their flow changes as a GeoDataFrame."""
-        from .maps.change_maps import change_map  # the maps are built on this module
-
-        return change_map(self).table.to_geodataframe()
+        table = change_table(self.run.model, self.flow_before, self.change, self.changed_links)
+        return table.to_geodataframe()
 
 
 def solve_model(

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import InputError
-from ...text import listing
+from ...formatting import listing
+from ..findings import ERROR, NOTE, WARNING, Report
 from ..options import BY_TYPE, NONE, Options
-from ..report import ERROR, NOTE, WARNING, Report
 from ..road_types import RoadType, unlisted_type
 from ..tables.labels import as_label, encode
 from ..tables.numbers import read_numbers

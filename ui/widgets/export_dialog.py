@@ -11,7 +11,7 @@ from qgis.PyQt.QtWidgets import QFileDialog, QWidget
 
 from ...engine.errors import InputError
 from ...engine.monitor import Monitor
-from ...engine.results.files.safety import require_writable
+from ...engine.results.files.safe_writing import require_writable
 from ..common import tr
 from ..session.workspace import EXPORT, Workspace
 

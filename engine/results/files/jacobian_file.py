@@ -12,10 +12,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...monitor import UNWATCHED, Monitor
+from ...study.run import Run
 from ..maps.base_maps import pair_table
-from ..run import Run
-from .safety import require_writable
-from .spreadsheet import as_cell, write_rows
+from .csv_files import as_cell, write_rows
+from .safe_writing import require_writable
 
 _BYTES_PER_CELL = 14
 _CELLS_AT_ONCE = 500_000

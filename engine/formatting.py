@@ -22,3 +22,11 @@ def listing(items: Sequence[object] | np.ndarray, most: int = 6) -> str:
     """Return the first few items as text, with a count of the rest."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def round_number(value: float, leading: Sequence[float] = (1, 2, 5, 10)) -> float:
+    """Return the least round number that is not below the value."""
+    if not 1e-12 < value < math.inf:
+        return 1.0
+    power = math.floor(math.log10(value))
+    return next(n for k in leading if (n := float(f"{k}e{power}")) >= value * (1 - 1e-9))

@@ -12,15 +12,15 @@ from ...inputs.building.guessing import guess_road_options
 from ...inputs.building.links import Links, build_links
 from ...inputs.building.plausibility import check_units
 from ...inputs.building.zones import centroids_by_numbering
+from ...inputs.findings import ERROR, Report
 from ...inputs.formats.sources import find_demand_beside, read_demand, read_roads
 from ...inputs.options import CONTROLS, Options
-from ...inputs.report import ERROR, Report
 from ...inputs.tables.labels import label_column, match
 from ...inputs.tables.shapes import Shapes
 from ...inputs.tables.table import Table
 from ...monitor import UNWATCHED, Monitor
 from . import qml
-from .styles import Output
+from .styles import StyledTable
 
 _FIELDS = {
     "length": "length_km",
@@ -43,7 +43,7 @@ IMPORT_CONTROLS = tuple(
 
 def imported_layers(
     source: str, options: Options, monitor: Monitor = UNWATCHED
-) -> tuple[list[Output], Report]:
+) -> tuple[list[StyledTable], Report]:
     """Return the roads, one row a direction, and the zones and demand if the source has them.
 
     A link with an unusable value gets no time, and the report says which.
@@ -66,13 +66,15 @@ def imported_layers(
     }
     columns["time_min"] = np.where(links.is_open, columns["time_min"], np.nan)
     style = qml.document([qml.Rule("Road", "", [qml.line("#777777", 0.25)])])
-    outputs = [Output(Table.of("roads", columns, links.lines), "Roads", style)]
+    outputs = [StyledTable(Table.of("roads", columns, links.lines), "Roads", style)]
     demand = find_demand_beside(Path(source)) if links.has_node_ids else None
     outputs += _zones_and_demand(links, demand, options, report) if demand else []
     return [replace(output, is_input=True) for output in outputs], report
 
 
-def _zones_and_demand(links: Links, source: Path, options: Options, report: Report) -> list[Output]:
+def _zones_and_demand(
+    links: Links, source: Path, options: Options, report: Report
+) -> list[StyledTable]:
     matrix = read_demand(source, options)
     report.add_notes(matrix.notes)
     report.add_notes(matrix.warnings, "warning")
@@ -94,6 +96,6 @@ def _zones_and_demand(links: Links, source: Path, options: Options, report: Repo
     points = Shapes.points(links.node_xy[zone], links.crs) if links.lines else None
     style = qml.document([qml.Rule("Zone", "", [qml.dot("#ffffff", 1.6)])])
     return [
-        Output(Table.of("zones", columns, points), "Zones", style),
-        Output(Table.of("demand", trips), "Demand"),
+        StyledTable(Table.of("zones", columns, points), "Zones", style),
+        StyledTable(Table.of("demand", trips), "Demand"),
     ]

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...inputs.tables.numbers import is_number
 from ...inputs.tables.table import Table
-from .safety import replacing
+from .safe_writing import replacing
 
 
 def as_cell(value: Any) -> Any:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..analysis.prediction import Prediction
+from ..formatting import round_number
 from ..model.scenario import LinkChange, Scenario
 from ..monitor import Monitor
-from .maps.styles import round_number
+from .change_names import describe_change
 from .run import Appraisal, Run
-from .wording import describe_change
 
 
 @dataclass(frozen=True, eq=False)

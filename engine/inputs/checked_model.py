@@ -13,8 +13,8 @@ import numpy as np
 from ..errors import InputError
 from ..model.demand import TravelClass
 from ..model.network import Network
+from .findings import TripCount
 from .options import Options
-from .report import TripCount
 from .tables.labels import as_label, match
 from .tables.shapes import Shapes
 from .tables.table import Table

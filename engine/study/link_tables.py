@@ -1,0 +1,73 @@
+"""Values by link as plain tables: the flows of a run, and the changes of a scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ..analysis.change import Change
+from ..equilibrium import Equilibrium
+from ..inputs.checked_model import Model
+from ..inputs.tables.table import Table, plain_name
+
+
+def link_table(name: str, model: Model, values: Mapping[str, np.ndarray]) -> Table:
+    """Return a table with a row for each directed link: what names it, and then the values."""
+    network = model.network
+    names = {"link_id": network.link_labels, **model.links.columns}
+    ends = {"from_node": network.from_node, "to_node": network.to_node}
+    return Table.of(name, {**names, **ends, **values}, model.links.shapes)
+
+
+def class_columns(
+    model: Model, prefix: str, by_class: Iterable[np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Return a column for each class, if there are several, named in plain letters."""
+    names = [plain_name(part.name)[:30] for part in model.classes]
+    if len(set(names)) < len(names) or not all(name.isascii() and name for name in names):
+        names = [f"{number}" for number in range(1, len(names) + 1)]
+    return {f"{prefix}_of_{name}": row for name, row in zip(names, by_class) if len(names) > 1}
+
+
+def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    return np.divide(
+        numerator, denominator, out=np.full(len(numerator), np.nan), where=denominator > 0
+    )
+
+
+def marks(model: Model, links: np.ndarray) -> np.ndarray:
+    return np.minimum(np.bincount(links, None, model.network.link_count), 1)
+
+
+def flow_table(model: Model, base: Equilibrium) -> Table:
+    network = model.network
+    values = {
+        "flow": base.flow,
+        "time_min": base.time,
+        "flow_over_capacity": base.saturation,
+        "capacity": np.where(np.isinf(network.capacity), np.nan, network.capacity),
+        "free_flow_min": network.free_flow_time,
+        "length_km": network.length,
+        "speed_kmh": ratio(60 * network.length, base.time),
+        "cost_min": base.cost,
+        **class_columns(model, "flow", base.class_flow),
+    }
+    if not base.converged:
+        values["warning"] = np.full(network.link_count, "not converged", object)
+    return link_table("flows", model, values)
+
+
+def change_table(
+    model: Model, before: np.ndarray, change: Change, changed_links: np.ndarray
+) -> Table:
+    values = {
+        "base_flow": before,
+        "flow_change": change.flow_change,
+        "new_flow": before + change.flow_change,
+        "flow_change_pct": 100 * ratio(change.flow_change, before),
+        "time_change_min": change.time_change,
+        **class_columns(model, "change", change.class_flow_change),
+        "marked": marks(model, changed_links),
+    }
+    return link_table("changes", model, values)

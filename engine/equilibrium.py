@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Union
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from .analysis import jacobians
@@ -19,6 +20,7 @@ from .analysis.skims import Skims, skim
 from .analysis.uncertainty import Uncertainty, propagate
 from .errors import InputError, NotConvergedWarning
 from .model import columns
+from .model.columns import Label
 from .model.demand import Demand, TravelClass
 from .model.network import Network
 from .monitor import CancelCallback, Monitor, ProgressCallback
@@ -95,7 +97,7 @@ class Equilibrium:
         return f"<Equilibrium: {self.status} Trips: {totals.replace('_', ' ')}>"
 
     def pair_flow(
-        self, origin: Any, destination: Any, travel_class: str | None = None
+        self, origin: Label, destination: Label, travel_class: str | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the positions of the links that a pair uses, and its share of trips on each.
 
@@ -152,10 +154,10 @@ class Equilibrium:
         self,
         parameter: str,
         *,
-        cv: Any = None,
-        std: Any = None,
-        covariance: Any = None,
-        among: Any = None,
+        cv: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        covariance: ArrayLike | None = None,
+        among: ArrayLike | None = None,
         progress: ProgressCallback | None = None,
         cancel: CancelCallback | None = None,
     ) -> Uncertainty:
@@ -170,7 +172,7 @@ class Equilibrium:
 
     def select_link(
         self,
-        links: Any,
+        links: ArrayLike,
         *,
         progress: ProgressCallback | None = None,
         cancel: CancelCallback | None = None,
@@ -181,7 +183,7 @@ class Equilibrium:
 
     def skims(
         self,
-        nodes: Any = None,
+        nodes: Sequence[Label] | np.ndarray | None = None,
         travel_class: str | None = None,
         *,
         progress: ProgressCallback | None = None,
@@ -261,7 +263,9 @@ def solve(
         flow = warm_start.carried_over(base.assumed_flow, base.network, network)
         state, reason = iteration.from_flows(flow)
     elif start is not None:
-        state, reason = iteration.from_flows(columns.amounts("start", start, network.link_count))
+        state, reason = iteration.from_flows(
+            columns.amounts("start", np.asarray(start), network.link_count)
+        )
     else:
         state, reason = iteration.from_nothing()
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from qgis.core import QgsSettings
 from qgis.PyQt.QtCore import QCoreApplication
@@ -11,6 +11,11 @@ from qgis.PyQt.QtGui import QIcon
 
 TITLE = "PURC Traffic"
 PLUGIN_FOLDER = Path(__file__).parents[1]
+
+
+class Machine(TypedDict):
+    backend: str
+    threads: int
 
 
 def tr(text: str) -> str:
@@ -21,7 +26,7 @@ def icon(name: str) -> QIcon:
     return QIcon(str(PLUGIN_FOLDER / "resources" / f"{name}.svg"))
 
 
-def machine_settings() -> dict[str, Any]:
+def machine_settings() -> Machine:
     settings = QgsSettings()
     return {
         "backend": settings.value("purc_traffic/backend", "auto", str),

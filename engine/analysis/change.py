@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
-from typing import Any, Callable
+from typing import Callable, TypedDict
 
 import numpy as np
 
@@ -72,9 +72,7 @@ class Change:
     def __sub__(self, other: Change) -> Change:
         """Return the change from ``other``'s scenario to this one. Both must share their base."""
         names = [item.name for item in fields(Change) if item.name not in ("exact", "_by_row")]
-        values: dict[str, Any] = {
-            name: getattr(self, name) - getattr(other, name) for name in names
-        }
+        values = {name: getattr(self, name) - getattr(other, name) for name in names}
         values["stranded_trips"] = max(self.stranded_trips, other.stranded_trips)
         values["reconnected_trips"] = max(self.reconnected_trips, other.reconnected_trips)
         return Change(
@@ -84,12 +82,21 @@ class Change:
         )
 
 
+class LinkTotals(TypedDict):
+    flow_change: np.ndarray
+    time_change: np.ndarray
+    class_flow_change: np.ndarray
+    toll_revenue_change: float
+    vehicle_hours_change: float
+    vehicle_km_change: float
+
+
 def link_totals(
     base: OperatingPoint,
     class_flow_change: np.ndarray,
     time_change: np.ndarray,
     toll_change: np.ndarray,
-) -> dict[str, Any]:
+) -> LinkTotals:
     """Return the fields of a change that follow from its flows, times and tolls."""
     after, vehicles = base.class_flow + class_flow_change, class_flow_change.sum(axis=0)
     minutes = vehicles * base.time + after.sum(axis=0) * time_change

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import threading
 from dataclasses import replace
-from typing import Any, Callable, TypeVar
+from typing import Callable, TypeVar, cast
 
 import numpy as np
 
 from ..errors import NotConvergedError
 from ..model import columns
+from ..model.columns import Label
 from ..model.demand import Demand
 from ..monitor import UNWATCHED, Monitor
 from ..solver.feedback import Feedback
@@ -40,7 +41,8 @@ class OperatingPoint:
         # The loadings' values hold the costs at the assumed flows; move them to the assigned ones.
         values = np.array([loading.value for loading in state.loadings])
         self.class_welfare = -values - (self.class_flow * (self.shared_cost - state.cost)).sum(1)
-        self._memory: dict[str, Any] = {}
+        self._memory: dict[str, object] = {}
+        self._prepared: Feedback | None = None
         self._lock = threading.RLock()
 
     def remembered(self, name: str, compute: Callable[[], T]) -> T:
@@ -48,8 +50,7 @@ class OperatingPoint:
             with self._lock:
                 if name not in self._memory:
                     self._memory[name] = compute()
-        value: T = self._memory[name]
-        return value
+        return cast(T, self._memory[name])
 
     def require_converged(self) -> None:
         if self._failure:
@@ -60,19 +61,16 @@ class OperatingPoint:
         return self.remembered("pairwise", lambda: linearise(self.state, self.flow, monitor))
 
     def response(self, class_index: int) -> Response:
-        response: Any = self.pairwise_feedback().responses[class_index]
-        return response
+        return cast(Response, self.pairwise_feedback().responses[class_index])
 
     def feedback(self, monitor: Monitor = UNWATCHED) -> Feedback:
         """Return the fastest form of the feedback that there is so far."""
-        return self._memory.get("prepared") or self.pairwise_feedback(monitor)
+        return self._prepared or self.pairwise_feedback(monitor)
 
     def prepare(self, monitor: Monitor) -> None:
         # Not under the lock: clicks must go on meanwhile.
-        if "prepared" not in self._memory:
-            self._memory["prepared"] = assembled(
-                self.state, self.pairwise_feedback(monitor), monitor
-            )
+        if self._prepared is None:
+            self._prepared = assembled(self.state, self.pairwise_feedback(monitor), monitor)
 
     def settle(self, r: np.ndarray, monitor: Monitor, tolerance: float = _TOLERANCE) -> np.ndarray:
         """Return (I + S D)⁻¹ r, for a vector or for each column of a matrix."""
@@ -114,7 +112,7 @@ class OperatingPoint:
         cost = loading.along_routes(self.class_cost[class_index]) + loading.perturbation_by_pair()
         return part.skim_by_row(cost)
 
-    def pair_loading(self, class_index: int, origin: Any, destination: Any) -> Loading:
+    def pair_loading(self, class_index: int, origin: Label, destination: Label) -> Loading:
         """Return the loading of one traveller, whether or not the pair has any trips."""
         graph, loading = self.problem.graph, self.state.loadings[class_index]
         start, end = columns.positions(self.network.node_index, [origin, destination])

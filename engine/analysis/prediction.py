@@ -12,11 +12,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..errors import NotMarginalError
+from ..model.columns import Label
 from ..model.delay import DELAY_PARAMETERS
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
@@ -118,7 +118,7 @@ class Linear:
         if s == 1:
             return self._network, self._classes
         old = self.base.network
-        values: dict[str, Any] = {
+        values = {
             name: getattr(old, name) + s * _difference(self._network, old, name)
             for name in _MARGINAL
         }
@@ -157,7 +157,7 @@ class Prediction(Change):
         return self.accuracy().error
 
     def pair_flow_change(
-        self, origin: Any, destination: Any, travel_class: str | None = None
+        self, origin: Label, destination: Label, travel_class: str | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return a pair's used links, and the change in its share on each: −S_w Δc."""
         base = self._linear.base

@@ -8,9 +8,10 @@ factored. Otherwise Var[v] is the mean of (J L z)² over random signs z.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 from scipy.special import ndtri
@@ -36,7 +37,7 @@ class Uncertainty:
     sampling_error: np.ndarray
     """By link: the standard error of ``std``. All zero unless random probes were used."""
     _jacobian: LinearOperator = field(repr=False)
-    _root: Any = field(repr=False)
+    _root: sparse.csc_matrix = field(repr=False)
 
     @property
     def cv(self) -> np.ndarray:
@@ -63,10 +64,10 @@ class Uncertainty:
 def propagate(
     point: OperatingPoint,
     parameter: str,
-    cv: Any,
-    std: Any,
-    covariance: Any,
-    among: Any,
+    cv: ArrayLike | None,
+    std: ArrayLike | None,
+    covariance: ArrayLike | None,
+    among: ArrayLike | None,
     monitor: Monitor,
 ) -> Uncertainty:
     require_choice("parameter", parameter, UNCERTAIN_PARAMETERS)
@@ -108,7 +109,12 @@ def propagate(
 
 
 def _covariance_root(
-    point: OperatingPoint, parameter: str, cv: Any, std: Any, covariance: Any, among: Any
+    point: OperatingPoint,
+    parameter: str,
+    cv: ArrayLike | None,
+    std: ArrayLike | None,
+    covariance: ArrayLike | None,
+    among: ArrayLike | None,
 ) -> sparse.csc_matrix:
     if sum(given is not None for given in (cv, std, covariance)) != 1:
         raise InputError("Give exactly one of cv, std and covariance.")
@@ -122,12 +128,12 @@ def _covariance_root(
     elif std is not None:
         root = sparse.diags(columns.amounts("std", std, len(rows)))
     else:
-        root = sparse.diags(columns.amounts("cv", cv, len(rows)) * mean[rows])
+        root = sparse.diags(columns.amounts("cv", cast(ArrayLike, cv), len(rows)) * mean[rows])
     return (sparse.identity(len(mean), format="csc")[:, rows] @ root).tocsc()
 
 
-def _square_root(covariance: Any, size: int) -> np.ndarray:
-    matrix = covariance.toarray() if sparse.issparse(covariance) else np.asarray(covariance, float)
+def _square_root(covariance: ArrayLike | sparse.spmatrix, size: int) -> np.ndarray:
+    matrix = np.asarray(getattr(covariance, "toarray", lambda: covariance)(), float)
     if matrix.shape != (size, size):
         raise InputError(
             f"The covariance matrix has the shape {matrix.shape}, for {size:,} parameters. "

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..inputs.options import Options
 from ..inputs.tables.shapes import Shapes
-from ..inputs.tables.table import Table
+from ..inputs.tables.table import Cells, Table
 from ..results.maps import qml
 from ..results.maps.styles import StyledTable
 
@@ -26,7 +26,7 @@ def build() -> list[StyledTable]:
         "time_min": np.array([3.0, 5, 1, 5, 6, 1, 4, 4]),
         "capacity": np.array([30.0, 30, 15, 15, 15, 15, 15, 15]),
     }
-    demand = {"origin": [1, 1], "destination": [4, 5], "trips": [15.0, 20.0]}
+    demand: dict[str, Cells] = {"origin": [1, 1], "destination": [4, 5], "trips": [15.0, 20.0]}
     lines = Shapes.straight_lines(_XY[start - 1], _XY[end - 1], _CRS)
     road_style = qml.document([qml.Rule("Link", "", [qml.line("#cfcfcf", 0.3)])])
     number = qml.Stroke(

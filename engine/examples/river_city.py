@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..inputs.options import Options
 from ..inputs.tables.shapes import POLYGON, Shapes
-from ..inputs.tables.table import Table
+from ..inputs.tables.table import Cells, Table
 from ..results.maps import qml
 from ..results.maps.styles import StyledTable
 
@@ -115,7 +115,7 @@ def _roads(generator: np.random.Generator) -> Table:
     )
 
 
-def _polygons(name: str, columns: dict[str, object], rings: list[np.ndarray]) -> Table:
+def _polygons(name: str, columns: dict[str, Cells], rings: list[np.ndarray]) -> Table:
     sizes = np.array([len(ring) for ring in rings])
     return Table.of(name, columns, Shapes.single_parts(POLYGON, _CRS, np.vstack(rings), sizes))
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..model.demand import TravelClass
 from ..model.network import Network
 from .findings import TripCount
 from .options import Options
-from .tables.labels import as_label, match
+from .tables.labels import Label, as_label, match
 from .tables.shapes import Shapes
 from .tables.table import Table
 
@@ -41,15 +40,15 @@ class Model:
         return self.links.shapes.crs if self.links.shapes else ""
 
     @cached_property
-    def zone_of_node(self) -> dict[Any, int]:
+    def zone_of_node(self) -> dict[Label, int]:
         """The position in ``zones`` of the zone at each node."""
         return {node: row for row, node in enumerate(self.zones.columns["node"].tolist())}
 
     @cached_property
-    def _node_of_zone(self) -> dict[Any, Any]:
+    def _node_of_zone(self) -> dict[Label, Label]:
         return dict(zip(self.zones.columns["zone"].tolist(), self.zones.columns["node"].tolist()))
 
-    def node_of(self, zone: Any) -> Any:
+    def node_of(self, zone: object) -> Label:
         """Return the node id of a zone, given its label."""
         label = as_label(zone)
         if label in self._node_of_zone:
@@ -63,7 +62,7 @@ class Model:
         name, link_id = self.links.columns["name"][link], self.network.link_labels[link]
         return f"{name} ({link_id})" if name else str(link_id)
 
-    def links_of_features(self, feature_ids: Any) -> np.ndarray:
+    def links_of_features(self, feature_ids: Iterable[Label]) -> np.ndarray:
         """Return the positions of the links that come from these features of the roads."""
         wanted = set(feature_ids)
         return np.flatnonzero([fid in wanted for fid in self.links.columns["source_fid"].tolist()])
@@ -85,7 +84,7 @@ class Model:
                     (network.ends[0] == nodes[0]) & (network.ends[1] == nodes[1])
                 )
             else:
-                links = self.links_of_features([as_label(fid)] if fid else [])
+                links = self.links_of_features([as_label(fid) or 0] if fid.strip() else [])
                 links = (
                     links[columns["direction"][links] == direction.upper()] if direction else links
                 )
@@ -99,10 +98,10 @@ class Model:
             raise InputError("No link is named. Give one or more link ids, separated by commas.")
         return np.unique(np.concatenate(found))
 
-    def displaced(self, link_ids: Sequence[Any], earlier: Model) -> list[Any]:
+    def displaced(self, link_ids: Sequence[Label], earlier: Model) -> list[Label]:
         """Return the ids that are gone since the earlier model, or now name another place."""
 
-        def place(model: Model, link_id: Any) -> Any:
+        def place(model: Model, link_id: Label) -> object:
             link, shapes = model.network.link_index.get(link_id), model.links.shapes
             if link is None or shapes is None:
                 return link
@@ -116,7 +115,7 @@ class Model:
         mine, theirs = self._contents(), other._contents()
         return len(mine) == len(theirs) and all(map(_agree, mine, theirs))
 
-    def _contents(self) -> list[Any]:
+    def _contents(self) -> list[object]:
         network, count = self.network, self.network.link_count
         contents = [
             getattr(network, item.name) for item in fields(network) if item.name != "centroids"
@@ -129,8 +128,8 @@ class Model:
         return contents + [part.xy for part in shapes if part]
 
 
-def _agree(a: Any, b: Any) -> bool:
-    a, b = np.asarray(a), np.asarray(b)
+def _agree(first: object, second: object) -> bool:
+    a, b = np.asarray(first), np.asarray(second)
     if (
         a.shape == b.shape
         and "f" in (a.dtype.kind, b.dtype.kind)

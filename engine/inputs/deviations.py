@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -12,15 +11,22 @@ from ..formatting import listing
 from ..model.columns import amounts
 from .checked_model import Model
 from .field_names import DESTINATION, ORIGIN, find_field
-from .formats.sources import read_table
-from .tables.labels import as_label, cleaned
+from .formats.sources import Source, read_table
+from .tables.labels import Label, as_label, cleaned
 from .tables.matrix import cell_values
 from .tables.shapes import LINE
 
 
-def _pair_rows(model: Model) -> dict[tuple[Any, Any], list[int]]:
+class Deviations(TypedDict, total=False):
+    cv: float | None
+    std: np.ndarray
+    covariance: np.ndarray
+    among: np.ndarray
+
+
+def _pair_rows(model: Model) -> dict[tuple[Label, ...], list[int]]:
     """Return the demand rows of each pair of nodes, over all classes."""
-    rows: dict[tuple[Any, Any], list[int]] = {}
+    rows: dict[tuple[Label, ...], list[int]] = {}
     pairs = (
         p
         for c in model.classes
@@ -35,18 +41,19 @@ def read_uncertainty(
     model: Model,
     parameter: str,
     cv: float | None,
-    deviations: Sequence[Any] | None,
-    covariance: Any,
-) -> dict[str, Any]:
+    deviations: tuple[Source, str] | None,
+    covariance: Source | None,
+) -> Deviations:
     """Return the arguments for ``uncertainty``. ``deviations`` is a table and its field."""
     if covariance is not None:
-        return dict(zip(("covariance", "among"), _read_covariance(covariance, model, parameter)))
+        matrix, among = _read_covariance(covariance, model, parameter)
+        return {"covariance": matrix, "among": among}
     if deviations:
         return {"std": _read_deviations(deviations[0], deviations[1], model, parameter)}
     return {"cv": cv}
 
 
-def _read_deviations(source: Any, field: str, model: Model, parameter: str) -> np.ndarray:
+def _read_deviations(source: Source, field: str, model: Model, parameter: str) -> np.ndarray:
     """Return a deviation for each link or demand row. Whatever the table leaves out is certain.
 
     Deviations are in the results' units: minutes, or vehicles in the modelled period. Links are
@@ -98,7 +105,7 @@ def _read_deviations(source: Any, field: str, model: Model, parameter: str) -> n
     return deviations
 
 
-def _read_covariance(source: Any, model: Model, parameter: str) -> tuple[np.ndarray, np.ndarray]:
+def _read_covariance(source: Source, model: Model, parameter: str) -> tuple[np.ndarray, np.ndarray]:
     """Return a square table's matrix, and the links or demand rows that its labels name."""
     table = read_table(source, "the covariance", options=model.options)
     corner, *names = table.columns

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..formatting import listing
 from .building.directions import read_yes_no
-from .formats.sources import read_table
+from .formats.sources import Source, read_table
 from .options import ClassOptions
 from .road_types import RoadType, unlisted_type
 from .tables.labels import as_label
@@ -19,13 +20,13 @@ from .tables.numbers import read_numbers
 from .tables.table import Table, none_for_nan, plain_name
 
 
-def read_road_types(source: Any) -> list[RoadType]:
+def read_road_types(source: Source) -> list[RoadType]:
     """Read a table whose columns are the fields of :class:`RoadType`."""
     rows = _read_rows(read_table(source, "the road types"), RoadType)
     return [replace(unlisted_type(cells["name"]), **cells) for cells in rows]
 
 
-def read_classes(source: Any) -> list[ClassOptions]:
+def read_classes(source: Source) -> list[ClassOptions]:
     """Read a table of :class:`ClassOptions` fields. The files it names are relative to it."""
     folder = Path(source).parent if isinstance(source, (str, Path)) else Path()
     classes = [
@@ -53,7 +54,7 @@ def _read_rows(table: Table, kind: type) -> list[dict[str, Any]]:
             continue
         labels = [as_label(cell) for cell in column.tolist()]
         if item.default is MISSING or isinstance(item.default, str):
-            values = [str(label) for label in labels]
+            values: Sequence[object] = [str(label) for label in labels]
             is_faulty = np.array([label is None and item.name == "name" for label in labels], bool)
         elif isinstance(item.default, bool):
             yes, is_faulty = read_yes_no(column)

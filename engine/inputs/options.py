@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from ..errors import InputError, require_choice
 from ..formatting import listing
@@ -19,6 +19,8 @@ from ..model.perturbation import PERTURBATIONS
 from ..settings import Settings
 from .road_types import COPENHAGEN_PACE, OSM_ROAD_TYPES, RoadType
 from .tables.numbers import KM, KM_PER_HOUR, MINUTES
+
+T = TypeVar("T")
 
 NONE = "none"
 BY_TYPE = "by_type"
@@ -31,7 +33,7 @@ class Control(NamedTuple):
     """How an option is presented. With ``is_open``, other text than the choices is allowed too."""
 
     name: str
-    default: Any
+    default: str | float
     group: str
     label: str
     help: str
@@ -39,21 +41,29 @@ class Control(NamedTuple):
     is_open: bool
 
 
+class SolverSettings(TypedDict):
+    perturbation: str
+    spread: float
+    value_of_time: float
+    tolerance: float
+    max_iterations: int
+
+
 def _option(
-    default: Any,
+    default: T,
     group: str,
     label: str,
     help: str,
     choices: Sequence[str] = (),
     is_open: bool = False,
-) -> Any:
+) -> T:
     is_open = is_open or not choices
     return field(
         default=default, metadata={"control": (group, label, help, tuple(choices), is_open)}
     )
 
 
-def _road_field(label: str, help: str, *keywords: str) -> Any:
+def _road_field(label: str, help: str, *keywords: str) -> str:
     return _option("", "roads", label, help, keywords, is_open=True)
 
 
@@ -233,16 +243,28 @@ class Options:
     def decimal_mark(self) -> str:
         return {"point": ".", "comma": ","}.get(self.decimal, "")
 
-    def solver_settings(self) -> dict[str, Any]:
+    def solver_settings(self) -> SolverSettings:
         """Return the keyword arguments for ``solve``."""
-        names = "perturbation", "spread", "value_of_time", "tolerance", "max_iterations"
-        return {name: getattr(self, name) or None for name in names}
+        return SolverSettings(
+            perturbation=self.perturbation or Settings.perturbation,
+            spread=self.spread,
+            value_of_time=self.value_of_time,
+            tolerance=self.tolerance,
+            max_iterations=self.max_iterations or Settings.max_iterations,
+        )
 
-    def differences_from(self, other: Options) -> dict[str, Any]:
+    def differences_from(self, other: Options) -> dict[str, object]:
         values = {control.name: getattr(self, control.name) for control in CONTROLS}
         return {name: value for name, value in values.items() if value != getattr(other, name)}
 
-    def to_dict(self) -> dict[str, Any]:
+    @classmethod
+    def of(cls, **values: object) -> Options:
+        return cls().with_values(values)
+
+    def with_values(self, values: Mapping[str, object]) -> Options:
+        return replace(self, **values)  # type: ignore[arg-type]  # __post_init__ checks them
+
+    def to_dict(self) -> dict[str, object]:
         return asdict(self)
 
     @classmethod
@@ -263,7 +285,7 @@ class Options:
 
 
 CONTROLS = tuple(
-    Control(item.name, item.default, *item.metadata["control"])
+    Control(item.name, getattr(Options, item.name), *item.metadata["control"])
     for item in fields(Options)
     if item.metadata
 )

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ..errors import InputError, require_choice
 from ..formatting import listing
 from ..model.scenario import LINK_QUANTITIES, DemandChange, LinkChange, Scenario
 from .checked_model import Model
-from .formats.sources import read_table
+from .formats.sources import Source, read_table
 from .tables.labels import as_label
 from .tables.numbers import read_numbers
 from .tables.table import Table, as_column
@@ -31,13 +30,13 @@ CHANGES = ("time", *(name for name in LINK_QUANTITIES if name != "free_flow_time
 
 
 def read_change(
-    model: Model, cells: dict[str, Any], decimal: str = "."
+    model: Model, cells: Mapping[str, object], decimal: str = "."
 ) -> LinkChange | DemandChange:
     """Read one change from cells named as in ``COLUMNS``."""
     text = {
         name: "" if (label := as_label(cells.get(name))) is None else str(label) for name in COLUMNS
     }
-    text["links"] = cells["links"] if isinstance(cells.get("links"), str) else text["links"]
+    text["links"] = str(cells["links"]) if isinstance(cells.get("links"), str) else text["links"]
     what, mode, amount = text["change"].lower(), text["mode"].lower(), text["amount"]
     what = {"free_flow_time": "time", "close": "closure"}.get(what, what)
     require_choice("The change", what, CHANGES)
@@ -61,7 +60,7 @@ def read_change(
     return LinkChange(links, "free_flow_time" if what == "time" else what, number, mode)
 
 
-def read_scenarios(source: Any, model: Model) -> list[Scenario]:
+def read_scenarios(source: Source, model: Model) -> list[Scenario]:
     """Read a table of changes. Rows with the same ``scenario`` belong together."""
     table = read_table(source, "the scenarios")
     names = table.require("scenario", "the scenarios' names")
@@ -98,7 +97,7 @@ def scenario_table(scenarios: Sequence[Scenario]) -> Table:
     rows = []
     for scenario in scenarios:
         for change in scenario.changes:
-            row: dict[str, Any] = {
+            row: dict[str, object] = {
                 "scenario": scenario.name,
                 "amount": change.amount,
                 "mode": change.mode,

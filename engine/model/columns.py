@@ -3,22 +3,40 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any, Callable
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, field
+from typing import Callable, Protocol, TypeVar, Union, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..formatting import listing
 
+Label = Union[int, str]
+"""The id of a node, a link or a zone."""
+Labels = Union[Label, Sequence[Label], np.ndarray]
+Key = TypeVar("Key")
 RowNamer = Callable[[np.ndarray], str]
+
+
+class Column(Protocol):
+    """The type of a field that is given a list, an array or a scalar, and then holds an array."""
+
+    def __get__(self, owner: object, kind: type | None = None) -> np.ndarray: ...
+
+    def __set__(self, owner: object, values: ArrayLike | Labels) -> None: ...
+
+
+def column(default: object = MISSING) -> Column:
+    return cast(Column, field(default=default))
 
 
 def row_positions(rows: np.ndarray) -> str:
     return f"{'row' if len(rows) == 1 else 'rows'} {listing(rows)} (counted from 0)"
 
 
-def is_scalar(values: Any) -> bool:
+def is_scalar(values: object) -> bool:
     """A scalar stays one after it has been spread, so ``replace`` can add or remove rows."""
     if isinstance(values, np.ndarray):
         return values.ndim == 0 or (values.size > 0 and values.strides == (0,))
@@ -44,15 +62,15 @@ def fitted(name: str, array: np.ndarray, count: int) -> np.ndarray:
 
 def amounts(
     name: str,
-    values: Any,
+    values: ArrayLike,
     count: int,
     name_rows: RowNamer = row_positions,
     *,
     may_be_infinite: bool = False,
 ) -> np.ndarray:
     """Return a column of numbers that are present and not negative."""
-    if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
@@ -70,21 +88,21 @@ def amounts(
     return array
 
 
-def flags(name: str, values: Any, count: int) -> np.ndarray:
+def flags(name: str, values: ArrayLike, count: int) -> np.ndarray:
     array = np.asarray(values)
     if array.dtype != bool and (array.dtype.kind not in "iuf" or not np.isin(array, (0, 1)).all()):
         raise InputError(f"{name} must be true or false for each link, not a list of links.")
     return fitted(name, array if array.dtype == bool else array.astype(bool), count)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     number = _number_or_nan(value)
     if not (math.isfinite(number) and number > 0):
         raise InputError(f"{name} is {value!r}. Use a number above zero.")
     return number
 
 
-def labels(name: str, values: Any, count: int) -> np.ndarray:
+def labels(name: str, values: Labels, count: int) -> np.ndarray:
     """Return a column of ids, each kept exactly as given: no rounding, no change to text."""
     array = values if isinstance(values, np.ndarray) else np.asarray(values, dtype=object)
     if array.dtype.kind != "i" and not is_scalar(array):
@@ -103,13 +121,17 @@ def labels(name: str, values: Any, count: int) -> np.ndarray:
     return array
 
 
+def as_list(labels: Labels) -> list[Label]:
+    return cast("list[Label]", [labels] if np.isscalar(labels) else list(cast(list, labels)))
+
+
 def same_labels(a: np.ndarray, b: np.ndarray) -> bool:
     if a.dtype.kind == b.dtype.kind == "i":
         return np.array_equal(a, b)
     return bool(a.tolist() == b.tolist())
 
 
-def indices(name: str, values: Any, count: int) -> np.ndarray:
+def indices(name: str, values: ArrayLike, count: int) -> np.ndarray:
     """Return distinct positions in a column of ``count`` rows."""
     array = np.atleast_1d(values)
     is_valid = (
@@ -120,25 +142,25 @@ def indices(name: str, values: Any, count: int) -> np.ndarray:
     return array.astype(np.intp)
 
 
-def row_count(*columns: Any) -> int:
+def row_count(*columns: np.ndarray) -> int:
     """Return the length of the first column that is not a scalar."""
-    return next((len(column) for column in columns if not is_scalar(column)), 1)
+    return next((len(each) for each in columns if not is_scalar(each)), 1)
 
 
-def positions(index: dict[Any, int], wanted: Sequence[Any] | np.ndarray) -> np.ndarray:
+def positions(index: Mapping[Key, int], wanted: Sequence[Key] | np.ndarray) -> np.ndarray:
     """Look labels up in an index. An unknown label gives -1."""
     items = wanted.tolist() if isinstance(wanted, np.ndarray) else wanted
     return np.fromiter((index.get(label, -1) for label in items), np.int64, len(items))
 
 
-def _number_or_nan(value: Any) -> float:
+def _number_or_nan(value: object) -> float:
     try:
-        return float(value)
+        return float(cast(float, value))
     except (TypeError, ValueError):
         return math.nan
 
 
-def _is_missing(label: Any) -> bool:
+def _is_missing(label: object) -> bool:
     try:
         hash(label)
         return label is None or bool(label != label) or label == ""

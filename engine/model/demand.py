@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, require_choice
 from . import columns
+from .columns import Column, column
 from .perturbation import PERTURBATIONS
 
 
@@ -14,9 +16,9 @@ from .perturbation import PERTURBATIONS
 class Demand:
     """Vehicle trips per period between nodes. Rows of the same pair add up."""
 
-    origin: Any
-    destination: Any
-    trips: Any
+    origin: Column = column()
+    destination: Column = column()
+    trips: Column = column()
 
     def __post_init__(self) -> None:
         count = columns.row_count(self.origin, self.destination, self.trips)
@@ -48,8 +50,8 @@ class TravelClass:
     car_equivalents: float = 1.0
     value_of_time: float | None = None
     toll_factor: float = 1.0
-    toll: Any = 0.0
-    banned: Any = False
+    toll: ArrayLike = 0.0
+    banned: ArrayLike = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():

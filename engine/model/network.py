@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..formatting import listing
 from . import columns
+from .columns import Column, Label, Labels, column
 from .delay import DELAY_FUNCTIONS
 
 _AMOUNTS = (
@@ -40,24 +40,24 @@ class Network:
     2
     """
 
-    from_node: Any
-    to_node: Any
-    free_flow_time: Any
-    capacity: Any = np.inf
-    length: Any = 1.0
-    alpha: Any = 0.15
-    beta: Any = 4.0
-    centroids: Any = ()
+    from_node: Column = column()
+    to_node: Column = column()
+    free_flow_time: Column = column()
+    capacity: Column = column(np.inf)
+    length: Column = column(1.0)
+    alpha: Column = column(0.15)
+    beta: Column = column(4.0)
+    centroids: Column = column(())
     """Nodes where routes may start and end, but that none passes through."""
-    toll: Any = 0.0
-    fixed_cost: Any = 0.0
-    time_weight: Any = 1.0
-    background_flow: Any = 0.0
-    closed: Any = False
-    delay_function: Any = "bpr"
+    toll: Column = column(0.0)
+    fixed_cost: Column = column(0.0)
+    time_weight: Column = column(1.0)
+    background_flow: Column = column(0.0)
+    closed: Column = column(False)
+    delay_function: Column = column("bpr")
     period_hours: float = 1.0
     """Length of the modelled period. Only the Akçelik function uses it."""
-    link_id: Any = None
+    link_id: Column = column(None)
     """Unique labels by which scenarios and messages name links. By default, the positions."""
 
     def __post_init__(self) -> None:
@@ -79,8 +79,7 @@ class Network:
         self._set("period_hours", columns.positive("period_hours", self.period_hours))
         functions = np.asarray(self.delay_function, dtype=str)
         self._set("delay_function", columns.fitted("delay_function", functions, count))
-        centroids = () if self.centroids is None else self.centroids
-        centroids = [centroids] if np.isscalar(centroids) else list(centroids)
+        centroids = columns.as_list(() if self.centroids is None else self.centroids)
         self._set("centroids", columns.labels("centroids", centroids, len(centroids)))
         self._check_ids()
         self._check_delay_parameters()
@@ -94,13 +93,13 @@ class Network:
         return np.arange(self.link_count) if self.link_id is None else self.link_id
 
     @cached_property
-    def node_index(self) -> dict[Any, int]:
+    def node_index(self) -> dict[Label, int]:
         """The position of each node id, in order of first mention."""
         nodes = dict.fromkeys(self.from_node.tolist() + self.to_node.tolist())
         return dict(zip(nodes, range(len(nodes))))
 
     @cached_property
-    def link_index(self) -> dict[Any, int]:
+    def link_index(self) -> dict[Label, int]:
         return dict(zip(self.link_labels.tolist(), range(self.link_count)))
 
     @cached_property
@@ -109,9 +108,9 @@ class Network:
         index = self.node_index
         return columns.positions(index, self.from_node), columns.positions(index, self.to_node)
 
-    def find_links(self, link_ids: Any) -> np.ndarray:
+    def find_links(self, link_ids: Labels) -> np.ndarray:
         """Return the positions of links, given one or more of their labels."""
-        wanted = [link_ids] if np.isscalar(link_ids) else list(link_ids)
+        wanted = columns.as_list(link_ids)
         found = columns.positions(self.link_index, wanted)
         if (found < 0).any():
             unknown = [wanted[row] for row in np.flatnonzero(found < 0)]
@@ -134,7 +133,7 @@ class Network:
             and set(self.centroids.tolist()) == set(other.centroids.tolist())
         )
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
     def _refuse(self, faulty: np.ndarray, fault: str, remedy: str) -> None:

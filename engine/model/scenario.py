@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InputError, require_choice
 from ..formatting import listing
 from . import columns
+from .columns import Label
 from .demand import Demand, TravelClass
 from .network import Network
 
@@ -25,7 +26,7 @@ def _changed(values: np.ndarray, amount: float, mode: str) -> np.ndarray:
     return values + amount if mode == "add" else np.full(len(values), float(amount))
 
 
-def _check_amount(amount: Any, mode: str) -> None:
+def _check_amount(amount: object, mode: str) -> None:
     require_choice("mode", mode, MODES)
     if not isinstance(amount, (int, float, np.number)) or not math.isfinite(amount):
         raise InputError(f"The amount of a change is {amount!r}. Use a number.")
@@ -38,14 +39,14 @@ class LinkChange:
     Amounts are in minutes, km/h, money or car equivalents. A closure takes none.
     """
 
-    links: Any
+    links: Sequence[Label] | np.ndarray
     quantity: str
     amount: float = 0.0
     mode: str = "percent"
 
     def __post_init__(self) -> None:
-        links = [self.links] if np.isscalar(self.links) else self.links
-        object.__setattr__(self, "links", tuple(np.array(list(links), object).tolist()))
+        links = columns.as_list(self.links)
+        object.__setattr__(self, "links", tuple(np.array(links, object).tolist()))
         require_choice("quantity", self.quantity, LINK_QUANTITIES)
         _check_amount(self.amount, self.mode)
         if not self.links:
@@ -95,16 +96,16 @@ class DemandChange:
 
     amount: float
     mode: str = "percent"
-    origin: Any = None
-    destination: Any = None
-    zone: Any = None
+    origin: Label | None = None
+    destination: Label | None = None
+    zone: Label | None = None
     travel_class: str | None = None
 
     def __post_init__(self) -> None:
         _check_amount(self.amount, self.mode)
 
     def apply(
-        self, network: Network, classes: Sequence[TravelClass], node_of: Callable[[Any], Any]
+        self, network: Network, classes: Sequence[TravelClass], node_of: Callable[[Label], Label]
     ) -> list[TravelClass]:
         names = [part.name for part in classes]
         if self.travel_class is not None:
@@ -155,7 +156,7 @@ class DemandChange:
         return result
 
 
-def _matches(labels: np.ndarray, wanted: Any) -> np.ndarray:
+def _matches(labels: np.ndarray, wanted: Label | None) -> np.ndarray:
     if wanted is None:
         return np.ones(len(labels), bool)
     return columns.positions({wanted: 0}, labels) == 0
@@ -172,7 +173,7 @@ class Scenario:
         object.__setattr__(self, "changes", tuple(self.changes))
 
     @property
-    def link_ids(self) -> list[Any]:
+    def link_ids(self) -> list[Label]:
         parts = (change.links for change in self.changes if isinstance(change, LinkChange))
         return list(dict.fromkeys(link for links in parts for link in links))
 
@@ -184,7 +185,7 @@ class Scenario:
         self,
         network: Network,
         classes: Sequence[TravelClass],
-        node_of: Callable[[Any], Any] = lambda label: label,
+        node_of: Callable[[Label], Label] = lambda label: label,
     ) -> tuple[Network, list[TravelClass]]:
         """Return the changed network and classes. ``node_of`` turns a zone into its node id."""
         try:
@@ -197,7 +198,7 @@ class Scenario:
             raise InputError(f"Scenario “{self.name}”: {error}") from None
         return network, list(classes)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {"name": self.name, "changes": [asdict(change) for change in self.changes]}
 
     @classmethod

@@ -6,7 +6,7 @@ import importlib
 import importlib.util
 import os
 import threading
-from typing import Any, Callable, NamedTuple, Protocol
+from typing import Callable, NamedTuple, Protocol
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class _Compiler:
 
     def _compile(self) -> None:
         try:
-            module: Any = importlib.import_module(".compiled", __package__)
+            module = importlib.import_module(".compiled", __package__)
             backend = Backend("compiled", module.grow_trees, module.load_batch, module.LinearBatch)
             if not np.allclose(_probe(backend), _probe(PORTABLE), rtol=0, atol=1e-9):
                 raise ArithmeticError("its self-check gave a wrong answer")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,11 +15,17 @@ from ..equilibrium import Equilibrium, solve
 from ..errors import NotConvergedError, NotMarginalError
 from ..inputs.building.checking import check_inputs
 from ..inputs.checked_model import Model
+from ..inputs.formats.sources import Source
 from ..inputs.options import Options
 from ..inputs.tables.table import Table
+from ..model.demand import TravelClass
+from ..model.network import Network
 from ..model.scenario import Scenario
 from ..monitor import UNWATCHED, CancelCallback, Monitor, ProgressCallback
 from .link_tables import change_table, flow_table
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +51,7 @@ class Run:
         appraisal = self.predict(scenario, monitor)
         return appraisal.solved(monitor) if exact else appraisal.checked(monitor)
 
-    def flows(self) -> Any:
+    def flows(self) -> GeoDataFrame:
         """Return the links and their flows as a GeoDataFrame."""
         return flow_table(self.model, self.base).to_geodataframe()
 
@@ -102,7 +108,7 @@ class Appraisal:
             return not self.change.stranded_trips
         return self.against is None and self.accuracy is not None and self.accuracy.is_reliable
 
-    def inputs(self) -> Any:
+    def inputs(self) -> tuple[Network, list[TravelClass]]:
         model = self.run.model
         return self.scenario.apply(model.network, model.classes, model.node_of)
 
@@ -131,7 +137,7 @@ class Appraisal:
         difference = self.change - other.change
         return Appraisal(self.run, scenario, accuracy=worst, difference=difference, against=other)
 
-    def changes(self) -> Any:
+    def changes(self) -> GeoDataFrame:
         """Return the links and their flow changes as a GeoDataFrame."""
         table = change_table(self.run.model, self.flow_before, self.change, self.changed_links)
         return table.to_geodataframe()
@@ -142,9 +148,9 @@ def solve_model(
     problems: Table | None = None,
     start: Run | None = None,
     monitor: Monitor = UNWATCHED,
-    **machine: Any,
+    backend: str | None = None,
+    threads: int | None = None,
 ) -> Run:
-    """``machine`` may give the ``backend`` and the ``threads``."""
     base = solve(
         model.network,
         model.classes,
@@ -152,19 +158,20 @@ def solve_model(
         progress=monitor.report,
         cancel=monitor.cancel,
         **model.options.solver_settings(),
-        **machine,
+        backend=backend,
+        threads=threads,
     )
     return Run(model, base, problems)
 
 
 def assign(
-    roads: Any,
-    demand: Any,
-    zones: Any = None,
+    roads: Source,
+    demand: Source,
+    zones: Source | None = None,
     *,
     progress: ProgressCallback | None = None,
     cancel: CancelCallback | None = None,
-    **options: Any,
+    **options: object,
 ) -> Run:
     """Check and solve in one call. The sources are as for ``check_inputs``.
 
@@ -173,7 +180,7 @@ def assign(
     monitor = Monitor(progress, cancel)
     reading = monitor.part(0, 0.1)
     checked = check_inputs(
-        roads, demand, zones, Options(**options), progress=reading.report, cancel=cancel
+        roads, demand, zones, Options.of(**options), progress=reading.report, cancel=cancel
     )
     model = checked.require_model()
     for message in checked.report.messages("warning"):

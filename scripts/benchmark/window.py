@@ -13,7 +13,7 @@ from qgis.PyQt.QtCore import QTimer
 from purc_traffic.engine.inputs import Options
 from purc_traffic.scripts.benchmark.cases import SHARED
 from purc_traffic.scripts.driver import Desktop, drive
-from purc_traffic.ui.session.inputs import Inputs, Source
+from purc_traffic.ui.session.inputs import ChosenSource, Inputs
 
 
 def measure(desktop: Desktop) -> None:
@@ -22,8 +22,8 @@ def measure(desktop: Desktop) -> None:
     jobs = desktop.workspace.jobs
     options = Options(length_unit="m", time_unit="s")
     inputs = Inputs(
-        Source(path=berlin),
-        Source(path=berlin),
+        ChosenSource(path=berlin),
+        ChosenSource(path=berlin),
         options=options,
         result_path=str(folder / "berlin.gpkg"),
     )

@@ -43,10 +43,10 @@ def open_dialog(desktop):
 
 def pick(desktop, role, layer_or_file):
     """Choose a source in the dialog."""
-    from purc_traffic.ui.session.inputs import Source
+    from purc_traffic.ui.session.inputs import ChosenSource
 
     is_layer = isinstance(layer_or_file, QgsVectorLayer)
     desktop.plugin.dialog.pickers[role].choose(
-        Source(layer_or_file.id()) if is_layer else Source(path=str(layer_or_file))
+        ChosenSource(layer_or_file.id()) if is_layer else ChosenSource(path=str(layer_or_file))
     )
     desktop.settle()

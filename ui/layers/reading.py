@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any, Callable, Optional
 
 import numpy as np
 from qgis.core import (
@@ -21,14 +21,14 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QVariant
 
 from ...engine.errors import InputError
-from ...engine.inputs.formats.sources import LAYER_MARK
+from ...engine.inputs.formats.sources import LAYER_MARK, Source
 from ...engine.inputs.limits import require_row_count
 from ...engine.inputs.tables.shapes import Shapes
 from ...engine.inputs.tables.table import Table, as_column
 from ...engine.monitor import Monitor
 from ..common import tr
 
-Reader = Callable[[Monitor], Any]
+Reader = Callable[[Monitor], Optional[Source]]
 """Gives a source for the engine: a table, or the name of a file."""
 
 _PLAIN = (int, float, str, bool, type(None))

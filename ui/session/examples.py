@@ -9,7 +9,7 @@ from ...engine.examples import write_example
 from ..common import tr
 from ..layers.run_group import bring_into_view, file_layer
 from .folders import unused_path, working_folder
-from .inputs import ROLES, Inputs, Source
+from .inputs import ROLES, ChosenSource, Inputs
 
 
 def add_example(name: str, project: QgsProject, canvas: QgsMapCanvas) -> Inputs:
@@ -25,7 +25,7 @@ def add_example(name: str, project: QgsProject, canvas: QgsMapCanvas) -> Inputs:
     # Another project may rely on an earlier result of this example.
     result = unused_path(example.path.parent, example.result_path.stem)
     return Inputs(
-        **{role: Source(layers[role].id()) for role in ROLES},
+        **{role: ChosenSource(layers[role].id()) for role in ROLES},
         options=example.options,
         result_path=str(result),
     )

@@ -11,6 +11,7 @@ from qgis.core import QgsProject, QgsVectorLayer
 
 from ...engine.errors import InputError
 from ...engine.inputs import Checked, Options, check_inputs
+from ...engine.inputs.formats.sources import Source
 from ...engine.monitor import Monitor
 from ..common import tr
 from ..layers.reading import Reader, file_of, layer_reader, matrix_reader
@@ -19,7 +20,7 @@ ROLES = ("roads", "demand", "zones")
 
 
 @dataclass(frozen=True)
-class Source:
+class ChosenSource:
     """A layer of the project, a file, or nothing."""
 
     layer_id: str = ""
@@ -48,14 +49,14 @@ class Source:
 
 @dataclass(frozen=True)
 class Inputs:
-    roads: Source = Source()
-    demand: Source = Source()
-    zones: Source = Source()
+    roads: ChosenSource = ChosenSource()
+    demand: ChosenSource = ChosenSource()
+    zones: ChosenSource = ChosenSource()
     options: Options = field(default_factory=Options)
     result_path: str = ""
 
     @property
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[ChosenSource]:
         return [getattr(self, role) for role in ROLES]
 
     def files(self, project: QgsProject) -> list[str]:
@@ -64,7 +65,7 @@ class Inputs:
         ]
         return [file for file in files if file]
 
-    def reader(self, project: QgsProject) -> Callable[[Monitor], list[Any]]:
+    def reader(self, project: QgsProject) -> Callable[[Monitor], list[Source | None]]:
         """Snapshot the layers. The function that this returns reads them, and may run in a task."""
         readers = [
             source.reader(project, role == "demand") for role, source in zip(ROLES, self.sources)
@@ -113,7 +114,7 @@ class Inputs:
         sources = {}
         for role in ROLES:
             ids = stored[role]["feature_ids"]
-            sources[role] = Source(
+            sources[role] = ChosenSource(
                 **{**stored[role], "feature_ids": None if ids is None else tuple(ids)}
             )
         return cls(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import traceback
-from typing import Any, Callable
+from typing import Any, Callable, TypeVar
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
@@ -13,7 +13,7 @@ from ...engine.errors import Cancelled, InputError, NotConvergedError
 from ...engine.monitor import Monitor
 from ..common import TITLE, tr
 
-Work = Callable[[Monitor], Any]
+T = TypeVar("T")
 _LONGEST_HOLD_SECONDS = 0.5
 _UNLOAD_WAIT_MS = 10_000
 
@@ -22,7 +22,7 @@ class _Task(QgsTask):
     reported = pyqtSignal(float, str)
     ended = pyqtSignal()
 
-    def __init__(self, description: str, work: Work, is_quiet: bool) -> None:
+    def __init__(self, description: str, work: Callable[[Monitor], object], is_quiet: bool) -> None:
         flags = QgsTask.Flag.CanCancel
         for name in ("CancelWithoutPrompt", "Silent") if is_quiet else ():
             flags |= getattr(
@@ -30,7 +30,7 @@ class _Task(QgsTask):
             )  # older versions lack Silent
         super().__init__(description, flags)
         self._work, self._last = work, (-1, "")
-        self.result: Any = None
+        self.result: object = None
         self.failure = ""
         self.has_result = False
         self._window_is_idle = threading.Event()
@@ -80,8 +80,8 @@ class Jobs(QObject):
         self,
         slot: str,
         description: str,
-        work: Work,
-        then: Callable[[Any], object],
+        work: Callable[[Monitor], T],
+        then: Callable[[T], object],
         is_quiet: bool = True,
     ) -> None:
         """Run ``work`` in a task. Unless it is replaced, ``then`` gets its result here."""

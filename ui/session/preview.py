@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Any, Callable, NamedTuple
+from typing import Callable, NamedTuple
 
 from ...engine.errors import InputError
 from ...engine.inputs import Checked, Options, check_inputs, read_roads, read_zones
 from ...engine.inputs.field_names import QUANTITIES, find_quantity
-from ...engine.inputs.formats.sources import demand_choices
+from ...engine.inputs.formats.sources import Source, demand_choices
 from ...engine.inputs.options import CONTROLS
 from ...engine.inputs.tables.labels import encode
 from ...engine.inputs.tables.table import Table
@@ -23,7 +23,9 @@ class Preview(NamedTuple):
     road_types: list[str]
 
 
-def preview(read: Callable[[Monitor], list[Any]], options: Options, monitor: Monitor) -> Preview:
+def preview(
+    read: Callable[[Monitor], list[Source | None]], options: Options, monitor: Monitor
+) -> Preview:
     roads, demand, zones = read(monitor)
     fields: dict[str, list[str]] = {}
     # Whatever goes wrong in these three is reported by the check below.
@@ -42,5 +44,9 @@ def preview(read: Callable[[Monitor], list[Any]], options: Options, monitor: Mon
         fields.update(demand_choices(demand, options))
     checked = check_inputs(roads, demand, zones, options, cancel=monitor.cancel)
     key = roads.field(checked.options.road_type) if isinstance(roads, Table) else None
-    road_types = [str(label) for label in encode(roads.columns[key])[0]] if key else []
+    road_types = (
+        [str(label) for label in encode(roads.columns[key])[0]]
+        if key and isinstance(roads, Table)
+        else []
+    )
     return Preview(checked, fields, road_types[:_MOST_ROAD_TYPES])

@@ -15,6 +15,7 @@ from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 from ...engine.errors import InputError
 from ...engine.formatting import listing
 from ...engine.inputs import Checked
+from ...engine.inputs.tables.table import Table
 from ...engine.model.scenario import Scenario
 from ...engine.monitor import Monitor
 from ...engine.results import open_run, save_run
@@ -22,7 +23,7 @@ from ...engine.results.files.saved_run import require_savable, saved_welfare
 from ...engine.results.maps.base_maps import band_scale, problem_map
 from ...engine.results.wording import input_warnings, totals_sentence
 from ...engine.study.run import solve_model
-from ..common import TITLE, machine_settings, tr
+from ..common import TITLE, Machine, machine_settings, tr
 from ..layers.attachments import refill_live_layers, store_live_layers
 from ..layers.band_scale import suggest_band_scale, update_legends
 from ..layers.run_group import RunGroup, bring_into_view
@@ -242,7 +243,7 @@ class Workspace(QObject):
 
         self.jobs.start(SOLVE, tr("Solving the traffic equilibrium"), work, show, is_quiet=False)
 
-    def _show_problems(self, problems: Any) -> None:
+    def _show_problems(self, problems: Table | None) -> None:
         group = RunGroup(self.project, "check", tr("PURC: input check"))
         group.remove()
         if problems is not None and len(problems):
@@ -332,5 +333,5 @@ class Workspace(QObject):
             self.tell(message, Qgis.MessageLevel.Critical)
 
 
-def _read(path: Path, machine: dict[str, Any], monitor: Monitor) -> ShownRun:
+def _read(path: Path, machine: Machine, monitor: Monitor) -> ShownRun:
     return ShownRun.of(open_run(path, progress=monitor.report, cancel=monitor.cancel, **machine))

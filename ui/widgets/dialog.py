@@ -27,7 +27,7 @@ from ...engine.inputs.findings import ERROR, NOTE, WARNING
 from ...engine.inputs.formats.sources import find_demand_beside
 from ..common import TITLE, tr
 from ..session.folders import unused_path, working_folder
-from ..session.inputs import ROLES, Inputs, Source
+from ..session.inputs import ROLES, ChosenSource, Inputs
 from ..session.preview import Preview, preview
 from ..session.workspace import PREVIEW, SOLVE, Workspace
 from .help import show_help
@@ -226,7 +226,9 @@ class AssignDialog(QDialog):
                 found = named or [
                     layer for layer in layers if role == "roads" and layer.isSpatial()
                 ]
-                self.pickers[role].set_source(Source(found[0].id()) if found else Source())
+                self.pickers[role].set_source(
+                    ChosenSource(found[0].id()) if found else ChosenSource()
+                )
         if not self.result_file.filePath():
             self.result_file.setFilePath(
                 str(unused_path(working_folder(self._workspace.project), "purc_run"))
@@ -236,7 +238,7 @@ class AssignDialog(QDialog):
         self.editors.reset(role)
         path = self.pickers["roads"].source().path
         if role == "roads" and path and (demand := find_demand_beside(Path(path))):
-            self.pickers["demand"].choose(Source(path=str(demand)))
+            self.pickers["demand"].choose(ChosenSource(path=str(demand)))
 
     def _on_edit(self) -> None:
         if self.isVisible():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qgis.core import QgsFeatureRequest, QgsVectorLayer
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtGui import QColor
@@ -67,7 +68,7 @@ class LinkPicker(QWidget):
         self.tool.remove()
         self._highlight.remove()
 
-    def set_links(self, links: Any) -> None:
+    def set_links(self, links: ArrayLike) -> None:
         self.links = np.unique(np.asarray(links, int))
         opened, text = self._workspace.current, tr("Click a road on the map.")
         if opened and len(self.links) == 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import suppress
 from html import escape
 from typing import Any, Callable
@@ -33,7 +34,7 @@ class Highlight:
         self._band.setColor(colour)
         self._band.setWidth(7)
 
-    def show(self, opened: ShownRun | None, links: Any) -> None:
+    def show(self, opened: ShownRun | None, links: Iterable[int]) -> None:
         self._band.reset(QgsWkbTypes.GeometryType.LineGeometry)
         if opened is None:
             return

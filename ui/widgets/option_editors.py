@@ -43,7 +43,7 @@ class _Choice(QComboBox):
         if control.is_open:
             self.setCompleter(None)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        self.set_value(control.default)
+        self.set_value(str(control.default))
 
     def wheelEvent(self, event: Any) -> None:
         event.ignore()  # scrolling the page must not change a setting
@@ -145,7 +145,7 @@ class OptionEditors(QObject):
         """Go back to guessing, since the fields of one source mean nothing in another."""
         for name, widget in self.widgets.items():
             if isinstance(widget, _Choice) and self._controls[name].group == group:
-                widget.set_value(self._controls[name].default)
+                widget.set_value(str(self._controls[name].default))
 
     def show_guesses(self, options: Options, fields: Mapping[str, Sequence[str]]) -> None:
         for name, widget in self.widgets.items():

@@ -12,7 +12,7 @@ from qgis.PyQt.QtWidgets import QCheckBox, QFileDialog, QToolButton, QWidget
 
 from ..common import tr
 from ..layers.run_group import RUN
-from ..session.inputs import Source
+from ..session.inputs import ChosenSource
 from .small_widgets import combo, row
 
 
@@ -24,7 +24,7 @@ class SourcePicker(QWidget):
         self, name: str, layers: Any, files: str, nothing: str, with_selection: bool = True
     ) -> None:
         super().__init__()
-        self._name, self._files, self._last = name, files, Source()
+        self._name, self._files, self._last = name, files, ChosenSource()
         self.layers = QgsMapLayerComboBox()
         self.layers.setFilters(layers)
         self.layers.setAllowEmptyLayer(True, nothing)
@@ -42,15 +42,15 @@ class SourcePicker(QWidget):
         self.layout().setStretch(0, 1)
         self.selected_only.setVisible(with_selection)
 
-    def source(self) -> Source:
+    def source(self) -> ChosenSource:
         layer = self.layers.currentLayer()
         if layer is None:
             text = self.layers.currentText()
-            return Source(path=text if text in self.layers.additionalItems() else "")
+            return ChosenSource(path=text if text in self.layers.additionalItems() else "")
         ids = tuple(sorted(layer.selectedFeatureIds())) if self.selected_only.isChecked() else None
-        return Source(layer.id(), feature_ids=ids)
+        return ChosenSource(layer.id(), feature_ids=ids)
 
-    def set_source(self, source: Source) -> None:
+    def set_source(self, source: ChosenSource) -> None:
         project = QgsProject.instance()
         self.layers.setExceptedLayerList(
             [layer for layer in project.mapLayers().values() if layer.customProperty(RUN)]
@@ -69,7 +69,7 @@ class SourcePicker(QWidget):
             filter(None, (self.layers.layer(index) for index in range(self.layers.count())))
         )
 
-    def choose(self, source: Source) -> None:
+    def choose(self, source: ChosenSource) -> None:
         """Choose as the user would."""
         last = self._last
         self.set_source(source)
@@ -86,4 +86,4 @@ class SourcePicker(QWidget):
             self, self._name, QgsProject.instance().homePath(), kinds
         )
         if path:
-            self.choose(Source(path=path))
+            self.choose(ChosenSource(path=path))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ...model.columns import amounts
 from ...monitor import CancelCallback, Monitor, ProgressCallback
 from ..checked_model import Model
 from ..findings import ERROR, WARNING, Report
-from ..formats.sources import demand_choices, read_demand, read_roads, read_zones
+from ..formats.sources import Source, demand_choices, read_demand, read_roads, read_zones
 from ..limits import require_pair_count
 from ..options import Options
 from ..tables.matrix import Matrix
@@ -39,9 +38,9 @@ class Checked:
 
 
 def check_inputs(
-    roads: Any,
-    demand: Any,
-    zones: Any = None,
+    roads: Source | None,
+    demand: Source | None,
+    zones: Source | None = None,
     options: Options | None = None,
     *,
     progress: ProgressCallback | None = None,
@@ -69,7 +68,7 @@ def check_inputs(
             demand, options, report, monitor.part(0.5, 0.7, "Reading the demand")
         )
         if not options.classes:
-            options = replace(options, **matrices[0].choices)  # type: ignore[arg-type]
+            options = options.with_values(matrices[0].choices)
     if zones is not None:
         with report.catching("zones"):
             zone_table = read_zones(zones, options, monitor.part(0.7, 0.75, "Reading the zones"))
@@ -87,7 +86,7 @@ def check_inputs(
                 tied = nodes_as_zones(links, labels)
             else:
                 tied = zones_from_table(zone_table, links, labels, options, report)
-            options = replace(options, **tied.choices)  # type: ignore[arg-type]
+            options = options.with_values(tied.choices)
             is_zone[tied.node[(tied.node >= 0) & (tied.node < len(is_zone))]] = True
             if links.is_complete:
                 model, problem = assemble(links, tied, matrices, zone_table is not None, report)
@@ -101,9 +100,11 @@ def check_inputs(
     return Checked(report, options, replace(model, remarks=tuple(map(str, report.findings))))
 
 
-def read_model(roads: Any, demand: Any, zones: Any = None, **options: Any) -> Model:
+def read_model(
+    roads: Source | None, demand: Source | None, zones: Source | None = None, **options: object
+) -> Model:
     """Return the model, or raise :class:`InputError` with every error that the check found."""
-    return check_inputs(roads, demand, zones, Options(**options)).require_model()
+    return check_inputs(roads, demand, zones, Options.of(**options)).require_model()
 
 
 def _summary(links: Links) -> str:
@@ -113,7 +114,9 @@ def _summary(links: Links) -> str:
     )
 
 
-def _read_matrices(demand: Any, options: Options, report: Report, monitor: Monitor) -> list[Matrix]:
+def _read_matrices(
+    demand: Source | None, options: Options, report: Report, monitor: Monitor
+) -> list[Matrix]:
     matrices = []
     for part in options.classes:
         amounts(f"scale of class {part.name}", part.scale, 1)
@@ -124,8 +127,8 @@ def _read_matrices(demand: Any, options: Options, report: Report, monitor: Monit
         if options.lookup in offered.get("lookup", ()):
             own = replace(own, lookup=options.lookup)
         key = "matrix" if "matrix" in offered else "trips_field"
-        chosen: dict[str, Any] = {key: part.matrix} if part.matrix else {}
-        matrices.append(read_demand(source, replace(own, **chosen), monitor))
+        chosen = {key: part.matrix} if part.matrix else {}
+        matrices.append(read_demand(source, own.with_values(chosen), monitor))
         if part.matrix and key != "matrix" and key not in matrices[-1].choices:
             raise InputError(
                 f"Class {part.name} asks for “{part.matrix}”, but {matrices[-1].name} holds only "

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -23,11 +21,13 @@ _SAMPLE = 2000
 
 
 def guess_road_options(roads: Table, options: Options) -> Options:
-    chosen: dict[str, Any] = {}
+    chosen: dict[str, str] = {}
 
-    def choose(option: str, guess: Any) -> str:
+    def choose(option: str, guess: str) -> str:
         """The user's choice comes first, then the format's, then the guess."""
-        chosen[option] = getattr(options, option) or roads.hints.get(option) or guess
+        chosen[option] = (
+            getattr(options, option) or roads.hints.get("options", {}).get(option) or guess
+        )
         return str(chosen[option])
 
     sample = roads.take(
@@ -84,7 +84,7 @@ def guess_road_options(roads: Table, options: Options) -> Options:
         len(set(field_pair(roads, spec) or ())) == 2 for spec in (time, speed, capacity)
     )
     choose("direction", _direction(roads, has_sides, chosen["from_node"], chosen["to_node"]))
-    return replace(options, **chosen)
+    return options.with_values(chosen)
 
 
 def _has_values(table: Table, name: str) -> bool:

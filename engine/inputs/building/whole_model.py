@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -36,11 +35,11 @@ _ON_CONNECTORS = {
 def assemble(
     links: Links, zones: Zones, matrices: Sequence[Matrix], has_zone_layer: bool, report: Report
 ) -> tuple[Model, Problem]:
-    options = replace(links.reader.options, **zones.choices)  # type: ignore[arg-type]
+    options = links.reader.options.with_values(zones.choices)
     nodes = label_column([*links.nodes, *zones.new_nodes])
     network, link_table = _network(links, zones, nodes, options)
     classes, unknown = _classes(links, zones, nodes, matrices, options, report)
-    settings = Settings(**{k: v for k, v in options.solver_settings().items() if v is not None})
+    settings = Settings(**options.solver_settings())
 
     def problem_with(centroids: np.ndarray) -> Problem:
         linked = [node for node in nodes[centroids].tolist() if node in network.node_index]
@@ -82,13 +81,13 @@ def _network(
     """Connectors follow the roads' links: first all that leave a zone, then all that enter one."""
     zone, node = zones.connector_zone, zones.connector_node
     km, count = np.tile(zones.connector_km, 2), 2 * len(zone)
-    added: dict[str, Any] = {
+    added = {
         **_ON_CONNECTORS,
         "length": km,
         "free_flow_time": 60 * km / options.connector_speed,
     }
-    values: dict[str, Any] = {
-        name: np.append(column, np.broadcast_to(added.get(name, 0.0), count))
+    values = {
+        name: np.append(column, np.full(count, added.get(name, 0.0)))
         for name, column in links.values.items()
     }
     number = np.arange(len(zone)) - np.searchsorted(zone, zone) + 1

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ...errors import InputError
 from ..tables.labels import as_label, cleaned
 from ..tables.numbers import KM, KM_PER_HOUR, UNIT_OF_WORD, read_numbers
 from ..tables.shapes import Shapes
-from ..tables.table import Table, as_column
+from ..tables.table import Hints, Table, as_column
 from .text import read_delimited
 
 _FOR_CARS = re.compile(r"auto|car|sov|hov|all|motor|vehicle", re.IGNORECASE)
@@ -29,18 +28,15 @@ def read_network(folder: Path, encoding: str = "") -> Table:
     config = _read_config(folder / "config.csv")
     crs = config.get("crs", "")
     crs = f"EPSG:{crs}" if crs.isdigit() else crs
-    hints: dict[str, Any] = {
-        "capacity_per": "lane",
-        "direction": "directed",
-        "decimal": links.hints["decimal"],
-    }
+    known = {"capacity_per": "lane", "direction": "directed"}
+    hints = Hints(decimal=links.hints["decimal"], options=known)
     for option, key, units in (
         ("length_unit", "long_length", KM),
         ("speed_unit", "speed", KM_PER_HOUR),
     ):
         if config.get(key):
-            hints[option] = UNIT_OF_WORD.get(config[key].lower(), "")
-            if hints[option] not in units:
+            known[option] = UNIT_OF_WORD.get(config[key].lower(), "")
+            if known[option] not in units:
                 raise InputError(
                     f"config.csv gives {key} as “{config[key]}”. Use one of: {', '.join(units)}."
                 )
@@ -69,7 +65,7 @@ def read_network(folder: Path, encoding: str = "") -> Table:
     return table
 
 
-def _optional(table: Table, name: str) -> list[Any]:
+def _optional(table: Table, name: str) -> list[str | None]:
     key = table.field(name)
     return table.columns[key].tolist() if key else [None] * len(table)
 

@@ -23,7 +23,7 @@ _CELLS_AT_ONCE = 2_000_000
 
 class _Array(NamedTuple):
     shape: tuple[int, ...]
-    read_rows: Callable[[int, int], Any]  # first row, count
+    read_rows: Callable[[int, int], np.ndarray]  # first row, count
 
 
 @contextmanager
@@ -69,7 +69,7 @@ def _gdal_group(group: Any) -> dict[str, _Array]:
     def wrap(array: Any) -> _Array:
         shape = tuple(dimension.GetSize() for dimension in array.GetDimensions())
 
-        def read_rows(first: int, count: int) -> Any:
+        def read_rows(first: int, count: int) -> np.ndarray:
             window = {
                 "array_start_idx": [first] + [0] * len(shape[1:]),
                 "count": [count, *shape[1:]],

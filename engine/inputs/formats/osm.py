@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -50,13 +49,13 @@ def as_roads(ways: Table) -> Table:
     columns = {
         name: as_column([record[place] for record in records]) for place, name in enumerate(names)
     }
-    roads = replace(ways.take(np.array(rows, int)), columns=columns, hints=_HINTS)
+    roads = replace(ways.take(np.array(rows, int)), columns=columns, hints={"options": _HINTS})
     return roads.noted(
         f"Left out {len(ways) - len(rows):,} OSM line(s) that are not roads open to cars."
     )
 
 
-def _road(tags: dict[str, Any]) -> tuple[Any, ...]:
+def _road(tags: dict[str, str]) -> tuple[object, ...]:
     implied = tags["highway"] == "motorway" or tags.get("junction") in ("roundabout", "circular")
     oneway = {"yes": 1, "true": 1, "1": 1, "-1": -1, "reverse": -1}.get(
         tags.get("oneway", "yes" if implied else "no"), 0
@@ -80,12 +79,12 @@ def _road(tags: dict[str, Any]) -> tuple[Any, ...]:
     )
 
 
-def _speed(text: Any) -> float | None:
+def _speed(text: str | None) -> float | None:
     """Limits such as "none" or "AT:urban" are left to the road type."""
     number = re.match(r"\s*(\d+(?:\.\d+)?)\s*(mph)?", str(text or ""))
     return (float(number[1]) * KM_PER_HOUR[number[2] or "km/h"] or None) if number else None
 
 
-def _count(text: Any) -> float | None:
+def _count(text: str | None) -> float | None:
     number = re.match(r"\s*(\d+(?:\.\d+)?)", str(text or ""))
     return (float(number[1]) or None) if number else None

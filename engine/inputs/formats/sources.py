@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Union, cast
 
 from ...errors import InputError
 from ...formatting import listing
@@ -20,9 +20,13 @@ from ..tables.header_search import with_own_header
 from ..tables.labels import cleaned
 from ..tables.matrix import Matrix, matrix_from_table
 from ..tables.shapes import LINE, POINT, POLYGON
-from ..tables.table import Table, from_frame
+from ..tables.table import Cells, Table, from_frame
 from . import gmns, omx, osm, text, tntp, vector_files, visum
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Source = Union[str, "PathLike[str]", "DataFrame", Mapping[str, Cells], Table, Matrix]
 LAYER_MARK = "|layername="
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".dat", ".tntp", ".mtx", ".fma", "")
 _SHEETS = (".xlsx", ".ods", ".xls", ".xlsm")
@@ -35,7 +39,7 @@ def split_source(source: str | PathLike[str]) -> tuple[Path, str]:
     return Path(path).expanduser(), layer
 
 
-def _locate(source: Any, name: str) -> tuple[Path, str]:
+def _locate(source: Source | None, name: str) -> tuple[Path, str]:
     if source is None:
         raise InputError(f"Choose {name}.")
     if not isinstance(source, (str, PathLike)):
@@ -60,7 +64,7 @@ def _is_text(path: Path) -> bool:
     )  # Visum has any ending
 
 
-def _in_memory(source: Any, name: str) -> Table | None:
+def _in_memory(source: Source | None, name: str) -> Table | None:
     if isinstance(source, Table):
         return source
     if isinstance(source, Mapping):
@@ -69,7 +73,7 @@ def _in_memory(source: Any, name: str) -> Table | None:
 
 
 def read_table(
-    source: Any,
+    source: Source | None,
     name: str = "the table",
     kinds: Sequence[str] = ("",),
     options: Options = _NO_OPTIONS,
@@ -106,7 +110,9 @@ def _choose_sheet(path: Path, sheets: list[str], wanted: str) -> str:
     return omx.choose(sheets, wanted, "sheet", path.name)
 
 
-def read_roads(source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = UNWATCHED) -> Table:
+def read_roads(
+    source: Source | None, options: Options = _NO_OPTIONS, monitor: Monitor = UNWATCHED
+) -> Table:
     """Read roads from a line layer, a table of links, TNTP, a GMNS folder or an OSM extract."""
     table = _in_memory(source, "the roads")
     if table is None:
@@ -139,7 +145,9 @@ def _with_own_ids(links: Table) -> Table:
     )
 
 
-def read_zones(source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = UNWATCHED) -> Table:
+def read_zones(
+    source: Source | None, options: Options = _NO_OPTIONS, monitor: Monitor = UNWATCHED
+) -> Table:
     """Read zones from points, polygons, or a table of node ids."""
     return read_table(source, "the zones", [POINT, POLYGON], options, monitor)
 
@@ -157,13 +165,13 @@ def find_demand_beside(network: Path) -> Path | None:
 
 
 def read_demand(
-    source: Any, options: Options = _NO_OPTIONS, monitor: Monitor = UNWATCHED
+    source: Source | None, options: Options = _NO_OPTIONS, monitor: Monitor = UNWATCHED
 ) -> Matrix:
     """Read a long or square table, OMX, Visum text or TNTP. ``options.scale`` is not applied."""
     if isinstance(source, Matrix):
         return source
     if hasattr(source, "dtypes") and _has_zones_in_index(source):
-        source = source.reset_index()
+        source = cast("DataFrame", source).reset_index()
     if not isinstance(source, (str, PathLike)):
         return matrix_from_table(read_table(source, "the demand"), options).checked()
     path, layer = _locate(source, "the demand")
@@ -189,7 +197,7 @@ def read_demand(
     ).checked()
 
 
-def _has_zones_in_index(frame: Any) -> bool:
+def _has_zones_in_index(frame: DataFrame) -> bool:
     """A square data frame, or one indexed by origin and destination, keeps its zones there."""
     columns = Table.of("", {str(name): [] for name in frame.columns})
     if find_field(columns, ORIGIN) and find_field(columns, DESTINATION):
@@ -197,7 +205,7 @@ def _has_zones_in_index(frame: Any) -> bool:
     return any(frame.index.names) or {str(x) for x in frame.index} == set(columns.columns)
 
 
-def demand_choices(source: Any, options: Options = _NO_OPTIONS) -> dict[str, list[str]]:
+def demand_choices(source: Source | None, options: Options = _NO_OPTIONS) -> dict[str, list[str]]:
     """Return the values that the demand options could take for this source."""
     choices: dict[str, list[str]] = {}
     if isinstance(source, (str, PathLike)):

@@ -7,7 +7,6 @@ import warnings
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from ..tables.labels import cleaned, encode_ends, label_column
 from ..tables.matrix import Matrix
 from ..tables.numbers import KM, MINUTES, is_number, read_numbers
 from ..tables.shapes import Shapes
-from ..tables.table import Table, as_column
+from ..tables.table import Hints, Table, as_column
 from .text import read_text
 
 _COLUMNS = [
@@ -98,11 +97,11 @@ def read_network(path: Path, encoding: str = "") -> Table:
             columns[name] = cells if numbers.is_unreadable.any() else numbers.values
 
     header = metadata.get("ORIGINAL HEADER", "") + metadata.get("HEADER", "")
-    hints: dict[str, Any] = dict(_FIELDS)
+    hints = Hints(options=dict(_FIELDS))
     for option, word, units in (("length_unit", "length", KM), ("time_unit", "time|fftt", MINUTES)):
         in_brackets = re.search(rf"(?:{word})\s*\(([^)]*)\)", header, re.IGNORECASE)
         if in_brackets and unit_in_name(in_brackets[1], units):
-            hints[option] = unit_in_name(in_brackets[1], units)
+            hints["options"][option] = unit_in_name(in_brackets[1], units)
     first = metadata.get("FIRST THRU NODE", "")
     if first.isdigit():
         nodes = dict.fromkeys(columns["init_node"].tolist() + columns["term_node"].tolist())

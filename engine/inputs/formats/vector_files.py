@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Optional
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _SETTINGS = {
     "OGR_INTERLEAVED_READING": "NO",
     "OSM_USE_CUSTOM_INDEXING": "NO",  # accepts extracts whose nodes are not in order
 }
+_Layer = tuple[dict[str, np.ndarray], Sequence[int], Optional[Sequence[Optional[bytes]]], str]
 _KIND_WORDS = (
     ("line", LINE),
     ("curve", LINE),
@@ -116,7 +117,7 @@ def read_layer(path: Path, layer: str, name: str, monitor: Monitor = UNWATCHED) 
     return Table(name, columns, np.asarray(ids, np.int64), shapes)
 
 
-def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> tuple[Any, ...]:
+def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> _Layer:
     from osgeo import gdal, ogr
 
     dataset = _open(address)
@@ -175,7 +176,7 @@ def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> tuple[Any
     )
 
 
-def _by_pyogrio(address: str, name: str, title: str, monitor: Monitor) -> tuple[Any, ...]:
+def _by_pyogrio(address: str, name: str, title: str, monitor: Monitor) -> _Layer:
     info = pyogrio().read_info(address, layer=name)
     require_row_count(info["features"], info["geometry_type"] is not None, title)
     meta, ids, blobs, values = pyogrio().raw.read(address, layer=name, return_fids=True)

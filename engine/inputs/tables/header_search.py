@@ -6,31 +6,32 @@ import re
 from collections.abc import Sequence
 from itertools import zip_longest
 from statistics import median_high
-from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from .labels import as_label
 from .numbers import is_number
-from .table import Table, as_column
+from .table import Hints, Table, as_column
 
 _MOST_TITLE_ROWS = 30
 _MADE_UP_NAME = re.compile(r"field_?\d+", re.IGNORECASE)
 
 
-def _is_blank(cell: Any) -> bool:
+def _is_blank(cell: object) -> bool:
     return cell is None or cell != cell or (isinstance(cell, str) and not cell.strip())
 
 
-def _extent(row: Sequence[Any]) -> int:
+def _extent(row: Sequence[object]) -> int:
     count = len(row)
     while count and _is_blank(row[count - 1]):
         count -= 1
     return count
 
 
-def table_from_rows(name: str, rows: Sequence[Sequence[Any]], line_numbers: Sequence[int]) -> Table:
+def table_from_rows(
+    name: str, rows: Sequence[Sequence[object]], line_numbers: Sequence[int]
+) -> Table:
     """The header's own cells are kept in ``hints["header"]``, since they may be labels or data."""
     extents = [_extent(row) for row in rows]
     filled = [index for index, extent in enumerate(extents) if extent]
@@ -76,11 +77,11 @@ def table_from_rows(name: str, rows: Sequence[Sequence[Any]], line_numbers: Sequ
         key = f"column {place}" if _is_blank(cell) else str(as_label(cell))
         columns[f"{key} ({place})" if key in columns else key] = as_column(values)
     ids = np.array([line_numbers[index] for index in body], int)
-    hints = {"header": header, "header_line": line_numbers[filled[first]]}
+    hints = Hints(header=header, header_line=line_numbers[filled[first]])
     return Table(name, columns, ids, row_word="line", notes=tuple(notes), hints=hints)
 
 
-def _find_header(rows: Sequence[Sequence[Any]], row_count: int) -> int:
+def _find_header(rows: Sequence[Sequence[object]], row_count: int) -> int:
     """The header is the first row that is nearly full, and as wide as the rows of numbers."""
     counts = [sum(not _is_blank(cell) for cell in row) for row in rows]
     has_number = [any(is_number(cell) for cell in row) for row in rows]

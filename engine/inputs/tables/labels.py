@@ -7,13 +7,12 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, Union
 
 import numpy as np
 
+from ...model.columns import Label
 from .table import as_column
 
-Label = Union[int, str]
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0{1,2}|[.,]0{4,})?")
 _PADDED = re.compile(r"\+?([0-9]+)(?:[.,]0+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[., '’][0-9]{3})+")
@@ -28,7 +27,7 @@ def clean_text(text: str) -> str:
     return unicodedata.normalize("NFC", spaced).strip()
 
 
-def as_label(value: Any) -> Label | None:
+def as_label(value: object) -> Label | None:
     """Return a whole number or text, or None for a missing value."""
     if isinstance(value, (int, np.integer)):
         return int(value)
@@ -58,7 +57,7 @@ def encode(*columns: np.ndarray) -> tuple[list[Label], list[np.ndarray]]:
     return list(index), encoded
 
 
-def label_column(labels: Sequence[Any]) -> np.ndarray:
+def label_column(labels: Sequence[Label | None]) -> np.ndarray:
     """Return labels as an array, of integers if they all are."""
     if all(isinstance(label, int) and abs(label) < 2**63 for label in labels):
         return np.array(labels, np.int64)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -68,7 +67,12 @@ class Matrix:
         )
 
 
-def square_matrix(name: str, origins: Any, destinations: Any, values: np.ndarray) -> Matrix:
+def square_matrix(
+    name: str,
+    origins: Sequence[object] | np.ndarray,
+    destinations: Sequence[object] | np.ndarray,
+    values: np.ndarray,
+) -> Matrix:
     """Make a matrix from a full array. NaN counts as zero."""
     labels, rows, columns = encode_ends(as_column(origins), as_column(destinations))
     if (rows < 0).any() or (columns < 0).any():
@@ -117,11 +121,11 @@ def _unavailable_cells(table: Table, trips_field: str | None) -> tuple[str, ...]
     )
 
 
-def _header(table: Table) -> list[Any]:
+def _header(table: Table) -> list[object]:
     return list(table.hints.get("header", table.columns))
 
 
-def _is_total(label: Any) -> bool:
+def _is_total(label: object) -> bool:
     return isinstance(label, str) and bool(_TOTAL.fullmatch(plain_name(label) or label.strip()))
 
 
@@ -188,7 +192,9 @@ def _adds_up(sums: np.ndarray, stated: np.ndarray, terms: int) -> bool:
     return bool(np.allclose(stated, sums, rtol=1e-4, atol=rounding))
 
 
-def _totals(labels: list[Any], across: list[Any], values: np.ndarray) -> np.ndarray:
+def _totals(
+    labels: list[Label | None], across: list[Label | None], values: np.ndarray
+) -> np.ndarray:
     """Mark rows named as totals, and a last row of any name that is the sum of the rest."""
     is_total = np.array([_is_total(label) for label in labels], bool)
     if not is_total.any() and len(labels) > 2 and values[-1].any():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Numbers(NamedTuple):
     is_unreadable: np.ndarray
 
 
-def decimal_mark(values: Iterable[Any]) -> str:
+def decimal_mark(values: Iterable[object]) -> str:
     """Return the decimal mark that some texts show, or "" if they show none, or both."""
     marks, doubtful, ungrouped = set(), set(), False
     for value in values:
@@ -90,14 +90,14 @@ def read_numbers(
     return Numbers(values[rows], np.array([value is None for value in parsed], bool)[rows])
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> bool:
     if isinstance(value, str):
         number = _NUMBER.fullmatch(_tidy(value))
         return bool(number and not number[3])
     return isinstance(value, (int, float)) and not math.isnan(value)
 
 
-def says_unavailable(value: Any) -> bool:
+def says_unavailable(value: object) -> bool:
     return isinstance(value, str) and value.strip().casefold() in _UNAVAILABLE
 
 
@@ -106,7 +106,7 @@ def _tidy(text: str) -> str:
 
 
 def _read(
-    value: Any, what: str, mark: str, units: Mapping[str, float], factor: float
+    value: object, what: str, mark: str, units: Mapping[str, float], factor: float
 ) -> float | None:
     """Return NaN for a blank, and None for something that is no number."""
     if value is None:

@@ -5,16 +5,31 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict, Union
 
 import numpy as np
 
 from ...errors import InputError
 from ...formatting import listing
+from ...model.columns import Label
 from .shapes import Shapes
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Cells = Union[Sequence[object], np.ndarray]
 _COLLECTIONS = (list, tuple, set, dict, np.ndarray)
 ROW_NUMBER_FIELDS = ("fid", "ogc_fid", "objectid")
+
+
+class Hints(TypedDict, total=False):
+    """What a file says about its table, apart from the cells."""
+
+    decimal: str  # the mark; empty if that is in doubt
+    header: list[object]  # the header's own cells, which may be labels or data
+    header_line: int
+    centroids: list[Label]
+    options: dict[str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +43,10 @@ class Table:
     row_word: str = "feature"
     notes: tuple[str, ...] = ()
     """What the reader left out or assumed."""
-    hints: Mapping[str, Any] = field(default_factory=dict)
-    """What the file's format says about the options."""
+    hints: Hints = field(default_factory=lambda: Hints())
 
     @classmethod
-    def of(cls, name: str, columns: Mapping[str, Any], shapes: Shapes | None = None) -> Table:
+    def of(cls, name: str, columns: Mapping[str, Cells], shapes: Shapes | None = None) -> Table:
         """Make a table from lists or arrays, with its rows numbered from 1."""
         arrays = {key: as_column(values) for key, values in columns.items()}
         count = len(next(iter(arrays.values()))) if arrays else len(shapes or ())
@@ -71,7 +85,7 @@ class Table:
         ids = list(dict.fromkeys(self.ids[rows].tolist()))
         return f"{self.row_word}{'' if len(ids) == 1 else 's'} {listing(ids)} of {self.name}"
 
-    def to_geodataframe(self) -> Any:
+    def to_geodataframe(self) -> DataFrame:
         """Return a GeoDataFrame, or a DataFrame if the table has no shapes."""
         import geopandas
         import pandas
@@ -83,7 +97,7 @@ class Table:
         return geopandas.GeoDataFrame(frame, geometry=geometry)
 
 
-def as_column(values: Sequence[Any] | np.ndarray) -> np.ndarray:
+def as_column(values: Cells) -> np.ndarray:
     """Keep numeric arrays as they are, and everything else as Python objects."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "iufb":
         return values
@@ -95,7 +109,7 @@ def as_column(values: Sequence[Any] | np.ndarray) -> np.ndarray:
     return column
 
 
-def none_for_nan(column: np.ndarray) -> list[Any]:
+def none_for_nan(column: np.ndarray) -> list[object]:
     return [None if value != value else value for value in column.tolist()]
 
 
@@ -104,7 +118,7 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
-def from_frame(frame: Any, name: str) -> Table:
+def from_frame(frame: DataFrame, name: str) -> Table:
     """Read a pandas DataFrame or a GeoDataFrame."""
     shapes = None
     geometry = next((key for key in frame.columns if frame[key].dtype.name == "geometry"), None)

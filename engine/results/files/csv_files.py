@@ -5,14 +5,13 @@ from __future__ import annotations
 import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from ...inputs.tables.numbers import is_number
 from ...inputs.tables.table import Table
 from .safe_writing import replacing
 
 
-def as_cell(value: Any) -> Any:
+def as_cell(value: object) -> object:
     """Leave a missing value empty, and keep text from being run as a formula."""
     if isinstance(value, str):
         is_formula = value.lstrip()[:1] in tuple("=+-@") or value[:1] in tuple("\t\r")
@@ -20,7 +19,7 @@ def as_cell(value: Any) -> Any:
     return None if value != value else value
 
 
-def write_rows(path: Path, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
+def write_rows(path: Path, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
     """Write rows whose cells are already safe."""
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
@@ -30,4 +29,4 @@ def write_rows(path: Path, header: Sequence[Any], rows: Iterable[Sequence[Any]])
 
 def write_csv(path: Path, table: Table) -> None:
     rows = zip(*(map(as_cell, column.tolist()) for column in table.columns.values()))
-    write_rows(path, list(table.columns), rows)  # type: ignore[arg-type]
+    write_rows(path, list(table.columns), rows)

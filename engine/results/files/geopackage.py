@@ -167,7 +167,7 @@ def _fill(
             database.executemany("INSERT INTO purc_run VALUES (?, ?)", facts.items())
 
 
-def typed_values(column: np.ndarray) -> tuple[type, list[Any]]:
+def typed_values(column: np.ndarray) -> tuple[type, list[object]]:
     """Return ``int``, ``float`` or ``str``, and the values as that type or None."""
     if column.dtype.kind in "iub":
         return int, column.astype(np.int64).tolist()

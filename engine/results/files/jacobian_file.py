@@ -6,7 +6,6 @@ import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -89,7 +88,7 @@ class JacobianExport:
         )
         write_rows(path, ["link_id", *self._column_labels()], lines)
 
-    def _column_labels(self) -> list[Any]:
+    def _column_labels(self) -> list[object]:
         model = self.run.model
         if self.parameter != "demand":
             return list(model.network.link_labels[self.columns])

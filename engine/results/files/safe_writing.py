@@ -8,14 +8,13 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from ...errors import InputError
 from ...inputs.formats.sources import split_source
 
 
 def require_writable(
-    target: Path, inputs: Iterable[Any] = (), endings: tuple[str, ...] = ()
+    target: Path, inputs: Iterable[object] = (), endings: tuple[str, ...] = ()
 ) -> None:
     """Refuse a target before any work is done. ``inputs`` are the sources that it must not be."""
     if endings and target.suffix.lower() not in endings:

@@ -51,7 +51,7 @@ _CLASS_FACTS = ("name", "spread", "perturbation", "car_equivalents", "value_of_t
 _SETTINGS = ("perturbation", "spread", "value_of_time", "tolerance", "max_iterations")
 
 
-def require_savable(path: Path, inputs: Sequence[Any]) -> None:
+def require_savable(path: Path, inputs: Sequence[object]) -> None:
     require_writable(path, inputs, (".gpkg",))
     require_free(path, RUN_LAYERS, is_run=True)
     if "purc_run" in existing_tables(path)[0] and (facts := read_facts(path)):
@@ -182,7 +182,7 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
     links = read("purc_links").columns
     flows = read("flows")
     nodes = cleaned(links["from_node"]), cleaned(links["to_node"])
-    numbers: dict[str, Any] = {name: links[name].astype(float) for name in _LINK_NUMBERS}
+    numbers = {name: links[name].astype(float) for name in _LINK_NUMBERS}
     numbers["capacity"] = np.nan_to_num(numbers["capacity"], nan=np.inf)
     centroids = [
         n

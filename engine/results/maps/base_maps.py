@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -55,7 +54,7 @@ def row_classes(model: Model) -> np.ndarray:
     )
 
 
-def pair_table(name: str, model: Model, values: Mapping[str, Any]) -> Table:
+def pair_table(name: str, model: Model, values: Mapping[str, np.ndarray]) -> Table:
     """Return a table with a row for each demand row."""
     zones, (origin, destination) = model.zones.columns["zone"], zone_of_rows(model)
     names = np.array([part.name for part in model.classes], object)[row_classes(model)]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -127,7 +126,7 @@ def most_affected(run: Run, change: np.ndarray, count: int) -> np.ndarray:
     """Return the links with the largest changes, but one rise and one fall for each road."""
     size, names = np.abs(change) * is_road(run.model), run.model.links.columns["name"]
     noise = 1e-6 * largest(run.base.flow)
-    chosen: dict[Any, int] = {}
+    chosen: dict[tuple[str, bool], int] = {}
     for link in np.argsort(-size, kind="stable")[: 50 * count].tolist():
         if size[link] > noise:
             # Unnamed links in series are known by their equal changes.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ...errors import InputError, require_choice
 from ...inputs.limits import require_pair_count
 from ...inputs.tables.table import Table
 from ...model import columns
+from ...model.columns import Label
 from ...monitor import UNWATCHED, Monitor
 from ...study.link_tables import class_columns, link_table, marks, ratio
 from ...study.run import Appraisal, Run
@@ -37,7 +37,7 @@ def _names(run: Run, links: np.ndarray) -> str:
 
 
 def _signed_map(
-    run: Run, name: str, title: str, values: dict[str, Any], unit: str, marked: str
+    run: Run, name: str, title: str, values: dict[str, np.ndarray], unit: str, marked: str
 ) -> StyledTable:
     field = next(iter(values))
     size = largest(values[field][is_road(run.model)])
@@ -183,8 +183,8 @@ def select_link_maps(
 
 def pair_map(
     run: Run,
-    origin: Any,
-    destination: Any,
+    origin: Label,
+    destination: Label,
     travel_class: str | None = None,
     appraisal: Appraisal | None = None,
 ) -> StyledTable:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from pathlib import Path
-from typing import Any, Callable, TypeVar, cast
+from typing import Callable, TypeVar, cast
 
 import numba
 import numpy as np
 
-F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+F = TypeVar("F", bound=Callable[..., object])
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def _fingerprint() -> str:
@@ -47,6 +47,6 @@ def with_room(array: np.ndarray, size: int) -> np.ndarray:
 
 
 @kernel
-def widened(count: Any) -> Any:
+def widened(count: int) -> int:
     """A kernel is compiled anew for each integer type, so counts are passed as 64 bits."""
-    return np.int64(count)
+    return np.int64(count)  # type: ignore[return-value]

@@ -1,0 +1,83 @@
+"""Check the inputs, solve the equilibrium and save it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..errors import NotConvergedError
+from ..inputs.findings import ERROR
+from ..inputs.formats.sources import Source
+from ..inputs.options import Options
+from ..monitor import Monitor
+from ..results.files.saved_run import require_savable, save_run
+from ..results.maps.base_maps import connector_map, flow_map
+from ..results.wording import totals_sentence
+from ..study.run import Run, solve_model
+from .caller import Caller
+from .check import GUESSES, INPUTS, checked_with_guesses
+from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput, Writer
+
+SAVED_RESULT = FileOutput(
+    "result",
+    "Saved result",
+    (".gpkg",),
+    is_main=True,
+    share=0.05,
+    check=lambda path: require_savable(path, ()),
+)
+
+
+def saver(run: Run) -> Writer:
+    def save(path: Path, monitor: Monitor) -> None:
+        save_run(run, path, progress=monitor.report, cancel=monitor.cancel)
+
+    return save
+
+
+def assign(
+    roads: Source, demand: Source, zones: Source | None, options: Options, caller: Caller
+) -> Answer:
+    checked = checked_with_guesses(roads, demand, zones, options, caller.part(0, 0.1))
+    caller.tell_findings(checked.report, without=ERROR)  # those are raised
+    run = solve_model(
+        checked.require_model(),
+        checked.report.problem_table(),
+        monitor=caller.monitor.part(0.1, 1),
+        backend=caller.backend,
+        threads=caller.threads,
+    )
+    base = run.base
+    if base.converged:
+        caller.say(base.status)
+    caller.say(totals_sentence(run))
+    return Answer(
+        {"flows": flow_map(run), "connector_lines": connector_map(run.model)},
+        {"result": saver(run)},
+        {
+            "vehicle_hours": base.vehicle_hours,
+            "vehicle_km": base.vehicle_km,
+            "relative_gap": base.relative_gap,
+        },
+        failure=None if base.converged else NotConvergedError(base.status),
+    )
+
+
+ASSIGN = Operation(
+    "assign",
+    "assign",
+    "Assign traffic",
+    "Checks the inputs, solves the equilibrium and saves it as one GeoPackage, which the other "
+    f"operations and the what-if panel can question. {GUESSES} A solve that does not converge is "
+    "saved, and then fails.",
+    assign,
+    INPUTS,
+    [
+        SAVED_RESULT,
+        TableOutput("flows", "Equilibrium flows"),
+        TableOutput("connector_lines", "Connectors", is_usual=False),
+        FigureOutput("vehicle_hours", "Vehicle-hours"),
+        FigureOutput("vehicle_km", "Vehicle-km"),
+        FigureOutput("relative_gap", "Relative gap"),
+    ],
+    group="assignment",
+)

@@ -1,0 +1,26 @@
+"""Rank the links by the worth of capacity, of a minute saved or of a toll."""
+
+from __future__ import annotations
+
+from ..results.maps import question_maps
+from ..study.run import Run
+from .caller import Caller
+from .declaration import Answer, Operation, TableOutput
+from .parameters import RESULT, Choice
+
+
+def critical_links(run: Run, by: str, caller: Caller) -> Answer:
+    return Answer({"output": question_maps.critical_map(run, by, caller.monitor)})
+
+
+CRITICAL_LINKS = Operation(
+    "critical",
+    "criticallinks",
+    "Rank critical links",
+    "Gives, for every link, the welfare gain from 100 more capacity, from a minute saved and from "
+    "a toll of 1, at the rate that holds for a small change. The rows are ranked by the one you "
+    "choose.",
+    critical_links,
+    [RESULT, Choice("by", "Rank by", default="capacity", choices=list(question_maps.RANKINGS))],
+    [TableOutput("output", "Critical links")],
+)

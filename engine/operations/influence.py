@@ -1,0 +1,27 @@
+"""Find what moves a link's flow: its substitutes and complements."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..results.maps import question_maps
+from ..study.run import Run
+from .caller import Caller
+from .declaration import Answer, Operation, TableOutput
+from .parameters import RESULT, Links
+
+
+def influence(run: Run, links: np.ndarray, caller: Caller) -> Answer:
+    return Answer({"output": question_maps.influence_map(run, links, caller.monitor)})
+
+
+INFLUENCE = Operation(
+    "influence",
+    "influence",
+    "What moves a link",
+    "Gives the change in some links' flow for one minute added on each other link. A delay on a "
+    "substitute raises their flow, and a delay on a complement lowers it.",
+    influence,
+    [RESULT, Links("links", "Links", is_required=True)],
+    [TableOutput("output", "Influence")],
+)

@@ -1,0 +1,44 @@
+"""Export the derivatives of flows or costs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..analysis.jacobians import PARAMETERS
+from ..results.files.jacobian_file import JacobianExport
+from ..study.run import Run
+from .caller import Caller
+from .declaration import Answer, FileOutput, Operation
+from .parameters import RESULT, Choice, Links
+
+
+def jacobian(
+    run: Run,
+    of: str,
+    parameter: str,
+    rows: np.ndarray | None,
+    columns: np.ndarray | None,
+    caller: Caller,
+) -> Answer:
+    export = JacobianExport(run, parameter, of, rows, columns)
+    caller.say(f"The Jacobian has {export}.")
+    return Answer(files={"output": export.write})
+
+
+JACOBIAN = Operation(
+    "jacobian",
+    "jacobian",
+    "Export the Jacobian",
+    "Writes the derivative of each link's flow or cost in each link's parameter, or in each pair's "
+    "trips, as a labelled CSV table. The whole table can be very large: the log states its size "
+    "first.",
+    jacobian,
+    [
+        RESULT,
+        Choice("of", "Change in", default="flow", choices=("flow", "cost")),
+        Choice("parameter", "Per unit of", default="capacity", choices=PARAMETERS),
+        Links("rows", "Rows (all if empty)"),
+        Links("columns", "Columns (all if empty)"),
+    ],
+    [FileOutput("output", "Jacobian", (".csv",), is_main=True, share=1.0)],
+)

@@ -1,0 +1,204 @@
+"""The kinds of parameter. A door gives each a plain value, which ``read`` makes an argument of."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Callable, NamedTuple, cast
+
+from ..inputs.formats.sources import Source
+from ..inputs.option_tables import read_classes, read_road_types
+from ..inputs.options import Control, Options
+from ..monitor import Monitor
+from ..results.files.saved_run import open_run
+from ..study.run import Run
+from .caller import Caller
+
+Values = Mapping[str, object]
+"""What a door was given, by parameter name. Something that was left out is None."""
+
+
+class OpenLayer(NamedTuple):
+    """A layer that its door has to read, where a file would be named by its path."""
+
+    read: Callable[[Monitor], Source | None]
+    file: str
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """``name`` is the flag ``--name``, the Processing parameter ``NAME`` and the argument."""
+
+    name: str
+    label: str
+    help: str = ""
+    default: object = None
+    suggestion: object = None
+    """What a form starts with, where a command assumes nothing."""
+    is_required: bool = False
+    is_advanced: bool = False
+    is_positional: bool = False
+    """A command takes it by its place, with no flag."""
+    argument: str = ""
+    """The function's name for it, if that differs."""
+
+    def parts(self) -> Sequence[Parameter]:
+        """Return the parameters that a door shows for this one."""
+        return [self]
+
+    def files(self, values: Values) -> list[str]:
+        """Return the files that it names, which no output may overwrite."""
+        return []
+
+    def read(self, values: Values, run: Run | None, caller: Caller) -> object:
+        return values[self.name]
+
+
+class Text(Parameter):
+    pass
+
+
+class Amount(Text):
+    """A number. On a command line it may end in a percent sign."""
+
+
+@dataclass(frozen=True)
+class Number(Parameter):
+    is_whole: bool = False
+    least: float | None = None
+
+
+@dataclass(frozen=True)
+class Flag(Parameter):
+    default: bool = False
+    opposite: str = ""
+    """The command's flag that turns it off, if it is on by default."""
+
+
+@dataclass(frozen=True)
+class Choice(Parameter):
+    choices: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Links(Text):
+    """Gives the function the links' positions in the saved run."""
+
+    help: str = "Link ids (17:AB), feature ids (17) or nodes (4>5), separated by commas."
+
+    def read(self, values: Values, run: Run | None, caller: Caller) -> object:
+        text = values[self.name]
+        return run.model.find_links(str(text or "")) if run and (text or self.is_required) else None
+
+
+@dataclass(frozen=True)
+class File(Parameter):
+    file_filter: str = ""
+    is_folder: bool = False
+
+    def files(self, values: Values) -> list[str]:
+        value = values[self.name]
+        return [value.file if isinstance(value, OpenLayer) else str(value)] if value else []
+
+    def read(self, values: Values, run: Run | None, caller: Caller) -> object:
+        value = values[self.name]
+        return value.read(caller.monitor.silent()) if isinstance(value, OpenLayer) else value
+
+
+class Features(File):
+    """A file, or in QGIS a layer or its selection."""
+
+
+@dataclass(frozen=True)
+class MatrixSource(File):
+    """A file, or in QGIS either a table or the file ``NAME_FILE``."""
+
+    file_label: str = ""
+
+
+@dataclass(frozen=True)
+class FieldOfTable(File):
+    """Gives the function a table and the name of one of its fields."""
+
+    field_name: str = "field"
+    field_label: str = ""
+
+    def files(self, values: Values) -> list[str]:
+        return super().files(self._table(values))
+
+    def read(self, values: Values, run: Run | None, caller: Caller) -> object:
+        table = super().read(self._table(values), run, caller)
+        return None if table is None else (table, cast(Sequence[object], values[self.name])[1])
+
+    def _table(self, values: Values) -> Values:
+        return {self.name: cast(Sequence[object], values[self.name] or [None])[0]}
+
+
+class SavedRun(File):
+    """Gives the function the run, restored. It comes first, since ``Links`` refer to it."""
+
+    def read(self, values: Values, run: Run | None, caller: Caller) -> Run:
+        return open_run(
+            str(values[self.name]),
+            progress=caller.monitor.report,
+            cancel=caller.monitor.cancel,
+            backend=caller.backend,
+            threads=caller.threads,
+        )
+
+
+RESULT = SavedRun(
+    "result",
+    "Saved result",
+    "The GeoPackage that an assignment wrote.",
+    is_required=True,
+    is_positional=True,
+    argument="run",
+    file_filter="GeoPackage (*.gpkg)",
+)
+_EVERYDAY_OPTIONS = ("spread", "value_of_time", "scale", "length_unit", "time_unit", "speed_unit")
+_ROAD_TYPES = File(
+    "road_types",
+    "Table of road types",
+    "Defaults by road type, instead of those for OSM.",
+    is_advanced=True,
+)
+_CLASSES = File("classes", "Table of classes", "It has a row for each class.", is_advanced=True)
+
+
+@dataclass(frozen=True)
+class InputOptions(Parameter):
+    """Gives the function its ``Options``. A door shows each of them as a parameter."""
+
+    controls: Sequence[Control] = ()
+    with_classes: bool = False
+
+    def parts(self) -> Sequence[Parameter]:
+        return [*map(_of_control, self.controls), _ROAD_TYPES, *[_CLASSES] * self.with_classes]
+
+    def files(self, values: Values) -> list[str]:
+        classes = read_classes(str(values["classes"])) if values.get("classes") else []
+        tables = [values["road_types"], values.get("classes"), *(part.demand for part in classes)]
+        return [str(table) for table in tables if table]
+
+    def read(self, values: Values, run: Run | None, caller: Caller) -> Options:
+        options = Options.from_dict({c.name: values[c.name] for c in self.controls})
+        if values["road_types"]:
+            options = replace(options, road_types=read_road_types(str(values["road_types"])))
+        if values.get("classes"):
+            options = replace(options, classes=read_classes(str(values["classes"])))
+        return options
+
+
+def _of_control(control: Control) -> Parameter:
+    shared = control.name, control.label, control.help
+    default, parameter = control.default, Parameter(*shared)
+    if isinstance(default, bool):
+        parameter = Flag(*shared, default)
+    elif not isinstance(default, str):
+        parameter = Number(*shared, default, is_whole=isinstance(default, int), least=0)
+    elif control.is_open:
+        parameter = Text(*shared, default or None)
+    else:
+        parameter = Choice(*shared, default or None, choices=control.choices)
+    return replace(parameter, is_advanced=control.name not in _EVERYDAY_OPTIONS)

@@ -1,0 +1,110 @@
+"""Predict or solve one change, or a table of scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..errors import InputError
+from ..formatting import figure
+from ..inputs.scenario_table import CHANGES, COLUMNS, read_change, read_scenarios
+from ..model.scenario import MODES, Scenario
+from ..results.files.appraisal_report import write_report
+from ..results.maps import change_maps
+from ..results.wording import trust, welfare_rows
+from ..study.change_names import describe_change
+from ..study.run import Appraisal, Run
+from .caller import Caller
+from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
+from .parameters import RESULT, Amount, Choice, File, Flag, Links, Text
+
+
+def appraise_each(
+    run: Run, scenarios: Sequence[Scenario], exact: bool, caller: Caller
+) -> list[Appraisal]:
+    for scenario in scenarios:  # so that a slip in the last does not waste the others
+        Appraisal(run, scenario).inputs()
+    appraisals = []
+    for number, scenario in enumerate(scenarios):
+        monitor = caller.monitor.share(number, len(scenarios))
+        appraisals.append(appraisal := run.appraise(scenario, exact, monitor))
+        caller.tell(f"{scenario.name}: {trust(appraisal)}", appraisal.is_sound)
+        for label, value, unit in welfare_rows(run.model, appraisal.change):
+            caller.say(f"  {label}: {figure(value, signed=True)} {unit}")
+    return appraisals
+
+
+def details(appraisal: Appraisal) -> Answer:
+    return Answer(
+        dict(zip(("changes", "welfare", "pairs"), change_maps.scenario_maps(appraisal))),
+        {"report": lambda path, _: write_report(path, appraisal)},
+    )
+
+
+def scenario(
+    run: Run, table: str | None, name: str | None, exact: bool, caller: Caller, **cells: object
+) -> Answer:
+    """``cells`` describe one change, as a row of a table would."""
+    if table:
+        scenarios = read_scenarios(table, run.model)
+    else:
+        change = read_change(run.model, cells)
+        scenarios = [Scenario(name or describe_change(run.model, change), [change])]
+    names = [each.name for each in scenarios]
+    if name and name not in names:
+        raise InputError(f"The table has no scenario “{name}”. It has: {', '.join(names)}.")
+
+    appraisals = appraise_each(run, scenarios, exact, caller)
+    shown = appraisals[names.index(name) if name else 0]
+    answer = details(shown)
+    return Answer(
+        {**answer.tables, "summary": change_maps.summary_table(appraisals)},
+        answer.files,
+        {
+            "benefit_hours": shown.change.existing_welfare_change / 60,
+            "total_money": shown.change.total_money_change,
+        },
+        series=lambda: map(details, appraisals if table and not name else []),
+    )
+
+
+SCENARIO = Operation(
+    "scenario",
+    "scenario",
+    "Predict or solve a scenario",
+    "Appraises one change, or the scenarios of a table with one change a row. A prediction comes "
+    "with an error estimate; a closure is always solved exactly. With a table, the summary has "
+    "every scenario, and the maps and the report show the named one. If none is named, Processing "
+    "shows the first, and the command writes them all, numbered.",
+    scenario,
+    [
+        RESULT,
+        Choice("change", "What changes", suggestion="capacity", choices=CHANGES),
+        Text("links", "Links", Links.help),
+        Amount("amount", "Amount", "Such as -10 or 2.5.", suggestion=-10),
+        Choice(
+            "mode",
+            "Kind of amount",
+            "A command needs it unless the amount ends in %.",
+            suggestion="percent",
+            choices=MODES,
+        ),
+        *(
+            Text(name, name.capitalize(), "Limits a change in demand.", is_advanced=True)
+            for name in ("origin", "destination", "zone", "class")
+        ),
+        File("table", "Or a table of scenarios", f"Its columns are {', '.join(COLUMNS)}."),
+        Text("name", "Scenario name"),
+        Flag("exact", "Solve exactly"),
+    ],
+    [
+        TableOutput("changes", "Flow changes"),
+        TableOutput("welfare", "Welfare by zone", ""),
+        TableOutput("pairs", "Welfare by pair", "", is_usual=False),
+        TableOutput("summary", "Summary", ""),
+        FileOutput("report", "Report", (".html", ".htm")),
+        FigureOutput("benefit_hours", "Travellers' benefit in hours"),
+        FigureOutput("total_money", "Benefit plus toll revenue"),
+    ],
+    alternatives=[["table"], COLUMNS[1:]],
+    needs_out=False,
+)

@@ -1,0 +1,77 @@
+"""Propagate uncertainty in capacity, time or demand to the flows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..analysis.uncertainty import UNCERTAIN_PARAMETERS, Uncertainty
+from ..inputs.deviations import read_uncertainty
+from ..inputs.formats.sources import Source
+from ..results.maps import question_maps
+from ..study.run import Run
+from .caller import Caller
+from .declaration import Answer, Operation, TableOutput
+from .parameters import RESULT, Choice, FieldOfTable, File, Links, Number
+
+
+def propagate(
+    run: Run,
+    parameter: str,
+    cv: float | None,
+    deviations: tuple[Source, str] | None,
+    covariance: Source | None,
+    caller: Caller,
+) -> Uncertainty:
+    given, monitor = (
+        read_uncertainty(run.model, parameter, cv, deviations, covariance),
+        caller.monitor,
+    )
+    return run.base.uncertainty(parameter, progress=monitor.report, cancel=monitor.cancel, **given)
+
+
+def uncertainty(
+    run: Run,
+    parameter: str,
+    cv: float | None,
+    deviations: tuple[Source, str] | None,
+    covariance: Source | None,
+    correlate: np.ndarray | None,
+    caller: Caller,
+) -> Answer:
+    found = propagate(run, parameter, cv, deviations, covariance, caller)
+    tables = {"output": question_maps.uncertainty_map(run, found)}
+    caller.say(tables["output"].title)
+    links = [] if correlate is None else correlate.tolist()
+    cases = [Answer({"correlation": question_maps.correlation_map(run, found, n)}) for n in links]
+    if len(cases) == 1:
+        tables.update(cases[0].tables)
+    return Answer(tables, series=lambda: cases)
+
+
+UNCERTAINTY = Operation(
+    "uncertainty",
+    "uncertainty",
+    "Propagate uncertainty",
+    "Gives each link's standard deviation, coefficient of variation and 95% interval when "
+    "capacity, free-flow time or demand is uncertain. A covariance table is used if given, else a "
+    "field of deviations, else the coefficient of variation. Name one link to get its correlation "
+    "with each parameter too.",
+    uncertainty,
+    [
+        RESULT,
+        Choice("parameter", "What is uncertain", default="capacity", choices=UNCERTAIN_PARAMETERS),
+        Number("cv", "Coefficient of variation (0.1 is 10%)", suggestion=0.1),
+        FieldOfTable(
+            "deviations",
+            "Or a layer with deviations",
+            field_label="Field of deviations (minutes, or vehicles a period)",
+        ),
+        File("covariance", "Or a covariance table", "A square table with labels."),
+        Links("correlate", "Link to correlate"),
+    ],
+    [
+        TableOutput("output", "Uncertainty"),
+        TableOutput("correlation", "Correlation", "", asked_by="correlate"),
+    ],
+    alternatives=[["cv"], ["deviations"], ["covariance"]],
+)

@@ -7,21 +7,35 @@ import warnings
 from collections.abc import Sequence
 
 from ..engine.errors import InputError, NotConvergedError, NotConvergedWarning
-from . import asking, assigning
-from .console import BAD_INPUT, INTERRUPTED, NOT_CONVERGED, Console
+from ..engine.operations import all_operations
+from ..engine.operations.caller import Caller
+from .commands import define, execute
+from .console import Console
+
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 3, 130
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="purc-traffic",
         description="Traffic equilibrium and what-if analysis with the perturbed utility route "
-        "choice "
-        "model.",
+        "choice model.",
     )
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    assigning.add_commands(commands)
-    asking.add_commands(commands)
+    for operation in all_operations():
+        if operation.command:
+            command = commands.add_parser(
+                operation.command,
+                help=operation.title,
+                description=operation.help,
+                allow_abbrev=False,
+            )
+            define(command, operation)
     return parser
+
+
+def _as_flag(name: str, value: object) -> str:
+    return f"--{name.replace('_', '-')} {value}"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,9 +46,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "ignore", "Neither .*UseExceptions"
     )  # GDAL's errors are checked either way
     try:
-        return int(chosen.run(chosen, console) or 0)
+        caller = Caller(
+            console.monitor, console.say, console.complain, _as_flag, chosen.backend, chosen.threads
+        )
+        answer = execute(chosen, caller)
+        if answer.failure:
+            raise answer.failure
+        return BAD_INPUT if answer.has_errors else 0
     except (InputError, NotConvergedError, OSError) as error:
-        console.complain(f"Error: {error}")
+        for line in str(error).splitlines():
+            console.complain(f"Error: {line}")
         return NOT_CONVERGED if isinstance(error, NotConvergedError) else BAD_INPUT
     except MemoryError:
         console.complain(

@@ -1,18 +1,24 @@
 """The examples in the manual run, and its links lead somewhere."""
 
+import csv
 import doctest
+import json
+import os
 import re
 import shlex
 import shutil
 import subprocess
+import sys
 
 import pytest
+from support import surface
 from support.qgis_desktop import play
 from support.shared import ROOT
 
 from purc_traffic.cli import main
 from purc_traffic.engine import equilibrium
 from purc_traffic.engine.model import network
+from purc_traffic.engine.operations import all_operations
 from purc_traffic.scripts.desktop import environment, make_profile, qgis_process
 
 
@@ -61,3 +67,30 @@ def test_every_link_leads_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_one_file_adds_an_operation_to_both_doors(city, city_run, tmp_path):
+    copy = tmp_path / "purc_traffic"
+    for name in ("engine", "cli", "ui"):
+        shutil.copytree(ROOT / name, copy / name)
+    for file in ROOT.glob("*.py"):
+        shutil.copy(file, copy)
+    (copy / "engine" / "operations" / "busiest.py").write_text(blocks("code.md", "python")[0])
+
+    def python(*words):
+        variables = {**os.environ, "PYTHONPATH": str(tmp_path), "PURC_BACKEND": "portable"}
+        return subprocess.check_output([sys.executable, *words], cwd=tmp_path, env=variables)
+
+    python("-m", "purc_traffic", "busiest", city.result_path, "--count", "2", "--out", "top.csv")
+    with (tmp_path / "top.csv").open(encoding="utf-8") as file:
+        flows = [float(row["flow"]) for row in csv.DictReader(file)]
+    assert flows == pytest.approx(sorted(city_run.base.flow)[:-3:-1], rel=1e-5)
+    algorithm = json.loads(python(surface.__file__, "processing"))["purc:busiest"]
+    assert list(algorithm["arguments"]) == ["RESULT", "COUNT", "OUTPUT"]
+
+
+def test_every_operation_is_in_the_manual():
+    page = (ROOT / "docs" / "batch.md").read_text(encoding="utf-8")
+    for operation in all_operations():
+        assert not operation.command or f"`{operation.command}`" in page
+        assert not operation.algorithm or f"`purc:{operation.algorithm}`" in page

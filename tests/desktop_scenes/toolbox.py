@@ -65,6 +65,11 @@ def run_every_algorithm(desktop, folder):
     found = processing.run("purc:scenario", {**result, **slower, **outputs})
     assert_allclose(values(opened(found["CHANGES"]), "new_flow"), SLOWER, atol=0.002)
     assert_allclose(values(opened(found["WELFARE"]), "origin_hours").sum(), found["BENEFIT_HOURS"])
+    both = dict.fromkeys(("OUTPUT", "PAIRS"), str(folder / "both.gpkg"))
+    before = len(desktop.project.mapLayers())
+    processing.runAndLoadResults("purc:selectlink", {**result, "LINKS": "1", **both})
+    processing.runAndLoadResults("purc:uncertainty", {**result, "CORRELATION": TEMPORARY})
+    assert len(desktop.project.mapLayers()) == before + 2
     for name, parameters, field, first in (
         ("uncertainty", {"CV": 0.2, "CORRELATE": "1", "CORRELATION": TEMPORARY}, "flow_std", 2.191),
         ("selectlink", {"LINKS": "1>2", "PAIRS": TEMPORARY}, "selected_flow", FLOWS[0]),
@@ -80,6 +85,7 @@ def run_every_algorithm(desktop, folder):
         ("assign", {**inputs, "RESULT": str(example.path)}, "one of the inputs"),
         ("skim", {**result, "OUTPUT": result["RESULT"]}, "one of the inputs"),
         ("selectlink", {**result, "LINKS": "99"}, "no link"),
+        ("uncertainty", {**result, "CORRELATE": "1,2", "CORRELATION": TEMPORARY}, "one table"),
     ):
         try:
             processing.run(f"purc:{name}", parameters)

@@ -1,1 +1,1 @@
-"""The Processing provider and its algorithms."""
+"""The Processing provider, whose algorithms are generated from the operations."""

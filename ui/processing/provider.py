@@ -5,31 +5,10 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ...engine.operations import all_operations
 from ..common import TITLE, icon
-from .asking import (
-    CriticalLinks,
-    ExportJacobian,
-    Influence,
-    PropagateUncertainty,
-    RunScenario,
-    SelectLink,
-    Skim,
-)
-from .assigning import Assign, CheckInputs, ImportGmns, ImportOsm, ImportTntp
-from .base import FORMATS
-
-_ALGORITHMS = (
-    *(CheckInputs, Assign, ImportTntp, ImportGmns, ImportOsm),
-    *(
-        RunScenario,
-        CriticalLinks,
-        Influence,
-        PropagateUncertainty,
-        SelectLink,
-        Skim,
-        ExportJacobian,
-    ),
-)
+from .algorithm import Algorithm
+from .destinations import FORMATS
 
 
 class Provider(QgsProcessingProvider):
@@ -52,5 +31,6 @@ class Provider(QgsProcessingProvider):
         return FORMATS[0]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in _ALGORITHMS:
-            self.addAlgorithm(algorithm())
+        for operation in all_operations():
+            if operation.algorithm:
+                self.addAlgorithm(Algorithm(operation))

@@ -9,10 +9,11 @@ from pathlib import Path
 from qgis.PyQt.QtWidgets import QLayout, QWidget
 
 from ....engine.monitor import Monitor
+from ....engine.operations.caller import Caller
+from ....engine.operations.skim import skim
 from ....engine.results.files.csv_files import write_csv
 from ....engine.results.files.geopackage import existing_tables, write_geopackage
 from ....engine.results.files.jacobian_file import JacobianExport
-from ....engine.results.maps.question_maps import skim_table
 from ....engine.results.maps.styles import StyledTable
 from ...common import tr
 from ...layers.run_group import file_layer
@@ -110,7 +111,7 @@ class ExportTab(Tab):
 
         def write(path: Path, monitor: Monitor) -> None:
             if run:
-                write_csv(path, skim_table(run, *choice, monitor).table)
+                write_csv(path, skim(run, *choice, Caller(monitor)).tables["output"].table)
 
         export(self.workspace, self, tr("Save the skims"), "skims.csv", write)
 

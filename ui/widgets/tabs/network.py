@@ -11,8 +11,10 @@ from qgis.PyQt.QtWidgets import QDoubleSpinBox, QLayout, QStackedWidget, QWidget
 from ....engine.analysis.uncertainty import Uncertainty
 from ....engine.errors import InputError
 from ....engine.formatting import figure
-from ....engine.inputs.deviations import read_uncertainty
-from ....engine.monitor import Monitor
+from ....engine.operations.caller import Caller
+from ....engine.operations.critical_links import critical_links
+from ....engine.operations.declaration import Answer
+from ....engine.operations.uncertainty import propagate
 from ....engine.results import Run
 from ....engine.results.maps import question_maps as maps
 from ....engine.results.maps.styles import StyledTable
@@ -122,7 +124,7 @@ class NetworkTab(Tab):
             )
             self.ask(
                 tr("Finding the correlations"),
-                lambda run, _: [maps.correlation_map(run, result, link)],
+                lambda run, _: Answer({"correlation": maps.correlation_map(run, result, link)}),
             )
 
     def _rank(self) -> None:
@@ -142,7 +144,7 @@ class NetworkTab(Tab):
 
         self.ask(
             tr("Valuing every link"),
-            lambda run, monitor: [maps.critical_map(run, by, monitor)],
+            lambda run, caller: critical_links(run, by, caller),
             show,
         )
 
@@ -160,20 +162,10 @@ class NetworkTab(Tab):
             return
         covariance = self.covariance.filePath() if source == "covariance" else None
 
-        def question(run: Run, monitor: Monitor) -> list[StyledTable]:
-            spread = read_uncertainty(
-                run.model,
-                parameter,
-                cv,
-                (read(monitor.silent()), field) if read else None,
-                covariance,
-            )
-            found.append(
-                run.base.uncertainty(
-                    parameter, progress=monitor.report, cancel=monitor.cancel, **spread
-                )
-            )
-            return [maps.uncertainty_map(run, found[0])]
+        def question(run: Run, caller: Caller) -> Answer:
+            deviations = (read(caller.monitor.silent()), field) if read else None
+            found.append(propagate(run, parameter, cv, deviations, covariance, caller))
+            return Answer({"output": maps.uncertainty_map(run, found[0])})
 
         def show(_: Sequence[StyledTable]) -> None:
             self._uncertainty = found[0]

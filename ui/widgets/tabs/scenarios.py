@@ -22,6 +22,8 @@ from ....engine.errors import InputError
 from ....engine.inputs.scenario_table import read_scenarios, scenario_table
 from ....engine.model.scenario import DemandChange, LinkChange, Scenario
 from ....engine.monitor import Monitor
+from ....engine.operations.caller import Caller
+from ....engine.operations.scenario import appraise_each
 from ....engine.results import Appraisal
 from ....engine.results.files.csv_files import write_csv
 from ....engine.study.change_names import describe_change
@@ -239,14 +241,11 @@ class ScenariosTab(Tab):
         )
 
         def work(monitor: Monitor) -> Appraisal:
-            parts = [monitor.share(n, len(sides)) for n in range(len(sides))]
-            found = [
-                run.appraise(side, exact, part)
-                if exact or len(sides) > 1
-                else run.predict(side, part)
-                for side, part in zip(sides, parts)
-            ]
-            appraisal = found[0].less(found[1]) if len(found) > 1 else found[0]
+            if exact or len(sides) > 1:
+                first, *others = appraise_each(run, sides, exact, Caller(monitor))
+                appraisal = first.less(others[0]) if others else first
+            else:  # the view estimates the error once the map is drawn
+                appraisal = run.predict(sides[0], monitor)
             appraisal.change.row_welfare_change()  # kept, so that drawing is quick
             return appraisal
 

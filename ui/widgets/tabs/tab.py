@@ -8,7 +8,8 @@ from typing import Callable
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QGroupBox, QLayout, QWidget
 
-from ....engine.monitor import Monitor
+from ....engine.operations.caller import Caller
+from ....engine.operations.declaration import Answer
 from ....engine.results import Run
 from ....engine.results.maps.styles import StyledTable
 from ...common import tr
@@ -59,7 +60,7 @@ class Tab(QWidget):
     def ask(
         self,
         description: str,
-        question: Callable[[Run, Monitor], Sequence[StyledTable]],
+        question: Callable[[Run, Caller], Answer],
         then: Callable[[Sequence[StyledTable]], object] = id,
     ) -> None:
         """Answer a question in the background, and show its layers."""
@@ -79,7 +80,9 @@ class Tab(QWidget):
             self.workspace.jobs.start(
                 ANSWER,
                 description,
-                lambda monitor: [prepare(o) for o in question(run, monitor)],
+                lambda monitor: [
+                    prepare(o) for o in question(run, Caller(monitor)).tables.values()
+                ],
                 show,
             )
 

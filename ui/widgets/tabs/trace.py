@@ -8,7 +8,11 @@ import numpy as np
 from qgis.PyQt.QtWidgets import QLayout, QRadioButton, QWidget
 
 from ....engine.formatting import figure
-from ....engine.monitor import Monitor
+from ....engine.operations.caller import Caller
+from ....engine.operations.declaration import Answer
+from ....engine.operations.influence import influence
+from ....engine.operations.scenario import appraise_each
+from ....engine.operations.select_link import select_link
 from ....engine.results import Run
 from ....engine.results.maps import question_maps as maps
 from ....engine.results.maps.change_maps import most_affected
@@ -60,13 +64,13 @@ class TraceTab(Tab):
         if len(links) and self.influence.isChecked():
             self.ask(
                 tr("Finding what moves the link"),
-                lambda run, m: [maps.influence_map(run, links, m)],
+                lambda run, caller: influence(run, links, caller),
                 self._list_influences,
             )
         elif len(links):
             self.ask(
                 tr("Tracing the link's traffic"),
-                lambda run, m: maps.select_link_maps(run, links, m),
+                lambda run, caller: select_link(run, links, caller),
                 self._list_users,
             )
 
@@ -124,11 +128,8 @@ class TraceTab(Tab):
             self.travel_class.currentData(),
         )
 
-        def question(run: Run, monitor: Monitor) -> list[StyledTable]:
-            return [
-                maps.pair_map(
-                    run, *pair, run.appraise(scenario, False, monitor) if scenario else None
-                )
-            ]
+        def question(run: Run, caller: Caller) -> Answer:
+            appraisal = appraise_each(run, [scenario], False, caller)[0] if scenario else None
+            return Answer({"output": maps.pair_map(run, *pair, appraisal)})
 
         self.ask(tr("Finding the pair's routes"), question)

@@ -1,4 +1,4 @@
-"""The usual names of fields in GMNS, TNTP, AequilibraE, TransCAD, Visum and OSM data."""
+"""The usual names of fields, for what a source's dialect leaves open."""
 
 from __future__ import annotations
 
@@ -36,7 +36,11 @@ QUANTITIES = {
     "background_flow": "backgroundflow preload",
 }
 DIRECTION = "direction dir oneway directed"
-ROAD_TYPE = "roadtype highway linktype facilitytype fclass roadclass typeno type"
+MODES = "modes alloweduses allowedmodes tsysset vsysset mode"
+CONNECTOR_FLAG = "isconnector connector centroidconnector cc"
+ROAD_TYPE = (
+    "roadtype highway linktype facilitytype fclass roadclass typeno factype ftype funcclass type"
+)
 ROAD_NAME = "name roadname streetname street ref"
 _DIRECTION_TAGS = (("ab", "ba"), ("ft", "tf"), ("forward", "backward"), ("fwd", "bwd"), ("", "r"))
 
@@ -56,7 +60,8 @@ def _stem(name: str) -> str:
     """Return a plain name without its unit."""
     words = _words(name)
     return "".join(
-        words[:1] + [w for w in words[1:] if w not in UNIT_OF_WORD and w not in ("veh", "vph")]
+        words[:1]
+        + [w for w in words[1:] if w not in UNIT_OF_WORD and w not in ("veh", "vph", "in")]
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..formatting import figure
 from .tables.shapes import Shapes
-from .tables.table import Table, as_column
+from .tables.table import Doubt, Table, as_column
 
 ERROR, WARNING, NOTE = SEVERITIES = "error", "warning", "note"
 
@@ -59,7 +59,7 @@ class Report:
 
     def add_notes(self, notes: tuple[str, ...], severity: str = NOTE) -> None:
         for note in notes:
-            self.add(severity, "reading", note)
+            self.add(WARNING if isinstance(note, Doubt) else severity, "reading", note)
 
     @contextmanager
     def catching(self, kind: str) -> Iterator[None]:

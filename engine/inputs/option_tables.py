@@ -23,6 +23,9 @@ from .tables.table import Table, none_for_nan, plain_name
 def read_road_types(source: Source) -> list[RoadType]:
     """Read a table whose columns are the fields of :class:`RoadType`."""
     rows = _read_rows(read_table(source, "the road types"), RoadType)
+    for cells in rows:
+        if cells.get("speed"):  # a track that is given a speed is meant to be driven on
+            cells.setdefault("cars", True)
     return [replace(unlisted_type(cells["name"]), **cells) for cells in rows]
 
 

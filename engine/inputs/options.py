@@ -26,6 +26,10 @@ NONE = "none"
 BY_TYPE = "by_type"
 GEOMETRY = "geometry"
 ONE_WAY, TWO_WAY = "one_way", "two_way"
+DIALECTS = (
+    *("gmns", "aequilibrae", "visum", "emme", "cube", "transcad", "matsim"),
+    *("osm", "geofabrik", "osm2pgrouting", "here", "tntp", "generic"),
+)
 _PAIR = " A field, two fields as AB,BA, or a number"
 
 
@@ -82,6 +86,7 @@ class ClassOptions:
     toll_factor: float = 1.0
     toll: str = ""  # a field of the roads, or a number: paid on top of the general toll
     banned: str = ""  # a yes/no field of the roads, or road types separated by commas
+    mode: str = ""  # its code in the roads' field of modes
 
 
 @dataclass(frozen=True)
@@ -117,7 +122,7 @@ class Options:
         "bpr",
         "roads",
         "Delay function",
-        "bpr, conical, akcelik, or a field.",
+        "bpr, conical, akcelik, akcelik_km, or a field.",
         list(DELAY_FUNCTIONS),
         True,
     )
@@ -157,8 +162,8 @@ class Options:
         "",
         "zones",
         "Joined by",
-        "A field of node ids, or connectors to generate them.",
-        ("connectors",),
+        "A field of node ids, connectors to generate them, or centroids to use the roads' own.",
+        ("connectors", "centroids"),
         True,
     )
     connectors: int = _option(
@@ -215,6 +220,22 @@ class Options:
 
     road_types: Sequence[RoadType] = OSM_ROAD_TYPES
     classes: Sequence[ClassOptions] = ()
+
+    dialect: str = _option("", "roads", "Source", "The program that wrote the roads.", DIALECTS)
+    modes: str = _road_field("Modes", "Who may drive. A field, two fields as AB,BA, or none.", NONE)
+    car_mode: str = _option("", "roads", "Code for cars", "What the field of modes calls cars.")
+    file_connectors: str = _road_field(
+        "Connectors in the file", "A yes/no field, road types separated by commas, or none.", NONE
+    )
+    no_through: str = _road_field(
+        "No through traffic", "A yes/no field of roads that are for access only, or none.", NONE
+    )
+    toll_scale: str = _option(
+        "", "roads", "Toll factor", "Turns the toll field into money: 0.01 for cents."
+    )
+    only_rows: str = _option(
+        "", "demand", "Only rows where", "Takes part of a long table, as in mode=car."
+    )
 
     def __post_init__(self) -> None:
         for control in CONTROLS:

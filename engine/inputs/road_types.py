@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from .tables.table import plain_name
@@ -21,6 +22,12 @@ COPENHAGEN_PACE = {
 COPENHAGEN_INTERSECTION = 0.0155
 COPENHAGEN_MINUTE = COPENHAGEN_PACE["urban roads"]  # costs are stated in minutes on an urban road
 
+_NOT_FOR_CARS = re.compile(
+    "foot(way|path)?|path|steps|pedestrian|sidewalk|crosswalk|corridor|elevator|platform|walk(ing|way)?"
+    "|cycle(way|path)?|bi(ke|cycle)(way|path|lane)?|shareduse(path)?|bridleway|track(grade[1-5])?"
+    "|(light|heavy)?rail(way|road)?|tram(way)?|subway|transit(only)?|bus(only|way|guideway)"
+    "|construction|proposed|planned|abandoned|raceway"
+)
 _LIMITED_ACCESS = ("motorway", "freeway", "expressway", "interstate", "autobahn", "ramp")
 
 
@@ -36,10 +43,23 @@ class RoadType:
     beta: float | None = None
     connectors: bool = True  # whether a zone may be connected to its nodes
     copenhagen: str = ""  # a key of COPENHAGEN_PACE
+    cars: bool = True  # whether motor traffic may use it
 
 
 def unlisted_type(name: str) -> RoadType:
-    return RoadType(name, connectors=not any(word in plain_name(name) for word in _LIMITED_ACCESS))
+    """Return what a road type's name alone tells."""
+    plain = plain_name(name)
+    if plain == "ferry":
+        return RoadType(name, 15, 1, 200, connectors=False, copenhagen="smaller roads")
+    is_limited = any(word in plain for word in _LIMITED_ACCESS)
+    return RoadType(name, connectors=not is_limited, cars=not _NOT_FOR_CARS.fullmatch(plain))
+
+
+def is_connector_type(name: str) -> bool:
+    """A "freeway connector" is a ramp."""
+    plain = plain_name(name)
+    is_named = re.search("centroid|(zone|zonal|external|station)conn|anbindung", plain)
+    return bool(is_named) or plain in ("connector", "connectors", "cc")
 
 
 OSM_ROAD_TYPES = (

@@ -28,6 +28,11 @@ def has_gdal() -> bool:
     return True
 
 
+def crs_by_range(xy: np.ndarray) -> str:
+    """Coordinates with no stated CRS are taken as degrees if they can be."""
+    return DEGREES if len(xy) and (np.abs(np.nan_to_num(xy)) <= (180, 90)).all() else ""
+
+
 def transformed(xy: np.ndarray, source: str, target: str) -> np.ndarray:
     """Transform east-north coordinates. A position that cannot be transformed becomes NaN."""
     if source == target or not source or not target or not len(xy):

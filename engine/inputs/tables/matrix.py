@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import listing
+from ...formatting import figure, listing
 from ..field_names import DESTINATION, ORIGIN, TRIPS, find_field
 from ..limits import require_pair_count
 from ..options import Options
@@ -18,6 +18,7 @@ from .labels import Label, as_label, cleaned, encode, encode_ends, match
 from .numbers import is_number, read_numbers, says_unavailable
 from .table import ROW_NUMBER_FIELDS, Table, as_column, plain_name
 
+_MOST_KINDS_OF_ROW = 100
 _TOTAL = re.compile(
     r"(grand|row|column|col|origin|destination)?"
     r"(totals?|sums?|summe|gesamt(summe|ergebnis)?|all|somme|totale|totaal|suma|ialt|σ|∑)"
@@ -54,7 +55,9 @@ class Matrix:
                 "Use zero or more."
             )
         size, used = max(len(self.labels), 1), self.trips > 0
-        key, pair = np.unique((self.origin * size + self.destination)[used], return_inverse=True)
+        key, pair = np.unique(
+            (self.origin.astype(np.int64) * size + self.destination)[used], return_inverse=True
+        )
         require_pair_count(len(key), self.name)
         repeats = len(pair) - len(key)
         note = f"{self.name}: {repeats:,} row(s) repeat a pair, and were added to it."
@@ -100,6 +103,8 @@ def matrix_from_table(table: Table, options: Options) -> Matrix:
     else:
         is_square = _is_square(table)
     if is_square and not (options.origin_field or options.destination_field):
+        if options.only_rows:
+            raise InputError(f"{table.name} is a square table, so no rows can be chosen from it.")
         matrix = _from_square(table, options)
     else:
         matrix = _from_long(table, options, origin, destination)
@@ -141,6 +146,8 @@ def _is_square(table: Table) -> bool:
         return False
     if is_number(header[0]) and len(header) == 3:  # could be the first row of a headerless list
         return shared == len(table) == 2 and as_label(header[0]) == 0
+    if is_number(header[0]) and as_label(header[0]) != 0:  # a list with no header repeats its zones
+        return shared == len(columns) == len(header) - 1 and len(rows) == len(table) >= shared
     numbered = all(is_number(cell) or _is_total(cell) for cell in header[1:])
     return (shared > 0 and 2 * shared >= min(len(rows), len(columns))) or (
         numbered and not is_number(header[0])
@@ -208,26 +215,30 @@ def _totals(
 def _from_long(table: Table, options: Options, origin: str, destination: str) -> Matrix:
     names, header, notes = list(table.columns), _header(table), []
     if not (origin and destination):
-        if len(names) != 3:
+        is_headerless = all(map(is_number, header[2:])) and len(header) > 2
+        if len(names) != 3 and not (is_headerless and len(names) == 4):
             raise InputError(
                 f"{table.name} has no origin and destination fields among {listing(names)}, and "
                 "its header does not repeat the zones of its first column. Choose the fields, or "
                 "label the rows and columns of a square table alike."
             )
-        if is_number(header[2]):  # no header: that was the first row
+        if is_headerless:  # that was the first row
             cells = {
                 f"column {i + 1}": np.append(as_column([header[i]]), table.columns[names[i]])
-                for i in range(3)
+                for i in range(len(names))
             }
             ids = np.append(table.hints.get("header_line", 0), table.ids)
             table, names = replace(table, columns=cells, ids=ids), list(cells)
             origin = destination = ""
+            if len(names) == 4:  # TUBA's origin, destination, user class and trips
+                options = replace(options, trips_field=options.trips_field or names[3])
         named = [origin, destination, options.trips_field or find_field(table, TRIPS)]
         left = iter(name for name in names if name not in map(table.field, filter(None, named)))
         origin, destination = (name or next(left) for name in named[:2])
         notes.append(
             f"{table.name}: took “{origin}” as the origin and “{destination}” as the destination."
         )
+    table = _chosen_rows(table, options.only_rows)
     ends = table.require(origin, "the origins"), table.require(destination, "the destinations")
     others = [name for name in names if name not in (table.field(origin), table.field(destination))]
     trips_field = options.trips_field or find_field(table, TRIPS) or _only_numeric(table, others)
@@ -263,6 +274,13 @@ def _from_long(table: Table, options: Options, origin: str, destination: str) ->
         number[end[used]],
         trips[used],
         tuple(notes),
+        _mixed_rows(
+            table.take(np.flatnonzero(used)),
+            [n for n in others if n != table.field(trips_field)],
+            start[used],
+            end[used],
+            trips[used],
+        ),
         choices={
             "origin_field": origin,
             "destination_field": destination,
@@ -284,3 +302,38 @@ def _only_numeric(table: Table, names: list[str]) -> str:
             f"{listing(names) or 'it has none'}."
         )
     return (numeric or names)[0]
+
+
+def _chosen_rows(table: Table, condition: str) -> Table:
+    if not condition:
+        return table
+    name, _, value = condition.partition("=")
+    labels, (codes,) = encode(table.require(name, "choosing rows, as in mode=car"))
+    wanted = match([as_label(item) or 0 for item in value.split(",")], labels)
+    if (wanted < 0).any():
+        raise InputError(f"No row of {table.name} has {condition}. It has: {listing(labels, 12)}.")
+    return table.take(np.flatnonzero(np.isin(codes, wanted)))
+
+
+def _mixed_rows(
+    table: Table, others: list[str], start: np.ndarray, end: np.ndarray, trips: np.ndarray
+) -> tuple[str, ...]:
+    """Warn of a field that tells apart rows of the same pair, or that names modes."""
+    pair = start * (end.max(initial=0) + 1) + end
+    pairs = len(np.unique(pair))
+    for name in others:
+        if pairs == len(pair) and plain_name(name) != "mode":
+            continue
+        labels, (codes,) = encode(table.columns[name])
+        is_few = 1 < len(labels) <= _MOST_KINDS_OF_ROW
+        if is_few and (
+            pairs == len(pair) or len(np.unique(pair * (len(labels) + 1) + codes)) > pairs
+        ):
+            totals = np.bincount(codes + 1, trips)[1:]
+            parts = listing([f"{label} ({figure(total)})" for label, total in zip(labels, totals)])
+            return (
+                f"In {table.name}, “{name}” tells rows apart that were added up: {parts}. If they "
+                f"are not all vehicles of one period, take only the rows where {name}={labels[0]}, "
+                "or give each class its own rows.",
+            )
+    return ()

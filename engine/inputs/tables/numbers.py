@@ -14,7 +14,7 @@ from .labels import clean_text
 
 KM = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0}
-KM_PER_HOUR = {"km/h": 1.0, "mph": 1.609344}
+KM_PER_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6}
 
 _SPELLINGS = {
     "km": "km kms kilometer kilometers kilometre kilometres",
@@ -26,6 +26,7 @@ _SPELLINGS = {
     "h": "h hr hrs hour hours",
     "km/h": "km/h kmh kph kmph km/hr",
     "mph": "mph mi/h",
+    "m/s": "m/s mps",
 }
 UNIT_OF_WORD = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
@@ -99,6 +100,12 @@ def is_number(value: object) -> bool:
 
 def says_unavailable(value: object) -> bool:
     return isinstance(value, str) and value.strip().casefold() in _UNAVAILABLE
+
+
+def listed_values(value: object) -> list[str]:
+    """Return the items of a list such as "['40', '30']" or "40;30". Other text is one item."""
+    items = re.split(r"[;|]|,(?=[ '\"])" + "|," * str(value).startswith("["), str(value))
+    return [text for item in items if (text := item.strip("[]{}'\" "))]
 
 
 def _tidy(text: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, TypedDict, Union
+from typing import TYPE_CHECKING, Any, TypedDict, Union
 
 import numpy as np
 
@@ -30,6 +30,15 @@ class Hints(TypedDict, total=False):
     header_line: int
     centroids: list[Label]
     options: dict[str, str]
+    dialect: str
+    zone_nodes: list[tuple[Label, Label]]  # each zone's label with each of its nodes
+    barriers: np.ndarray  # points that no vehicle passes
+    blank_modes_close: bool  # else everyone may use a link with no modes
+    explained: list[str]  # fields that the dialect has taken into account
+
+
+class Doubt(str):
+    """A note on something that may well be wrong, which is reported as a warning."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +53,8 @@ class Table:
     notes: tuple[str, ...] = ()
     """What the reader left out or assumed."""
     hints: Hints = field(default_factory=lambda: Hints())
+    lines: np.ndarray | None = None
+    """By row: the line for messages to name, where that is not the id."""
 
     @classmethod
     def of(cls, name: str, columns: Mapping[str, Cells], shapes: Shapes | None = None) -> Table:
@@ -60,7 +71,25 @@ class Table:
     def take(self, rows: np.ndarray) -> Table:
         columns = {name: column[rows] for name, column in self.columns.items()}
         shapes = self.shapes.take(rows) if self.shapes else None
-        return replace(self, columns=columns, ids=self.ids[rows], shapes=shapes)
+        lines = None if self.lines is None else self.lines[rows]
+        return replace(self, columns=columns, ids=self.ids[rows], shapes=shapes, lines=lines)
+
+    def with_columns(self, **columns: Cells) -> Table:
+        added = {self.field(name) or name: as_column(cells) for name, cells in columns.items()}
+        return replace(self, columns={**self.columns, **added})
+
+    def with_hints(self, hints: Hints) -> Table:
+        return replace(self, hints={**self.hints, **hints})
+
+    def with_options(self, **options: str) -> Table:
+        """Add what is known of the options. An empty value says nothing."""
+        known = {name: value for name, value in options.items() if value}
+        return self.with_hints({"options": {**self.hints.get("options", {}), **known}})
+
+    def cells(self, name: str) -> list[Any]:
+        """Return a field's values, which are all None if there is no such field."""
+        key = self.field(name)
+        return self.columns[key].tolist() if key else [None] * len(self)
 
     def noted(self, *notes: str) -> Table:
         return replace(self, notes=self.notes + notes)
@@ -82,7 +111,7 @@ class Table:
         return self.columns[key]
 
     def name_rows(self, rows: np.ndarray) -> str:
-        ids = list(dict.fromkeys(self.ids[rows].tolist()))
+        ids = list(dict.fromkeys((self.ids if self.lines is None else self.lines)[rows].tolist()))
         return f"{self.row_word}{'' if len(ids) == 1 else 's'} {listing(ids)} of {self.name}"
 
     def to_geodataframe(self) -> DataFrame:

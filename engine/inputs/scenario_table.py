@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
 from ..errors import InputError, require_choice
 from ..formatting import listing
-from ..model.scenario import LINK_QUANTITIES, DemandChange, LinkChange, Scenario
+from ..model.scenario import LINK_QUANTITIES, MODES, DemandChange, LinkChange, Scenario
 from .checked_model import Model
+from .field_names import DESTINATION, ORIGIN, find_field
 from .formats.sources import Source, read_table
 from .tables.labels import as_label
 from .tables.numbers import read_numbers
@@ -50,9 +52,13 @@ def read_change(
     if amount.endswith("%"):
         require_choice(f"The mode of {amount}", mode or "percent", ["percent"])
         mode, amount = "percent", amount[:-1]
-    if not mode:  # a spreadsheet stores 10% as 0.1, so a bare number could mean anything
+    if amount and not mode:  # a spreadsheet stores 10% as 0.1, so a bare number could mean anything
         raise InputError(f"The amount “{amount}” needs a % sign, or a mode: percent, add or set.")
     number = float(read_numbers(as_column([amount]), "the amount", decimal).values[0])
+    if not np.isfinite(number):
+        said = f"“{text['amount']}” is not a number" if text["amount"] else "is empty"
+        raise InputError(f"The amount {said}. Use a number such as -10 or 2.5.")
+    require_choice("The mode", mode, MODES)
     if what == "demand":
         zones = {name: as_label(text[name]) for name in ("origin", "destination", "zone")}
         return DemandChange(number, mode, travel_class=text["class"] or None, **zones)
@@ -66,14 +72,18 @@ def read_scenarios(source: Source, model: Model) -> list[Scenario]:
     names = table.require("scenario", "the scenarios' names")
     table.require("change", "what changes")
     columns = {name: table.columns[key] for name in COLUMNS if (key := table.field(name))}
-    unknown = [
-        name for name in table.columns if name.strip().lower() not in (*COLUMNS, "fid", "note")
-    ]
-    if unknown:
+    ends = [find_field(table, names) for names in (ORIGIN, DESTINATION)]
+    if all(ends) and not {"origin", "destination"} & set(columns):
         raise InputError(
-            f"{table.name} has the unknown columns {listing(unknown)}. Use: "
-            f"{', '.join(COLUMNS)} and note."
+            f"{table.name} has the unknown columns {listing(ends)}. If they limit a change in "
+            "demand, name them origin and destination, and otherwise name them differently."
         )
+    for name in table.columns:  # other columns are the user's own, unless they are slips
+        meant = get_close_matches(name.strip().lower(), set(COLUMNS) - set(columns), 1, 0.8)
+        if meant:
+            raise InputError(
+                f"{table.name} has a column “{name}”. Name it {meant[0]}, or otherwise."
+            )
     changes: dict[str, list[LinkChange | DemandChange]] = {}
     errors = []
     for row, name in enumerate(names.tolist()):

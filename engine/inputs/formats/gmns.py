@@ -9,14 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ..tables.geodesy import crs_by_range
 from ..tables.labels import as_label, cleaned
 from ..tables.numbers import KM, KM_PER_HOUR, UNIT_OF_WORD, read_numbers
 from ..tables.shapes import Shapes
-from ..tables.table import Hints, Table, as_column
+from ..tables.table import Hints, Table
 from .text import read_delimited
-
-_FOR_CARS = re.compile(r"auto|car|sov|hov|all|motor|vehicle", re.IGNORECASE)
-_ONLY_OTHERS = re.compile(r"walk|ped|bike|bicycle|rail|bus|transit", re.IGNORECASE)
 
 
 def is_gmns(folder: Path) -> bool:
@@ -24,12 +22,26 @@ def is_gmns(folder: Path) -> bool:
 
 
 def read_network(folder: Path, encoding: str = "") -> Table:
-    links, nodes = (read_delimited(folder / name, encoding) for name in ("link.csv", "node.csv"))
+    links, nodes = (_read(folder / name, encoding) for name in ("link.csv", "node.csv"))
     config = _read_config(folder / "config.csv")
     crs = config.get("crs", "")
-    crs = f"EPSG:{crs}" if crs.isdigit() else crs
-    known = {"capacity_per": "lane", "direction": "directed"}
-    hints = Hints(decimal=links.hints["decimal"], options=known)
+    node_ids = cleaned(nodes.require("node_id", "the nodes"))
+    shapes = _link_shapes(folder, links, nodes, node_ids, f"EPSG:{crs}" if crs.isdigit() else crs)
+    columns = {key: column for key, column in links.columns.items() if key.lower() != "geometry"}
+    links = replace(links, columns=columns, shapes=shapes).with_hints(_zones(nodes, node_ids))
+    return _with_uses_spelt_out(links, folder).with_options(**_stated_options(config))
+
+
+def _read(path: Path, encoding: str = "") -> Table:
+    """The specification writes a missing value as NaN."""
+    table = read_delimited(path, encoding)
+    for column in table.columns.values():
+        column[[cell in ("NaN", "nan") for cell in column.tolist()]] = None
+    return table
+
+
+def _stated_options(config: dict[str, str]) -> dict[str, str]:
+    known = {}
     for option, key, units in (
         ("length_unit", "long_length", KM),
         ("speed_unit", "speed", KM_PER_HOUR),
@@ -40,40 +52,63 @@ def read_network(folder: Path, encoding: str = "") -> Table:
                 raise InputError(
                     f"config.csv gives {key} as “{config[key]}”. Use one of: {', '.join(units)}."
                 )
-    node_ids = cleaned(nodes.require("node_id", "the nodes"))
-    is_centroid = [
-        str(kind).lower().strip() == "centroid" for kind in _optional(nodes, "node_type")
-    ]
-    if any(is_centroid):
+    currency = config.get("currency", "")
+    if re.search(r"cent|pence", currency, re.IGNORECASE):
+        return {**known, "toll_scale": "0.01", "currency": "USD" * currency.startswith("US")}
+    return {**known, "currency": currency}
+
+
+def _zones(nodes: Table, node_ids: np.ndarray) -> Hints:
+    zones = [as_label(cell) for cell in nodes.cells("zone_id")]
+    if zones.count(0) > 1:  # DTALite's mark for no zone
+        zones = [zone or None for zone in zones]
+    is_centroid = np.array(
+        [
+            "centroid" in str(kind).lower() or str(as_label(flag)).lower() in ("1", "true")
+            for kind, flag in zip(nodes.cells("node_type"), nodes.cells("is_centroid"))
+        ],
+        bool,
+    )
+    with_centroid = {zone for zone, marked in zip(zones, is_centroid) if marked}
+    hints = Hints(
+        zone_nodes=[
+            (zone, node)
+            for zone, node, marked in zip(zones, node_ids.tolist(), is_centroid)
+            if zone is not None and (marked or zone not in with_centroid)
+        ]
+    )
+    if is_centroid.any():
         hints["centroids"] = node_ids[is_centroid].tolist()
-
-    shapes = _link_shapes(folder, links, nodes, node_ids, crs)
-    columns = {key: column for key, column in links.columns.items() if key.lower() != "geometry"}
-    # Links are directed unless they say otherwise.
-    directed = [as_label(value) for value in _optional(links, "directed")]
-    columns[links.field("directed") or "directed"] = as_column(
-        ["true" if v is None else v for v in directed]
-    )
-    table = replace(links, columns=columns, shapes=shapes, hints=hints)
-    uses = [str(value or "") for value in _optional(links, "allowed_uses")]
-    no_cars = np.array(
-        [bool(_ONLY_OTHERS.search(use)) and not _FOR_CARS.search(use) for use in uses], bool
-    )
-    if no_cars.any():
-        note = f"Left out {no_cars.sum():,} link(s) whose allowed_uses exclude cars."
-        return table.take(np.flatnonzero(~no_cars)).noted(note)
-    return table
+    return hints
 
 
-def _optional(table: Table, name: str) -> list[str | None]:
-    key = table.field(name)
-    return table.columns[key].tolist() if key else [None] * len(table)
+def _with_uses_spelt_out(links: Table, folder: Path) -> Table:
+    """Add to each group of uses its members, which may be groups too."""
+    groups = {"auto": {"car", "truck", "bus", "sov", "hov2", "hov3+"}}
+    if (folder / "use_group.csv").is_file():
+        table = _read(folder / "use_group.csv")
+        listed = zip(table.require("use_group", "the groups"), table.require("uses", "their uses"))
+        groups = {str(name).strip().lower(): _uses(uses) for name, uses in listed}
+
+    def spelt_out(cell: str | None) -> str | None:
+        uses = _uses(cell)
+        for _ in groups:
+            uses = uses.union(*(groups.get(use, ()) for use in uses))
+        return ",".join(sorted(uses)) if uses != _uses(cell) else cell
+
+    cells = links.cells("allowed_uses")
+    spelt = {cell: spelt_out(cell) for cell in set(cells)}
+    return links.with_columns(allowed_uses=[spelt[cell] for cell in cells]) if any(spelt) else links
+
+
+def _uses(cell: str | None) -> set[str]:
+    return set(re.findall(r"[^\s,;|]+", (cell or "").lower()))
 
 
 def _read_config(path: Path) -> dict[str, str]:
     if not path.is_file():
         return {}
-    table = read_delimited(path)
+    table = _read(path)
     return {
         key.lower(): str(column[0] or "").strip()
         for key, column in table.columns.items()
@@ -87,7 +122,7 @@ def _link_shapes(
     """Take a link's own geometry, else the geometry table's, else a line between its nodes."""
     shared = {}
     if (folder / "geometry.csv").is_file():
-        table = read_delimited(folder / "geometry.csv")
+        table = _read(folder / "geometry.csv")
         ids = cleaned(table.require("geometry_id", "the shapes")).tolist()
         shared = dict(zip(ids, table.require("geometry", "the shapes")))
     axes = [nodes.require(name, "the nodes' positions") for name in ("x_coord", "y_coord")]
@@ -99,7 +134,7 @@ def _link_shapes(
         cleaned(links.require(name, "the links' nodes")).tolist()
         for name in ("from_node_id", "to_node_id")
     )
-    details = (_optional(links, name) for name in ("geometry", "geometry_id", "dir_flag"))
+    details = (links.cells(name) for name in ("geometry", "geometry_id", "dir_flag"))
 
     lines = []
     for row, (start, end, own, shape_id, flag) in enumerate(zip(*ends, *details)):
@@ -114,9 +149,7 @@ def _link_shapes(
         else:
             line = np.array([position.get(node, (np.nan, np.nan)) for node in (start, end)])
             lines.append(line if np.isfinite(line).all() else np.zeros((0, 2)))
-    if not crs and len(xy) and (np.abs(np.nan_to_num(xy)) <= (180, 90)).all():
-        crs = "EPSG:4326"
-    return Shapes.lines(lines, crs)
+    return Shapes.lines(lines, crs or crs_by_range(xy))
 
 
 def _read_wkt(text: str) -> np.ndarray | None:

@@ -16,6 +16,7 @@ from ..limits import require_pair_count
 from ..tables.geodesy import has_gdal
 from ..tables.labels import encode
 from ..tables.matrix import Matrix
+from ..tables.numbers import is_number
 from ..tables.table import as_column
 
 _CELLS_AT_ONCE = 2_000_000
@@ -24,6 +25,7 @@ _CELLS_AT_ONCE = 2_000_000
 class _Array(NamedTuple):
     shape: tuple[int, ...]
     read_rows: Callable[[int, int], np.ndarray]  # first row, count
+    missing: float = np.nan  # the value that marks an empty cell
 
 
 @contextmanager
@@ -59,8 +61,17 @@ def _groups(path: Path) -> Iterator[list[dict[str, _Array]]]:
         ) from None
 
 
+def _number(attribute: Any) -> float:
+    values = [value for value in np.ravel(attribute).tolist() if is_number(value)]
+    return float(values[0]) if values else np.nan
+
+
 def _h5py_array(array: Any) -> _Array:
-    return _Array(array.shape, lambda first, count: array[first : first + count])
+    return _Array(
+        array.shape,
+        lambda first, count: array[first : first + count],
+        _number(array.attrs.get("NA")),
+    )
 
 
 def _gdal_group(group: Any) -> dict[str, _Array]:
@@ -82,7 +93,8 @@ def _gdal_group(group: Any) -> dict[str, _Array]:
                 raise OSError(gdal.GetLastErrorMsg())
             return np.frombuffer(data).reshape(window["count"])
 
-        return _Array(shape, read_rows)
+        marks = [mark.Read() for mark in array.GetAttributes() or [] if mark.GetName() == "NA"]
+        return _Array(shape, read_rows, _number(marks))
 
     return {name: wrap(group.OpenMDArray(name)) for name in group.GetMDArrayNames() or []}
 
@@ -130,13 +142,17 @@ def read_omx(path: Path, matrix: str = "", lookup: str = "") -> Matrix:
             notes.append(
                 f"{path.name} has no zone lookup, so its zones were numbered from 1 to {size}."
             )
-        cells, count, step = [], 0, max(_CELLS_AT_ONCE // size, 1)
+        cells, count, marked, step = [], 0, 0, max(_CELLS_AT_ONCE // size, 1)
         for first in range(0, size, step):
             values = np.asarray(array.read_rows(first, min(step, size - first)), float)
-            row, column = np.nonzero((values != 0) & ~np.isnan(values))
+            is_marked = np.isclose(values, array.missing, rtol=1e-7, atol=0)
+            marked += np.count_nonzero(is_marked & (values != 0))
+            row, column = np.nonzero((values != 0) & ~np.isnan(values) & ~is_marked)
             cells.append((zone[first + row], zone[column], values[row, column]))
             count += len(row)
             require_pair_count(count, path.name)
+    if marked:
+        notes.append(f"{path.name}: {marked:,} cell(s) hold its mark for NA, and count as empty.")
     origin, destination, trips = (np.concatenate(part) for part in zip(*cells))
     result = Matrix(path.name, labels, origin, destination, trips, tuple(notes))
     return replace(result, choices={"matrix": matrix, "lookup": lookup})

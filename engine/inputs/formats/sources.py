@@ -5,15 +5,20 @@ A layer within a file is named as in QGIS: ``city.gpkg|layername=roads``.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Union, cast
 
+import numpy as np
+
 from ...errors import InputError
 from ...formatting import listing
 from ...monitor import UNWATCHED, Monitor
+from ..dialects import in_its_dialect
 from ..field_names import DESTINATION, ORIGIN, find_field
 from ..options import Options
 from ..tables.header_search import with_own_header
@@ -21,16 +26,23 @@ from ..tables.labels import cleaned
 from ..tables.matrix import Matrix, matrix_from_table
 from ..tables.shapes import LINE, POINT, POLYGON
 from ..tables.table import Cells, Table, from_frame
-from . import gmns, omx, osm, text, tntp, vector_files, visum
+from . import emme, gmns, omx, osm, text, tntp, vector_files, visum, visum_network
+from .unread_formats import refuse_unread
+from .wkt_column import with_wkt_shapes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Source = Union[str, "PathLike[str]", "DataFrame", Mapping[str, Cells], Table, Matrix]
 LAYER_MARK = "|layername="
-_TEXT = (".csv", ".tsv", ".txt", ".tab", ".dat", ".tntp", ".mtx", ".fma", "")
+_TEXT = (
+    *(".csv", ".tsv", ".txt", ".tab", ".dat", ".tntp", ".mtx", ".fma", ""),
+    *(".att", ".net", ".in", ".out", ".211", ".311", ".prn"),
+)
 _SHEETS = (".xlsx", ".ods", ".xls", ".xlsm")
 _HDF5 = (".omx", ".h5", ".hdf5")
+_UTF_16_MARKS = (b"\xff\xfe", b"\xfe\xff")
+_AEQUILIBRAE = "project_database.sqlite"
 _NO_OPTIONS = Options()
 
 
@@ -47,11 +59,15 @@ def _locate(source: Source | None, name: str) -> tuple[Path, str]:
     path, layer = split_source(source)
     if not str(source).strip() or not path.exists():
         raise InputError(f"“{source}” does not exist. Check the name and the folder.")
+    if path.is_file():
+        start = text.read_bytes(path, 2000) if _ending(path) in (".net", ".mtx") else b""
+        visum.refuse_binary(start, path.name)
+        refuse_unread(path, is_binary=b"\0\0" in start and start[:2] not in _UTF_16_MARKS)
     return path, layer
 
 
 def _ending(path: Path) -> str:
-    return (Path(path.stem) if path.suffix.lower() == ".gz" else path).suffix.lower()
+    return text.unpacked_name(path).suffix.lower()
 
 
 def _is_text(path: Path) -> bool:
@@ -81,10 +97,11 @@ def read_table(
 ) -> Table:
     """Read any table. Of several layers, take the one so named or with such geometry."""
     if (table := _in_memory(source, name)) is not None:
-        return table
+        return with_wkt_shapes(table) if any(kinds) else table
     path, layer = _locate(source, name)
     if _is_text(path):
-        return text.read_delimited(path, options.encoding)
+        table = _read_text_table(path, options.encoding, LINE in kinds, layer)
+        return with_wkt_shapes(table, path) if any(kinds) else table
     layers = vector_files.list_layers(path)
     fitting = [
         key for key, kind in layers.items() if kind in (*kinds, "any") and key != "layer_styles"
@@ -101,7 +118,23 @@ def read_table(
         )
     layer = layer or next(iter(layers))
     title = path.name if len(layers) == 1 else f"{path.name} ({layer})"
-    return with_own_header(vector_files.read_layer(path, layer, title, monitor))
+    table = with_own_header(vector_files.read_layer(path, layer, title, monitor))
+    return with_wkt_shapes(table) if any(kinds) else table
+
+
+def _read_text_table(path: Path, encoding: str, wants_roads: bool, layer: str) -> Table:
+    content, notes = text.read_text(path, encoding)
+    if visum_network.is_visum_network(content) and wants_roads:
+        table = visum_network.read_network(content, path.name)
+    elif visum_network.is_visum_network(content):
+        tables = visum_network.read_tables(content, path.name)
+        names = [name for name in tables if name != "VERSION"]
+        table = tables[omx.choose(names, layer, "table", path.name)]
+    elif emme.punched_table(content) in ("nodes", "links"):
+        table = emme.read_network(content, path.name)
+    else:
+        table = text.parse_delimited(content, path.name)
+    return table.noted(*notes)
 
 
 def _choose_sheet(path: Path, sheets: list[str], wanted: str) -> str:
@@ -113,36 +146,41 @@ def _choose_sheet(path: Path, sheets: list[str], wanted: str) -> str:
 def read_roads(
     source: Source | None, options: Options = _NO_OPTIONS, monitor: Monitor = UNWATCHED
 ) -> Table:
-    """Read roads from a line layer, a table of links, TNTP, a GMNS folder or an OSM extract."""
-    table = _in_memory(source, "the roads")
-    if table is None:
+    """Read roads from a line layer, a table of links, or another program's network."""
+    return in_its_dialect(_read_links(source, options, monitor), options)
+
+
+def _read_links(source: Source | None, options: Options, monitor: Monitor) -> Table:
+    if isinstance(source, (str, PathLike)):
         path, layer = _locate(source, "the roads")
         folder = path.parent if path.name.lower() == "link.csv" else path
         if gmns.is_gmns(folder):
-            return _with_own_ids(gmns.read_network(folder, options.encoding))
-        path = (tntp.find_file(path, "_net.tntp") if path.is_dir() else None) or path
+            return _with_steady_ids(gmns.read_network(folder, options.encoding))
+        if path.is_dir():
+            path = tntp.find_file(path, "_net.tntp") or tntp.find_file(path, _AEQUILIBRAE) or path
         if _ending(path) == ".tntp":
-            return tntp.read_network(path, options.encoding)
-        if _ending(path) in (".osm", ".pbf") and not layer:
-            source = f"{path}{LAYER_MARK}lines"
-        table = read_table(source, "the roads", [LINE], options, monitor)
-    return osm.as_roads(table) if osm.is_osm(table) else _with_own_ids(table)
+            return tntp.read_network(path, options.encoding, options.value_of_time)
+        if _ending(path) in (".osm", ".pbf") and layer in ("", "lines"):
+            return osm.read_extract(path, monitor)
+        if path.name == _AEQUILIBRAE:
+            source = f"{path}{LAYER_MARK}{layer or 'links'}"
+    return _with_steady_ids(read_table(source, "the roads", [LINE], options, monitor))
 
 
-def _with_own_ids(links: Table) -> Table:
-    """Name the rows of a text file by its link ids, if it has them, rather than by their lines."""
-    key = links.field("link_id") or links.field("id")
-    if links.row_word != "line" or key is None:
+def _with_steady_ids(links: Table) -> Table:
+    """Name a text file's rows by its link ids, or else by the lines they have in a plain file."""
+    if links.row_word != "line" or links.lines is not None:
         return links
-    ids = cleaned(links.columns[key])
-    is_usable = all(
-        label is not None and not set(str(label)) & set(",;:>") for label in ids.tolist()
-    )
-    return (
-        replace(links, ids=ids, row_word="link")
-        if is_usable and len(set(ids.tolist())) == len(ids)
-        else links
-    )
+    key = links.field("link_id") or links.field("id")
+    key = key or (links.field("link") if links.field("freespeed") else None)
+    ids = cleaned(links.columns[key]).tolist() if key else [None]
+    if (
+        key
+        and len(set(ids)) == len(ids)
+        and not any(n is None or set(str(n)) & set(",;:>") for n in ids)
+    ):
+        return replace(links, ids=cleaned(links.columns[key]), row_word="link")
+    return replace(links, ids=np.arange(len(links)) + 2, lines=links.ids)
 
 
 def read_zones(
@@ -176,9 +214,10 @@ def read_demand(
         return matrix_from_table(read_table(source, "the demand"), options).checked()
     path, layer = _locate(source, "the demand")
     if path.is_dir():
-        path = find_demand_beside(path) or path
+        path = _demand_of_folder(path)
     if _ending(path) in _HDF5:
-        return omx.read_omx(path, layer or options.matrix, options.lookup).checked()
+        with _unpacked(path) as file:
+            return omx.read_omx(file, layer or options.matrix, options.lookup).checked()
     if not _is_text(path):
         layer = layer or options.matrix
         named = f"{path}{LAYER_MARK}{layer}" if layer else path
@@ -190,11 +229,38 @@ def read_demand(
     content, notes = text.decode(data, path.name, options.encoding)
     if visum.is_visum(content):
         return visum.parse_matrix(content, path.name).checked()
+    if emme.punched_table(content) == "matrices":
+        return emme.parse_matrix(content, path.name, layer or options.matrix).checked()
+    if visum_network.is_visum_network(content):
+        return matrix_from_table(
+            read_table(source, "the demand", options=options), options
+        ).checked()
     if _ending(path) == ".tntp" or tntp.is_trips_text(content):
         return tntp.parse_trips(content, path.name).checked()
     return matrix_from_table(
         text.parse_delimited(content, path.name).noted(*notes), options
     ).checked()
+
+
+def _demand_of_folder(folder: Path) -> Path:
+    found = find_demand_beside(folder)
+    if found is None and folder.suffix.lower() != ".gdb":
+        raise InputError(
+            f"The folder {folder.name} has no *_trips.tntp and no demand.csv, or it has several. "
+            "Choose the demand's own file."
+        )
+    return found or folder
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[Path]:
+    if text.unpacked_name(path).name == path.name:
+        yield path
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / text.unpacked_name(path).name
+            file.write_bytes(text.read_bytes(path))
+            yield file
 
 
 def _has_zones_in_index(frame: DataFrame) -> bool:
@@ -210,8 +276,10 @@ def demand_choices(source: Source | None, options: Options = _NO_OPTIONS) -> dic
     choices: dict[str, list[str]] = {}
     if isinstance(source, (str, PathLike)):
         path, _ = _locate(source, "the demand")
+        path = _demand_of_folder(path) if path.is_dir() else path
         if _ending(path) in _HDF5:
-            return omx.omx_contents(path)
+            with _unpacked(path) as file:
+                return omx.omx_contents(file)
         if _ending(path) in _SHEETS:
             choices["matrix"] = list(vector_files.list_layers(path))
             source = f"{path}{LAYER_MARK}{options.matrix or choices['matrix'][0]}"
@@ -219,6 +287,8 @@ def demand_choices(source: Source | None, options: Options = _NO_OPTIONS) -> dic
             start = text.decode(text.read_bytes(path, 2**16), path.name, options.encoding)[0]
             if visum.is_visum(start) or tntp.is_trips_text(start):
                 return {}
+            if emme.punched_table(start):
+                return {"matrix": list(emme.matrices_of(text.read_text(path)[0], path.name))}
             source = text.parse_delimited(start.rpartition("\n")[0] or start, path.name)
     fields = list(read_table(source, "the demand").columns)
     return choices | dict.fromkeys(("origin_field", "destination_field", "trips_field"), fields)

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import bz2
 import codecs
 import csv
 import gzip
 import io
+import lzma
 import re
+import zipfile
 import zlib
 from collections import Counter
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import IO, Callable, cast
 
 from ...errors import InputError
 from ..limits import require_row_count
 from ..tables.header_search import table_from_rows
 from ..tables.numbers import decimal_mark
-from ..tables.table import Table
+from ..tables.table import Doubt, Table
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,17 +31,55 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = "\t;|, "  # of two that fit equally well, the earlier is taken
+_UNPACKERS: dict[str, Callable[[Path, str], object]] = {
+    ".gz": gzip.open,
+    ".bz2": bz2.open,
+    ".xz": lzma.open,
+}
+_OTHER_CODE_PAGES = ("cp1251", "cp932", "gbk", "cp949", "big5", "cp1253")
+# Western words have few accents in a row, and letters beside them.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{4}|(?<![A-Za-z])[\x80-\xff]{2,}(?![A-Za-z])|(?:[\x81-\x9f][@-~]){2}"
+)
 _LONGEST_CELL = 2**30
 
 
 def read_bytes(path: Path, size: int = -1) -> bytes:
     try:
-        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+        with _opened(path) as file:
             return file.read(size)
-    except (OSError, EOFError, zlib.error) as error:
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+    ) as error:
         raise InputError(
             f"{path} cannot be read: {getattr(error, 'strerror', '') or error}."
         ) from None
+
+
+def _opened(path: Path) -> IO[bytes]:
+    if member := _only_member(path):
+        with zipfile.ZipFile(path) as archive:
+            return archive.open(member)
+    return cast(IO[bytes], _UNPACKERS.get(path.suffix.lower(), open)(path, "rb"))
+
+
+def _only_member(path: Path) -> str:
+    if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
+        return ""
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
+    return names[0] if len(names) == 1 else ""
+
+
+def unpacked_name(path: Path) -> Path:
+    """Return the name that a file has without its compression."""
+    is_packed = path.suffix.lower() in _UNPACKERS
+    return Path(_only_member(path) or (path.stem if is_packed else path.name))
 
 
 def decode(data: bytes, name: str, encoding: str = "") -> tuple[str, tuple[str, ...]]:
@@ -58,16 +100,25 @@ def decode(data: bytes, name: str, encoding: str = "") -> tuple[str, tuple[str, 
             notes = (f"{name} has {damaged} damaged character(s).",)
         else:
             text = data.decode("cp1252", errors="replace")
-            notes = (
-                f"{name} is not Unicode, and was read as Windows-1252. "
-                "If names look wrong, set the text encoding.",
-            )
+            notes = (_code_page_note(data, name),)
     text = re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(
             f"{name} is not a text file. Save it as CSV, or give it its proper ending."
         )
     return text, notes
+
+
+def _code_page_note(data: bytes, name: str) -> str:
+    start = f"{name} is not Unicode, and was read as Windows-1252."
+    found = _NOT_WESTERN.search(data)
+    if not found:
+        return f"{start} If names look wrong, set the text encoding."
+    cell = re.split(rb"[\r\n,;\t\"]", data[found.start() :][:24])[0]
+    readings = [f"{page} (“{cell.decode(page, 'ignore')}”)" for page in _OTHER_CODE_PAGES]
+    return Doubt(
+        f"{start} That looks wrong. Set the text encoding, perhaps to {', '.join(readings)}."
+    )
 
 
 def read_text(path: Path, encoding: str = "") -> tuple[str, tuple[str, ...]]:
@@ -114,10 +165,19 @@ def _reader(text: str, separator: str) -> csv._reader:  # type: ignore[name-defi
 def _find_separator(text: str) -> str:
     """Take the separator that cuts the most lines into the same number of cells."""
     sample = "\n".join(text.split("\n", 300)[:300])
+    if re.fullmatch(r"\w+\n.*\n?", sample):  # one field and one value, which may hold spaces
+        return ","
 
     def regular_lines(separator: str) -> float:
-        widths = Counter(len(row) for row in _reader(sample, separator) if len(row) > 1)
+        rows = [row for row in _reader(sample, separator) if len(row) > 1]
+        widths = Counter(map(len, rows))
         regular = max(widths.values(), default=0) + 0.5 * sum(widths.values())
+        # Lists within cells cut the rows too, but not the header.
+        is_headed = any(
+            widths[len(row)] > len(rows) / 2 and all(re.match(r"\W*[^\W\d]", cell) for cell in row)
+            for row in rows[:30]
+        )
+        regular *= 3 if is_headed and separator != " " else 1
         # Commas and spaces also occur inside values, so they need a clear lead.
         return regular * {",": 0.75, " ": 0.4}.get(separator, 1.0)
 

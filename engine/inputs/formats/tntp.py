@@ -13,35 +13,29 @@ import numpy as np
 from ...errors import InputError
 from ...model.demand import Demand
 from ...model.network import Network
+from ...settings import Settings
 from ..field_names import unit_in_name
 from ..limits import require_link_count, require_pair_count
 from ..tables.labels import cleaned, encode_ends, label_column
 from ..tables.matrix import Matrix
 from ..tables.numbers import KM, MINUTES, is_number, read_numbers
 from ..tables.shapes import Shapes
-from ..tables.table import Hints, Table, as_column
+from ..tables.table import Hints, Table, as_column, plain_name
 from .text import read_text
 
-_COLUMNS = [
-    "init_node",
-    "term_node",
-    "capacity",
-    "length",
-    "free_flow_time",
-    "b",
-    "power",
-    "speed",
-    "toll",
-    "link_type",
-]
-_FIELDS = {
-    "from_node": "init_node",
-    "to_node": "term_node",
-    "direction": "one_way",
-    "alpha": "b",
-    "beta": "power",
-    "speed": "none",
+_SPELLINGS = {
+    "init_node": "init|tail|from|a$",
+    "term_node": "term|head|to$|tonode",
+    "capacity": "cap",
+    "length": "len|dist",
+    "free_flow_time": "freeflow(t|$)|ff?t",
+    "b": "b$|alpha",
+    "power": "power|beta",
+    "speed": "speed",
+    "toll": "toll",
+    "link_type": "(link)?type",
 }
+_COLUMNS = list(_SPELLINGS)
 
 
 def find_file(path: Path, ending: str) -> Path | None:
@@ -58,7 +52,7 @@ def _split(text: str) -> tuple[dict[str, str], list[tuple[int, str]]]:
             metadata[tag[1].strip().upper()] = tag[2].strip()
         elif line.partition("~")[0].strip():
             lines.append((number, line.partition("~")[0]))
-        elif "init" in line.lower() or "tail" in line.lower():
+        elif not lines and re.search(r"capac", line, re.IGNORECASE):
             metadata["HEADER"] = line
     return metadata, lines
 
@@ -70,11 +64,47 @@ def _cells(line: str, expected: int) -> list[str]:
     return by_tab if len(line.split()) < len(by_tab) <= expected else line.split()
 
 
-def read_network(path: Path, encoding: str = "") -> Table:
+def _column_names(metadata: dict[str, str]) -> list[str]:
+    """Name the columns by the header. Those that it leaves in doubt are in the usual order."""
+    header = metadata.get("HEADER") or metadata.get("ORIGINAL HEADER", "")
+    header = re.sub(r"\([^)]*\)|[~;]", "", header).strip()
+    joined = re.sub(r"(?i) (node|flow|time|limit)|(?<=link) (?=type)|(?<=critical) ", r"\1", header)
+    cells = [
+        plain_name(cell) for cell in (header.split("\t") if "\t" in header else joined.split())
+    ]
+    names: list[str] = []
+    for cell in filter(None, cells):
+        usual = (name for name, start in _SPELLINGS.items() if re.match(start, cell))
+        name = next(usual, cell)
+        names.append(f"{cell}_{len(names) + 1}" if name in names else name)
+    if set(_COLUMNS[:7]) <= set(names):
+        return names
+    return _COLUMNS[:7] + [n for n in names[7:] if n not in _COLUMNS[:7]] if names else _COLUMNS
+
+
+def _stated_units(metadata: dict[str, str]) -> dict[str, str]:
+    header, known = metadata.get("ORIGINAL HEADER", "") + metadata.get("HEADER", ""), {}
+    for option, word, units in (("length_unit", "length", KM), ("time_unit", "time|fftt", MINUTES)):
+        in_brackets = re.search(rf"(?:{word})\s*\(([^)]*)\)", header, re.IGNORECASE)
+        if in_brackets and unit_in_name(in_brackets[1], units):
+            known[option] = unit_in_name(in_brackets[1], units)
+    if re.search(r"toll\s*\(cent", header, re.IGNORECASE):
+        known["toll_scale"] = "0.01"
+    return known
+
+
+def _factor(metadata: dict[str, str], key: str) -> float:
+    return float(metadata[key]) if is_number(metadata.get(key)) else 0.0
+
+
+def read_network(
+    path: Path, encoding: str = "", value_of_time: float = Settings.value_of_time
+) -> Table:
     text, notes = read_text(path, encoding)
     require_link_count(text.count(";"), path.name)
     metadata, lines = _split(text)
-    rows = [_cells(line, len(_COLUMNS)) for _, line in lines]
+    names = _column_names(metadata)
+    rows = [_cells(line, len(names)) for _, line in lines]
     short = next((number for (number, _), row in zip(lines, rows) if len(row) < 7), None)
     if short or not rows:
         raise InputError(
@@ -88,26 +118,26 @@ def read_network(path: Path, encoding: str = "") -> Table:
             "Get the whole file, or correct its <NUMBER OF LINKS>."
         )
     columns = {}
-    for place, name in enumerate(_COLUMNS):
+    for place, name in enumerate(names):
         cells = as_column([row[place] if place < len(row) else None for row in rows])
         if name.endswith(("_node", "_type")):
             columns[name] = cleaned(cells)
         else:
             numbers = read_numbers(cells, path.name, decimal=".")
             columns[name] = cells if numbers.is_unreadable.any() else numbers.values
-
-    header = metadata.get("ORIGINAL HEADER", "") + metadata.get("HEADER", "")
-    hints = Hints(options=dict(_FIELDS))
-    for option, word, units in (("length_unit", "length", KM), ("time_unit", "time|fftt", MINUTES)):
-        in_brackets = re.search(rf"(?:{word})\s*\(([^)]*)\)", header, re.IGNORECASE)
-        if in_brackets and unit_in_name(in_brackets[1], units):
-            hints["options"][option] = unit_in_name(in_brackets[1], units)
+    hints = Hints(options=_stated_units(metadata))
+    if per_length := _factor(metadata, "DISTANCE FACTOR"):
+        columns["distance_cost"] = per_length * read_numbers(columns["length"], path.name).values
+        hints["options"]["fixed_cost"] = "distance_cost"
+    if per_toll := _factor(metadata, "TOLL FACTOR"):  # the minutes that a unit of toll is worth
+        hints["options"]["toll_scale"] = f"{per_toll * value_of_time / 60:.10g}"
     first = metadata.get("FIRST THRU NODE", "")
     if first.isdigit():
         nodes = dict.fromkeys(columns["init_node"].tolist() + columns["term_node"].tolist())
         hints["centroids"] = [n for n in nodes if isinstance(n, int) and n < int(first)]
-    ids = np.array([number for number, _ in lines])
-    table = Table(path.name, columns, ids, row_word="line", notes=notes, hints=hints)
+    numbered = np.array([number for number, _ in lines])
+    ids = numbered[0] + np.arange(len(rows))  # a remark among the links shifts none
+    table = Table(path.name, columns, ids, None, "line", notes, hints, numbered)
     return replace(table, shapes=_shapes(path, table))
 
 

@@ -13,6 +13,8 @@ from ...errors import InputError
 from ...monitor import UNWATCHED, Monitor
 from ..limits import require_row_count
 from ..tables.geodesy import has_gdal
+from ..tables.labels import as_label
+from ..tables.numbers import says_unavailable
 from ..tables.shapes import LINE, POINT, POLYGON, Shapes
 from ..tables.table import Table, as_column
 
@@ -47,7 +49,7 @@ def pyogrio() -> Any:
 
 
 @contextmanager
-def _settings() -> Iterator[None]:
+def _settings(more: Mapping[str, str]) -> Iterator[None]:
     if has_gdal():
         from osgeo import gdal
 
@@ -58,19 +60,19 @@ def _settings() -> Iterator[None]:
         gdal.PushErrorHandler("CPLQuietErrorHandler")
     else:
         configure = pyogrio().set_gdal_config_options
-    configure(_SETTINGS)
+    configure({**_SETTINGS, **more})
     try:
         yield
     finally:
-        configure(dict.fromkeys(_SETTINGS))
+        configure(dict.fromkeys([*_SETTINGS, *more]))
         if has_gdal():
             gdal.PopErrorHandler()
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[str]:
+def _reading(path: Path, **settings: str) -> Iterator[str]:
     try:
-        with _settings():
+        with _settings(settings):
             yield f"/vsigzip/{path}" if path.suffix == ".gz" else str(path)
     except RuntimeError as error:
         raise InputError(
@@ -109,21 +111,30 @@ def list_layers(path: Path) -> dict[str, str]:
     }
 
 
-def read_layer(path: Path, layer: str, name: str, monitor: Monitor = UNWATCHED) -> Table:
-    with _reading(path) as address:
+def read_layer(
+    path: Path,
+    layer: str,
+    name: str,
+    monitor: Monitor = UNWATCHED,
+    where: str = "",
+    **settings: str,
+) -> Table:
+    """``where`` filters the features, and ``settings`` are GDAL's."""
+    with _reading(path, **settings) as address:
         read = _by_gdal if has_gdal() else _by_pyogrio
-        columns, ids, blobs, crs = read(address, layer, name, monitor)
+        columns, ids, blobs, crs = read(address, layer, name, where, monitor)
     shapes = None if blobs is None else Shapes.from_wkb(blobs, crs)
     return Table(name, columns, np.asarray(ids, np.int64), shapes)
 
 
-def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> _Layer:
+def _by_gdal(address: str, name: str, title: str, where: str, monitor: Monitor) -> _Layer:
     from osgeo import gdal, ogr
 
     dataset = _open(address)
     layer = dataset.GetLayerByName(name)
     if layer is None:
         raise RuntimeError(f"it has no layer {name}")
+    layer.SetAttributeFilter(where or None)
     has_shapes, count = layer.GetGeomType() != ogr.wkbNone, layer.GetFeatureCount(force=False)
     require_row_count(count, has_shapes, title)
     schema = layer.schema
@@ -176,12 +187,42 @@ def _by_gdal(address: str, name: str, title: str, monitor: Monitor) -> _Layer:
     )
 
 
-def _by_pyogrio(address: str, name: str, title: str, monitor: Monitor) -> _Layer:
+def _by_pyogrio(address: str, name: str, title: str, where: str, monitor: Monitor) -> _Layer:
     info = pyogrio().read_info(address, layer=name)
     require_row_count(info["features"], info["geometry_type"] is not None, title)
-    meta, ids, blobs, values = pyogrio().raw.read(address, layer=name, return_fids=True)
+    meta, ids, blobs, values = pyogrio().raw.read(
+        address, layer=name, where=where or None, return_fids=True
+    )
     monitor.report(1)
     columns = {key: as_column(column) for key, column in zip(meta["fields"], values)}
     if info["fid_column"]:
         columns.setdefault(info["fid_column"], ids)
     return columns, ids, blobs, meta["crs"] or ""
+
+
+def shapes_from_wkt(table: Table, field: str, crs: str) -> Shapes:
+    blobs: list[bytes | None] = []
+    for row, cell in enumerate(table.cells(field)):
+        text = str(as_label(cell) or "").rpartition(";")[2]  # after any SRID=…;
+        try:
+            blobs.append(None if not text or says_unavailable(text) else _wkb_of(text))
+        except (RuntimeError, ValueError):
+            raise InputError(
+                f"The geometry of {table.name_rows(np.array([row]))} is not WKT: “{text[:40]}”. "
+                "Correct it, or leave it empty."
+            ) from None
+    return Shapes.from_wkb(blobs, crs)
+
+
+def _wkb_of(wkt: str) -> bytes:
+    if has_gdal():
+        from osgeo import ogr
+
+        if (shape := ogr.CreateGeometryFromWkt(wkt)) is not None:
+            return bytes(shape.ExportToIsoWkb(ogr.wkbNDR))
+    else:
+        import shapely
+
+        if (shape := shapely.from_wkt(wkt, on_invalid="ignore")) is not None:
+            return bytes(shape.wkb)
+    raise ValueError(wkt)

@@ -24,7 +24,14 @@ class Congestion:
             if links.size:
                 columns = network.free_flow_time, self._capacity, network.alpha, network.beta
                 t0, capacity, alpha, beta = (column[links] for column in columns)
-                self._curves.append((links, curve(t0, capacity, alpha, beta, network.period_hours)))
+                self._curves.append(
+                    (
+                        links,
+                        curve(
+                            t0, capacity, alpha, beta, network.length[links], network.period_hours
+                        ),
+                    )
+                )
 
     def saturation(self, flow: np.ndarray) -> np.ndarray:
         return (flow + self._background) / self._capacity

@@ -4,6 +4,9 @@ BPR      t = t0 (1 + α x^β)
 Conical  t = t0 (2 + √(α²(1−x)² + b²) − α(1−x) − b),  b = (2α−1)/(2α−2)
 Akçelik  t = t0 + 15 T (x − 1 + √((x−1)² + 8αx/κ)),   T the period in hours
 
+Akçelik's delay is for a link, however long. The form ``akcelik_km`` multiplies it by the length
+in km, so that it does not matter how a road is cut into links.
+
 Each gives its time, its slope and integral in x, and its derivatives in the parameters at fixed x.
 """
 
@@ -24,6 +27,7 @@ class Curve:
     capacity: np.ndarray
     alpha: np.ndarray
     beta: np.ndarray
+    length: np.ndarray
     period_hours: float
 
     def time(self, x: np.ndarray) -> np.ndarray:
@@ -111,7 +115,7 @@ class Akcelik(Curve):
         return 8 * self.alpha / self.capacity
 
     @property
-    def minutes(self) -> float:
+    def minutes(self) -> float | np.ndarray:
         return 15 * self.period_hours
 
     def _root(self, x: np.ndarray) -> np.ndarray:
@@ -140,4 +144,16 @@ class Akcelik(Curve):
         }
 
 
-DELAY_FUNCTIONS: dict[str, type[Curve]] = {"bpr": Bpr, "conical": Conical, "akcelik": Akcelik}
+class AkcelikPerKm(Akcelik):
+    @property
+    def minutes(self) -> np.ndarray:
+        return 15 * self.period_hours * self.length
+
+
+QUEUEING_FUNCTIONS = ("akcelik", "akcelik_km")  # they delay even a link that takes no time
+DELAY_FUNCTIONS: dict[str, type[Curve]] = {
+    "bpr": Bpr,
+    "conical": Conical,
+    "akcelik": Akcelik,
+    "akcelik_km": AkcelikPerKm,
+}

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..formatting import listing
 from . import columns
 from .columns import Column, Label, Labels, column
-from .delay import DELAY_FUNCTIONS
+from .delay import DELAY_FUNCTIONS, QUEUEING_FUNCTIONS
 
 _AMOUNTS = (
     "free_flow_time",
@@ -163,7 +163,9 @@ class Network:
             "alpha is 1 or less",
             "The conical function needs an alpha above 1; 4 resembles the usual BPR curve.",
         )
-        congests = (function == "akcelik") | ((self.alpha > 0) & (self.free_flow_time > 0))
+        congests = np.isin(function, QUEUEING_FUNCTIONS) | (
+            (self.alpha > 0) & (self.free_flow_time > 0)
+        )
         self._refuse(
             congests & (self.capacity == 0) & ~self.closed,
             "capacity is zero",

@@ -40,6 +40,11 @@ class Model:
         return self.links.shapes.crs if self.links.shapes else ""
 
     @cached_property
+    def is_road(self) -> np.ndarray:
+        """By link: false for a connector."""
+        return np.asarray(self.links.columns["direction"] != CONNECTOR)
+
+    @cached_property
     def zone_of_node(self) -> dict[Label, int]:
         """The position in ``zones`` of the zone at each node."""
         return {node: row for row, node in enumerate(self.zones.columns["node"].tolist())}

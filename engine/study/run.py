@@ -12,8 +12,9 @@ from ..analysis.accuracy import Accuracy, relative_error
 from ..analysis.change import Change
 from ..analysis.prediction import Prediction
 from ..equilibrium import Equilibrium, solve
-from ..errors import NotConvergedError, NotMarginalError
+from ..errors import InputError, NotConvergedError, NotMarginalError
 from ..inputs.building.checking import check_inputs
+from ..inputs.building.size_check import NO_ROAD_IS_USED
 from ..inputs.checked_model import Model
 from ..inputs.formats.sources import Source
 from ..inputs.options import Options
@@ -161,6 +162,8 @@ def solve_model(
         backend=backend,
         threads=threads,
     )
+    if not base.flow[model.is_road].any():
+        raise InputError(NO_ROAD_IS_USED)
     return Run(model, base, problems)
 
 

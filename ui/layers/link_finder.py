@@ -6,7 +6,6 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsPointXY, QgsRectangle, QgsSpatialIndex
 
 from ...engine.inputs.checked_model import Model
-from ...engine.results.maps.base_maps import is_road
 from .writing import crs_of, geometry_of
 
 
@@ -22,7 +21,7 @@ class LinkFinder:
         xy = np.zeros((1, 2)) if shapes is None or not len(shapes.xy) else shapes.xy
         self.extent = QgsRectangle(*xy.min(axis=0).tolist(), *xy.max(axis=0).tolist())
         self._index = QgsSpatialIndex()
-        for link in np.flatnonzero(is_road(model)).tolist():
+        for link in np.flatnonzero(model.is_road).tolist():
             if not self.lines[link].isNull():
                 self._index.addFeature(link, self.lines[link].boundingBox())
 

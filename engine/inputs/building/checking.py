@@ -15,12 +15,16 @@ from ..formats.sources import Source, demand_choices, read_demand, read_roads, r
 from ..limits import require_pair_count
 from ..options import Options
 from ..tables.matrix import Matrix
+from ..tables.table import Table
 from .connectivity import check_connectivity
+from .contradictions import check_contradictions
+from .file_zones import zones_of_the_file
 from .guessing import guess_road_options
 from .links import Links, build_links
-from .plausibility import check_size, check_units, median_speed
+from .size_check import check_size
+from .unit_checks import check_extent, check_units, median_speed
 from .whole_model import assemble
-from .zones import nodes_as_zones, zones_from_table
+from .zones import zones_from_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +63,8 @@ def check_inputs(
         if not len(table):
             raise InputError(f"{table.name} has no roads. Check its filter and its selection.")
         monitor.report(0.3, "Building the network")
-        options = guess_road_options(table, options)
-        links = build_links(table, options, report)
-        check_units(links, report)
+        given, options = options, guess_road_options(table, options, report)
+        links = checked_links(table, given, options, report)
         report.summary = _summary(links)
     with report.catching("demand"):
         matrices = _read_matrices(
@@ -83,7 +86,7 @@ def check_inputs(
         labels = list(dict.fromkeys(label for matrix in matrices for label in matrix.labels))
         with report.catching("zones"):
             if zone_table is None:
-                tied = nodes_as_zones(links, labels)
+                tied = zones_of_the_file(links, labels, report)
             else:
                 tied = zones_from_table(zone_table, links, labels, options, report)
             options = options.with_values(tied.choices)
@@ -92,12 +95,22 @@ def check_inputs(
                 model, problem = assemble(links, tied, matrices, zone_table is not None, report)
                 options = model.options
                 report.summary += f"; {len(model.zones):,} zones; {model.trips}"
-                check_size(problem, report, monitor.part(0.85, 0.95, "Checking the demand"))
+                check_size(
+                    problem, model.is_road, report, monitor.part(0.85, 0.95, "Checking the demand")
+                )
     check_connectivity(links, is_zone, report)
     monitor.report(1)
     if model is None or report.has_errors:
         return Checked(report, options, None)
     return Checked(report, options, replace(model, remarks=tuple(map(str, report.findings))))
+
+
+def checked_links(roads: Table, given: Options, guessed: Options, report: Report) -> Links:
+    check_extent(roads, guessed, report)
+    links = build_links(roads, guessed, report)
+    check_units(links, given, report)
+    check_contradictions(links, given, report)
+    return links
 
 
 def read_model(
@@ -127,9 +140,10 @@ def _read_matrices(
         if options.lookup in offered.get("lookup", ()):
             own = replace(own, lookup=options.lookup)
         key = "matrix" if "matrix" in offered else "trips_field"
+        key = "only_rows" if "=" in part.matrix else key
         chosen = {key: part.matrix} if part.matrix else {}
         matrices.append(read_demand(source, own.with_values(chosen), monitor))
-        if part.matrix and key != "matrix" and key not in matrices[-1].choices:
+        if part.matrix and key == "trips_field" and key not in matrices[-1].choices:
             raise InputError(
                 f"Class {part.name} asks for “{part.matrix}”, but {matrices[-1].name} holds only "
                 "one matrix. Give the class a file of its own, or a scale."

@@ -7,20 +7,25 @@ import re
 import numpy as np
 
 from ...errors import InputError
+from ...formatting import listing
 from .. import field_names as names
-from ..options import BY_TYPE, GEOMETRY, NONE, ONE_WAY, TWO_WAY, Options
+from ..dialects import DIALECT_OF_NAME
+from ..findings import NOTE, WARNING, Report
+from ..options import BY_TYPE, GEOMETRY, NONE, Options
+from ..road_types import is_connector_type
 from ..tables.geodesy import in_metres, line_lengths
-from ..tables.labels import as_label, encode, encode_ends
+from ..tables.labels import as_label, encode
 from ..tables.numbers import KM, KM_PER_HOUR, MINUTES, read_numbers
 from ..tables.table import Table, plain_name
-from .directions import read_directions
+from .access import Modes
+from .direction_guess import guess_direction
+from .directions import read_yes_no
 from .link_reader import field_pair
-from .topology import with_parts_joined
 
 _SAMPLE = 2000
 
 
-def guess_road_options(roads: Table, options: Options) -> Options:
+def guess_road_options(roads: Table, options: Options, report: Report) -> Options:
     chosen: dict[str, str] = {}
 
     def choose(option: str, guess: str) -> str:
@@ -33,6 +38,9 @@ def guess_road_options(roads: Table, options: Options) -> Options:
     sample = roads.take(
         np.unique(np.linspace(0, len(roads) - 1, min(len(roads), _SAMPLE)).astype(int))
     )
+    dialect = choose("dialect", roads.hints.get("dialect", "generic"))
+    if dialect != "generic":
+        report.add(NOTE, "source", f"{roads.name} is read as {DIALECT_OF_NAME[dialect].title}.")
     start, end = names.find_node_fields(roads)
     ends = choose("from_node", start if _has_values(roads, start) else ""), choose("to_node", end)
     if GEOMETRY in (options.from_node, options.to_node) or not (ends[0] or options.to_node):
@@ -68,6 +76,18 @@ def guess_road_options(roads: Table, options: Options) -> Options:
         quantity(name, NONE)
     for name in ("time_weight", "fixed_cost"):
         choose(name, NONE)
+    choose("currency", "")
+    choose("toll_scale", "" if chosen["toll"] == NONE else "1")
+    choose("no_through", names.find_field(roads, "nothrough") or NONE)
+    choose("file_connectors", _connectors(roads, road_type))
+    modes = choose("modes", _modes_field(roads, dialect, options))
+    codes = Modes(roads, modes).car_codes(dialect) if modes != NONE else []
+    if choose("car_mode", "".join(codes[:1])) != options.car_mode and len(codes) > 1:
+        message = (
+            f"In the field {modes}, “{chosen['car_mode']}” is taken to mean cars. "
+            f"If one of {listing(codes)} does instead, set the code for cars."
+        )
+        report.add(WARNING, "modes", message)
 
     length_unit = choose(
         "length_unit", _unit(roads, length, KM) or _fitting_unit(sample, length) or "km"
@@ -77,14 +97,34 @@ def guess_road_options(roads: Table, options: Options) -> Options:
         "speed_unit",
         _unit(roads, speed, KM_PER_HOUR) or ("mph" if length_unit in ("mi", "ft") else "km/h"),
     )
-    is_gmns = {"from_node_id", "free_speed", "lanes"} <= {name.lower() for name in roads.columns}
-    per_lane = capacity == BY_TYPE or is_gmns or "lane" in plain_name(capacity)
+    per_lane = capacity == BY_TYPE or "lane" in plain_name(capacity)
     choose("capacity_per", "lane" if per_lane else "link")
     has_sides = any(
         len(set(field_pair(roads, spec) or ())) == 2 for spec in (time, speed, capacity)
     )
-    choose("direction", _direction(roads, has_sides, chosen["from_node"], chosen["to_node"]))
+    if not choose("direction", ""):
+        nodes = chosen["from_node"], chosen["to_node"]
+        choose("direction", guess_direction(roads, has_sides, nodes, report))
     return options.with_values(chosen)
+
+
+def _connectors(roads: Table, road_type: str) -> str:
+    for name in names.find_fields(roads, names.CONNECTOR_FLAG):
+        is_yes, is_unknown = read_yes_no(roads.columns[name])
+        if is_yes.any() and not is_yes.all() and not is_unknown.any():
+            return name
+    present = encode(roads.columns[key])[0] if (key := roads.field(road_type)) else []
+    return ",".join(filter(is_connector_type, map(str, present))) or NONE
+
+
+def _modes_field(roads: Table, dialect: str, options: Options) -> str:
+    """A field of an unknown source is used only if it shows which mode is the car."""
+    is_named = options.car_mode or any(part.mode for part in options.classes)
+    for name in names.find_fields(roads, names.MODES):
+        is_clear = is_named or dialect in ("gmns", "aequilibrae", "emme", "matsim")
+        if _has_values(roads, name) and (is_clear or Modes(roads, name).car_codes(dialect)):
+            return name
+    return NONE
 
 
 def _has_values(table: Table, name: str) -> bool:
@@ -112,40 +152,14 @@ def _unit(table: Table, spec: str, units: dict[str, float]) -> str:
 def _fitting_unit(sample: Table, spec: str) -> str:
     """Return the unit in which a length field agrees with the geometry."""
     pair = field_pair(sample, spec)
-    if not pair or not sample.shapes or not sample.shapes.crs:
+    if not pair or not sample.shapes:
         return ""
     stated = read_numbers(sample.columns[pair[0]], sample.name, decimal=".").values
     measured = line_lengths(sample.shapes, in_metres(sample.shapes.xy, sample.shapes.crs))
     both = (stated > 0) & (measured > 0)
     km_per_unit = np.median(measured[both] / stated[both]) if both.any() else np.nan
+    if not sample.shapes.crs:  # the coordinates are metres, or else feet
+        if 0.9 < 1000 * km_per_unit < 1.1 and np.median(stated[both]) > 20:
+            return "m"
+        return "mi" if any(0.9 < km_per_unit / km < 1.1 for km in (KM["mi"], 5.28)) else ""
     return next((unit for unit, km in KM.items() if 0.78 < km_per_unit / km < 1.2), "")
-
-
-def _direction(roads: Table, has_sides: bool, from_node: str, to_node: str) -> str:
-    has_twin = _has_twin(roads, from_node, to_node)
-    for name in names.find_fields(roads, names.DIRECTION):
-        codes = read_directions(roads.columns[name])
-        is_plain = plain_name(name) in ("oneway", "directed")
-        if _has_values(roads, name) and (is_plain or codes.is_unknown.mean() < 0.1):
-            # If the two-way streets have a row for each direction, the field only describes them.
-            two_way = codes.forward & codes.backward
-            return ONE_WAY if has_twin[two_way].sum() > 0.8 * two_way.sum() > 0 else name
-    if has_sides:
-        return TWO_WAY
-    return ONE_WAY if from_node != GEOMETRY or has_twin.mean() > 0.3 else TWO_WAY
-
-
-def _has_twin(roads: Table, from_node: str, to_node: str) -> np.ndarray:
-    """Mark the rows that have another running the opposite way."""
-    if from_node != GEOMETRY:
-        _, start, end = encode_ends(
-            *(roads.require(name, "the nodes") for name in (from_node, to_node))
-        )
-    elif roads.shapes:
-        lines = with_parts_joined(roads.shapes, Options.snap_metres)
-        start, end = (lines.vertex_at(at).round(6) @ [1, 1j] for at in (0, 1))
-    else:
-        return np.zeros(len(roads), bool)
-    pairs = list(zip(start.tolist(), end.tolist()))
-    present = set(pairs)
-    return np.array([a != b and (b, a) in present for a, b in pairs])

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from ...errors import InputError
 from ...formatting import listing
-from ...model.delay import DELAY_FUNCTIONS
-from ..findings import WARNING
-from ..options import BY_TYPE, GEOMETRY, NONE, ClassOptions
+from ...model.columns import amounts
+from ...model.delay import DELAY_FUNCTIONS, QUEUEING_FUNCTIONS
+from ..dialects import DIALECT_OF_NAME
+from ..findings import NOTE, WARNING
+from ..options import BY_TYPE, GEOMETRY, NONE
 from ..road_types import COPENHAGEN_INTERSECTION, COPENHAGEN_MINUTE, COPENHAGEN_PACE
-from ..tables.labels import as_label, encode
+from ..tables.labels import encode
 from ..tables.numbers import KM, KM_PER_HOUR, MINUTES
 from ..tables.table import plain_name
-from .directions import read_yes_no
-from .link_reader import LinkReader, field_pair
+from .link_reader import LinkReader
 from .topology import row_places
 
-_USUAL_ALPHA = {"bpr": 0.15, "conical": 4.0, "akcelik": 0.4}
+_USUAL_ALPHA = {"bpr": 0.15, "conical": 4.0, "akcelik": 0.4, "akcelik_km": 0.4}
+_ACCESS_ONLY_MINUTES = 60  # to enter roads that are closed to through traffic
 _USUAL_BETA = 4.0
 
 
@@ -39,6 +43,7 @@ def read_length(reader: LinkReader, measured: np.ndarray, share: np.ndarray) -> 
         length = share * reader.numbers(options.length, "length", KM, options.length_unit)
         if shapes and shapes.crs:
             length = reader.filled(length, measured, "length", "measured from the geometry")
+    length = np.where(np.isnan(length) & reader.is_connector, 0, length)
     reader.require(length, "length", "Fill it in")
     reader.fault(np.isinf(length), "infinite value", "The length is infinite", "Correct it")
     return length
@@ -49,18 +54,22 @@ def read_free_flow_time(reader: LinkReader, length: np.ndarray, share: np.ndarra
     if options.time == options.speed == NONE:
         raise InputError(
             f"{reader.roads.name} has no time and no speed. "
-            "Choose a field for one, or give a speed."
+            f"Choose a field for one, or give a speed. {_advice(reader)}".strip()
         )
     time = share * reader.numbers(options.time, "time", MINUTES, options.time_unit)
     reader.fault(np.isinf(time), "infinite time", "The time is infinite", "Give a finite time")
     needs_speed = np.isnan(time) & ~np.isnan(length)
     if options.speed != NONE and needs_speed.any():
         speed = reader.numbers(options.speed, "speed", KM_PER_HOUR, options.speed_unit)
-        speed = reader.filled(
-            np.where(needs_speed, speed, 1.0), reader.of_type("speed"), "speed", "the road type's"
-        )
+        by_type = reader.of_type("speed")
+        speed = reader.zero_as_unknown(np.where(needs_speed, speed, 1.0), by_type, "speed")
+        speed = reader.filled(speed, by_type, "speed", "the road type's")
+        speed = reader.filled(speed, _connector_speed(reader), "speed", "that of connectors")
         reader.fault(
-            (speed == 0) & (length > 0), "infinite time", "The speed is zero", "Give a speed"
+            (speed == 0) & (length > 0),
+            "infinite time",
+            "The speed is zero",
+            "Fill it in, or give the road type a speed",
         )
         by_speed = 60 * length / np.where(speed == 0, np.inf, speed)
         time = (
@@ -68,11 +77,22 @@ def read_free_flow_time(reader: LinkReader, length: np.ndarray, share: np.ndarra
             if options.time == NONE
             else reader.filled(time, by_speed, "time", "length over speed")
         )
+    time = reader.filled(
+        time, 60 * length / _connector_speed(reader), "speed", "that of connectors"
+    )
     what = "speed" if options.time == NONE else "time"
     reader.require(
-        np.where(np.isnan(length), 0, time), what, "Fill it in, give the road type a speed"
+        np.where(np.isnan(length), 0, time), what, "Fill it in, or give the road type a speed"
     )
     return time
+
+
+def _connector_speed(reader: LinkReader) -> np.ndarray:
+    return np.where(reader.joins_zone, reader.options.connector_speed, np.nan)
+
+
+def _advice(reader: LinkReader) -> str:
+    return DIALECT_OF_NAME[reader.options.dialect].advice
 
 
 def read_delay_parameters(reader: LinkReader) -> dict[str, np.ndarray]:
@@ -81,7 +101,7 @@ def read_delay_parameters(reader: LinkReader) -> dict[str, np.ndarray]:
         labels, codes = [options.delay_function], np.zeros(len(reader.row), int)
     else:
         found, (codes,) = encode(reader.text(options.delay_function, "the delay function"))
-        labels = [plain_name(str(label)).replace("ç", "c") for label in found] + [""]
+        labels = [re.sub("km$", "_km", plain_name(str(n)).replace("ç", "c")) for n in found] + [""]
     function = np.array(labels, "U16")[codes]
     remedy = f"Use {listing(list(DELAY_FUNCTIONS))}"
     reader.fault(
@@ -119,25 +139,34 @@ def read_capacity(reader: LinkReader, values: dict[str, np.ndarray]) -> np.ndarr
     if not options.capacity:
         raise InputError(
             f"{reader.roads.name} has no capacity. Choose a field, give a number, fill in the "
-            "road types, or choose none for no congestion."
+            f"road types, or choose none for no congestion. {_advice(reader)}".strip()
         )
     if options.capacity == NONE:
         return np.full(len(reader.row), np.inf)
     given = reader.numbers(options.capacity, "capacity")
+    congests = (values.get("alpha", 1) != 0) & (values.get("free_flow_time", 1) != 0)
+    congests = congests | np.isin(values.get("delay_function", ""), QUEUEING_FUNCTIONS)
+    given = reader.zero_as_unknown(given, reader.of_type("lane_capacity"), "capacity", congests)
     by_type = np.isnan(given) & ~np.isnan(reader.of_type("lane_capacity"))
     capacity = reader.filled(given, reader.of_type("lane_capacity"), "capacity", "the road type's")
+    remedy = "Fill it in, or give the road type {}"
     per_lane = by_type | (options.capacity_per == "lane") | (options.capacity == BY_TYPE)
     if per_lane.any():
         lanes = np.where(per_lane, reader.numbers(options.lanes, "number of lanes"), 1.0)
+        lanes = reader.zero_as_unknown(lanes, reader.of_type("lanes"), "number of lanes", congests)
         lanes = reader.filled(lanes, reader.of_type("lanes"), "number of lanes", "the road type's")
-        reader.require(np.where(np.isnan(capacity), 1, lanes), "number of lanes", "Fill it in")
-        capacity = capacity * lanes
-    reader.require(capacity, "capacity", "Fill it in, give the road type a capacity")
-    congests = (values.get("alpha", 1) != 0) & (values.get("free_flow_time", 1) != 0)
-    congests = congests | (values.get("delay_function") == "akcelik")
-    reader.fault(
-        (capacity == 0) & congests, "zero capacity", "The capacity is zero", "Give a capacity"
-    )
+        is_needed = ~np.isnan(capacity) & ~reader.joins_zone
+        reader.require(np.where(is_needed, lanes, 1), "number of lanes", remedy.format("lanes"))
+        with np.errstate(invalid="ignore"):
+            capacity = capacity * lanes
+    is_free = reader.is_connector | (reader.at_centroid & np.isnan(capacity))
+    if (unstated := is_free & ~reader.is_connector).any():
+        message = f"{unstated.sum():,} link(s) at centroids have no capacity, and do not congest."
+        reader.report.add(NOTE, "connectors", message)
+    capacity = np.where(is_free, np.inf, capacity)
+    reader.require(capacity, "capacity", remedy.format("a capacity"))
+    is_zero = (capacity == 0) & congests
+    reader.fault(is_zero, "zero capacity", "The capacity is zero", remedy.format("a capacity"))
     idle = (capacity == 0) & ~reader.is_faulty
     if idle.any():
         rows = reader.row[idle]
@@ -162,12 +191,23 @@ def read_costs(
     reader: LinkReader, share: np.ndarray, tail: np.ndarray, head: np.ndarray
 ) -> dict[str, np.ndarray]:
     options = reader.options
+    scale = amounts("The toll factor", options.toll_scale.replace(",", ".") or 1, 1)
     values = {
-        "toll": share * read_optional(reader, options.toll, "toll", 0.0),
+        "toll": scale * share * read_optional(reader, options.toll, "toll", 0.0),
         "fixed_cost": share * read_optional(reader, options.fixed_cost, "fixed cost", 0.0),
         "time_weight": read_optional(reader, options.time_weight, "weight on time", 1.0),
         "background_flow": read_optional(reader, options.background_flow, "background flow", 0.0),
     }
+    if (is_local := reader.marked(options.no_through, "No through traffic is given as")).any():
+        is_on_through_road = np.isin(tail, np.append(tail[~is_local], head[~is_local]))
+        entering = is_local & is_on_through_road
+        values["fixed_cost"] = values["fixed_cost"] + _ACCESS_ONLY_MINUTES * entering
+        message = (
+            f"{is_local.sum():,} link(s) are for access only. Entering them costs "
+            f"{_ACCESS_ONLY_MINUTES} minutes, which keeps through traffic off. "
+            "That is not in the travel times."
+        )
+        reader.report.add(NOTE, "modes", message)
     if options.copenhagen:
         unmapped = [
             reader.types[code].name or "(blank)"
@@ -195,25 +235,3 @@ def _ways_onward(tail: np.ndarray, head: np.ndarray) -> np.ndarray:
     pairs, back = np.sort(tail * nodes + head), head * nodes + tail
     u_turns = np.searchsorted(pairs, back, side="right") - np.searchsorted(pairs, back)
     return np.bincount(tail, None, nodes)[head] - u_turns
-
-
-def read_banned(reader: LinkReader, part: ClassOptions) -> np.ndarray:
-    pair = field_pair(reader.roads, part.banned)
-    if pair:
-        sides = [read_yes_no(reader.roads.columns[name][reader.row]) for name in pair]
-        is_banned, is_unknown = np.where(reader.is_backward, sides[1], sides[0])
-        reader.fault(
-            is_unknown,
-            "not a number",
-            f"The ban of class {part.name} is neither yes nor no",
-            "Correct it",
-        )
-        return is_banned
-    wanted = {str(as_label(name)).casefold() for name in part.banned.split(",") if name.strip()}
-    present = [str(as_label(row.name)).casefold() for row in reader.types]
-    if wanted - set(present):
-        raise InputError(
-            f"Class {part.name} is banned from “{listing(sorted(wanted - set(present)))}”, which "
-            f"is neither a field nor a road type of {reader.roads.name}. Correct it."
-        )
-    return np.array([name in wanted for name in present])[reader.type_of_link]

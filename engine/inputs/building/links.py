@@ -9,14 +9,15 @@ import numpy as np
 
 from ...errors import InputError
 from ...indexing import starts
-from ..checked_model import BACKWARD, FORWARD
+from ..checked_model import BACKWARD, CONNECTOR, FORWARD
 from ..findings import ERROR, NOTE, WARNING, Report
 from ..limits import require_link_count
-from ..options import GEOMETRY, ONE_WAY, TWO_WAY, Options
-from ..tables.labels import Label, encode
+from ..options import GEOMETRY, NONE, ONE_WAY, TWO_WAY, Options
+from ..tables.labels import Label, encode, match
 from ..tables.shapes import Shapes
 from ..tables.table import Table, as_column
 from . import link_parameters
+from .access import barred_pieces, open_to_classes, without_lanes
 from .directions import read_directions
 from .link_reader import LinkReader
 from .topology import Pieces, cut_into_pieces, row_places
@@ -55,7 +56,21 @@ class Links:
 
     @property
     def declared_centroids(self) -> list[Label] | None:
-        return self.reader.roads.hints.get("centroids") if self.has_node_ids else None
+        """Those that the file names, and the loose ends of its connectors."""
+        named = self.reader.roads.hints.get("centroids") if self.has_node_ids else None
+        is_loose = self.is_off_the_roads.copy()
+        within = is_loose[self.tail] & is_loose[self.head]  # a connector in several pieces
+        is_loose[self.tail[within]] = is_loose[self.head[within]] = False
+        loose = [self.nodes[node] for node in np.flatnonzero(is_loose)]
+        return list(dict.fromkeys((named or []) + loose)) if loose else named
+
+    @cached_property
+    def is_off_the_roads(self) -> np.ndarray:
+        """By node: whether only connectors touch it."""
+        marked, is_road = np.zeros(len(self.nodes), bool), ~self.reader.is_connector
+        marked[self.tail] = marked[self.head] = True
+        marked[self.tail[is_road]] = marked[self.head[is_road]] = False
+        return marked
 
     @property
     def crs(self) -> str:
@@ -78,6 +93,7 @@ class Links:
             labels, (codes,) = encode(reader.text(spec, f"the {key}"))
             texts[key] = as_column([*map(str, labels), None])[codes]
         direction = as_column([FORWARD, BACKWARD])[reader.is_backward * 1]
+        direction[reader.is_connector] = CONNECTOR
         return {
             "source_fid": reader.roads.ids[reader.row].astype(object),
             "direction": direction,
@@ -89,14 +105,31 @@ def build_links(roads: Table, options: Options, report: Report) -> Links:
     require_link_count(len(roads), roads.name)
     pieces = cut_into_pieces(roads, options, report)
     forward, backward = _directions(roads, options, report)
-    piece, is_backward = np.nonzero(np.column_stack([forward, backward])[pieces.row])
+    runs, is_open = np.column_stack([forward, backward]), open_to_classes(roads, options, report)
+    _report_modes(roads, runs & ~is_open.any(axis=0), options, report)
+    is_driven = (runs & is_open.any(axis=0))[pieces.row]
+    piece, side = np.nonzero(is_driven & ~barred_pieces(roads, pieces, report)[:, None])
     require_link_count(len(piece), roads.name)
     if not len(piece):
-        raise InputError(f"No row of {roads.name} can be driven. Check its direction field.")
-    is_backward = is_backward.astype(bool)
-    reader = LinkReader(roads, options, report, pieces.row[piece], is_backward)
+        raise InputError(
+            f"No row of {roads.name} can be driven. Check its directions and its modes."
+        )
+    is_centroid = np.zeros(len(pieces.nodes) + 1, bool)
+    if options.from_node != GEOMETRY:
+        is_centroid[match(roads.hints.get("centroids", []), pieces.nodes)] = True
+    at_centroid = is_centroid[pieces.tail] | is_centroid[pieces.head]
+
+    def reader_of(piece: np.ndarray, side: np.ndarray) -> LinkReader:
+        return LinkReader(roads, options, report, pieces.row[piece], side == 1, at_centroid[piece])
+
+    stays = ~without_lanes(reader_of(piece, side))
+    piece, reader = piece[stays], reader_of(piece[stays], side[stays])
+    row, is_backward = reader.row, reader.is_backward
     tail = np.where(is_backward, pieces.head[piece], pieces.tail[piece])
     head = np.where(is_backward, pieces.tail[piece], pieces.head[piece])
+    if reader.is_connector.any():
+        message = f"{reader.is_connector.sum():,} link(s) are connectors, and do not congest."
+        report.add(NOTE, "connectors", message)
     share = pieces.part_of_row[piece]
 
     values: dict[str, np.ndarray] = {"length": np.full(len(piece), np.nan)}
@@ -113,7 +146,7 @@ def build_links(roads: Table, options: Options, report: Report) -> Links:
     with report.catching("cost"):
         values.update(link_parameters.read_costs(reader, share, tail, head))
     tolls, bans = [], []
-    for part in options.classes:
+    for part, may_use in zip(options.classes, is_open):
         with report.catching("class"):
             tolls.append(
                 share
@@ -121,7 +154,8 @@ def build_links(roads: Table, options: Options, report: Report) -> Links:
                     reader, part.toll, f"toll of class {part.name}", 0.0
                 )
             )
-            bans.append(link_parameters.read_banned(reader, part))
+            banned = reader.marked(part.banned, f"Class {part.name} is banned from")
+            bans.append(banned | ~may_use[row, is_backward * 1])
     for name, column in values.items():
         if name != "delay_function":  # a closed link still needs values that the engine accepts
             is_usable = (column >= 0) & (np.isfinite(column) | (name == "capacity"))
@@ -133,6 +167,16 @@ def build_links(roads: Table, options: Options, report: Report) -> Links:
     return Links(
         reader, pieces.nodes, tail, head, link_id, lines, pieces.km[piece], values, tolls, bans
     )
+
+
+def _report_modes(roads: Table, is_shut: np.ndarray, options: Options, report: Report) -> None:
+    if options.modes != NONE and is_shut.any():
+        who = "any class" if options.classes else f"cars ({options.car_mode})"
+        message = (
+            f"Left out {is_shut.sum():,} link(s) that {options.modes} does not open to {who}: "
+            f"{roads.name_rows(np.nonzero(is_shut)[0])}."
+        )
+        report.add(NOTE, "modes", message)
 
 
 def _link_ids(

@@ -181,10 +181,11 @@ def _centroids(
         marked = match(declared, links.nodes)
     else:
         marked = zone_nodes[:0] if has_zone_layer else centroids_by_numbering(links, zone_nodes)
-    marked = marked[marked >= 0]
-    if options.through_zones == "block" or zones.new_nodes:
+    is_apart = np.append(links.is_off_the_roads, np.ones(len(zones.new_nodes), bool))
+    marked = np.union1d(marked[marked >= 0], zone_nodes[is_apart[zone_nodes]])
+    if options.through_zones == "block":
         return np.union1d(marked, zone_nodes), False
-    if declared is not None:
+    if declared is not None or zones.new_nodes:
         return marked, False
     return zone_nodes if has_zone_layer else marked, True
 

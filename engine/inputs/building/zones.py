@@ -21,7 +21,7 @@ from .connectivity import main_part
 from .directions import read_yes_no
 from .links import Links
 
-CONNECTORS = "connectors"
+CONNECTORS, CENTROIDS = "connectors", "centroids"
 _MOTORWAY_KM_PER_HOUR = 95
 _LONG_CONNECTOR_KM, _IMPOSSIBLE_CONNECTOR_KM = 5, 100
 _AT_NODE_METRES = 100
@@ -51,7 +51,7 @@ def nodes_as_zones(links: Links, demand_labels: list[Label]) -> Zones:
             "The roads have no node ids, so the demand's zones cannot be found on them. "
             "Choose a layer of zone points or polygons."
         )
-    node = _find_nodes(as_column(demand_labels), links)
+    node = find_nodes(as_column(demand_labels), links)
     node = np.unique(node[node >= 0])
     xy = links.node_xy[node]
     shapes = Shapes.points(xy, links.crs) if links.lines else None
@@ -106,12 +106,15 @@ def zones_from_table(
     zones = replace(zones, choices={"zone_field": label_field, "zone_node": joined_by})
     if joined_by == CONNECTORS:
         return _with_connectors(zones, links, options, report)
-    if not links.has_node_ids:
+    if joined_by != CENTROIDS and not links.has_node_ids:
         raise InputError(
             f"The roads have no node ids for {table.name} to refer to. "
             "Use zone points or polygons, joined by connectors."
         )
-    node = _find_nodes(table.require(joined_by, "the zones' nodes")[first], links)
+    if joined_by == CENTROIDS:
+        node = _centroids_at(zones, links)
+    else:
+        node = find_nodes(table.require(joined_by, "the zones' nodes")[first], links)
     if (node < 0).any():
         lost = np.flatnonzero(node < 0)
         message = (
@@ -149,7 +152,7 @@ def _guess_label_field(table: Table, demand_labels: list[Label]) -> str:
     return next(name for name, found, needed in zip(names, matches, enough) if found >= needed)
 
 
-def _find_nodes(column: np.ndarray, links: Links) -> np.ndarray:
+def find_nodes(column: np.ndarray, links: Links) -> np.ndarray:
     ids, (code,) = encode(column)
     is_linked = np.zeros(len(links.nodes) + 1, bool)
     is_linked[links.tail] = is_linked[links.head] = True
@@ -164,18 +167,30 @@ def _guess_join(
     names = [*find_fields(table, "nodeid node centroid centroidid"), label_field]
     if zones.shapes is None or not links.lines:
         return names[0]
-    if not links.has_node_ids:
-        return CONNECTORS
-    centre, zone_of_vertex = in_metres(zones.xy, links.crs), owners(zones.shapes.vertices_of_row)
-    radius = np.zeros(len(centre))
-    spoke = np.linalg.norm(in_metres(zones.shapes.xy, links.crs) - centre[zone_of_vertex], axis=1)
-    np.maximum.at(radius, zone_of_vertex, spoke)
-    for name in names:
-        node = _find_nodes(table.columns[name][first], links)
-        distance = np.linalg.norm(in_metres(links.node_xy[node], links.crs) - centre, axis=1)
-        if np.mean((node >= 0) & (distance <= radius + _AT_NODE_METRES)) >= 0.8:
+    for name in names if links.has_node_ids else ():
+        if np.mean(_lies_at(zones, find_nodes(table.columns[name][first], links), links)) >= 0.8:
             return name
-    return CONNECTORS
+    return CENTROIDS if np.mean(_centroids_at(zones, links) >= 0) >= 0.8 else CONNECTORS
+
+
+def _lies_at(zones: Zones, node: np.ndarray, links: Links) -> np.ndarray:
+    centre, radius = in_metres(zones.xy, links.crs), np.zeros(len(node))
+    if zones.shapes is not None:
+        zone = owners(zones.shapes.vertices_of_row)
+        spoke = np.linalg.norm(in_metres(zones.shapes.xy, links.crs) - centre[zone], axis=1)
+        np.maximum.at(radius, zone, spoke)
+    distance = np.linalg.norm(in_metres(links.node_xy[node], links.crs) - centre, axis=1)
+    return (node >= 0) & (distance <= radius + _AT_NODE_METRES)
+
+
+def _centroids_at(zones: Zones, links: Links) -> np.ndarray:
+    """Return the loose end of the file's connectors that lies at each zone, or -1."""
+    ends = np.flatnonzero(links.is_off_the_roads & np.isfinite(links.node_xy[:, 0]))
+    node, placed = np.full(len(zones.labels), -1), np.isfinite(zones.xy[:, 0])
+    if ends.size:
+        tree = cKDTree(in_metres(links.node_xy[ends], links.crs))
+        node[placed] = ends[tree.query(in_metres(zones.xy[placed], links.crs))[1]]
+    return np.where(_lies_at(zones, node, links), node, -1)
 
 
 def _connectable_nodes(links: Links, options: Options, report: Report) -> np.ndarray:
@@ -195,6 +210,8 @@ def _connectable_nodes(links: Links, options: Options, report: Report) -> np.nda
     centroids = match(links.declared_centroids or [], links.nodes)
     is_allowed[centroids[centroids >= 0]] = False
     is_allowed[links.tail[barred]] = is_allowed[links.head[barred]] = False
+    is_through = ~links.reader.marked(options.no_through, "No through traffic is given as")
+    is_allowed &= np.bincount(links.tail, is_through, len(is_allowed)) > 0
     if not is_allowed.any():
         raise InputError(
             "No node of the main network may take a connector: all lie on motorways. "
@@ -238,9 +255,6 @@ def _with_connectors(zones: Zones, links: Links, options: Options, report: Repor
         report.add(WARNING, "zone cut off", message, zones.places(far))
     node = np.full(len(zones.labels), -1)
     node[placed] = len(links.nodes) + np.arange(len(placed))
-    taken, prefix = set(links.nodes), "zone "
-    while any(f"{prefix}{label}" in taken for label in zones.labels):
-        prefix = "_" + prefix
     report.add(
         NOTE,
         "connectors",
@@ -249,11 +263,18 @@ def _with_connectors(zones: Zones, links: Links, options: Options, report: Repor
     return replace(
         zones,
         node=node,
-        new_nodes=[f"{prefix}{zones.labels[zone]}" for zone in placed],
+        new_nodes=new_node_ids(links, [zones.labels[zone] for zone in placed]),
         connector_zone=np.repeat(placed, count),
         connector_node=candidates[nearest.ravel()],
         connector_km=km.ravel(),
     )
+
+
+def new_node_ids(links: Links, zones: list[Label]) -> list[Label]:
+    taken, prefix = set(links.nodes), "zone "
+    while any(f"{prefix}{label}" in taken for label in zones):
+        prefix = "_" + prefix
+    return [f"{prefix}{label}" for label in zones]
 
 
 def centroids_by_numbering(links: Links, zone_nodes: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ from ..maps.styles import StyledTable
 from .geopackage import RUN_LAYERS, existing_tables, read_facts, require_free, write_geopackage
 from .safe_writing import require_writable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The columns of format 1. Not taken from the network's fields, which may grow without it.
 _LINK_NUMBERS = [
     "free_flow_time",

@@ -11,7 +11,7 @@ from ...indexing import starts
 from ...inputs.tables.geodesy import DEGREES, in_metres, transformed
 from ...inputs.tables.shapes import Shapes
 from ...study.run import Appraisal
-from ..maps.base_maps import flow_unit, is_road
+from ..maps.base_maps import flow_unit
 from ..maps.change_maps import change_size
 from ..maps.styles import FAINT, MARK, diverging
 
@@ -78,7 +78,7 @@ def change_map_svg(appraisal: Appraisal) -> str:
     if shapes is None or not len(shapes.xy):
         return ""
     size, unit, count = change_size(appraisal), flow_unit(model), shapes.vertices_of_row
-    xy, drawn = _east_and_north(shapes), is_road(model) & (count > 1)
+    xy, drawn = _east_and_north(shapes), model.is_road & (count > 1)
     notable = np.abs(change) > 0.05 * size
     notable[appraisal.changed_links] = True
     focus = xy[np.repeat(notable & drawn, count)] if (notable & drawn).any() else xy

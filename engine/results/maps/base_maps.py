@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...inputs.checked_model import CONNECTOR, Model
+from ...inputs.checked_model import Model
 from ...inputs.findings import ERROR, WARNING
 from ...inputs.tables.shapes import POLYGON
 from ...inputs.tables.table import Table
@@ -15,10 +15,6 @@ from ...study.link_tables import flow_table, link_table
 from ...study.run import Run
 from . import qml
 from .styles import Bands, StyledTable, largest, per_millimetre, rising
-
-
-def is_road(model: Model) -> np.ndarray:
-    return np.asarray(model.links.columns["direction"] != CONNECTOR)
 
 
 def flow_unit(model: Model) -> str:
@@ -30,7 +26,7 @@ def flow_unit(model: Model) -> str:
 
 
 def band_scale(run: Run) -> float:
-    return per_millimetre(largest(run.base.flow[is_road(run.model)]))
+    return per_millimetre(largest(run.base.flow[run.model.is_road]))
 
 
 def zone_of_rows(model: Model) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +89,7 @@ def zone_map(model: Model) -> StyledTable:
 def connector_map(model: Model) -> StyledTable:
     table = link_table("connectors", model, {"length_km": model.network.length})
     style = qml.document([qml.Rule("Connector", "", [qml.line("#8c8c8c", 0.2, line_style="dash")])])
-    return StyledTable(table.take(np.flatnonzero(~is_road(model))), "Connectors", style)
+    return StyledTable(table.take(np.flatnonzero(~model.is_road)), "Connectors", style)
 
 
 def problem_map(problems: Table) -> StyledTable:

@@ -15,7 +15,6 @@ from ..wording import money_unit
 from .base_maps import (
     band_scale,
     flow_unit,
-    is_road,
     pair_table,
     row_classes,
     row_trips,
@@ -44,7 +43,7 @@ def change_size(appraisal: Appraisal) -> float:
     """Return the largest flow change. Below the solver's noise, nothing is worth drawing."""
     run = appraisal.run
     return max(
-        largest(appraisal.change.flow_change[is_road(run.model)]), 1e-6 * largest(run.base.flow)
+        largest(appraisal.change.flow_change[run.model.is_road]), 1e-6 * largest(run.base.flow)
     )
 
 
@@ -124,7 +123,7 @@ def scenario_maps(appraisal: Appraisal) -> list[StyledTable]:
 
 def most_affected(run: Run, change: np.ndarray, count: int) -> np.ndarray:
     """Return the links with the largest changes, but one rise and one fall for each road."""
-    size, names = np.abs(change) * is_road(run.model), run.model.links.columns["name"]
+    size, names = np.abs(change) * run.model.is_road, run.model.links.columns["name"]
     noise = 1e-6 * largest(run.base.flow)
     chosen: dict[tuple[str, bool], int] = {}
     for link in np.argsort(-size, kind="stable")[: 50 * count].tolist():

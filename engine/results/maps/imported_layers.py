@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...inputs.building.checking import checked_links
+from ...inputs.building.file_zones import zones_of_the_file
 from ...inputs.building.guessing import guess_road_options
-from ...inputs.building.links import Links, build_links
-from ...inputs.building.plausibility import check_units
+from ...inputs.building.links import Links
 from ...inputs.building.zones import centroids_by_numbering
 from ...inputs.findings import ERROR, Report
 from ...inputs.formats.sources import find_demand_beside, read_demand, read_roads
@@ -52,10 +53,9 @@ def imported_layers(
     report.add_notes(table.notes)
     if not len(table):
         raise InputError(f"{table.name} has no roads.")
-    links = build_links(table, guess_road_options(table, options), report)
+    links = checked_links(table, options, guess_road_options(table, options, report), report)
     if not links.is_complete:
         raise InputError("\n".join(report.messages(ERROR)))
-    check_units(links, report)
     report.summary = f"{len(links.tail):,} links"
     nodes, described = label_column(links.nodes), links.description()
     columns = {
@@ -65,6 +65,12 @@ def imported_layers(
         **{field: links.values[name] for name, field in _FIELDS.items()},
     }
     columns["time_min"] = np.where(links.is_open, columns["time_min"], np.nan)
+    reader = links.reader
+    for name, marked in (
+        ("is_connector", reader.is_connector),
+        ("no_through", reader.marked(reader.options.no_through, "No through traffic is given as")),
+    ):
+        columns.update({name: marked} if marked.any() else {})
     style = qml.document([qml.Rule("Road", "", [qml.line("#777777", 0.25)])])
     outputs = [StyledTable(Table.of("roads", columns, links.lines), "Roads", style)]
     demand = find_demand_beside(Path(source)) if links.has_node_ids else None
@@ -79,7 +85,13 @@ def _zones_and_demand(
     report.add_notes(matrix.notes)
     report.add_notes(matrix.warnings, "warning")
     report.summary += f", {matrix.total * options.scale:,.0f} trips"
-    labels, nodes = label_column(matrix.labels), match(matrix.labels, links.nodes)
+    labels, tied = label_column(matrix.labels), zones_of_the_file(links, matrix.labels, report)
+    nodes = tied.node
+    if tied.new_nodes:
+        raise InputError(
+            "Zones with several nodes and no centroid cannot be imported as points. "
+            "Assign the files as they are."
+        )
     trips = {
         "origin": labels[matrix.origin],
         "destination": labels[matrix.destination],
@@ -93,6 +105,10 @@ def _zones_and_demand(
     )
     zone = np.setdiff1d(np.union1d(nodes, blocked), [-1]).astype(int)
     columns = {"zone": label_column(links.nodes)[zone], "is_centroid": np.isin(zone, blocked)}
+    if tied.labels != [links.nodes[node] for node in nodes]:  # the zones have labels of their own
+        label_of = dict(zip(nodes.tolist(), tied.labels))
+        own = [label_of.get(node, f"node {links.nodes[node]}") for node in zone.tolist()]
+        columns.update(zone=label_column(own), node=columns["zone"])
     points = Shapes.points(links.node_xy[zone], links.crs) if links.lines else None
     style = qml.document([qml.Rule("Zone", "", [qml.dot("#ffffff", 1.6)])])
     return [

@@ -16,7 +16,7 @@ from ...monitor import UNWATCHED, Monitor
 from ...study.link_tables import class_columns, link_table, marks, ratio
 from ...study.run import Appraisal, Run
 from ..wording import money_unit
-from .base_maps import band_scale, flow_unit, is_road, pair_table
+from .base_maps import band_scale, flow_unit, pair_table
 from .change_maps import signed_bands
 from .styles import (
     LOSS_TO_GAIN,
@@ -40,7 +40,7 @@ def _signed_map(
     run: Run, name: str, title: str, values: dict[str, np.ndarray], unit: str, marked: str
 ) -> StyledTable:
     field = next(iter(values))
-    size = largest(values[field][is_road(run.model)])
+    size = largest(values[field][run.model.is_road])
     return StyledTable(
         link_table(name, run.model, values), title, signed_bands(run, field, size, unit, marked)
     )
@@ -53,7 +53,7 @@ def influence_map(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) -> 
     is_felt = (np.abs(effect) > 1e-6 * largest(effect)) & (marked == 0)
     role = np.array([None, "complement", "substitute"])[is_felt * (1 + (effect > 0))]
     values = {"flow_per_minute": effect, "role": role, "marked": marked}
-    size = largest(effect[is_road(run.model)])
+    size = largest(effect[run.model.is_road])
     shades = [
         shade._replace(label=f"{'Substitute' if shade.low > 0 else 'Complement'}: {shade.label}")
         for shade in diverging(size, "vehicles/min")
@@ -81,7 +81,7 @@ def critical_map(run: Run, rank_by: str = "capacity", monitor: Monitor = UNWATCH
         values[name] = (
             factor * run.base.welfare_gradient(parameter, measure, cancel=monitor.cancel) + 0.0
         )
-    field, road = RANKINGS[rank_by], is_road(run.model)
+    field, road = RANKINGS[rank_by], run.model.is_road
     order = np.lexsort((-values[field], ~road))
     values = {"rank": np.argsort(order) + 1, "flow": run.base.flow, **values}
     unit = money_unit(run.model) if rank_by == "toll" else "hours"
@@ -111,7 +111,7 @@ def uncertainty_map(run: Run, result: Uncertainty) -> StyledTable:
         "high_95": high,
         "sampling_error": result.sampling_error,
     }
-    size, model = largest(result.std[is_road(run.model)]), run.model
+    size, model = largest(result.std[run.model.is_road]), run.model
     per_mm = per_millimetre(size)
     shades = rising((0.02, 0.05, 0.1, 0.25), "% of the flow", 100)
     style = Bands(

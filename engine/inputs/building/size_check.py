@@ -1,4 +1,4 @@
-"""Warnings about input that is valid but probably in the wrong units, or too large to solve."""
+"""Whether the trips fit the roads, and the solve fits in memory."""
 
 from __future__ import annotations
 
@@ -9,82 +9,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formatting import figure
 from ...monitor import Monitor
 from ...solver.backend import expected_backend
 from ...solver.pairs import Pairs
 from ...solver.problem import Problem
 from ...solver.routes import Effort
-from ..findings import NOTE, WARNING, Report
-from ..options import GEOMETRY, NONE
-from ..tables.numbers import KM, MINUTES
-from .links import Links
+from ..findings import ERROR, NOTE, WARNING, Report
 
-_PLAUSIBLE_KM_PER_HOUR = (8, 140)
+NO_ROAD_IS_USED = (
+    "No road carries any traffic: every trip goes from connector to connector. Check the CRS of "
+    "the roads and the zones, or use fewer connectors a zone."
+)
 _SAMPLED_PAIRS = 24
 # Working space in bytes, and the multiple of the routes' size that the base, one scenario and
 # their factors take. Both were fitted to the benchmark's cases.
 _MEMORY_NEEDS = {"compiled": (400e6, 4), "portable": (800e6, 9)}
 
 
-def median_speed(links: Links) -> float:
-    length, time = links.values["length"], links.values.get("free_flow_time", 0.0)
-    moving = (length > 0) & (time > 0) & links.is_open
-    return (
-        float(np.median(60 * length[moving] / np.asarray(time)[moving])) if moving.any() else np.nan
-    )
-
-
-def check_units(links: Links, report: Report) -> None:
-    options, (slowest, fastest) = links.reader.options, _PLAUSIBLE_KM_PER_HOUR
-    both = (links.values["length"] > 0) & (links.measured_km > 0)
-    if options.length != GEOMETRY and links.crs and both.any():
-        ratio = np.median(links.values["length"][both] / links.measured_km[both])
-        if not 0.77 < ratio < 1.3:
-            fitting = [
-                u for u, km in KM.items() if 0.77 < ratio * km / KM[options.length_unit] < 1.3
-            ]
-            remedy = (
-                f"It agrees in {fitting[0]}: set that unit."
-                if fitting
-                else "Check its unit, and the CRS."
-            )
-            message = (
-                f"Read in {options.length_unit}, the length “{options.length}” is typically "
-                f"{figure(ratio)} times that of the geometry. {remedy}"
-            )
-            report.add(WARNING, "units", message)
-    toll = links.values.get("toll", np.zeros(1))
-    if toll.any():
-        minutes = figure(60 * toll.max() / options.value_of_time)
-        message = (
-            f"The highest toll is {figure(toll.max())}, which weighs as much as {minutes} minutes "
-            "at this value of time."
-        )
-        report.add(NOTE, "units", message)
-    speed = median_speed(links)
-    if speed < slowest or speed > fastest:
-        remedy = "Check the units of length, time and speed."
-        if options.time != NONE:
-            per_minute = speed * MINUTES[options.time_unit]
-            fitting = [unit for unit, minutes in MINUTES.items() if 15 < per_minute / minutes < 110]
-            remedy += (
-                f" With times in {fitting[0]} it would be {per_minute / MINUTES[fitting[0]]:.0f} "
-                "km/h."
-                if fitting
-                else ""
-            )
-        report.add(
-            WARNING, "units", f"The median free-flow speed is {figure(speed)} km/h. {remedy}"
-        )
-
-
-def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
+def check_size(problem: Problem, is_road: np.ndarray, report: Report, monitor: Monitor) -> None:
     """Route a sample of pairs, to see if the trips fit the roads and the solve fits in memory."""
     network, empty = problem.network, np.zeros(problem.network.link_count)
     knee = problem.congestion.knee_flow()
     limited = np.isfinite(knee) & ~network.closed
     demanded_km = route_bytes = 0.0
+    may_use_roads = not any(len(part.loader.pairs.key) for part in problem.classes)
     for part in problem.classes:
         pairs = part.loader.pairs
         if not len(pairs.key):
@@ -100,11 +48,14 @@ def check_size(problem: Problem, report: Report, monitor: Monitor) -> None:
         loading = replace(part.loader, pairs=sample).load(
             cost, None, Effort(1e-2, (0.2, 0.5, 1.0), False), monitor
         )
+        may_use_roads |= bool(loading.flow[is_road].any()) or len(picked) < len(pairs.key)
         expansion = part.car_equivalents * pairs.trips.sum() / sample.trips.sum()
         demanded_km += expansion * (loading.flow * network.length)[limited].sum()
         sample_bytes = sum(column.nbytes for routes in loading.routes for column in routes)
         route_bytes += sample_bytes * len(pairs.key) / len(picked)
 
+    if not may_use_roads and not report.has_errors:
+        report.add(ERROR, "nothing to assign", NO_ROAD_IS_USED)
     offered_km = (knee[limited] * network.length[limited]).sum()
     if demanded_km > offered_km > 0:
         message = (

@@ -10,7 +10,7 @@ from ..engine.errors import InputError, NotConvergedError, NotConvergedWarning
 from ..engine.operations import all_operations
 from ..engine.operations.caller import Caller
 from .commands import define, execute
-from .console import Console
+from .console import Console, survive_any_code_page
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 3, 130
 
@@ -39,6 +39,7 @@ def _as_flag(name: str, value: object) -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    survive_any_code_page()
     chosen = build_parser().parse_args(arguments)
     console = Console(chosen.quiet)
     warnings.simplefilter("ignore", NotConvergedWarning)  # each command says so itself

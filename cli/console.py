@@ -2,14 +2,38 @@
 
 from __future__ import annotations
 
+import codecs
+import io
 import re
 import shutil
 import sys
-from typing import TextIO
+import unicodedata
+from typing import TextIO, cast
 
 from ..engine.monitor import Monitor
 
 _BAR_WIDTH = 24
+
+
+_PLAIN = {"−": "-", "–": "-", "“": '"', "”": '"', "→": "->", "±": "+/-", "×": "x", "’": "'"}
+
+
+def _plainly(error: UnicodeError) -> tuple[str, int]:
+    fault = cast(UnicodeEncodeError, error)
+    letter = fault.object[fault.start]
+    plain = (
+        _PLAIN.get(letter)
+        or unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    )
+    return plain or "?", fault.start + 1
+
+
+def survive_any_code_page() -> None:
+    """A minus sign must not become a question mark, nor stop the help."""
+    codecs.register_error("purc_plainly", _plainly)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="purc_plainly")
 
 
 class Console:
@@ -35,8 +59,7 @@ class Console:
         text = re.sub(
             r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text
         )  # a label must not drive the terminal
-        encoding = stream.encoding or "utf-8"
-        print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+        print(text, file=stream, flush=True)
 
     def _show_progress(self, fraction: float, text: str) -> None:
         if self._quiet:

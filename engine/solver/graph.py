@@ -95,7 +95,7 @@ def build_graph(network: Network, is_terminal: np.ndarray) -> Graph:
     keep[tail] = keep[head] = True
     order = csgraph.reverse_cuthill_mckee(_adjacency(tail, head, len(keep)))
     order = order[keep[order]]
-    number = np.full(len(keep), -1)
+    number = np.full(len(keep), -1, np.int64)  # two of them are multiplied into a pair's key
     number[order] = np.arange(len(order))
     by_tail = np.argsort(number[tail], kind="stable")
     return Graph(

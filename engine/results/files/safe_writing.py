@@ -6,11 +6,20 @@ import os
 import sqlite3
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ...errors import InputError
 from ...inputs.formats.sources import split_source
+
+
+class FileInUseError(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"{path} is open in another program, and cannot be replaced. "
+            "Close it there, or choose another file."
+        )
+        self.path = path
 
 
 def require_writable(
@@ -23,10 +32,6 @@ def require_writable(
         )
     if target.is_dir() or not target.parent.is_dir():
         raise InputError(f"{target} cannot be written. Choose a file in a folder that exists.")
-    if not os.access(target.parent, os.W_OK) or (
-        target.exists() and not os.access(target, os.W_OK)
-    ):
-        raise InputError(f"{target} is read-only. Choose another file or folder.")
     for source in inputs:
         if not isinstance(source, (str, os.PathLike)) or not str(source) or not target.exists():
             continue
@@ -41,13 +46,51 @@ def require_writable(
                 f"{target.name} is one of the inputs, and is never overwritten. "
                 "Choose another file."
             )
+    _try_writing(target)
+
+
+def _try_writing(target: Path) -> None:
+    """Windows calls every folder writable, and tells of a file in use only when it is replaced."""
+    probe = _scratch_beside(target)
+    try:
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(
+            f"The folder of {target} is read-only ({error.strerror}). Choose another folder."
+        ) from None
+    if not target.exists():
+        return
+    if not os.access(target, os.W_OK):
+        raise InputError(f"{target} is read-only. Choose another file.")
+    try:
+        if target.suffix.lower() == ".gpkg":  # it is changed in place, even while it is open
+            _try_locking(target)
+        else:
+            target.rename(target)
+    except (OSError, sqlite3.OperationalError):
+        raise FileInUseError(target) from None
+
+
+def _try_locking(target: Path) -> None:
+    with closing(sqlite3.connect(target, timeout=2, isolation_level=None)) as database:
+        try:
+            database.executescript("BEGIN IMMEDIATE; ROLLBACK")
+        except sqlite3.OperationalError:
+            raise
+        except sqlite3.DatabaseError:  # no GeoPackage, which its writer explains
+            return
+
+
+def _scratch_beside(target: Path) -> Path:
+    return target.with_name(f".{uuid.uuid4().hex[:8]}.part{target.suffix}")
 
 
 @contextmanager
 def beside(target: Path) -> Iterator[Path]:
     """Yield a scratch file next to the target, and remove whatever is left of it afterwards."""
     require_writable(target)
-    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}.part{target.suffix}")
+    scratch = _scratch_beside(target)
     try:
         yield scratch
     except (OSError, sqlite3.Error) as error:

@@ -13,6 +13,7 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsFields,
     QgsGeometry,
+    QgsProject,
     QgsProviderRegistry,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
@@ -26,6 +27,7 @@ from ...engine.inputs.limits import require_row_count
 from ...engine.inputs.tables.shapes import Shapes
 from ...engine.inputs.tables.table import Table, as_column
 from ...engine.monitor import Monitor
+from ...engine.results.files.safe_writing import FileInUseError
 from ..common import tr
 
 Reader = Callable[[Monitor], Optional[Source]]
@@ -106,3 +108,17 @@ def _plain(value: Any) -> str | None:
 def _crs_text(crs: QgsCoordinateReferenceSystem) -> str:
     text = crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED) if crs.isValid() else ""
     return str(text)
+
+
+def explained(error: Exception, project: QgsProject | None) -> str:
+    """Return an error's message. If QGIS itself holds the file, name its layer."""
+    if isinstance(error, FileInUseError) and project is not None:
+        for layer in project.mapLayers().values():
+            file = file_of(layer).partition(LAYER_MARK)[0]
+            if file and Path(file).resolve() == error.path.resolve():
+                text = tr(
+                    "QGIS holds {} open, as the layer “{}”. "
+                    "Remove that layer or save its edits, or choose another file."
+                )
+                return text.format(error.path.name, layer.name())
+    return str(error)

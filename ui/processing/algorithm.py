@@ -16,6 +16,7 @@ from ...engine.operations.caller import Caller
 from ...engine.operations.declaration import GROUPS, Operation
 from ...engine.operations.performing import perform
 from ..common import icon, machine_settings, tr
+from ..layers.reading import explained
 from .destinations import Destinations, add_output
 from .parameters import definitions, value_of
 
@@ -54,7 +55,7 @@ class Algorithm(QgsProcessingAlgorithm):
             add_output(self, output)
 
     def prepareAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> bool:
-        with _as_processing_errors():  # only the main thread may touch the layers
+        with _as_processing_errors(context):  # only the main thread may touch the layers
             self._values = {
                 parameter.name: value_of(parameter, self, parameters, context)
                 for parameter in self._operation.shown_parameters
@@ -70,7 +71,7 @@ class Algorithm(QgsProcessingAlgorithm):
             lambda name, value: f"{name.upper()}={value}",
             **machine_settings(),
         )
-        with _as_processing_errors():
+        with _as_processing_errors(context):
             destinations = Destinations(self._operation, self, parameters, context)
             answer = perform(self._operation, self._values, destinations.targets, caller)
             if answer.failure:
@@ -79,10 +80,10 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 @contextmanager
-def _as_processing_errors() -> Iterator[None]:
+def _as_processing_errors(context: Any) -> Iterator[None]:
     try:
         yield
     except (InputError, NotConvergedError) as error:
-        raise QgsProcessingException(str(error)) from None
+        raise QgsProcessingException(explained(error, context.project())) from None
     except Cancelled:
         raise QgsProcessingException(tr("Cancelled.")) from None

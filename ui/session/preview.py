@@ -14,6 +14,7 @@ from ...engine.inputs.tables.labels import encode
 from ...engine.inputs.tables.table import Table
 from ...engine.monitor import Monitor
 
+_NO_FIELDS = ("car_mode", "toll_scale")
 _MOST_ROAD_TYPES = 200
 
 
@@ -32,7 +33,7 @@ def preview(
     with suppress(InputError):
         roads = read_roads(roads, options, monitor)
         for control in CONTROLS:
-            if control.group == "roads" and control.is_open:
+            if control.group == "roads" and control.is_open and control.name not in _NO_FIELDS:
                 found = find_quantity(roads, control.name) if control.name in QUANTITIES else []
                 fields[control.name] = [
                     *(",".join(pair) for pair in found if len(pair) == 2),

@@ -14,7 +14,7 @@ from ...engine.model.scenario import Scenario
 from ..common import tr
 from .inputs import Inputs
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 _ENTRY = "purc_traffic", "state"
 
 

@@ -26,6 +26,7 @@ from ...engine.study.run import solve_model
 from ..common import TITLE, Machine, machine_settings, tr
 from ..layers.attachments import refill_live_layers, store_live_layers
 from ..layers.band_scale import suggest_band_scale, update_legends
+from ..layers.reading import explained
 from ..layers.run_group import RunGroup, bring_into_view
 from .examples import add_example
 from .folders import spare_path
@@ -121,7 +122,7 @@ class Workspace(QObject):
                 require_savable(Path(inputs.result_path), inputs.files(self.project))
             checker = inputs.checker(self.project)
         except InputError as error:
-            self.jobs.failed.emit(SOLVE, str(error))
+            self.jobs.failed.emit(SOLVE, explained(error, self.project))
             return
         end = 0.1 if then_solve else 1.0
         then = partial(self._after_check, inputs, then_solve)

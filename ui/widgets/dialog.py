@@ -53,7 +53,7 @@ class AssignDialog(QDialog):
             "roads": SourcePicker(
                 tr("Roads"),
                 kinds.LineLayer | kinds.NoGeometry,
-                tr("TNTP, GMNS or OSM") + " (*_net.tntp link.csv *.osm *.pbf *.osm.gz)",
+                tr("Networks") + " (*.csv *.gz *.tntp *.osm *.pbf *.net *.att *.211 *.in *.sqlite)",
                 "",
             ),
             "zones": SourcePicker(
@@ -65,7 +65,8 @@ class AssignDialog(QDialog):
             "demand": SourcePicker(
                 tr("Demand"),
                 kinds.VectorLayer,
-                tr("Matrices") + " (*.csv *.txt *.xlsx *.ods *.omx *.mtx *.fma *.tntp)",
+                tr("Matrices")
+                + " (*.csv *.txt *.xlsx *.ods *.omx *.mtx *.fma *.tntp *.311 *.gz *.zip)",
                 "",
                 with_selection=False,
             ),
@@ -100,8 +101,10 @@ class AssignDialog(QDialog):
             tr("&Roads"),
             self.pickers["roads"],
             rows(
+                "dialect",
                 "from_node to_node",
                 "direction",
+                "modes car_mode",
                 "length length_unit",
                 "time time_unit",
                 "speed speed_unit",
@@ -138,7 +141,7 @@ class AssignDialog(QDialog):
             _more(column(rest("model"), self._solver.rows())),
         )
         self.editors.widgets["currency"].setPlaceholderText(tr("currency"))
-        pages = row(column(roads, model, None), column(zones, demand, None))
+        pages = row(column(roads, None), column(zones, demand, model, None))
         pages.setStretch(0, 5)
         pages.setStretch(1, 4)
 

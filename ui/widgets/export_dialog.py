@@ -13,6 +13,7 @@ from ...engine.errors import InputError
 from ...engine.monitor import Monitor
 from ...engine.results.files.safe_writing import require_writable
 from ..common import tr
+from ..layers.reading import explained
 from ..session.workspace import EXPORT, Workspace
 
 
@@ -44,7 +45,7 @@ def export(
                 path, [record.path, *record.inputs.files(workspace.project)], (ending,)
             )
         except InputError as error:
-            workspace.tell(str(error), Qgis.MessageLevel.Critical)
+            workspace.tell(explained(error, workspace.project), Qgis.MessageLevel.Critical)
             return
         done = tr("Wrote {}").format(path)
         workspace.jobs.start(

@@ -11,9 +11,12 @@ from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QW
 
 from ...engine.errors import InputError
 from ...engine.inputs import Options
+from ...engine.inputs.dialects import DIALECT_OF_NAME
 from ...engine.inputs.options import CONTROLS, Control
 from ..common import tr
 from .small_widgets import combo, form, row
+
+_TYPED = ("currency", "encoding", "only_rows")
 
 
 def _words() -> dict[str, str]:
@@ -26,6 +29,8 @@ def _words() -> dict[str, str]:
         "connectors": tr("generated connectors"),
         "link": tr("per link"),
         "lane": tr("per lane"),
+        "centroids": tr("the roads' own connectors"),
+        **{name: tr(dialect.title) for name, dialect in DIALECT_OF_NAME.items()},
     }
 
 
@@ -95,7 +100,7 @@ class OptionEditors(QObject):
         if isinstance(control.default, bool):
             widget = QCheckBox(tr(control.label))
             widget.toggled.connect(self.changed)
-        elif isinstance(control.default, str) and control.name not in ("currency", "encoding"):
+        elif isinstance(control.default, str) and control.name not in _TYPED:
             widget = _Choice(control)
             widget.currentTextChanged.connect(self.changed)
         else:

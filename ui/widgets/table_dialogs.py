@@ -123,10 +123,12 @@ def road_types_dialog(
         "alpha": tr("Alpha"),
         "beta": tr("Beta"),
         "connectors": tr("Connectors"),
+        "cars": tr("Cars"),
         "copenhagen": tr("Copenhagen estimate"),
     }
     choices: dict[str, dict[Any, str]] = {
         "connectors": {True: tr("allowed"), False: tr("never")},
+        "cars": {True: tr("allowed"), False: tr("never")},
         "copenhagen": {"": "", **{name: tr(name) for name in COPENHAGEN_PACE}},
     }
     intro = tr("These values are used where you choose “by road type”, and where a field is empty.")
@@ -151,6 +153,7 @@ def classes_dialog(parent: QWidget, rows: Sequence[ClassOptions]) -> RowsDialog:
         "toll_factor": tr("Toll\nfactor"),
         "toll": tr("Own toll\nfield"),
         "banned": tr("Banned: field\nor road types"),
+        "mode": tr("Mode"),
     }
     choices = {"perturbation": {"": "", **{name: tr(name) for name in PERTURBATIONS}}}
     intro = tr(

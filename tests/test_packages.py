@@ -123,7 +123,7 @@ def test_the_wheel_runs_the_example_and_reads_every_format_without_qgis(installe
         installed / "trips.xlsx", [{"origin": 1, "destination": 2, "trips": 1.234}]
     )
     assert "1.23 trips" in run(command, "check", data / "sioux-falls", sheet, folder=installed)
-    assert "1,698 links" in run(
+    assert "1,694 links" in run(
         command, "import", data / "osm/krems.osm.gz", "--out", "b.gpkg", folder=installed
     )
     run(

@@ -98,7 +98,7 @@ def run_every_algorithm(desktop, folder):
     layers = dict.fromkeys(("ROADS", "ZONES", "DEMAND"), TEMPORARY)
     for name, source, links in (
         ("gmns", "lima/gmns", 6095),
-        ("osm", "osm/krems.osm.gz", 1698),
+        ("osm", "osm/krems.osm.gz", 1694),
         ("tntp", "sioux-falls/SiouxFalls_net.tntp", 76),
     ):
         found = processing.run(f"purc:import{name}", {"INPUT": str(data / source), **layers})

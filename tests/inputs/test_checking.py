@@ -102,7 +102,7 @@ def test_doubtful_units_are_warned_of(changes, trips, message):
 
 def test_the_memory_that_is_needed_depends_on_the_solver(monkeypatch, backend):
     monkeypatch.setattr(
-        "purc_traffic.engine.inputs.building.plausibility.physical_memory", lambda: 7e8
+        "purc_traffic.engine.inputs.building.size_check.physical_memory", lambda: 7e8
     )
     checked = check_inputs(ROADS, {"origin": [1], "destination": [4], "trips": [5]})
     warnings = " ".join(checked.report.messages("warning"))
@@ -113,7 +113,7 @@ def test_a_run_that_will_not_fit_and_too_many_links(monkeypatch):
     demand = {"origin": [1], "destination": [4], "trips": [5]}
     assert "memory" not in kinds(check_inputs(ROADS, demand), "warning")
     monkeypatch.setattr(
-        "purc_traffic.engine.inputs.building.plausibility.physical_memory", lambda: 1e8
+        "purc_traffic.engine.inputs.building.size_check.physical_memory", lambda: 1e8
     )
     assert "memory" in kinds(check_inputs(ROADS, demand), "warning")
     monkeypatch.setattr("purc_traffic.engine.inputs.limits.MOST_LINKS", 4)

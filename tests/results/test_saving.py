@@ -144,8 +144,8 @@ def test_a_failed_save_leaves_the_earlier_result_whole(city, city_run, tmp_path,
     ("statement", "message"),
     [
         (
-            "UPDATE purc_run SET value = '2' WHERE key = 'format_version'",
-            "newer PURC Traffic, in format 2",
+            "UPDATE purc_run SET value = '99' WHERE key = 'format_version'",
+            "newer PURC Traffic, in format 99",
         ),
         ("DELETE FROM purc_run WHERE key = 'settings'", "damaged"),
         ("DELETE FROM flows WHERE fid = 1", "damaged"),

@@ -13,14 +13,17 @@ from scipy.sparse.linalg import LinearOperator
 
 from .analysis import jacobians
 from .analysis.change import Change, compare
+from .analysis.counted_flows import CountedFlows
 from .analysis.operating_point import OperatingPoint
 from .analysis.prediction import Linear, Prediction
 from .analysis.select_link import SelectLink, select_link
 from .analysis.skims import Skims, skim
 from .analysis.uncertainty import Uncertainty, propagate
+from .analysis.validation import Standard, Validation
 from .errors import InputError, NotConvergedWarning
 from .model import columns
 from .model.columns import Label
+from .model.counts import Counts
 from .model.demand import Demand, TravelClass
 from .model.network import Network
 from .monitor import CancelCallback, Monitor, ProgressCallback
@@ -197,6 +200,16 @@ class Equilibrium:
             pairs = Demand(np.repeat(nodes, len(nodes)).copy(), np.tile(nodes, len(nodes)), 1.0)
         return skim(self._point, index, pairs, Monitor(progress, cancel))
 
+    def validate(
+        self, counts: Counts, standard: Standard | None = None, hours: float | None = None
+    ) -> Validation:
+        """Compare the flows with counts. ``hours`` is the modelled period, if not the network's."""
+        self._point.require_converged()
+        hours = columns.positive("hours", hours or self.network.period_hours)
+        return Validation(
+            counts, CountedFlows(self._point, counts).values, hours, standard or Standard()
+        )
+
     def _classes_for(self, demand: Trips) -> tuple[TravelClass, ...]:
         """A plain demand takes the place of the only class's."""
         if isinstance(demand, Demand) and len(self.classes) == 1:
@@ -294,3 +307,24 @@ def restore(
     if reason == newton.CONVERGED and not state.residual <= 2 * settings.tolerance + 1e-9:
         raise InputError("its flows are no equilibrium of its links and trips")
     return Equilibrium(state, certificate.verdict(state, reason), gap, history)
+
+
+def point_of(base: Equilibrium) -> OperatingPoint:
+    """Return the solved state, for the parts of the engine that build on an equilibrium."""
+    base._point.require_converged()
+    return base._point
+
+
+def solve_near(
+    base: Equilibrium,
+    network: Network,
+    demand: Trips,
+    monitor: Monitor,
+    spread: float | None = None,
+) -> Equilibrium:
+    """Solve from an earlier equilibrium, and raise an error if that does not converge."""
+    found = solve(
+        network, demand, spread=spread, start=base, progress=monitor.report, cancel=monitor.cancel
+    )
+    point_of(found)
+    return found

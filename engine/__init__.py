@@ -9,8 +9,13 @@ from .analysis.prediction import Prediction
 from .analysis.select_link import SelectLink
 from .analysis.skims import Skims
 from .analysis.uncertainty import Uncertainty
+from .analysis.validation import Standard, Validation
 from .equilibrium import Equilibrium, solve
 from .errors import Cancelled, InputError, NotConvergedError, NotConvergedWarning
+from .fitting.calibration import Calibration, calibrate
+from .fitting.gravity_model import gravity, grow_demand
+from .fitting.matrix_estimation import Estimation, estimate_demand
+from .model.counts import Counts
 from .model.demand import Demand, TravelClass
 from .model.network import Network
 from .model.scenario import DemandChange, LinkChange, Scenario
@@ -18,11 +23,14 @@ from .settings import Settings
 
 __all__ = [
     "Accuracy",
+    "Calibration",
     "Cancelled",
     "Change",
+    "Counts",
     "Demand",
     "DemandChange",
     "Equilibrium",
+    "Estimation",
     "InputError",
     "LinkChange",
     "Network",
@@ -33,7 +41,13 @@ __all__ = [
     "SelectLink",
     "Settings",
     "Skims",
+    "Standard",
     "TravelClass",
     "Uncertainty",
+    "Validation",
+    "calibrate",
+    "estimate_demand",
+    "gravity",
+    "grow_demand",
     "solve",
 ]

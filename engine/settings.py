@@ -32,3 +32,9 @@ class Settings:
             if not isinstance(value, Integral) or int(value) < 0:
                 raise InputError(f"{name} is {value!r}. Use a whole number, zero or more.")
             object.__setattr__(self, name, int(value))
+
+
+SPREADS_WITH_EVIDENCE = {
+    Settings.spread: "GPS traces in Copenhagen",
+    0.5: "counts in Roanoke, Virginia",
+}

@@ -15,6 +15,7 @@ ORDER = [
     "engine.solver",
     "engine.analysis",
     "engine.equilibrium",
+    "engine.fitting engine.design",
     "engine.inputs",
     "engine.study",
     "engine.results",

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Callable, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
@@ -178,6 +179,17 @@ class Loading:
             return routes.sum_by_arc(by_chain, graph.arc_count)
 
         return graph.copy_to_links(sum(self.each_batch(batch_flow), np.zeros(graph.arc_count)))
+
+    def share_matrix(self) -> sparse.csr_matrix:
+        """Return x, by pair and arc, for those who need many products with it."""
+        arcs = self.pairs.graph.arc_count
+
+        def of_batch(batch: Batch, routes: Routes, _: slice) -> sparse.csr_matrix:
+            ends = np.append(0, np.cumsum(routes.sum_by_pair(routes.arc_count), dtype=np.int64))
+            entries = np.repeat(routes.share, routes.arc_count), routes.arcs, ends
+            return sparse.csr_matrix(entries, shape=(len(batch.trips), arcs))
+
+        return sparse.vstack([sparse.csr_matrix((0, arcs)), *self.each_batch(of_batch)], "csr")
 
     def routes_of(self, pairs: np.ndarray) -> Routes:
         """Gather some pairs' routes from their batches. The pair -1 has no route."""

@@ -36,6 +36,7 @@ class ClassProblem:
     destination: np.ndarray
     has_route: np.ndarray  # by demand row; false within a zone
     pair_of_row: np.ndarray  # by demand row; -1 if it is not loaded
+    loaded_trips: np.ndarray  # by demand row
     loader: Loader
 
     @property
@@ -190,6 +191,7 @@ def _class_problem(
         destination=destination,
         has_route=has_route,
         pair_of_row=np.where(has_route, pairs.find(sink * graph.node_count + source), -1),
+        loaded_trips=trips,
         loader=Loader(
             pairs, graph.sum_to_arcs(scale), perturbation, backend, settings.threads or int(cores)
         ),

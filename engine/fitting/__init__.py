@@ -1,0 +1,1 @@
+"""Making the model match the road: to counts, and to trip ends."""

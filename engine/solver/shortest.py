@@ -1,0 +1,36 @@
+"""Least costs between nodes, with no spread."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..indexing import first_of_runs
+from ..monitor import Monitor
+from .graph import Graph
+
+_CELLS_AT_ONCE = 4_000_000
+
+
+def arc_matrix(graph: Graph, cost: np.ndarray) -> sparse.csr_matrix:
+    """Return the cheapest open arc between each two nodes. SciPy would add parallel ones up."""
+    arcs = np.flatnonzero(np.isfinite(cost))
+    arcs = arcs[np.lexsort((cost[arcs], graph.head[arcs], graph.tail[arcs]))]
+    arcs = arcs[first_of_runs(graph.tail[arcs] * graph.node_count + graph.head[arcs])]
+    entries = cost[arcs] + 1e-300, (graph.tail[arcs], graph.head[arcs])
+    return sparse.csr_matrix(entries, shape=(graph.node_count,) * 2)
+
+
+def least_costs(
+    graph: Graph, cost: np.ndarray, sources: np.ndarray, sinks: np.ndarray, monitor: Monitor
+) -> np.ndarray:
+    """Return a row for each source, with infinity where there is no route."""
+    matrix, step = arc_matrix(graph, cost), max(_CELLS_AT_ONCE // graph.node_count, 1)
+    result = np.empty((len(sources), len(sinks)))
+    for first in range(0, len(sources), step):
+        monitor.report(first / len(sources))
+        result[first : first + step] = dijkstra(matrix, indices=sources[first : first + step])[
+            :, sinks
+        ]
+    return result

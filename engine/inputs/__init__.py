@@ -5,6 +5,7 @@
 
 from .building.checking import Checked, check_inputs, read_model
 from .checked_model import Model
+from .count_table import CountOptions, read_counts
 from .formats.sources import read_demand, read_roads, read_zones
 from .formats.tntp import read_tntp
 from .options import ClassOptions, Options
@@ -14,10 +15,12 @@ from .scenario_table import read_scenarios
 __all__ = [
     "Checked",
     "ClassOptions",
+    "CountOptions",
     "Model",
     "Options",
     "RoadType",
     "check_inputs",
+    "read_counts",
     "read_demand",
     "read_model",
     "read_roads",

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ from .tables.table import Table
 FORWARD, BACKWARD, CONNECTOR = "AB", "BA", "connector"
 
 
+class Provenance(NamedTuple):
+    """What a reader of the results must know about where the model came from."""
+
+    spread_is_fitted: bool = False
+    is_synthetic: bool = False  # the matrix comes from a gravity model
+    fits: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     network: Network
@@ -34,6 +43,7 @@ class Model:
     trips: TripCount
     remarks: tuple[str, ...] = ()
     """The warnings and notes of the input check."""
+    provenance: Provenance = field(default_factory=Provenance)
 
     @property
     def crs(self) -> str:
@@ -71,6 +81,18 @@ class Model:
         """Return the positions of the links that come from these features of the roads."""
         wanted = set(feature_ids)
         return np.flatnonzero([fid in wanted for fid in self.links.columns["source_fid"].tolist()])
+
+    def both_directions(self, links: np.ndarray) -> np.ndarray:
+        """Return the links, and those that run the other way between the same nodes."""
+        (tail, head), nodes = self.network.ends, len(self.network.node_index)
+        is_back = np.isin(tail * nodes + head, head[links] * nodes + tail[links])
+        return np.union1d(links, np.flatnonzero(is_back))
+
+    def middles(self, links: Sequence[int]) -> Shapes | None:
+        """Return a point on each link. The link -1 has none."""
+        lines = self.links.shapes
+        xy = lines and np.vstack([lines.vertex_at(0.5), [np.nan, np.nan]])[np.array(links, int)]
+        return None if lines is None else Shapes.points(np.asarray(xy), lines.crs)
 
     def find_links(self, text: str) -> np.ndarray:
         """Return the positions of the links in a list such as "17:AB, 20, 4>5".

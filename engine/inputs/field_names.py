@@ -16,7 +16,7 @@ DESTINATION = (
     "destination dest desttaz destinationtaz destinationzone destinationid destzone dzoneid dzone "
     "dtaz tozone tozoneno tozoneid totaz tono tonode toid to nach ziel d j"
 )
-TRIPS = "trips demand volume flow vehicles total value count matvalue od fahrten"
+TRIPS = "trips demand volume flow vehicles total value count matvalue od fahrten synthetictrips"
 ZONE = "zone zoneid zoneno taz tazid centroid centroidid nodeid node no id n name"
 NODE_PAIRS = (
     "fromnode:tonode fromnodeid:tonodeid fromnodeno:tonodeno initnode:termnode anode:bnode "

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..analysis.validation import Standard
+from ..errors import InputError, require_choice
 from ..formatting import listing
 from .building.directions import read_yes_no
 from .formats.sources import Source, read_table
@@ -17,7 +18,7 @@ from .options import ClassOptions
 from .road_types import RoadType, unlisted_type
 from .tables.labels import as_label
 from .tables.numbers import read_numbers
-from .tables.table import Table, none_for_nan, plain_name
+from .tables.table import Table, as_column, none_for_nan, plain_name
 
 
 def read_road_types(source: Source) -> list[RoadType]:
@@ -79,3 +80,19 @@ def _read_rows(table: Table, kind: type) -> list[dict[str, Any]]:
             f"{table.name} repeats the name {max(names, key=names.count)}. Give each row its own."
         )
     return rows
+
+
+def read_standard(source: Source) -> Standard:
+    """Read rows of a name and a value. A list of values is separated by spaces."""
+    table = read_table(source, "the standard")
+    values: dict[str, Any] = {}
+    for name, cell in zip(
+        table.require("name", "the limits"), table.require("value", "the limits")
+    ):
+        require_choice("A limit of the standard", name, [item.name for item in fields(Standard)])
+        cells = str(cell).split() if name.startswith("daily") else [cell]
+        numbers = read_numbers(
+            as_column(cells), table.name, table.hints.get("decimal") or "."
+        ).values
+        values[name] = tuple(numbers.tolist()) if name.startswith("daily") else numbers[0]
+    return Standard(**values)

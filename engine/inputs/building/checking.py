@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...model.columns import amounts
 from ...monitor import CancelCallback, Monitor, ProgressCallback
-from ..checked_model import Model
+from ..checked_model import Model, Provenance
 from ..findings import ERROR, WARNING, Report
 from ..formats.sources import Source, demand_choices, read_demand, read_roads, read_zones
 from ..limits import require_pair_count
@@ -102,7 +102,9 @@ def check_inputs(
     monitor.report(1)
     if model is None or report.has_errors:
         return Checked(report, options, None)
-    return Checked(report, options, replace(model, remarks=tuple(map(str, report.findings))))
+    provenance = Provenance(is_synthetic=any(matrix.is_synthetic for matrix in matrices or ()))
+    remarks = tuple(map(str, report.findings))
+    return Checked(report, options, replace(model, remarks=remarks, provenance=provenance))
 
 
 def checked_links(roads: Table, given: Options, guessed: Options, report: Report) -> Links:
@@ -151,6 +153,6 @@ def _read_matrices(
     matrices = matrices or [read_demand(demand, options, monitor)]
     require_pair_count(sum(len(matrix.trips) for matrix in matrices), "The demand")
     for matrix in matrices:
-        report.add_notes(matrix.notes)
+        report.add_notes(matrix.notes + (f"{matrix.name} is synthetic.",) * matrix.is_synthetic)
         report.add_notes(matrix.warnings, WARNING)
     return matrices

@@ -102,6 +102,7 @@ def decode(data: bytes, name: str, encoding: str = "") -> tuple[str, tuple[str, 
             text = data.decode("cp1252", errors="replace")
             notes = (_code_page_note(data, name),)
     text = re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+    text = re.sub(r"\x1a\W*\Z", "", text)  # DOS's end mark, which a spreadsheet makes a row of
     if "\0" in text:
         raise InputError(
             f"{name} is not a text file. Save it as CSV, or give it its proper ending."

@@ -96,3 +96,14 @@ def line_lengths(shapes: Shapes, metres: np.ndarray) -> np.ndarray:
     if shapes.crs:  # from the chord to the arc
         step = 2 * _MEAN_RADIUS * np.arcsin(np.minimum(step / (2 * _MEAN_RADIUS), 1))
     return np.bincount(owners(shapes.part_count)[part[1:]], step, len(shapes)) / 1000
+
+
+def east_and_north(xy: np.ndarray, crs: str, origin: np.ndarray | None = None) -> np.ndarray:
+    """Project onto the plane that touches the earth at ``origin``, or at the first position."""
+    if not crs:
+        return xy
+    at = xy[:1] if origin is None else origin[None]
+    longitude, latitude = np.radians(transformed(at, crs, DEGREES)[0])
+    east = np.array([-np.sin(longitude), np.cos(longitude), 0])
+    up = np.array([east[1] * np.cos(latitude), -east[0] * np.cos(latitude), np.sin(latitude)])
+    return in_metres(xy, crs) @ np.column_stack([east, np.cross(up, east)])

@@ -18,6 +18,7 @@ from .labels import Label, as_label, cleaned, encode, encode_ends, match
 from .numbers import is_number, read_numbers, says_unavailable
 from .table import ROW_NUMBER_FIELDS, Table, as_column, plain_name
 
+SYNTHETIC_TRIPS = "synthetic_trips"  # the name travels with the matrix, in any format
 _MOST_KINDS_OF_ROW = 100
 _TOTAL = re.compile(
     r"(grand|row|column|col|origin|destination)?"
@@ -39,6 +40,10 @@ class Matrix:
     warnings: tuple[str, ...] = ()
     choices: Mapping[str, str] = field(default_factory=dict)
     """The options by which it was read."""
+
+    @property
+    def is_synthetic(self) -> bool:
+        return SYNTHETIC_TRIPS in self.choices.values()
 
     @property
     def total(self) -> float:

@@ -1,0 +1,66 @@
+"""Lines as straight segments in metres, for finding those near a point or across a line."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...indexing import owners, starts
+from .geodesy import east_and_north, transformed
+from .shapes import Shapes
+
+_STEP_METRES = 50
+
+
+class Nearby(NamedTuple):
+    """Lines near a point, the nearest first."""
+
+    row: np.ndarray
+    metres: np.ndarray
+    bearing: np.ndarray  # degrees from north, as drawn
+    share: np.ndarray  # of the line's length, up to its nearest point
+
+
+class Segments:
+    def __init__(self, lines: Shapes, is_wanted: np.ndarray) -> None:
+        self._crs, self._origin = lines.crs, lines.xy[0]
+        xy, row = self.in_plane(lines.xy, lines.crs), owners(lines.vertices_of_row)
+        first = np.flatnonzero((row[1:] == row[:-1]) & is_wanted[row[1:]])
+        self.row, self.start, self.span = row[first], xy[first], xy[first + 1] - xy[first]
+        self._length = np.hypot(*self.span.T)
+        self._whole = np.bincount(self.row, self._length, len(lines))
+        self._before = (
+            np.cumsum(self._length)
+            - self._length
+            - (np.cumsum(self._whole) - self._whole)[self.row]
+        )
+
+    def in_plane(self, xy: np.ndarray, crs: str) -> np.ndarray:
+        return east_and_north(transformed(xy, crs, self._crs), self._crs, self._origin)
+
+    @cached_property
+    def _dots(self) -> tuple[cKDTree, np.ndarray]:
+        count = (self._length // _STEP_METRES).astype(np.intp).clip(0, 2000) + 1
+        segment = owners(count)
+        along = (np.arange(len(segment)) - starts(count)[segment] + 0.5) / count[segment]
+        return cKDTree(self.start[segment] + along[:, None] * self.span[segment]), segment
+
+    def near(self, point: np.ndarray, radius: float) -> Nearby:
+        tree, segment_of_dot = self._dots
+        found = np.unique(segment_of_dot[tree.query_ball_point(point, radius + _STEP_METRES)])
+        offset, span, length = point - self.start[found], self.span[found], self._length[found]
+        along = ((offset * span).sum(axis=1) / np.maximum(length**2, 1e-12)).clip(0, 1)
+        metres = np.hypot(*(offset - along[:, None] * span).T)
+        order = np.argsort(metres, kind="stable")
+        order = order[np.sort(np.unique(self.row[found[order]], return_index=True)[1])]
+        order = order[metres[order] <= radius]
+        row = self.row[found[order]]
+        share = (self._before[found] + along * length)[order] / np.maximum(self._whole[row], 1e-12)
+        return Nearby(row, metres[order], np.degrees(np.arctan2(*span[order].T)) % 360, share)
+
+
+def angle_between(a: np.ndarray | float, b: np.ndarray | float) -> np.ndarray:
+    return np.abs((np.subtract(a, b) + 180) % 360 - 180)

@@ -102,5 +102,24 @@ def input_warnings(model: Model) -> list[str]:
     return [remark for remark in model.remarks if remark.startswith("Warning")]
 
 
+def basis_sentences(model: Model) -> list[str]:
+    """Say what rests on evidence, and what does not."""
+    fitted = model.provenance.spread_is_fitted
+    return [
+        f"The spread is {figure(model.options.spread)} min/km, and was "
+        f"{'fitted' if fitted else 'not fitted'} to counts.",
+        *["The matrix is synthetic: it comes from a gravity model."]
+        * model.provenance.is_synthetic,
+        *model.provenance.fits,
+    ]
+
+
 def run_summary(run: Run) -> str:
-    return "\n\n".join([run.base.status, totals_sentence(run), *input_warnings(run.model)])
+    return "\n\n".join(
+        [
+            run.base.status,
+            totals_sentence(run),
+            *basis_sentences(run.model),
+            *input_warnings(run.model),
+        ]
+    )

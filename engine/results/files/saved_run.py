@@ -14,7 +14,7 @@ import numpy as np
 
 from ...equilibrium import restore
 from ...errors import InputError
-from ...inputs.checked_model import Model
+from ...inputs.checked_model import Model, Provenance
 from ...inputs.findings import Report, TripCount
 from ...inputs.formats.vector_files import read_layer
 from ...inputs.options import Options
@@ -47,6 +47,7 @@ _LINK_NUMBERS = [
     "background_flow",
     "closed",
 ]
+_ABSENT_FROM_FORMAT_1 = {"provenance": Provenance()._asdict()}
 _CLASS_FACTS = ("name", "spread", "perturbation", "car_equivalents", "value_of_time", "toll_factor")
 _SETTINGS = ("perturbation", "spread", "value_of_time", "tolerance", "max_iterations")
 
@@ -75,6 +76,7 @@ def save_run(
         "classes": [{name: getattr(part, name) for name in _CLASS_FACTS} for part in model.classes],
         "trips": model.trips._asdict(),
         "remarks": model.remarks,
+        "provenance": model.provenance._asdict(),
         "crs": model.crs,
         "reason": base.reason,
         "residual": base.residual,
@@ -178,6 +180,7 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
             table, columns={k: v for k, v in table.columns.items() if k != "fid"}, shapes=shapes
         )
 
+    facts = {**_ABSENT_FROM_FORMAT_1, **facts}
     options = Options.from_dict(facts["options"])
     links = read("purc_links").columns
     flows = read("flows")
@@ -232,6 +235,7 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
         options,
         TripCount(**facts["trips"]),
         tuple(facts["remarks"]),
+        Provenance(**{**facts["provenance"], "fits": tuple(facts["provenance"]["fits"])}),
     )
     if min(ends.min(initial=0) for ends in zone_of_rows(model)) < 0:
         raise InputError("zones are missing")

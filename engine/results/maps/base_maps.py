@@ -61,6 +61,7 @@ def pair_table(name: str, model: Model, values: Mapping[str, np.ndarray]) -> Tab
 def flow_map(run: Run) -> StyledTable:
     model, scale = run.model, band_scale(run)
     title = "Equilibrium flows" if run.base.converged else "NOT CONVERGED: flows"
+    title += " (synthetic matrix)" * model.provenance.is_synthetic
     shades = rising((0.5, 0.75, 1.0, 1.25), "% of capacity", 100)
     style = Bands(
         "flow",

@@ -1,0 +1,69 @@
+"""The pieces of a report: HTML that needs no other file, and in which text stays text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+
+from .safe_writing import replacing
+
+_STYLE = """
+@page { size: A4; margin: 12mm }
+body { font: 12px/1.35 system-ui, sans-serif; color: #222; max-width: 720px; margin: 16px auto }
+h1 { font-size: 20px; margin: 0 0 4px } h2 { font-size: 13px; margin: 12px 0 4px }
+p, ul { margin: 4px 0 } svg { width: 100%; border: 1px solid #ddd; box-sizing: border-box }
+.trust { padding: 5px 9px; margin: 8px 0; border-left: 4px solid #2166ac; background: #eef4fa }
+.doubt { border-color: #b35806; background: #fdf1e2; font-weight: bold }
+.columns { display: grid; grid-template-columns: 1fr 1fr; gap: 0 24px; align-items: start }
+table { border-collapse: collapse; width: 100% } td, th { padding: 1px 4px; text-align: left }
+tr { border-bottom: 1px solid #e4e4e4 } .number { text-align: right; white-space: nowrap }
+.small { font-size: 11px; color: #444 }
+"""
+
+
+def html_table(
+    rows: Iterable[Sequence[str]], numeric: Sequence[int], header: Sequence[str] = ()
+) -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        marks = [' class="number"' * (place in numeric) for place in range(len(cells))]
+        return (
+            "<tr>"
+            + "".join(f"<{tag}{mark}>{escape(cell)}</{tag}>" for cell, mark in zip(cells, marks))
+            + "</tr>"
+        )
+
+    body = "".join(line(row, "td") for row in rows)
+    return f"<table>{line(header, 'th') if header else ''}{body}</table>"
+
+
+def html_list(items: Sequence[str], most: int = 8) -> str:
+    shown = [
+        *items[:most],
+        *[f"and {len(items) - most} more"] * (len(items) > most),
+    ]
+    return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in shown) + "</ul>" if items else ""
+
+
+def banner(text: str, is_sound: bool) -> str:
+    return f'<p class="trust{"" if is_sound else " doubt"}">{escape(text)}</p>'
+
+
+def side_by_side(left: str, right: str) -> str:
+    return f'<div class="columns"><div>{left}</div><div>{right}</div></div>'
+
+
+def page(title: str, *parts: str) -> str:
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<style>{_STYLE}</style></head><body>
+<h1>{escape(title)}</h1>
+{chr(10).join(parts)}
+</body></html>
+"""
+
+
+def write_page(path: Path, html: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(html, encoding="utf-8")

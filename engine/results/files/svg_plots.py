@@ -1,0 +1,119 @@
+"""Plots as SVG, for the reports and the panel."""
+
+from __future__ import annotations
+
+from html import escape
+
+import numpy as np
+
+from ...analysis.change import Change
+from ...formatting import figure, round_number
+
+
+def svg_document(width: int, height: int, description: str, parts: list[str]) -> str:
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" role="img" '
+        'font-size="11" '
+        f'font-family="sans-serif"><title>{description}</title><rect width="{width}" '
+        f'height="{height}" fill="#fff"/>'
+        f"{''.join(parts)}</svg>"
+    )
+
+
+def svg_text(x: float, y: float, text: str, anchor: str = "start", more: str = "") -> str:
+    return (
+        f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="#222" '
+        f"{more}>{escape(text)}</text>"
+    )
+
+
+def svg_path(lines: list[np.ndarray], colour: str, width: float) -> str:
+    data = "".join(
+        "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in line.tolist()) for line in lines if len(line)
+    )
+    return (
+        f'<path d="{data}" fill="none" stroke="{colour}" stroke-width="{width:.2f}" '
+        'stroke-linecap="round" stroke-linejoin="round"/>'
+    )
+
+
+BLUE, ORANGE = "#2166ac", "#d95f02"
+_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _MARGIN = 300, 230, 58, 36, 12
+
+
+class Plot:
+    """Axes that hold the given values and zero. ``dots`` are the pixels of the points."""
+
+    def __init__(self, x: np.ndarray, y: np.ndarray, across: str, up: str) -> None:
+        self._ranges = [_with_margin(values) for values in (x, y)]
+        self._title, self.dots = f"{up} against {across}", np.zeros((0, 2))
+        self._parts = [
+            svg_text((_LEFT + _WIDTH) / 2, _HEIGHT - 5, across, "middle"),
+            svg_text(-(_HEIGHT - _BOTTOM) / 2, 12, up, "middle", 'transform="rotate(-90)"'),
+        ]
+        wide, high = self._ranges
+        for tick in _ticks(wide):
+            line = self._place(np.full(2, tick), high)
+            self._grid(
+                line, tick, svg_text(line[0, 0], _HEIGHT - _BOTTOM + 14, figure(tick), "middle")
+            )
+        for tick in _ticks(high):
+            line = self._place(wide, np.full(2, tick))
+            self._grid(line, tick, svg_text(_LEFT - 5, line[0, 1] + 4, figure(tick), "end"))
+
+    def line(
+        self, x: np.ndarray, y: np.ndarray, colour: str = BLUE, label: str = "", width: float = 1.8
+    ) -> Plot:
+        self._parts.append(svg_path([self._place(x, y)], colour, width))
+        if label:
+            row = sum("data-key" in part for part in self._parts)
+            key = svg_text(_WIDTH - _MARGIN, _MARGIN + 10 + 13 * row, label, "end", "data-key=''")
+            self._parts.append(key.replace("#222", colour, 1))
+        return self
+
+    def points(self, x: np.ndarray, y: np.ndarray, is_flagged: np.ndarray | bool = False) -> Plot:
+        self.dots = self._place(x, y)
+        drawn = np.column_stack([(2 * self.dots).round() / 2, np.broadcast_to(is_flagged, len(x))])
+        self._parts += [
+            f'<circle cx="{a}" cy="{b}" r="2" fill="{ORANGE if flag else BLUE}" '
+            'fill-opacity="0.7"/>'
+            for a, b, flag in np.unique(drawn, axis=0).tolist()
+        ]
+        return self
+
+    def svg(self) -> str:
+        return svg_document(_WIDTH, _HEIGHT, escape(self._title), self._parts)
+
+    def _grid(self, line: np.ndarray, tick: float, label: str) -> None:
+        self._parts += [svg_path([line], "#e4e4e4" if tick else "#aaa", 0.8), label]
+
+    def _place(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        across, up = (
+            (axis - low) / (high - low) for axis, (low, high) in zip((x, y), self._ranges)
+        )
+        width, height = _WIDTH - _LEFT - _MARGIN, _HEIGHT - _BOTTOM - _MARGIN
+        return np.column_stack([_LEFT + across * width, _HEIGHT - _BOTTOM - up * height])
+
+
+def _with_margin(values: np.ndarray) -> np.ndarray:
+    values = np.append(values, 0.0)
+    span = max(float(np.ptp(values)), 1e-9)
+    return np.array([values.min() - 0.06 * span, values.max() + 0.06 * span])
+
+
+def _ticks(ends: np.ndarray) -> np.ndarray:
+    step = round_number(np.ptp(ends) / 5)
+    return step * np.arange(np.ceil(ends[0] / step), np.floor(ends[1] / step) + 1)
+
+
+def scatter(
+    x: np.ndarray, y: np.ndarray, across: str, up: str, is_flagged: np.ndarray | bool = False
+) -> Plot:
+    """Plot two measures of the same things, with the line on which they agree."""
+    both = np.append(x, y)
+    ends = np.array([min(both.min(), 0), max(both.max(), 0)])
+    return Plot(both, both, across, up).line(ends, ends, "#555", width=0.8).points(x, y, is_flagged)
+
+
+def prediction_plot(predicted: Change, exact: Change) -> Plot:
+    return scatter(exact.flow_change, predicted.flow_change, "Exact flow change", "Predicted")

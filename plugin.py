@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any, Callable
 
+import qgis.utils
 from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
@@ -52,10 +53,18 @@ class PurcTrafficPlugin:
             action.triggered.connect(lambda: act())
             return action
 
+        add(menu, "matrix", tr("Build a matrix…"), self._build_matrix)
         toolbar.addAction(
             add(menu, "assign", tr("Assign traffic…"), self.dialog.bring_up, icon("icon"))
         )
+        add(
+            menu,
+            "counts",
+            tr("Compare with counts…"),
+            partial(self.panel.show_tab, self.panel.counts),
+        )
         toolbar.addAction(add(menu, "what if", tr("What if…"), self.panel.bring_up, icon("pick")))
+        menu.addSeparator()
         add(menu, "open", tr("Open a saved result…"), self._open_result)
         examples = menu.addMenu(tr("Load example"))
         for name, title in EXAMPLES.items():
@@ -83,6 +92,15 @@ class PurcTrafficPlugin:
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
             self._provider = None
+
+    def _build_matrix(self) -> None:
+        if "processing" not in qgis.utils.plugins:
+            self.workspace.tell(tr("This needs the Processing plugin. Turn it on under Plugins."))
+            return
+        import processing
+
+        self.matrix_dialog = processing.createAlgorithmDialog("purc:gravity")
+        self.matrix_dialog.show()
 
     def _open_result(self) -> None:
         folder = QgsProject.instance().homePath()

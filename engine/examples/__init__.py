@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..errors import require_choice
 from ..inputs.formats.sources import LAYER_MARK
 from ..inputs.options import Options
-from ..results.files.geopackage import write_geopackage
+from ..results.files.geopackage import existing_tables, write_geopackage
 from . import five_nodes, river_city
 
 _MODULES = {"river-city": river_city, "five-nodes": five_nodes}
@@ -31,10 +31,11 @@ class Example(NamedTuple):
 
 
 def write_example(name: str, folder: Path) -> Example:
-    """Write ``roads``, ``zones`` and ``demand``. An existing file may hold edits, and is kept."""
+    """Write the example's layers. Those that exist may hold edits, and are kept."""
     require_choice("The example", name, list(EXAMPLES))
     module, path = _MODULES[name], folder / f"{name.replace('-', '_')}.gpkg"
     outputs = module.build()
-    if not path.exists():
-        write_geopackage(path, [replace(output, is_input=True) for output in outputs])
+    present = existing_tables(path)[0]
+    if missing := [output for output in outputs if output.table.name not in present]:
+        write_geopackage(path, [replace(output, is_input=True) for output in missing])
     return Example(module.TITLE, path, {o.table.name: o.title for o in outputs}, module.OPTIONS)

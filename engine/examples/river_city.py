@@ -36,6 +36,11 @@ _SPEED_AND_CAPACITY = {
     "residential": (24, 400),
 }
 
+# By row of the roads, for both directions: the flows at a spread of 0.8, with 5% of noise.
+_COUNTS = {512: 1370, 534: 970, 689: 350, 1249: 2000, 1045: 240, 819: 980, 842: 1440, 831: 4840,
+           315: 160, 328: 520, 1016: 760, 523: 3740, 335: 830, 1022: 1040, 1240: 1610, 453: 1210,
+           993: 1190, 422: 1220, 965: 1110, 165: 1260, 184: 1400, 316: 770, 175: 1790}  # fmt: skip
+
 Node = tuple[int, int]
 
 
@@ -156,6 +161,20 @@ def _demand(generator: np.random.Generator) -> Table:
     )
 
 
+def _counts(roads: Table) -> Table:
+    counted = roads.take(np.array(list(_COUNTS)))
+    names = counted.columns["name"]
+    values: dict[str, Cells] = {
+        "site": np.arange(1, len(names) + 1),
+        "road": names,
+        "count": list(_COUNTS.values()),
+        "screenline": ["River" if name in _BRIDGES.values() else None for name in names],
+    }
+    return Table.of(
+        "counts", values, counted.shapes and Shapes.points(counted.shapes.vertex_at(0.5), _CRS)
+    )
+
+
 def build() -> list[StyledTable]:
     generator = np.random.default_rng(7)
     river = _polygons("river", {"name": ["River"]}, [_box(-20.5, 0.22, 19.5, 0.78, 160)])
@@ -169,4 +188,5 @@ def build() -> list[StyledTable]:
         StyledTable(_zones(), "Zones", style("Zone", qml.fill("#f7f5f0"))),
         StyledTable(river, "River", style("River", qml.fill("#d5e8f2", outline="#d5e8f2"))),
         StyledTable(roads, "Roads", style("Road", qml.line("#dcdcdc", 0.15))),
+        StyledTable(_counts(roads), "Counts (synthetic)", style("Count", qml.dot("#ffffff", 1.6))),
     ]

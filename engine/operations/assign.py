@@ -11,7 +11,7 @@ from ..inputs.options import Options
 from ..monitor import Monitor
 from ..results.files.saved_run import require_savable, save_run
 from ..results.maps.base_maps import connector_map, flow_map
-from ..results.wording import totals_sentence
+from ..results.wording import basis_sentences, totals_sentence
 from ..study.run import Run, solve_model
 from .caller import Caller
 from .check import GUESSES, INPUTS, checked_with_guesses
@@ -50,6 +50,7 @@ def assign(
     if base.converged:
         caller.say(base.status)
     caller.say(totals_sentence(run))
+    caller.say(" ".join(basis_sentences(run.model)))
     return Answer(
         {"flows": flow_map(run), "connector_lines": connector_map(run.model)},
         {"result": saver(run)},

@@ -16,10 +16,16 @@ INPUTS = (
         "roads",
         "Roads",
         "A line layer, or a table of links with node ids.",
+        keeps_ids=True,
         is_required=True,
         is_positional=True,
     ),
-    Features("zones", "Zones", "Points, polygons or nodes. Without zones, the demand names nodes."),
+    Features(
+        "zones",
+        "Zones",
+        "Points, polygons or nodes. Without zones, the demand names nodes.",
+        keeps_ids=True,
+    ),
     MatrixSource(
         "demand",
         "Demand table",

@@ -12,7 +12,12 @@ from ..monitor import Monitor
 from ..results.maps.styles import StyledTable
 from .parameters import Parameter
 
-GROUPS = {"assignment": "Inputs and assignment", "questions": "Questions about a result"}
+GROUPS = {
+    "matrix": "Matrices",
+    "assignment": "Inputs and assignment",
+    "fitting": "Counts and fitting",
+    "questions": "Questions about a result",
+}
 TABLE_ENDINGS = (".gpkg", ".csv")
 
 Writer = Callable[[Path, Monitor], object]

@@ -105,8 +105,12 @@ class File(Parameter):
         return value.read(caller.monitor.silent()) if isinstance(value, OpenLayer) else value
 
 
+@dataclass(frozen=True)
 class Features(File):
     """A file, or in QGIS a layer or its selection."""
+
+    keeps_ids: bool = False
+    """Results refer to its feature ids, so even a text file is read through QGIS."""
 
 
 @dataclass(frozen=True)

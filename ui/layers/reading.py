@@ -22,6 +22,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QVariant
 
 from ...engine.errors import InputError
+from ...engine.inputs.formats.gmns import is_gmns
 from ...engine.inputs.formats.sources import LAYER_MARK, Source
 from ...engine.inputs.limits import require_row_count
 from ...engine.inputs.tables.shapes import Shapes
@@ -60,12 +61,26 @@ def layer_reader(layer: QgsVectorLayer, feature_ids: list[int] | None = None) ->
 
 def matrix_reader(layer: QgsVectorLayer) -> Reader:
     """An untouched text file is read directly: QGIS's own guesses would turn "007" into 7."""
-    path = file_of(layer).partition(LAYER_MARK)[0]
-    is_plain = not (layer.subsetString() or layer.isModified()) and layer.isValid()
-    is_plain = is_plain and layer.fields().count() == layer.dataProvider().fields().count()
-    if is_plain and Path(path).suffix.lower() in (".csv", ".tsv", ".txt"):
+    path = _untouched_file(layer)
+    if Path(path).suffix.lower() in (".csv", ".tsv", ".txt") and not layer.isSpatial():
         return lambda _: path
     return layer_reader(layer)
+
+
+def network_file(layer: QgsVectorLayer) -> str:
+    """Return the file, if it holds more of the network than the layer shows: zones, or barriers."""
+    path = Path(_untouched_file(layer))
+    is_osm = path.suffix.lower() in (".osm", ".pbf") and layer.fields().indexOf("highway") >= 0
+    is_whole = (path.name.lower() == "link.csv" and is_gmns(path.parent)) or (
+        is_osm and "lines" in layer.source()
+    )
+    return str(path) if is_whole else ""
+
+
+def _untouched_file(layer: QgsVectorLayer) -> str:
+    is_plain = not (layer.subsetString() or layer.isModified()) and layer.isValid()
+    is_plain = is_plain and layer.fields().count() == layer.dataProvider().fields().count()
+    return file_of(layer).partition(LAYER_MARK)[0] if is_plain else ""
 
 
 def table_from_features(

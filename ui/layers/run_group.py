@@ -18,7 +18,14 @@ from .writing import Prepared, apply_style, can_hold, memory_layer, prepare, ref
 
 RUN, ROLE = "purc/run", "purc/role"
 _OWN_ID = "purc/layer"  # a duplicate has the same properties but another id, and is left alone
-_DEPTH = {"problems": -1, "connectors": 1, "welfare": 2, "zones": 3}  # link maps lie at 0
+_DEPTH = {
+    "problems": -1,
+    "count_comparison": -1,
+    "trip_end_changes": 2,
+    "connectors": 1,
+    "welfare": 2,
+    "zones": 3,
+}  # link maps lie at 0
 _LEFT_TO_THE_USER = ("problems", "connectors", "zones")
 
 

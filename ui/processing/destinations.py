@@ -32,7 +32,12 @@ from ..layers.band_scale import update_legends
 from ..layers.writing import memory_layer, prepare
 
 FORMATS = ["gpkg", "geojson", "csv"]  # a shapefile would cut the field names short
-_FILTERS = {".gpkg": "GeoPackage (*.gpkg)", ".html": "HTML (*.html)", ".csv": "CSV (*.csv)"}
+_FILTERS = {
+    ".gpkg": "GeoPackage (*.gpkg)",
+    ".html": "HTML (*.html)",
+    ".csv": "CSV (*.csv)",
+    ".omx": "OMX (*.omx)",
+}
 
 
 def add_output(algorithm: QgsProcessingAlgorithm, output: Output) -> None:

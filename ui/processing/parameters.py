@@ -18,6 +18,7 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorLayer,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 
@@ -26,7 +27,7 @@ from ...engine.inputs.tables.table import Table
 from ...engine.monitor import Monitor
 from ...engine.operations import parameters as kinds
 from ..common import tr
-from ..layers.reading import file_of, layer_reader, matrix_reader, table_from_features
+from ..layers.reading import file_of, layer_reader, matrix_reader, network_file, table_from_features
 
 _ANY_TABLE = [QgsProcessing.SourceType.TypeVector]
 _AUTO = "auto"
@@ -95,6 +96,11 @@ def value_of(
         if source is None and given.get(name):
             raise InputError(algorithm.invalidSourceError(given, name))
         file = file_of(layer) if layer else ""
+        if layer and isinstance(given.get(name), (str, QgsVectorLayer)):  # not a selection
+            if network_file(layer):
+                return network_file(layer)
+            if not parameter.keeps_ids:
+                return kinds.OpenLayer(matrix_reader(layer), file)
         return None if source is None else kinds.OpenLayer(lambda m: _table(source, m), file)
     if isinstance(parameter, kinds.MatrixSource):
         layer, path = read("VectorLayer"), read("File", f"{name}_FILE")

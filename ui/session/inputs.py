@@ -14,7 +14,7 @@ from ...engine.inputs import Checked, Options, check_inputs
 from ...engine.inputs.formats.sources import Source
 from ...engine.monitor import Monitor
 from ..common import tr
-from ..layers.reading import Reader, file_of, layer_reader, matrix_reader
+from ..layers.reading import Reader, file_of, layer_reader, matrix_reader, network_file
 
 ROLES = ("roads", "demand", "zones")
 
@@ -44,6 +44,8 @@ class ChosenSource:
             )
         if is_matrix:
             return matrix_reader(layer)
+        if self.feature_ids is None and (file := network_file(layer)):
+            return lambda _: file
         return layer_reader(layer, None if self.feature_ids is None else list(self.feature_ids))
 
 

@@ -158,7 +158,7 @@ class Workspace(QObject):
             OPEN,
             tr("Opening the result"),
             partial(_read, record.path, machine),
-            partial(self._show_new, record),
+            partial(self.add_run, record),
         )
 
     def activate(self, record: RunRecord) -> None:
@@ -224,7 +224,7 @@ class Workspace(QObject):
         def show(outcome: tuple[ShownRun, str]) -> None:
             opened, failure = outcome
             if failure:
-                self._show_new(RunRecord(replace(inputs, result_path=str(spare))), opened)
+                self.add_run(RunRecord(replace(inputs, result_path=str(spare))), opened)
                 self.tell(
                     tr("{} The run was saved as {} instead.").format(failure, spare),
                     Qgis.MessageLevel.Warning,
@@ -232,7 +232,7 @@ class Workspace(QObject):
                 return
             shown = record or RunRecord(inputs)
             shown.inputs = inputs
-            self._show_new(shown, opened)
+            self.add_run(shown, opened)
             for scenario in shown.scenarios:
                 # Deleting a feature of a shapefile renumbers the others.
                 ids = scenario.link_ids
@@ -251,7 +251,7 @@ class Workspace(QObject):
             layer = group.show_live(problem_map(problems))
             self.project.layerTreeRoot().findLayer(layer.id()).setItemVisibilityChecked(True)
 
-    def _show_new(self, record: RunRecord, opened: ShownRun) -> None:
+    def add_run(self, record: RunRecord, opened: ShownRun) -> None:
         run, group = opened.run, self.group(record)
         if record not in self.state.runs:
             self.state.runs.append(record)
@@ -279,7 +279,7 @@ class Workspace(QObject):
 
     def _show_reopened(self, record: RunRecord, opened: ShownRun) -> None:
         if saved_welfare(record.path) != record.welfare:
-            self._show_new(record, opened)
+            self.add_run(record, opened)
             self.tell(
                 tr("{} now holds another run, which is shown.").format(record.path.name),
                 Qgis.MessageLevel.Warning,

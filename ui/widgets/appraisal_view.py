@@ -6,23 +6,22 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from qgis.PyQt.QtCore import QByteArray, Qt, QTimer
-from qgis.PyQt.QtGui import QPainter, QPixmap
-from qgis.PyQt.QtSvg import QSvgRenderer
-from qgis.PyQt.QtWidgets import QLabel, QWidget
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtWidgets import QWidget
 
 from ...engine.formatting import figure
 from ...engine.monitor import Monitor
 from ...engine.results import Appraisal
 from ...engine.results.files.appraisal_report import write_report
 from ...engine.results.files.csv_files import write_csv
-from ...engine.results.files.svg_charts import scatter_svg
+from ...engine.results.files.svg_plots import prediction_plot
 from ...engine.results.maps import change_maps as maps
 from ...engine.results.wording import comparison_rows, trust, welfare_rows
 from ..common import tr
 from ..session.workspace import ANSWER, ESTIMATE, Workspace
 from .export_dialog import export
 from .link_picker import LinkPicker
+from .plot_view import PlotView
 from .small_widgets import DOUBTFUL, GOOD, Figures, Notice, button, column, combo, fill, form, row
 
 _SETTLE_MS = 300
@@ -36,8 +35,10 @@ class AppraisalView(QWidget):
         self.appraisal: Appraisal | None = None
         self._headroom = 1.0
         self.trust, self.welfare, self.affected = Notice(), Figures([1]), Figures([1, 2])
-        self.comparison, self.scatter = Figures([1]), QLabel()
-        self.scatter.setAccessibleName(tr("Predicted against exact flow changes"))
+        self.comparison, self.scatter = (
+            Figures([1]),
+            PlotView(tr("Predicted against exact flow changes")),
+        )
         self.affected.chosen.connect(picker.zoom_to)
         self.view = combo(act=self.draw_maps)
         self.exact_button = button(
@@ -192,18 +193,7 @@ class AppraisalView(QWidget):
         predicted, exact = appraisal.prediction, appraisal.exact
         rows = [(tr(name), f"{hours:,.2f}") for name, hours in comparison_rows(appraisal)]
         self.comparison.show_rows(["", tr("Welfare, hours")], rows if predicted and exact else [])
-        self.scatter.setVisible(bool(predicted and exact))
-        if predicted and exact:
-            drawing = QSvgRenderer(
-                QByteArray(scatter_svg(predicted.flow_change, exact.flow_change).encode())
-            )
-            picture = QPixmap(drawing.defaultSize() * self.devicePixelRatioF())
-            picture.fill(Qt.GlobalColor.white)
-            painter = QPainter(picture)
-            drawing.render(painter)
-            painter.end()
-            picture.setDevicePixelRatio(self.devicePixelRatioF())
-            self.scatter.setPixmap(picture)
+        self.scatter.show_plot(prediction_plot(predicted, exact) if predicted and exact else None)
 
     def _write_report(self) -> None:
         if appraisal := self.appraisal:

@@ -10,12 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsMapLayerProxyModel
-from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsFileWidget
-from qgis.PyQt.QtCore import QTimer
+from qgis.gui import QgsFileWidget
+from qgis.PyQt.QtCore import QLocale, QTimer
 from qgis.PyQt.QtWidgets import (
     QDialog,
     QGroupBox,
     QLayout,
+    QLineEdit,
+    QMenu,
+    QStyle,
     QTextBrowser,
     QVBoxLayout,
     QWidget,
@@ -25,6 +28,7 @@ from ...engine.errors import InputError
 from ...engine.inputs import Checked, Options
 from ...engine.inputs.findings import ERROR, NOTE, WARNING
 from ...engine.inputs.formats.sources import find_demand_beside
+from ...engine.settings import SPREADS_WITH_EVIDENCE
 from ..common import TITLE, tr
 from ..session.folders import unused_path, working_folder
 from ..session.inputs import ROLES, ChosenSource, Inputs
@@ -32,7 +36,18 @@ from ..session.preview import Preview, preview
 from ..session.workspace import PREVIEW, SOLVE, Workspace
 from .help import show_help
 from .option_editors import OptionEditors
-from .small_widgets import BAD, DOUBTFUL, Progress, button, column, confirm, form, row, scrolling
+from .small_widgets import (
+    BAD,
+    DOUBTFUL,
+    Progress,
+    button,
+    column,
+    confirm,
+    folded,
+    form,
+    row,
+    scrolling,
+)
 from .solver_settings import SolverSettings
 from .source_picker import SourcePicker
 from .table_dialogs import RowsDialog, classes_dialog, road_types_dialog
@@ -113,13 +128,13 @@ class AssignDialog(QDialog):
                 "road_type",
             ),
             row(None, self.types_button),
-            _more(rest("roads")),
+            folded(rest("roads")),
         )
         zones = _group(
             tr("&Zones"),
             self.pickers["zones"],
             rows("zone_field", "zone_node"),
-            _more(rest("zones")),
+            folded(rest("zones")),
         )
         self._demand_rows = [
             rows("origin_field", "destination_field", "trips_field"),
@@ -133,13 +148,14 @@ class AssignDialog(QDialog):
             self.pickers["demand"],
             *self._demand_boxes,
             row(None, self.classes_button),
-            _more(rest("demand")),
+            folded(rest("demand")),
         )
         model = _group(
             tr("&Model"),
             rows("spread", "value_of_time currency"),
-            _more(column(rest("model"), self._solver.rows())),
+            folded(column(rest("model"), self._solver.rows())),
         )
+        self._offer_spreads(self.editors.widgets["spread"])
         self.editors.widgets["currency"].setPlaceholderText(tr("currency"))
         pages = row(column(roads, None), column(zones, demand, model, None))
         pages.setStretch(0, 5)
@@ -176,6 +192,19 @@ class AssignDialog(QDialog):
             )
         )
         self.resize(980, 690)
+
+    def _offer_spreads(self, editor: QLineEdit) -> None:
+        self.spreads = QMenu(self)
+        for value, source in SPREADS_WITH_EVIDENCE.items():
+            text = QLocale().toString(value)
+            action = self.spreads.addAction(tr("{}, from {}").format(text, tr(source)))
+            action.triggered.connect(lambda _, text=text: (editor.selectAll(), editor.insert(text)))
+        arrow = self.style().standardIcon(QStyle.StandardPixmap.SP_ArrowDown)
+        opener = editor.addAction(arrow, QLineEdit.ActionPosition.TrailingPosition)
+        opener.setToolTip(tr("Values for which there is evidence"))
+        opener.triggered.connect(
+            lambda: self.spreads.popup(editor.mapToGlobal(editor.rect().bottomLeft()))
+        )
 
     def bring_up(self) -> None:
         if not self.isVisible():
@@ -323,15 +352,6 @@ def _group(title: str, *items: QWidget | QLayout) -> QGroupBox:
     layout.setContentsMargins(8, 6, 8, 4)
     layout.setSpacing(4)
     box.setLayout(layout)
-    return box
-
-
-def _more(layout: QLayout) -> QWidget:
-    box = QgsCollapsibleGroupBoxBasic(tr("More settings"))
-    layout.setContentsMargins(6, 6, 6, 6)
-    box.setLayout(layout)
-    box.setFlat(True)
-    box.setCollapsed(True)
     return box
 
 

@@ -27,7 +27,9 @@ from .small_widgets import (
     confirm,
     fill,
     row,
+    tab_buttons,
 )
+from .tabs.counts import CountsTab
 from .tabs.export import ExportTab
 from .tabs.network import NetworkTab
 from .tabs.scenarios import ScenariosTab
@@ -58,12 +60,23 @@ class Panel(QgsDockWidget):
             tr("Solve with the edited inputs, starting from these flows"),
         )
         self.picker, self.tabs = LinkPicker(workspace, iface), QTabWidget()
-        self.what_if, self.scenarios, self.trace, self.network, self.export = pages = [
-            kind(workspace, self.picker)
-            for kind in (WhatIfTab, ScenariosTab, TraceTab, NetworkTab, ExportTab)
-        ]
-        for page, name in zip(
-            pages, (tr("What if"), tr("Scenarios"), tr("Trace"), tr("Network"), tr("Export"))
+        self.what_if, self.scenarios = (
+            WhatIfTab(workspace, self.picker),
+            ScenariosTab(workspace, self.picker),
+        )
+        self.counts = CountsTab(workspace, self.picker)
+        self.trace, self.network = (
+            TraceTab(workspace, self.picker),
+            NetworkTab(workspace, self.picker),
+        )
+        self.export = ExportTab(workspace, self.picker)
+        for name, page in (
+            (tr("What if"), self.what_if),
+            (tr("Scenarios"), self.scenarios),
+            (tr("Counts"), self.counts),
+            (tr("Trace"), self.trace),
+            (tr("Network"), self.network),
+            (tr("Export"), self.export),
         ):
             self.tabs.addTab(page, name)
             page.refused.connect(self._show_problem)
@@ -71,7 +84,14 @@ class Panel(QgsDockWidget):
         top = row(self.runs, self.remove_button, self.help_button)
         top.setStretch(0, 1)
         layout = column(
-            top, self.status, self.rerun_button, self.picker, self.problem, self.tabs, self.progress
+            top,
+            self.status,
+            self.rerun_button,
+            self.picker,
+            self.problem,
+            tab_buttons(self.tabs, 4),
+            self.tabs,
+            self.progress,
         )
         layout.setContentsMargins(4, 2, 4, 2)
         self.setWidget(QWidget())
@@ -96,6 +116,10 @@ class Panel(QgsDockWidget):
         self.raise_()
         if not self._workspace.reopen_if_needed() and self._workspace.current:
             self.picker.start_picking()
+
+    def show_tab(self, tab: QWidget) -> None:
+        self.bring_up()
+        self.tabs.setCurrentWidget(tab)
 
     def shut_down(self) -> None:
         self.picker.shut_down()

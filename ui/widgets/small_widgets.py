@@ -6,13 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any, Callable
 
+from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
+    QButtonGroup,
     QComboBox,
     QFormLayout,
     QFrame,
+    QGridLayout,
     QHBoxLayout,
     QHeaderView,
     QLabel,
@@ -21,6 +24,9 @@ from qgis.PyQt.QtWidgets import (
     QProgressBar,
     QPushButton,
     QScrollArea,
+    QSizePolicy,
+    QTabWidget,
+    QToolButton,
     QTreeWidget,
     QTreeWidgetItem,
     QVBoxLayout,
@@ -211,3 +217,27 @@ class Progress(QWidget):
                     text or "%p%", Qt.TextElideMode.ElideRight, max(self.bar.width(), 200)
                 )
             )
+
+
+def folded(layout: QLayout) -> QWidget:
+    box = QgsCollapsibleGroupBoxBasic(tr("More settings"))
+    layout.setContentsMargins(6, 6, 6, 6)
+    box.setLayout(layout)
+    box.setFlat(True)
+    box.setCollapsed(True)
+    return box
+
+
+def tab_buttons(tabs: QTabWidget, across: int) -> QGridLayout:
+    """Replace the tab bar by rows of buttons, since a narrow panel would hide most tabs."""
+    grid, group = QGridLayout(), QButtonGroup(tabs)
+    grid.setSpacing(2)
+    for index in range(tabs.count()):
+        choice = QToolButton(text=tabs.tabText(index), checkable=True, checked=not index)
+        choice.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        choice.clicked.connect(lambda _, index=index: tabs.setCurrentIndex(index))
+        group.addButton(choice, index)
+        grid.addWidget(choice, *divmod(index, across))
+    tabs.currentChanged.connect(lambda index: group.button(index).setChecked(True))
+    tabs.tabBar().hide()
+    return grid

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 from qgis.PyQt.QtCore import QLocale
 from qgis.PyQt.QtWidgets import (
@@ -17,9 +17,10 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
+from ...engine.analysis.validation import Standard
 from ...engine.errors import InputError
 from ...engine.inputs import ClassOptions, RoadType
-from ...engine.inputs.option_tables import read_classes, read_road_types
+from ...engine.inputs.option_tables import read_classes, read_road_types, read_standard
 from ...engine.inputs.road_types import COPENHAGEN_PACE, unlisted_type
 from ...engine.inputs.tables.table import Table
 from ...engine.model.perturbation import PERTURBATIONS
@@ -170,4 +171,28 @@ def classes_dialog(parent: QWidget, rows: Sequence[ClassOptions]) -> RowsDialog:
     dialog.tools.insertWidget(2, button(tr("Choose demand &file…"), browse))
     dialog.setWindowTitle(tr("Classes"))
     dialog.resize(1040, 340)
+    return dialog
+
+
+class _Limit(NamedTuple):
+    name: str
+    value: float | str
+
+
+def standard_dialog(parent: QWidget, standard: Standard) -> RowsDialog:
+    """After it is accepted, its only row is the standard."""
+    rows = [
+        _Limit(name, " ".join(f"{x:g}" for x in value) if name.startswith("daily") else value)
+        for name, value in vars(standard).items()
+    ]
+    intro = tr(
+        "Flows are for an hour, and daily volumes for a day. The manual explains each limit."
+    )
+    headings = {"name": tr("Limit"), "value": tr("Value")}
+    dialog = RowsDialog(
+        parent, intro, headings, {}, rows, _Limit("", ""), lambda t: [read_standard(t)]
+    )
+    dialog.setWindowTitle(tr("Standard for counts"))
+    dialog.table.setColumnWidth(0, 170)
+    dialog.resize(560, 480)
     return dialog

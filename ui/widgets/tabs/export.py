@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from qgis.PyQt.QtWidgets import QLayout, QWidget
@@ -14,6 +15,8 @@ from ....engine.operations.skim import skim
 from ....engine.results.files.csv_files import write_csv
 from ....engine.results.files.geopackage import existing_tables, write_geopackage
 from ....engine.results.files.jacobian_file import JacobianExport
+from ....engine.results.files.omx_file import write_omx
+from ....engine.results.maps.matrix_maps import matrix_table
 from ....engine.results.maps.styles import StyledTable
 from ...common import tr
 from ...layers.run_group import file_layer
@@ -29,6 +32,8 @@ class ExportTab(Tab):
         self.pairs = combo({True: tr("between all zones"), False: tr("for pairs with trips")})
         self.travel_class = named_combo(tr("Class"))
         self.skim_button = button(tr("Save…"), self._save_skims)
+        self.matrix_button = button(tr("Save as a table…"), partial(self._save_matrix, "trips.csv"))
+        self.omx_button = button(tr("Save as OMX…"), partial(self._save_matrix, "trips.omx"))
         self.of = combo({"flow": tr("flows"), "cost": tr("costs")})
         parameters = {
             "capacity": tr("capacity"),
@@ -64,6 +69,7 @@ class ExportTab(Tab):
                 self.pairs,
                 row(self.travel_class, None, self.skim_button),
             ),
+            section(tr("Trips"), row(self.matrix_button, self.omx_button)),
             section(
                 tr("Table of sensitivities (Jacobian)"),
                 form(
@@ -114,6 +120,17 @@ class ExportTab(Tab):
                 write_csv(path, skim(run, *choice, Caller(monitor)).tables["output"].table)
 
         export(self.workspace, self, tr("Save the skims"), "skims.csv", write)
+
+    def _save_matrix(self, name: str) -> None:
+        run = self.run
+
+        def write(path: Path, _: Monitor) -> None:
+            if run and path.suffix == ".omx":
+                write_omx(path, run.model)
+            elif run:
+                write_csv(path, matrix_table(run.model).table)
+
+        export(self.workspace, self, tr("Save the trips"), name, write)
 
     def _keep_map(self) -> None:
         workspace = self.workspace

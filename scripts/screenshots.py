@@ -14,6 +14,9 @@ def follow_tutorial(desktop: Desktop) -> None:
     desktop.zoom_to_roads()
     desktop.picture(folder / "flows.png")
 
+    desktop.press(desktop.show_tab(panel.counts).calibrate_button)
+    desktop.picture(folder / "counts.png")
+    desktop.show_tab(panel.what_if)
     desktop.click(desktop.busiest_link("Old Bridge"))
     desktop.picture(folder / "what-if.png")
     desktop.choose(panel.what_if.view.view, "origin")

@@ -153,6 +153,18 @@ def experiment() -> None:
     )
 
 
+def print_study(title: str, name: str, *cases: str) -> None:
+    """A case is the study's arguments, separated by spaces."""
+    command = sys.executable, "-m", f"{__package__}.studies", name
+    runs = [json.loads(output_of(*command, *case.split())) for case in cases or [""]]
+    print_table(title, cases or [""], ((key, [run[key] for run in runs]) for key in runs[0]))
+
+
+def fitting() -> None:
+    print_study("Roanoke's counts", "fitting")
+    print_study("Chicago regional's gravity matrix", "first_matrix")
+
+
 def print_growth(title: str, measured: str, sizes: dict[str, int]) -> None:
     small, large = (measure(measured, size) for size in sizes.values())
     rows = ((key, (small[key], large[key], large[key] / small[key])) for key in small)
@@ -190,7 +202,8 @@ def window() -> None:
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (speed, accuracy, experiment, scaling, reading, window)
+        part.__name__: part
+        for part in (speed, accuracy, experiment, scaling, reading, window, fitting)
     }
     if not SHARED.is_dir() or set(sys.argv[1:]) - set(parts):
         sys.exit(

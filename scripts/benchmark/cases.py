@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ...engine import Demand, Network
+from ...engine.fitting.gravity_model import gravity
 from ...engine.inputs import read_demand, read_model, read_tntp
+from ...engine.inputs.checked_model import Model
 
 SHARED = Path(os.environ.get("PURC_SHARED", Path(__file__).resolve().parents[3] / "shared"))
 # Folder, minutes per time unit and km per length unit.
@@ -37,6 +39,12 @@ def read_case(name: str) -> tuple[Network, Demand]:
         layers = data / "lima" / "lima.gpkg"
         model = read_model(layers, data / "lima" / "gmns" / "demand.csv", layers)
         return model.network, model.classes[0].demand
+    if name == "roanoke":
+        model = roanoke()
+        return model.network, model.classes[0].demand
+    if name == "chicago-regional":
+        network, ends = chicago_regional()
+        return network, gravity(network, *ends, beta=0.115)
     folder, minutes, km = _TNTP[name]
     network, demand = read_tntp(data / folder, minutes, km)
     if name == "berlin-8046":
@@ -52,3 +60,16 @@ def reference_errors(name: str, flow: np.ndarray, welfare: float) -> tuple[float
     return np.abs(flow - reference).sum() / reference.sum(), abs(
         welfare / REFERENCE_WELFARE[name] - 1
     )
+
+
+def roanoke() -> Model:
+    return read_model(*(SHARED / "data" / "roanoke" / name for name in ("links.csv", "demand.csv")))
+
+
+def chicago_regional() -> tuple[Network, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Return the network without its tolls, and the zones with their trip ends."""
+    folder = SHARED / "data" / "chicago-regional"
+    zones, leaving, arriving = np.loadtxt(folder / "trip_ends.csv", delimiter=",", skiprows=1).T[:3]
+    token = {"origin": [1], "destination": [2], "trips": [1]}
+    network = read_model(folder, token, length_unit="mi", toll="none").network
+    return network, (zones.astype(np.int64), leaving, arriving)

@@ -21,7 +21,12 @@ def test_with_public_data(scene, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "scene", ["workbench.ask_everything", "messy_layers.curves_filters_and_faults"]
+    "scene",
+    [
+        "workbench.ask_everything",
+        "fitting.calibrate_the_city",
+        "messy_layers.curves_filters_and_faults",
+    ],
 )
 def test_with_made_up_data(scene, tmp_path):
     play(scene, tmp_path)

@@ -1,12 +1,12 @@
 """Each program's road tables, with the values that its own documentation gives them."""
 
-import numpy as np
 import pandas
 import pytest
 from pytest import approx
+from support import roanoke
 from support.diamond import ENDS, KM, TRIPS, XY, ZONES, check, layer, links, rows, said, table
 
-from purc_traffic.engine.inputs import ClassOptions, Options, RoadType
+from purc_traffic.engine.inputs import ClassOptions, Options
 from purc_traffic.engine.inputs.dialects import DIALECT_OF_NAME
 from purc_traffic.engine.inputs.options import DIALECTS
 from purc_traffic.engine.results import assign
@@ -299,13 +299,7 @@ def test_a_csv_with_wkt_is_a_line_layer(tmp_path, prefix):
 
 def test_roanokes_published_folder_gives_its_tidied_links(data):
     tidy = pandas.read_csv(data / "roanoke" / "links.csv")
-    lanes = pandas.read_csv(data / "roanoke" / "gmns" / "link.csv").set_index(list(GMNS)).lanes
-    a_lane = tidy.capacity / lanes[list(zip(tidy.from_node, tidy.to_node))].to_numpy()
-    types = [
-        RoadType(name, lane_capacity=value)
-        for name, value in a_lane.groupby(tidy.road_type).max().items()
-        if np.isfinite(value)
-    ]
+    types = roanoke.road_types(data)
     model = check(
         data / "roanoke" / "gmns", data / "roanoke" / "demand.csv", road_types=types
     ).model

@@ -7,6 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+_MARKS: dict[int, str] = {}
+
+
+def use_marks(decimal: str, grouping: str) -> None:
+    """Write figures in this way from now on, as QGIS's locale does."""
+    _MARKS.update({ord("."): decimal, ord(","): grouping})
+
+
+def fixed(value: float, decimals: int) -> str:
+    return f"{value:,.{decimals}f}".translate(_MARKS)
+
 
 def figure(value: float, signed: bool = False) -> str:
     """Round to three significant digits, with no fewer than zero decimals nor more than four."""
@@ -15,6 +26,7 @@ def figure(value: float, signed: bool = False) -> str:
     decimals = min(max(2 - math.floor(math.log10(abs(value))), 0), 4) if value else 0
     text = f"{abs(value):,.{decimals}f}"
     text = text.rstrip("0").rstrip(".") if decimals else text
+    text = text.translate(_MARKS)
     return text if text == "0" else ("−" if value < 0 else "+" * signed) + text
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..formatting import listing
+from ..formatting import figure, listing
 
 Label = Union[int, str]
 """The id of a node, a link or a zone."""
@@ -50,9 +50,9 @@ def fitted(name: str, array: np.ndarray, count: int) -> np.ndarray:
             array.flat[:1], shape=(count,), strides=(0,), writeable=False
         )
     if array.shape != (count,):
-        found = f"{len(array):,} values" if array.ndim == 1 else f"the shape {array.shape}"
+        found = f"{figure(len(array))} values" if array.ndim == 1 else f"the shape {array.shape}"
         raise InputError(
-            f"{name} has {found}, but there are {count:,} rows. "
+            f"{name} has {found}, but there are {figure(count)} rows. "
             "Give one value a row, or a single value for all."
         )
     array = array.copy()
@@ -138,7 +138,7 @@ def indices(name: str, values: ArrayLike, count: int) -> np.ndarray:
         array.dtype.kind in "iu" and array.ndim == 1 and ((array >= 0) & (array < count)).all()
     )
     if not is_valid or len(np.unique(array)) < len(array):
-        raise InputError(f"{name} must list distinct positions from 0 to {count - 1:,}.")
+        raise InputError(f"{name} must list distinct positions from 0 to {figure(count - 1)}.")
     return array.astype(np.intp)
 
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..formatting import listing
@@ -23,7 +26,9 @@ _AMOUNTS = (
     "fixed_cost",
     "time_weight",
     "background_flow",
+    "lanes",
 )
+LINK_COLUMNS = (*_AMOUNTS, "closed", "delay_function")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +64,8 @@ class Network:
     """Length of the modelled period. Only the Akçelik function uses it."""
     link_id: Column = column(None)
     """Unique labels by which scenarios and messages name links. By default, the positions."""
+    lanes: Column = column(0.0)
+    """Zero if not known. Only a scenario that adds or removes a lane uses them."""
 
     def __post_init__(self) -> None:
         count = columns.row_count(self.from_node, self.to_node, self.free_flow_time)
@@ -132,6 +139,25 @@ class Network:
             and columns.same_labels(self.to_node, other.to_node)
             and set(self.centroids.tolist()) == set(other.centroids.tolist())
         )
+
+    def with_copies(self, links: np.ndarray, ids: Sequence[Label], **changed: ArrayLike) -> Network:
+        """Append copies of some links, with other values for some of their fields."""
+        values: dict[str, Any] = {}
+        for name in ("from_node", "to_node", *LINK_COLUMNS):
+            own = getattr(self, name)
+            added = np.asarray(changed.get(name, own[links]), object if "node" in name else None)
+            values[name] = np.append(own, np.broadcast_to(added, len(links)))
+        if self.link_id is not None:
+            values["link_id"] = np.append(self.link_id.astype(object), np.array(ids, object))
+        return replace(self, **values)
+
+    def opposites(self, links: np.ndarray) -> np.ndarray:
+        """Return the link that runs the other way between each one's nodes, or −1."""
+        (tail, head), nodes = self.ends, len(self.node_index)
+        order = np.lexsort((self.closed, tail * nodes + head))
+        keys, wanted = (tail * nodes + head)[order], head[links] * nodes + tail[links]
+        at = np.searchsorted(keys, wanted).clip(0, len(keys) - 1)
+        return np.where((keys[at] == wanted) & (order[at] != links), order[at], -1)
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

@@ -5,18 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Callable
+from typing import Any, Callable, Union
 
 import numpy as np
 
 from ..errors import InputError, require_choice
-from ..formatting import listing
+from ..formatting import fixed, listing
 from . import columns
 from .columns import Label
 from .demand import Demand, TravelClass
+from .layout_changes import redirected, with_copied_links, with_lanes
 from .network import Network
 
 LINK_QUANTITIES = ("capacity", "free_flow_time", "speed", "toll", "alpha", "beta", "closure")
+DIRECTION_CHANGES = ("one_way", "reverse", "two_way")
+LAYOUT_QUANTITIES = ("lanes", "ban", *DIRECTION_CHANGES)
+WITHOUT_AMOUNT = ("closure", "ban", *DIRECTION_CHANGES)
 MODES = ("percent", "add", "set")
 
 
@@ -37,23 +41,37 @@ class LinkChange:
     """Change one quantity on some links, which are named by their ids.
 
     Amounts are in minutes, km/h, money or car equivalents. A closure takes none.
+
+    "lanes" changes the capacity in proportion. "ban" closes the links to ``travel_class``.
+    "one_way" closes their other direction, "two_way" opens it, and "reverse" swaps the two.
     """
 
     links: Sequence[Label] | np.ndarray
     quantity: str
     amount: float = 0.0
     mode: str = "percent"
+    travel_class: str | None = None
 
     def __post_init__(self) -> None:
         links = columns.as_list(self.links)
         object.__setattr__(self, "links", tuple(np.array(links, object).tolist()))
-        require_choice("quantity", self.quantity, LINK_QUANTITIES)
+        require_choice("quantity", self.quantity, LINK_QUANTITIES + LAYOUT_QUANTITIES)
+        if (self.quantity == "ban") != bool(self.travel_class):
+            raise InputError("A ban needs a class, and no other change to links takes one.")
         _check_amount(self.amount, self.mode)
         if not self.links:
             raise InputError(f"A change of {self.quantity} names no link. Choose at least one.")
 
     def apply(self, network: Network) -> Network:
         links = np.unique(network.find_links(self.links))
+        if self.quantity == "ban":  # the classes hold it
+            return network
+        if self.quantity in DIRECTION_CHANGES:
+            return redirected(network, links, self.quantity)
+        if self.quantity == "lanes":
+            return with_lanes(
+                network, links, _changed(network.lanes[links], self.amount, self.mode)
+            )
         name = {"closure": "closed", "speed": "free_flow_time"}.get(self.quantity, self.quantity)
         values = getattr(network, name).copy()
         if self.quantity == "closure":
@@ -68,6 +86,23 @@ class LinkChange:
         else:
             values[links] = _changed(values[links], self.amount, self.mode)
         return replace(network, **{name: values})
+
+    def apply_to_classes(
+        self, before: Network, after: Network, classes: Sequence[TravelClass]
+    ) -> list[TravelClass]:
+        if after.link_count > before.link_count:
+            added = np.arange(before.link_count, after.link_count)
+            return with_copied_links(classes, after.opposites(added))
+        if self.travel_class is None:
+            return list(classes)
+        require_choice("travel_class", self.travel_class, [part.name for part in classes])
+        is_named = np.bincount(after.find_links(self.links), None, after.link_count) > 0
+        return [
+            replace(part, banned=is_named | np.asarray(part.banned, bool))
+            if part.name == self.travel_class
+            else part
+            for part in classes
+        ]
 
     def _time_at_new_speed(self, network: Network, links: np.ndarray) -> np.ndarray:
         time, length = network.free_flow_time[links], network.length[links]
@@ -127,7 +162,7 @@ class DemandChange:
         after = _changed(np.array([before], float), self.amount, self.mode)[0]
         if after < 0:
             raise InputError(
-                f"A demand change takes away more than the {before:,.0f} trips there are."
+                f"A demand change takes away more than the {fixed(before, 0)} trips there are."
             )
         if before > 0:
             return [
@@ -163,11 +198,46 @@ def _matches(labels: np.ndarray, wanted: Label | None) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class NewRoad:
+    """A line of points in ``crs``, by default the roads'. It is joined to the roads at its ends.
+
+    What is not given is that of its road type. The speed is in km/h.
+    """
+
+    points: Sequence[Sequence[float]]
+    road_type: str = ""
+    two_way: bool = True
+    name: str = ""
+    speed: float | None = None
+    capacity: float | None = None
+    crs: str = ""
+
+    def __post_init__(self) -> None:
+        xy = np.asarray(self.points, float)
+        if (
+            xy.ndim != 2
+            or xy.shape[1] != 2
+            or not np.isfinite(xy).all()
+            or not np.ptp(xy, axis=0).any()
+        ):
+            raise InputError("A new road needs two or more different points, each an x and a y.")
+        object.__setattr__(self, "points", tuple(map(tuple, xy.tolist())))
+        for name in ("speed", "capacity"):
+            if getattr(self, name) is not None:
+                object.__setattr__(
+                    self, name, columns.positive(f"A new road's {name}", getattr(self, name))
+                )
+
+
+Edit = Union[LinkChange, DemandChange, NewRoad]
+
+
+@dataclass(frozen=True)
 class Scenario:
     """Changes that are applied one after the other."""
 
     name: str
-    changes: Sequence[LinkChange | DemandChange] = ()
+    changes: Sequence[Edit] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "changes", tuple(self.changes))
@@ -181,6 +251,12 @@ class Scenario:
     def has_closure(self) -> bool:
         return any(getattr(change, "quantity", "") == "closure" for change in self.changes)
 
+    @property
+    def is_marginal(self) -> bool:
+        """Whether it leaves the ways that can be driven as they are."""
+        kinds = (getattr(change, "quantity", type(change)) for change in self.changes)
+        return not any(kind is NewRoad or kind in WITHOUT_AMOUNT for kind in kinds)
+
     def apply(
         self,
         network: Network,
@@ -191,7 +267,10 @@ class Scenario:
         try:
             for change in self.changes:
                 if isinstance(change, LinkChange):
-                    network = change.apply(network)
+                    before, network = network, change.apply(network)
+                    classes = change.apply_to_classes(before, network, classes)
+                elif isinstance(change, NewRoad):
+                    raise InputError("A new road needs the roads' geometry. Use a run's appraise.")
                 else:
                     classes = change.apply(network, classes, node_of)
         except InputError as error:
@@ -203,8 +282,12 @@ class Scenario:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Scenario:
-        changes: list[LinkChange | DemandChange] = [
-            LinkChange(**item) if "links" in item else DemandChange(**item)
-            for item in stored["changes"]
+        kinds: dict[str, type[Edit]] = {
+            "links": LinkChange,
+            "points": NewRoad,
+            "amount": DemandChange,
+        }
+        changes = [
+            next(kinds[key] for key in kinds if key in item)(**item) for item in stored["changes"]
         ]
         return cls(stored["name"], changes)

@@ -1,0 +1,61 @@
+"""The links of a base and of a scenario in one list: the base's, and then the new ones."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import columns
+from .network import Network
+
+
+class Alignment(NamedTuple):
+    place: np.ndarray  # by link of the scenario
+    base_count: int
+
+    @classmethod
+    def of(cls, base: Network, scenario: Network) -> Alignment:
+        """Links are matched by their ids, or else by position."""
+        if base.link_id is None or scenario.link_id is None or _has_ids_first(base, scenario):
+            return cls(np.arange(scenario.link_count), base.link_count)
+        return cls.by_matches(columns.positions(base.link_index, scenario.link_id), base.link_count)
+
+    @classmethod
+    def by_matches(cls, in_base: np.ndarray, base_count: int) -> Alignment:
+        """``in_base`` is −1 for a new link."""
+        return cls(
+            np.where(in_base < 0, base_count + np.cumsum(in_base < 0) - 1, in_base), base_count
+        )
+
+    @property
+    def total(self) -> int:
+        return max(self.base_count, int(self.place.max()) + 1)
+
+    def from_base(self, values: np.ndarray) -> np.ndarray:
+        """The last axis is by link. A link that is not there gets zero."""
+        listed = np.zeros((*values.shape[:-1], self.total), values.dtype)
+        listed[..., : self.base_count] = values
+        return listed
+
+    def from_scenario(self, values: np.ndarray) -> np.ndarray:
+        listed = np.zeros((*values.shape[:-1], self.total), values.dtype)
+        listed[..., self.place] = values
+        return listed
+
+    def difference(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        return self.from_scenario(after) - self.from_base(before)
+
+    def to_scenario(self, of_base: np.ndarray) -> np.ndarray:
+        return self.from_base(of_base)[..., self.place]
+
+    def to_base(self, of_scenario: np.ndarray) -> np.ndarray:
+        return self.from_scenario(of_scenario)[..., : self.base_count]
+
+    @property
+    def is_in_both(self) -> np.ndarray:
+        return self.from_scenario(self.place < self.base_count)
+
+
+def _has_ids_first(base: Network, scenario: Network) -> bool:
+    return columns.same_labels(base.link_id, scenario.link_id[: base.link_count])

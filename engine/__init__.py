@@ -5,6 +5,7 @@ The names exported here are the public API; ``docs/python.md`` describes them.
 
 from .analysis.accuracy import Accuracy
 from .analysis.change import Change
+from .analysis.focused_answer import Approximation
 from .analysis.prediction import Prediction
 from .analysis.select_link import SelectLink
 from .analysis.skims import Skims
@@ -18,11 +19,12 @@ from .fitting.matrix_estimation import Estimation, estimate_demand
 from .model.counts import Counts
 from .model.demand import Demand, TravelClass
 from .model.network import Network
-from .model.scenario import DemandChange, LinkChange, Scenario
+from .model.scenario import DemandChange, LinkChange, NewRoad, Scenario
 from .settings import Settings
 
 __all__ = [
     "Accuracy",
+    "Approximation",
     "Calibration",
     "Cancelled",
     "Change",
@@ -34,6 +36,7 @@ __all__ = [
     "InputError",
     "LinkChange",
     "Network",
+    "NewRoad",
     "NotConvergedError",
     "NotConvergedWarning",
     "Prediction",

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 from .analysis import jacobians
 from .analysis.change import Change, compare
 from .analysis.counted_flows import CountedFlows
+from .analysis.focused_answer import Approximation, approximate
 from .analysis.operating_point import OperatingPoint
 from .analysis.prediction import Linear, Prediction
 from .analysis.select_link import SelectLink, select_link
@@ -21,7 +22,9 @@ from .analysis.skims import Skims, skim
 from .analysis.uncertainty import Uncertainty, propagate
 from .analysis.validation import Standard, Validation
 from .errors import InputError, NotConvergedWarning
+from .formatting import fixed
 from .model import columns
+from .model.alignment import Alignment
 from .model.columns import Label
 from .model.counts import Counts
 from .model.demand import Demand, TravelClass
@@ -96,7 +99,7 @@ class Equilibrium:
         )
 
     def __repr__(self) -> str:
-        totals = ", ".join(f"{n:,.0f} {name}" for name, n in self.trips._asdict().items())
+        totals = ", ".join(f"{fixed(n, 0)} {name}" for name, n in self.trips._asdict().items())
         return f"<Equilibrium: {self.status} Trips: {totals.replace('_', ' ')}>"
 
     def pair_flow(
@@ -133,8 +136,34 @@ class Equilibrium:
             1
         )
 
+    def approximate(
+        self,
+        network: Network | None = None,
+        demand: Trips | None = None,
+        *,
+        progress: ProgressCallback | None = None,
+        cancel: CancelCallback | None = None,
+    ) -> Approximation:
+        """Return a focused answer to any change: exact for the pairs it hits, and else linear."""
+        network = network or self.network
+        return approximate(
+            self._point, network, self._classes_on(network, demand), Monitor(progress, cancel)
+        )
+
+    def _classes_on(self, network: Network, demand: Trips | None) -> Sequence[TravelClass]:
+        """The classes' own tolls and bans follow their links into another network."""
+        if demand is not None and not isinstance(demand, Demand):
+            return as_classes(demand)
+        links = Alignment.of(self.network, network)
+
+        def moved(values: ArrayLike) -> ArrayLike:
+            return links.to_scenario(np.asarray(values)) if np.ndim(values) else values
+
+        classes = self.classes if demand is None else self._classes_for(demand)
+        return [replace(part, toll=moved(part.toll), banned=moved(part.banned)) for part in classes]
+
     def compare(self, other: Equilibrium, *, cancel: CancelCallback | None = None) -> Change:
-        """Return the exact change from this equilibrium to another on the same links."""
+        """Return the exact change from this equilibrium to another, which may have other links."""
         return compare(self._point, other._point, Monitor(cancel=cancel))
 
     def prepare(
@@ -257,7 +286,7 @@ def solve(
     }
     given = {name: value for name, value in given.items() if value is not None}
     settings = replace(base.settings if base else Settings(), **given)
-    classes = base._classes_for(demand) if base else as_classes(demand)
+    classes = base._classes_on(network, demand) if base else as_classes(demand)
     monitor = Monitor(progress, cancel)
     monitor.report(0, "Preparing the network")
     chosen = choose_backend(settings.backend, monitor)

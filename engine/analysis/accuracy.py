@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.alignment import Alignment
 from ..model.demand import TravelClass
 from ..model.network import Network
 from ..monitor import Monitor
@@ -55,6 +56,10 @@ def relative_error(predicted: np.ndarray, exact: np.ndarray, noise: float = 0.0)
     return float(error / max(np.abs(exact).sum(), noise, 1e-300)) if error > noise else 0.0
 
 
+def notably_negative(flow: np.ndarray, change: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(flow + change < -_NOTABLE * np.abs(change).max() - _NOISE * flow.sum())
+
+
 def assess(
     base: OperatingPoint,
     network: Network,
@@ -70,16 +75,18 @@ def assess(
     problem = build_problem(
         network, classes, base.problem.settings, base.problem.backend, base.problem
     )
-    assumed = np.maximum(refined + flow_change, 0)
+    links = Alignment.of(base.network, network)
+    assumed = np.maximum(links.from_base(refined) + flow_change, 0)[links.place]
     trial = load(problem, assumed, state, state.effort, monitor.part(0, 0.8))
     feedback = linearise(trial, assumed, monitor, rough=True)
     correction = feedback.newton_step(trial.flow - assumed, 1e-3, monitor)
-    true_change = np.maximum(assumed + correction, 0) - refined
+    true_change = links.difference(refined, np.maximum(assumed + correction, 0))
+    before = links.from_base(base.flow)
 
     noise = _NOISE * base.flow.sum()
     notable = max(_NOTABLE * np.abs(true_change).max(), noise)
     return Accuracy(
         error=relative_error(flow_change, true_change, noise),
-        negative_links=np.flatnonzero(base.flow + flow_change < -notable),
-        attracted_links=np.flatnonzero((base.flow == 0) & (true_change - flow_change > notable)),
+        negative_links=np.flatnonzero(before + flow_change < -notable),
+        attracted_links=np.flatnonzero((before == 0) & (true_change - flow_change > notable)),
     )

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Callable, TypedDict
+from typing import Any, Callable, NamedTuple, TypedDict
 
 import numpy as np
 
 from ..errors import InputError
+from ..model.alignment import Alignment
+from ..model.demand import Demand, TravelClass
 from ..monitor import Monitor
+from ..solver.problem import Problem
 from .operating_point import OperatingPoint
+
+STRANDED = 0  # stands beside the orders of a gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +75,14 @@ class Change:
             raise InputError(f"order is {order!r}. Use 1 or 2.")
         return self._by_row(order)
 
+    def row_stranded_trips(self) -> np.ndarray:
+        """Return each demand row's trips that lose their last route."""
+        return np.abs(self._by_row(STRANDED))
+
     def __sub__(self, other: Change) -> Change:
         """Return the change from ``other``'s scenario to this one. Both must share their base."""
         names = [item.name for item in fields(Change) if item.name not in ("exact", "_by_row")]
-        values = {name: getattr(self, name) - getattr(other, name) for name in names}
+        values = {name: _less(getattr(self, name), getattr(other, name)) for name in names}
         values["stranded_trips"] = max(self.stranded_trips, other.stranded_trips)
         values["reconnected_trips"] = max(self.reconnected_trips, other.reconnected_trips)
         return Change(
@@ -80,6 +90,14 @@ class Change:
             _by_row=lambda order: self._by_row(order) - other._by_row(order),
             **values,
         )
+
+
+def _less(a: Any, b: Any) -> Any:
+    """Only one side may have new links."""
+    if np.shape(a) == np.shape(b):
+        return a - b
+    links = Alignment(np.arange(a.shape[-1]), b.shape[-1])
+    return links.difference(b, a)
 
 
 class LinkTotals(TypedDict):
@@ -122,51 +140,103 @@ def rows_along_routes(base: OperatingPoint, by_class_and_link: np.ndarray) -> np
     )
 
 
-def compare(base: OperatingPoint, other: OperatingPoint, monitor: Monitor) -> Change:
+def rows_second_order(base: OperatingPoint, by_class_and_link: np.ndarray) -> np.ndarray:
+    """Return ½ q_w gᵀ S_w g for each demand row."""
+    return np.concatenate(
+        [
+            part.travel_class.demand.trips / 2 * part.by_row(base.response(k).quadratic_form(g))
+            for k, (part, g) in enumerate(zip(base.classes, by_class_and_link))
+        ]
+    )
+
+
+def compare(
+    base: OperatingPoint, other: OperatingPoint, monitor: Monitor, links: Alignment | None = None
+) -> Change:
     """Return the exact change between two equilibria."""
     base.require_converged()
     other.require_converged()
-    names = [[part.travel_class.name for part in point.classes] for point in (base, other)]
-    if not other.network.has_layout_of(base.network) or names[0] != names[1]:
-        raise InputError(
-            "Only equilibria with the same links and classes can be compared. "
-            "To appraise a new road, put it in the base as a closed link."
-        )
-    gains, new_trips, stranded, reconnected = [], 0.0, 0.0, 0.0
-    for index, (old, new) in enumerate(zip(base.classes, other.classes)):
-        before, after = old.travel_class.demand, new.travel_class.demand
-        cost_before, cost_after = (
-            point.trip_costs(index, before, monitor) for point in (base, other)
-        )
-        gains.append(np.nan_to_num(before.trips * (cost_before - cost_after)))
-        stranded += before.trips[old.has_route & np.isnan(cost_after)].sum()
-        # What the scenario's trips cost there, less what the base's trips would cost there.
-        new_trips += np.nansum((before.trips * cost_after)[old.has_route])
-        if not after.has_pairs_of(before):
-            cost_before, cost_after = (
-                point.trip_costs(index, after, monitor) for point in (base, other)
-            )
-        reconnected += after.trips[new.has_route & np.isnan(cost_before)].sum()
-        new_trips -= np.nansum((after.trips * cost_after)[~np.isnan(cost_before)])
-
-    cost_change = other.class_cost - base.class_cost
-    by_class = np.array([gain.sum() for gain in gains])
-    by_row = {1: -rows_along_routes(base, cost_change), 2: np.concatenate(gains)}
-    if any((old.is_open != new.is_open).any() for old, new in zip(base.classes, other.classes)):
+    require_same_classes(base, [part.travel_class for part in other.classes])
+    links = links or Alignment.of(base.network, other.network)
+    parts = [
+        trip_gains(base, index, old.travel_class.demand, other, new.travel_class.demand, monitor)
+        for index, (old, new) in enumerate(zip(base.classes, other.classes))
+    ]
+    cost_change = links.difference(base.class_cost, other.class_cost) * links.is_in_both
+    by_class = np.array([part.by_row.sum() for part in parts])
+    by_row = {
+        STRANDED: np.concatenate([part.stranded for part in parts]),
+        1: -rows_along_routes(base, cost_change[:, : links.base_count]),
+        2: np.concatenate([part.by_row for part in parts]),
+    }
+    if not has_same_ways(base, other.problem):
         by_row[1] = np.full_like(by_row[1], np.nan)
-    flow_change = other.class_flow - base.class_flow
-    toll_change = other.class_toll - base.class_toll
-    totals = link_totals(base, flow_change, other.time - base.time, toll_change)
-    totals["flow_change"] = other.flow - base.flow  # the car equivalents may differ
     return Change(
         exact=True,
         class_cost_change=cost_change,
         class_welfare_change=by_class,
         welfare_first_order=float(by_row[1].sum()),
-        new_trips_welfare=float(new_trips),
+        new_trips_welfare=sum(part.new_trips for part in parts),
         money_change=float(by_class @ base.money_per_minute),
-        stranded_trips=float(stranded),
-        reconnected_trips=float(reconnected),
+        stranded_trips=float(by_row[STRANDED].sum()),
+        reconnected_trips=sum(part.reconnected for part in parts),
         _by_row=by_row.__getitem__,
-        **totals,
+        **totals_between(base, other.problem, other.class_flow, links),
     )
+
+
+def require_same_classes(base: OperatingPoint, classes: Sequence[TravelClass]) -> None:
+    if [part.travel_class.name for part in base.classes] != [part.name for part in classes]:
+        raise InputError("Only equilibria with the same classes can be compared.")
+
+
+def has_same_ways(base: OperatingPoint, other: Problem) -> bool:
+    return other.network.has_layout_of(base.network) and all(
+        (old.is_open == new.is_open).all() for old, new in zip(base.classes, other.classes)
+    )
+
+
+def totals_between(
+    base: OperatingPoint, other: Problem, class_flow: np.ndarray, links: Alignment
+) -> LinkTotals:
+    flow = np.array([part.car_equivalents for part in other.classes]) @ class_flow
+    time, tolls = other.congestion.time(flow), np.array([part.toll for part in other.classes])
+
+    def total(before: np.ndarray, after: np.ndarray) -> float:
+        return float(links.difference(base.class_flow * before, class_flow * after).sum())
+
+    return {
+        "flow_change": links.difference(base.flow, flow),
+        "time_change": links.difference(base.time, time) * links.is_in_both,
+        "class_flow_change": links.difference(base.class_flow, class_flow),
+        "toll_revenue_change": total(base.class_toll, tolls),
+        "vehicle_hours_change": total(base.time, time) / 60,
+        "vehicle_km_change": total(base.network.length, other.network.length),
+    }
+
+
+class TripGains(NamedTuple):
+    by_row: np.ndarray  # of the base's demand
+    stranded: np.ndarray
+    new_trips: float
+    reconnected: float
+
+
+def trip_gains(
+    base: OperatingPoint,
+    index: int,
+    before: Demand,
+    other: OperatingPoint,
+    after: Demand,
+    monitor: Monitor,
+) -> TripGains:
+    old, new = (point.trip_costs(index, before, monitor) for point in (base, other))
+    gains = np.nan_to_num(before.trips * (old - new))
+    stranded = before.trips * (~np.isnan(old) & np.isnan(new))
+    # What the scenario's trips cost there, less what the base's trips would cost there.
+    new_trips = np.nansum((before.trips * new)[~np.isnan(old)])
+    if not after.has_pairs_of(before):
+        old, new = (point.trip_costs(index, after, monitor) for point in (base, other))
+    new_trips -= np.nansum((after.trips * new)[~np.isnan(old)])
+    reconnected = after.trips[~np.isnan(new) & np.isnan(old)].sum()
+    return TripGains(gains, stranded, float(new_trips), float(reconnected))

@@ -27,10 +27,11 @@ _TOLERANCE = 1e-8  # of the linear solves
 class OperatingPoint:
     """Safe to share between threads. Arrays by class and link have a row for each class."""
 
-    def __init__(self, state: State, failure: str = "") -> None:
+    def __init__(self, state: State, failure: str = "", at_assumed: bool = False) -> None:
+        """Costs are those of the loaded flows, or with ``at_assumed`` those they were loaded at."""
         self.state, self.problem, self._failure = state, state.problem, failure
         self.network, self.classes = state.problem.network, state.problem.classes
-        self.flow = state.flow
+        self.flow = state.assumed if at_assumed else state.flow
         self.time = self.problem.congestion.time(self.flow)
         self.shared_cost = self.network.time_weight * self.time
         self.class_flow = np.array([loading.flow for loading in state.loadings])

@@ -16,18 +16,21 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import NotMarginalError
+from ..indexing import dot
 from ..model.columns import Label
+from ..model.congestion import Congestion
 from ..model.delay import DELAY_PARAMETERS
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
 from ..monitor import CancelCallback, Monitor, ProgressCallback
 from ..solver.problem import class_open_links, class_tolls
 from ..solver.response import Response
-from .accuracy import Accuracy, assess
-from .change import Change, link_totals, rows_along_routes
+from .accuracy import Accuracy, assess, notably_negative
+from .change import STRANDED, Change, link_totals, rows_along_routes, rows_second_order
 from .operating_point import OperatingPoint
 
 _TOLERANCE = 1e-6  # of the linear solve: far below the error of linearising
+_MOST_BEND = 0.5  # of the change in times
 _MARGINAL = (*DELAY_PARAMETERS, "toll", "fixed_cost", "time_weight", "background_flow")
 _CLASS_TRAITS = (
     "name",
@@ -86,12 +89,7 @@ class Linear:
     @cached_property
     def row_terms(self) -> tuple[np.ndarray, np.ndarray]:
         """Each demand row's first- and second-order gain."""
-        second = [
-            part.travel_class.demand.trips
-            * part.by_row(self.base.response(k).quadratic_form(self.cost[k]))
-            for k, part in enumerate(self.base.classes)
-        ]
-        return -rows_along_routes(self.base, self.cost), np.concatenate(second) / 2
+        return -rows_along_routes(self.base, self.cost), rows_second_order(self.base, self.cost)
 
     def times(self, s: float) -> Prediction:
         base = self.base
@@ -107,7 +105,8 @@ class Linear:
             money_change=float(by_class @ base.money_per_minute),
             stranded_trips=0.0,
             reconnected_trips=0.0,
-            _by_row=lambda order: s * self.row_terms[0] + (order - 1) * s**2 * self.row_terms[1],
+            _by_row=lambda order: (order != STRANDED)
+            * (s * self.row_terms[0] + (order - 1) * s**2 * self.row_terms[1]),
             _linear=self,
             _multiple=s,
             **link_totals(base, s * self.class_flow, s * self.time, s * self.toll),
@@ -144,6 +143,17 @@ class Prediction(Change):
     def scaled(self, factor: float) -> Prediction:
         """Return the prediction for ``factor`` times this change in the inputs, at no cost."""
         return self._linear.times(self._multiple * factor)
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether it is fit to show before its check: no flow notably below zero, and no bend."""
+        base, network = self._linear.base, self._linear.scenario(self._multiple)[0]
+        after = np.maximum(base.flow + self.flow_change, 0)
+        bent = Congestion(network).time(after) - base.time - self.time_change
+        is_straight = (
+            dot(after, np.abs(bent)) <= _MOST_BEND * dot(after, np.abs(self.time_change)) + 1e-9
+        )
+        return is_straight and not notably_negative(base.flow, self.flow_change).size
 
     def accuracy(
         self, *, progress: ProgressCallback | None = None, cancel: CancelCallback | None = None
@@ -206,6 +216,10 @@ def _added_trips(
     return flow, float(cost)
 
 
+def class_traits(classes: Sequence[TravelClass]) -> list[list[object]]:
+    return [[getattr(part, name) for name in _CLASS_TRAITS] for part in classes]
+
+
 def _require_marginal(
     base: OperatingPoint, network: Network, classes: Sequence[TravelClass]
 ) -> None:
@@ -213,11 +227,8 @@ def _require_marginal(
     remedy = "That has no derivative here: use solve(network, demand, start=base)."
     if not network.has_layout_of(old):
         raise NotMarginalError(f"The scenario has other links or centroids than the base. {remedy}")
-    traits = [
-        [[getattr(part, name) for name in _CLASS_TRAITS] for part in side]
-        for side in (classes, [part.travel_class for part in base.classes])
-    ]
-    if traits[0] != traits[1] or network.period_hours != old.period_hours:
+    is_alike = class_traits(classes) == class_traits([part.travel_class for part in base.classes])
+    if not is_alike or network.period_hours != old.period_hours:
         raise NotMarginalError(f"The scenario has other classes, or another period. {remedy}")
     reopened = [
         class_open_links(network, new) != part.is_open for new, part in zip(classes, base.classes)

@@ -17,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator
 from scipy.special import ndtri
 
 from ..errors import InputError, require_choice
+from ..formatting import figure
 from ..model import columns
 from ..monitor import Monitor
 from .jacobians import cost_derivatives, jacobian
@@ -136,7 +137,7 @@ def _square_root(covariance: ArrayLike | sparse.spmatrix, size: int) -> np.ndarr
     matrix = np.asarray(getattr(covariance, "toarray", lambda: covariance)(), float)
     if matrix.shape != (size, size):
         raise InputError(
-            f"The covariance matrix has the shape {matrix.shape}, for {size:,} parameters. "
+            f"The covariance matrix has the shape {matrix.shape}, for {figure(size)} parameters. "
             "Give one row and column for each, or name its parameters with 'among'."
         )
     scale = np.abs(matrix).max()

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..analysis.validation import Validation
 from ..equilibrium import Equilibrium
+from ..formatting import fixed
 from ..model.counts import Counts
 from ..model.network import Network
 
@@ -62,7 +63,7 @@ class Fit:
     @property
     def verdict(self) -> str:
         before, fitted = self.before.rmse_percent, self.fitted.rmse_percent
-        start = f"RMSE goes from {before:.1f}% to {fitted:.1f}% on the fitted counts"
+        start = f"RMSE goes from {fixed(before, 1)}% to {fixed(fitted, 1)}% on the fitted counts"
         if self.held_out is None:
             return f"{start}. With one site, the fit cannot be checked."
         outcome = (
@@ -70,4 +71,6 @@ class Fit:
             if self.carries_over
             else "The gain does not carry over: roads with no count are hardly better modelled."
         )
-        return f"{start}, and to {self.held_out.rmse_percent:.1f}% on counts left out. {outcome}"
+        return (
+            f"{start}, and to {fixed(self.held_out.rmse_percent, 1)}% on counts left out. {outcome}"
+        )

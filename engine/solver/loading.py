@@ -9,6 +9,7 @@ from typing import Callable, TypeVar
 import numpy as np
 from scipy import sparse
 
+from ..indexing import starts
 from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
 from .backend import Backend
@@ -68,7 +69,7 @@ class Loader:
         costs = ArcCosts(graph.sum_to_arcs(link_cost), self.scale, self.perturbation)
         starting_routes = self._starting_routes(start, costs.cost, spends_start)
         known = start.distances if start and self._has_batches_of(start.loader) else None
-        factor = known.valid_factor(costs.cost) if known else None
+        factor = known and (1.0 if effort.trusts_bounds else known.valid_factor(costs.cost))
         tree_cells = sum(len(batch.destinations) for batch in batches) * graph.node_count
         renews = effort.searches and factor is None and tree_cells <= _MOST_KEPT_DISTANCES
 
@@ -179,6 +180,41 @@ class Loading:
             return routes.sum_by_arc(by_chain, graph.arc_count)
 
         return graph.copy_to_links(sum(self.each_batch(batch_flow), np.zeros(graph.arc_count)))
+
+    def marginal_costs(self) -> np.ndarray:
+        """Return the marginal cost that all of a pair's routes have."""
+        parts = (-routes.potential[starts(routes.junction_count)] for routes in self.routes)
+        return np.concatenate([np.zeros(0), *parts])
+
+    def among(self, pairs: np.ndarray) -> Loading:
+        """Return the loading of some of the pairs, which are given in their order."""
+        graph = self.pairs.graph
+        chosen = Pairs.of(
+            graph,
+            self.pairs.key[pairs],
+            self.pairs.trips[pairs],
+            self.loader.backend.most_pairs(graph),
+        )
+        routes = [self.routes_of(pairs[part]) for part in chosen.parts]
+        part = replace(
+            self, loader=replace(self.loader, pairs=chosen), routes=routes, distances=None
+        )
+        known = self.distances
+        if known is not None and len(pairs):
+            batches = zip(self.pairs.batches, known.by_batch)
+            rows = {
+                node: row
+                for batch, trees in batches
+                for node, row in zip(batch.destinations, trees)
+            }
+            known = replace(
+                known,
+                by_batch=[
+                    np.array([rows[node] for node in batch.destinations])
+                    for batch in chosen.batches
+                ],
+            )
+        return replace(part, flow=part.flow_of(chosen.trips), distances=known)
 
     def share_matrix(self) -> sparse.csr_matrix:
         """Return x, by pair and arc, for those who need many products with it."""

@@ -27,7 +27,7 @@ from .routes import Effort
 from .sampling import sampled_problem
 from .state import State, linearise, load
 from .trust_region import TrustedSteps
-from .warm_start import predicted_flow
+from .warm_start import predicted_flow, with_closures_as_detours
 
 CONVERGED = "converged"
 ITERATION_LIMIT = "iteration limit"
@@ -36,6 +36,7 @@ _TOO_ROUGH = "too rough"
 
 _FIRST_REACHES = (0.15, 0.3, 0.5, 0.8)
 _REACHES_AFTER_A_SAMPLE = (0.2, 0.4, 0.7, 1.0, 1.0)
+_REACHES_ROUND_A_CLOSURE = (0.5, 0.8, 1.0, 1.0)
 _MOST_APPROACH_STEPS = 30
 _MOST_APPROACH_FAILURES = 2  # in a row
 _SAMPLED_SHARE = 0.1  # of a dense matrix's pairs
@@ -115,6 +116,23 @@ class Iteration:
         # Pairs that lost their routes must find all their new ones, or the first step misleads.
         state = self._load(self._problem, flow, Effort(1e-6), earlier)
         return self._finish(self._approach(state, []))
+
+    def focused(self, flow: np.ndarray, earlier: State) -> tuple[State, str]:
+        """Solve loosely. The few pairs are cheap to load exactly at every step."""
+        effort = Effort(1e-2 * self._tolerance, trusts_bounds=True)
+        first = effort._replace(accuracy=1e-2, reaches=_REACHES_ROUND_A_CLOSURE, exact=False)
+        eased = with_closures_as_detours(self._problem, earlier)
+        state = self._load(eased, flow, effort if eased is self._problem else first, earlier)
+        steps = TrustedSteps(state)
+        while (state.residual > self._tolerance or not state.effort.exact) and len(
+            self.history
+        ) < _MOST_APPROACH_STEPS:
+            self._record(state, 1.0, 1.0)
+            feedback = linearise(state, state.assumed, self._monitor, rough=True)
+            state = self._load(
+                self._problem, steps.next_flow(state, feedback, 0.05, self._monitor), effort
+            )
+        return self._finish(state)
 
     def from_flows(self, flow: np.ndarray) -> tuple[State, str]:
         return self._finish(self._load(self._problem, flow, self._exact))

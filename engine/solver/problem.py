@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -69,6 +70,18 @@ class ClassProblem:
         return np.bincount(self.pair_of_row + 1, by_row, len(self.loader.pairs.key) + 1)[1:]
 
 
+class OtherTraffic(Protocol):
+    """Traffic that is not loaded pair by pair, and is linear in the shared costs."""
+
+    start: np.ndarray  # by link: the flows against which a residual is measured
+
+    def at(self, cost: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return its flow by link, and its part of the value."""
+
+    def product(self, by_link: np.ndarray) -> np.ndarray:
+        """Apply its response, well enough for a Newton step."""
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     network: Network
@@ -77,6 +90,7 @@ class Problem:
     congestion: Congestion
     graph: Graph
     classes: tuple[ClassProblem, ...]
+    others: OtherTraffic | None = None
 
     def with_spread(self, factor: float) -> Problem:
         wider = (replace(part, loader=part.loader.with_scale(factor)) for part in self.classes)

@@ -22,10 +22,19 @@ _LEAST_CHAINS_PER_JOB = 20_000
 class Response:
     """S = Σ q_w S_w for one class: a rise g in link costs changes its flows by −S g."""
 
-    def __init__(self, loading: Loading, monitor: Monitor = UNWATCHED, rough: bool = False) -> None:
-        """A ``rough`` response serves Newton's steps, and has no quadratic form by pair."""
+    def __init__(
+        self,
+        loading: Loading,
+        monitor: Monitor = UNWATCHED,
+        rough: bool = False,
+        trips: np.ndarray | None = None,
+    ) -> None:
+        """A ``rough`` response serves Newton's steps, and has no quadratic form by pair.
+
+        ``trips`` take the place of the loading's, and pairs with none are left out.
+        """
         self._graph, self._threads = loading.pairs.graph, loading.loader.threads
-        trips = loading.pairs.trips
+        trips = loading.pairs.trips if trips is None else trips
         if rough and loading.pairs.is_dense:
             trips = sampled_trips(loading.pairs, _largest_of_the_small(trips))
 

@@ -13,20 +13,22 @@ from .graph import Graph
 _CELLS_AT_ONCE = 4_000_000
 
 
-def arc_matrix(graph: Graph, cost: np.ndarray) -> sparse.csr_matrix:
+def cost_matrix(
+    tail: np.ndarray, head: np.ndarray, cost: np.ndarray, nodes: int
+) -> sparse.csr_matrix:
     """Return the cheapest open arc between each two nodes. SciPy would add parallel ones up."""
     arcs = np.flatnonzero(np.isfinite(cost))
-    arcs = arcs[np.lexsort((cost[arcs], graph.head[arcs], graph.tail[arcs]))]
-    arcs = arcs[first_of_runs(graph.tail[arcs] * graph.node_count + graph.head[arcs])]
-    entries = cost[arcs] + 1e-300, (graph.tail[arcs], graph.head[arcs])
-    return sparse.csr_matrix(entries, shape=(graph.node_count,) * 2)
+    arcs = arcs[np.lexsort((cost[arcs], head[arcs], tail[arcs]))]
+    arcs = arcs[first_of_runs(tail[arcs].astype(np.int64) * nodes + head[arcs])]
+    return sparse.csr_matrix((cost[arcs] + 1e-300, (tail[arcs], head[arcs])), shape=(nodes, nodes))
 
 
 def least_costs(
     graph: Graph, cost: np.ndarray, sources: np.ndarray, sinks: np.ndarray, monitor: Monitor
 ) -> np.ndarray:
     """Return a row for each source, with infinity where there is no route."""
-    matrix, step = arc_matrix(graph, cost), max(_CELLS_AT_ONCE // graph.node_count, 1)
+    matrix = cost_matrix(graph.tail, graph.head, cost, graph.node_count)
+    step = max(_CELLS_AT_ONCE // graph.node_count, 1)
     result = np.empty((len(sources), len(sinks)))
     for first in range(0, len(sources), step):
         monitor.report(first / len(sources))

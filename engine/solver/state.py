@@ -30,12 +30,19 @@ class State:
     def flow(self) -> np.ndarray:
         """By link: x, in car equivalents."""
         parts = zip(self.problem.classes, self.loadings)
-        return np.sum([part.car_equivalents * loading.flow for part, loading in parts], axis=0)
+        loaded = np.sum([part.car_equivalents * loading.flow for part, loading in parts], axis=0)
+        return np.maximum(loaded + self._others[0], 0)
+
+    @cached_property
+    def _others(self) -> tuple[np.ndarray | float, float]:
+        return self.problem.others.at(self.cost) if self.problem.others else (0.0, 0.0)
 
     @cached_property
     def value(self) -> float:
         parts = zip(self.problem.classes, self.loadings)
-        return sum(part.car_equivalents * loading.value for part, loading in parts)
+        return (
+            sum(part.car_equivalents * loading.value for part, loading in parts) + self._others[1]
+        )
 
     @cached_property
     def residual(self) -> float:
@@ -48,7 +55,11 @@ class State:
         in_flow = np.abs(self.flow - self.assumed).sum() / self.flow.sum()
         with np.errstate(over="ignore"):  # an infinite error counts as 1
             cost_error = np.abs(self.problem.congestion.cost(self.flow) - self.cost)
-        return max(float(in_flow), min(dot(self.flow, cost_error) / self.value, 1.0))
+        residual = max(float(in_flow), min(dot(self.flow, cost_error) / self.value, 1.0))
+        if self.problem.others is None:
+            return residual
+        moved = np.abs(self.flow - self.problem.others.start).sum() / self.flow.sum()
+        return min(residual / max(moved, 1e-7), 1.0)
 
     @cached_property
     def dual(self) -> float:
@@ -105,8 +116,9 @@ def linearise(
     state: State, flow: np.ndarray, monitor: Monitor = UNWATCHED, rough: bool = False
 ) -> Feedback:
     """Return the feedback with the state's routes, and the delay functions' slopes at ``flow``."""
+    others = [state.problem.others] if state.problem.others else []
     return Feedback(
-        [Response(loading, monitor.silent(), rough) for loading in state.loadings],
-        [part.car_equivalents for part in state.problem.classes],
+        [*(Response(loading, monitor.silent(), rough) for loading in state.loadings), *others],
+        [part.car_equivalents for part in state.problem.classes] + [1.0] * len(others),
         state.problem.congestion.slope(flow),
     )

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from ..model import columns
 from ..model.network import Network
@@ -12,6 +14,8 @@ from ..monitor import Monitor
 from .feedback import Feedback
 from .problem import Problem
 from .state import State, capped
+
+_MOST_DETOURS = 20
 
 
 def carried_over(flow: np.ndarray, old: Network, new: Network) -> np.ndarray:
@@ -52,3 +56,30 @@ def predicted_flow(old: State, feedback: Feedback, new: Problem, monitor: Monito
     r = old.flow - flow - feedback.respond_by_class(rises)
     step = replace(feedback, slope=new.congestion.slope(flow)).newton_step(r, 1e-2, monitor)
     return capped(new, flow, np.maximum(step, -0.5 * flow))
+
+
+def with_closures_as_detours(problem: Problem, earlier: State) -> Problem:
+    """Price a newly closed arc above the way round it, so that its pairs need not start anew."""
+    graph, classes = problem.graph, []
+    if earlier.problem.graph is not graph:
+        return problem
+    for part, loading in zip(problem.classes, earlier.loadings):
+        cost = graph.sum_to_arcs(part.routing_cost(earlier.cost))
+        closed = np.flatnonzero(np.isinf(cost) & (graph.sum_to_arcs(loading.flow) > 0))
+        if not 0 < len(closed) <= _MOST_DETOURS:
+            return problem
+        marginal = cost + part.loader.scale * part.loader.perturbation.slope(np.ones(1))
+        roads = sparse.csr_matrix(
+            (marginal + 1e-300, graph.head, graph.first_out), (graph.node_count,) * 2
+        )
+        detour = np.zeros(graph.arc_count)
+        detour[closed] = dijkstra(roads, indices=graph.tail[closed])[
+            range(len(closed)), graph.head[closed]
+        ]
+        if np.isinf(detour).any():
+            return problem
+        added = graph.copy_to_links(detour) * ~part.is_open
+        classes.append(
+            replace(part, own_cost=part.own_cost + added, is_open=part.is_open | (added > 0))
+        )
+    return replace(problem, classes=tuple(classes))

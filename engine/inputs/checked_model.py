@@ -19,6 +19,7 @@ from .tables.labels import Label, as_label, match
 from .tables.shapes import Shapes
 from .tables.table import Table
 
+CARRIED = "in_"  # begins the name of a field that is carried over from the roads
 FORWARD, BACKWARD, CONNECTOR = "AB", "BA", "connector"
 
 
@@ -84,9 +85,7 @@ class Model:
 
     def both_directions(self, links: np.ndarray) -> np.ndarray:
         """Return the links, and those that run the other way between the same nodes."""
-        (tail, head), nodes = self.network.ends, len(self.network.node_index)
-        is_back = np.isin(tail * nodes + head, head[links] * nodes + tail[links])
-        return np.union1d(links, np.flatnonzero(is_back))
+        return np.setdiff1d(np.append(links, self.network.opposites(links)), [-1])
 
     def middles(self, links: Sequence[int]) -> Shapes | None:
         """Return a point on each link. The link -1 has none."""
@@ -145,7 +144,9 @@ class Model:
     def _contents(self) -> list[object]:
         network, count = self.network, self.network.link_count
         contents = [
-            getattr(network, item.name) for item in fields(network) if item.name != "centroids"
+            getattr(network, item.name)
+            for item in fields(network)
+            if item.name not in ("centroids", "lanes")
         ]
         contents += [sorted(map(str, network.centroids)), self.trips.unknown_zone]
         for part in self.classes:

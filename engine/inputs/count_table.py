@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..formatting import listing
+from ..formatting import figure, listing
 from ..model.columns import Label, amounts, positive
 from ..model.counts import Counts
 from .building.link_reader import field_pair
@@ -106,7 +106,7 @@ def read_counts(source: Source, model: Model, options: CountOptions | None = Non
         as_column(sites)[used],
     )
     counts.incidence(model.network.link_count, names)  # refuses an unknown class
-    report.summary = f"{len(used):,} of {len(rows):,} counts are matched"
+    report.summary = f"{figure(len(used))} of {figure(len(rows))} counts are matched"
     hours = options.hours or _hours(counts, fields[0], model, options, report)
     return MatchedCounts(counts, hours, _match_table(table, rows, texts, sites, model), report)
 
@@ -236,7 +236,9 @@ def _report_matches(rows: list[_Row], sites: list[str], report: Report) -> None:
                 "Correct their field links in the layer of matches, and use that as the counts."
             )
             report.add(
-                WARNING, status, f"{len(found):,} count(s) {outcome}: {listing(found)}. {remedy}"
+                WARNING,
+                status,
+                f"{figure(len(found))} count(s) {outcome}: {listing(found)}. {remedy}",
             )
 
 

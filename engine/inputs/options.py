@@ -236,6 +236,18 @@ class Options:
     only_rows: str = _option(
         "", "demand", "Only rows where", "Takes part of a long table, as in mode=car."
     )
+    carry: str = _option(
+        "", "roads", "Fields to carry over", "They appear in the results. Use commas."
+    )
+    distance_unit: str = _option(
+        "km", "model", "Show distances in", "Stored fields keep their units.", ("km", "miles")
+    )
+    day_factor: float = _option(
+        1.0, "model", "Periods a day", "Above 1, benefits are also given by day."
+    )
+    year_factor: float = _option(
+        1.0, "model", "Days a year", "Above 1, benefits are also given by year."
+    )
 
     def __post_init__(self) -> None:
         for control in CONTROLS:
@@ -263,6 +275,13 @@ class Options:
     @property
     def decimal_mark(self) -> str:
         return {"point": ".", "comma": ","}.get(self.decimal, "")
+
+    @property
+    def shown_distance(self) -> tuple[float, str, str]:
+        """The number of shown units in a km, and the names for a distance and a speed."""
+        return (
+            (1 / KM["mi"], "miles", "mph") if self.distance_unit == "miles" else (1.0, "km", "km/h")
+        )
 
     def solver_settings(self) -> SolverSettings:
         """Return the keyword arguments for ``solve``."""
@@ -305,6 +324,7 @@ class Options:
         return cls(**values)
 
 
+DISPLAY_OPTIONS = ("distance_unit", "currency", "day_factor", "year_factor")
 CONTROLS = tuple(
     Control(item.name, getattr(Options, item.name), *item.metadata["control"])
     for item in fields(Options)

@@ -3,18 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from difflib import get_close_matches
 
 import numpy as np
 
 from ..errors import InputError, require_choice
 from ..formatting import listing
-from ..model.scenario import LINK_QUANTITIES, MODES, DemandChange, LinkChange, Scenario
+from ..model.scenario import (
+    LAYOUT_QUANTITIES,
+    LINK_QUANTITIES,
+    MODES,
+    WITHOUT_AMOUNT,
+    DemandChange,
+    Edit,
+    LinkChange,
+    NewRoad,
+    Scenario,
+)
+from .building.directions import read_directions
+from .building.topology import with_parts_joined
 from .checked_model import Model
-from .field_names import DESTINATION, ORIGIN, find_field
+from .field_names import (
+    DESTINATION,
+    DIRECTION,
+    ORIGIN,
+    ROAD_NAME,
+    ROAD_TYPE,
+    find_field,
+    unit_in_name,
+)
 from .formats.sources import Source, read_table
+from .formats.vector_files import shapes_from_wkt
+from .options import Options
 from .tables.labels import as_label
-from .tables.numbers import read_numbers
+from .tables.numbers import KM_PER_HOUR, read_numbers
+from .tables.shapes import LINE
 from .tables.table import Table, as_column
 
 COLUMNS = (
@@ -28,7 +52,14 @@ COLUMNS = (
     "zone",
     "class",
 )
-CHANGES = ("time", *(name for name in LINK_QUANTITIES if name != "free_flow_time"), "demand")
+CHANGES = (
+    "time",
+    *(name for name in LINK_QUANTITIES if name != "free_flow_time"),
+    "demand",
+    *LAYOUT_QUANTITIES,
+)
+NEW_ROAD = "new_road"
+ROAD_COLUMNS = ("geometry", "crs", "road_type", "one_way", "name", "speed", "capacity")
 
 
 def read_change(
@@ -42,12 +73,15 @@ def read_change(
     what, mode, amount = text["change"].lower(), text["mode"].lower(), text["amount"]
     what = {"free_flow_time": "time", "close": "closure"}.get(what, what)
     require_choice("The change", what, CHANGES)
-    unused = ("links",) if what == "demand" else ("origin", "destination", "zone", "class")
+    unused: tuple[str, ...] = (
+        ("links",) if what == "demand" else ("origin", "destination", "zone", "class")
+    )
+    unused = unused[: -1 if what == "ban" else None]
     if given := [name for name in unused if text[name].strip()]:
         raise InputError(
             f"A change of {what} cannot be limited by {listing(given)}. Leave that empty."
         )
-    if what == "closure":
+    if what in WITHOUT_AMOUNT:
         mode, amount = "set", "0"
     if amount.endswith("%"):
         require_choice(f"The mode of {amount}", mode or "percent", ["percent"])
@@ -63,7 +97,9 @@ def read_change(
         zones = {name: as_label(text[name]) for name in ("origin", "destination", "zone")}
         return DemandChange(number, mode, travel_class=text["class"] or None, **zones)
     links = model.network.link_labels[model.find_links(text["links"])]
-    return LinkChange(links, "free_flow_time" if what == "time" else what, number, mode)
+    return LinkChange(
+        links, "free_flow_time" if what == "time" else what, number, mode, text["class"] or None
+    )
 
 
 def read_scenarios(source: Source, model: Model) -> list[Scenario]:
@@ -84,14 +120,17 @@ def read_scenarios(source: Source, model: Model) -> list[Scenario]:
             raise InputError(
                 f"{table.name} has a column “{name}”. Name it {meant[0]}, or otherwise."
             )
-    changes: dict[str, list[LinkChange | DemandChange]] = {}
+    changes: dict[str, list[Edit]] = {}
     errors = []
     for row, name in enumerate(names.tolist()):
         try:
             if as_label(name) is None:
                 raise InputError("The scenario has no name. Fill it in.")
             cells = {key: column[row] for key, column in columns.items()}
-            change = read_change(model, cells, table.hints.get("decimal", "."))
+            if str(cells["change"]).strip().lower() == NEW_ROAD:
+                change: Edit = _new_roads(table.take(np.array([row])), "")[0]
+            else:
+                change = read_change(model, cells, table.hints.get("decimal", "."))
             changes.setdefault(str(as_label(name)), []).append(change)
         except InputError as error:
             errors.append(f"In {table.name_rows(np.array([row]))}: {error}")
@@ -107,6 +146,9 @@ def scenario_table(scenarios: Sequence[Scenario]) -> Table:
     rows = []
     for scenario in scenarios:
         for change in scenario.changes:
+            if isinstance(change, NewRoad):
+                rows.append({"scenario": scenario.name, "change": NEW_ROAD, **_road_cells(change)})
+                continue
             row: dict[str, object] = {
                 "scenario": scenario.name,
                 "amount": change.amount,
@@ -114,9 +156,69 @@ def scenario_table(scenarios: Sequence[Scenario]) -> Table:
             }
             if isinstance(change, LinkChange):
                 row["change"] = "time" if change.quantity == "free_flow_time" else change.quantity
+                row["class"] = change.travel_class
                 row["links"] = ", ".join(map(str, change.links))
             else:
                 row.update(change="demand", origin=change.origin, destination=change.destination)
                 row.update({"zone": change.zone, "class": change.travel_class})
             rows.append(row)
-    return Table.of("scenarios", {name: [row.get(name) for row in rows] for name in COLUMNS})
+    names = COLUMNS + ROAD_COLUMNS * any("geometry" in row for row in rows)
+    return Table.of("scenarios", {name: [row.get(name) for row in rows] for name in names})
+
+
+def read_new_roads(source: Source, road_type: str = "") -> list[NewRoad]:
+    """Read lines, with the optional fields of ``ROAD_COLUMNS``."""
+    return _new_roads(read_table(source, "the new roads", [LINE]), road_type)
+
+
+def _new_roads(table: Table, road_type: str) -> list[NewRoad]:
+    shapes = table.shapes or (
+        shapes_from_wkt(table, "geometry", "") if table.field("geometry") else None
+    )
+    if shapes is None or shapes.kind != LINE or not len(table):
+        raise InputError(
+            f"{table.name} has no lines for new roads. Give lines, or WKT in a field geometry."
+        )
+    shapes = with_parts_joined(shapes, Options.snap_metres)
+    if (broken := shapes.part_count != 1).any():
+        raise InputError(
+            f"A new road must be one line, and is not in {table.name_rows(np.flatnonzero(broken))}."
+        )
+    ways = read_directions(as_column(table.cells(find_field(table, DIRECTION))))
+    if (unclear := ways.is_unknown | ~(ways.forward | ways.backward)).any():
+        raise InputError(
+            "The direction is not understood in "
+            f"{table.name_rows(np.flatnonzero(unclear))}. Use yes or no."
+        )
+
+    def cell(names: str, row: int) -> str:
+        return str(as_label(table.cells(find_field(table, names))[row]) or "")
+
+    def number(name: str, row: int) -> float | None:
+        unit, text = unit_in_name(find_field(table, name), KM_PER_HOUR) or "km/h", cell(name, row)
+        read = read_numbers(
+            as_column([text]), name, table.hints.get("decimal", "."), KM_PER_HOUR, unit
+        )
+        return read.values[0] if text else None
+
+    return [
+        NewRoad(
+            shapes.take(np.array([row])).xy[:: 1 if ways.forward[row] else -1].tolist(),
+            cell(ROAD_TYPE, row) or road_type,
+            bool(ways.forward[row] and ways.backward[row]),
+            cell(ROAD_NAME, row),
+            number("speed", row),
+            number("capacity", row),
+            shapes.crs or cell("crs", row),
+        )
+        for row in range(len(table))
+    ]
+
+
+def _road_cells(road: NewRoad) -> dict[str, object]:
+    line = ", ".join(f"{x!r} {y!r}" for x, y in road.points)
+    return {
+        **asdict(road),
+        "geometry": f"LINESTRING ({line})",
+        "one_way": "no" if road.two_way else "yes",
+    }

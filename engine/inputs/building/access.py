@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...errors import InputError
-from ...formatting import listing
+from ...formatting import figure, listing
 from ...indexing import owners
 from ..findings import NOTE, WARNING, Report
 from ..options import NONE, ClassOptions, Options
@@ -71,7 +71,7 @@ def open_to_classes(roads: Table, options: Options, report: Report) -> np.ndarra
         shut[:] = False
         report.add(WARNING, "modes", f"No road type is for cars ({names}), so all are used.")
     elif shut.any():
-        message = f"Left out {shut.sum():,} row(s) whose road type is not for cars: {names}."
+        message = f"Left out {figure(shut.sum())} row(s) whose road type is not for cars: {names}."
         report.add(NOTE, "modes", message)
     is_open = np.tile(~shut[:, None], (len(classes), 1, 2))
     modes = Modes(roads, options.modes) if has_modes else None
@@ -116,7 +116,7 @@ def barred_pieces(roads: Table, pieces: Pieces, report: Report) -> np.ndarray:
     barred = np.bincount(piece[~is_spared], None, len(pieces.row)) > 0
     if barred.any():
         rows = pieces.row[barred]
-        message = f"Left out {len(rows):,} piece(s) with a barrier: {roads.name_rows(rows)}."
+        message = f"Left out {figure(len(rows))} piece(s) with a barrier: {roads.name_rows(rows)}."
         report.add(NOTE, "barrier", message)
     return barred
 
@@ -132,7 +132,7 @@ def without_lanes(reader: LinkReader) -> np.ndarray:
     if is_bare.any():
         rows = reader.row[is_bare]
         message = (
-            f"Left out {len(rows):,} link(s) with no lanes and no capacity: "
+            f"Left out {figure(len(rows))} link(s) with no lanes and no capacity: "
             f"{roads.name_rows(rows)}. If cars use them, give their road type lanes."
         )
         reader.report.add(WARNING, "modes", message, row_places(roads, rows))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError
+from ...formatting import figure, fixed
 from ...model.columns import amounts
 from ...monitor import CancelCallback, Monitor, ProgressCallback
 from ..checked_model import Model, Provenance
@@ -94,7 +95,7 @@ def check_inputs(
             if links.is_complete:
                 model, problem = assemble(links, tied, matrices, zone_table is not None, report)
                 options = model.options
-                report.summary += f"; {len(model.zones):,} zones; {model.trips}"
+                report.summary += f"; {figure(len(model.zones))} zones; {model.trips}"
                 check_size(
                     problem, model.is_road, report, monitor.part(0.85, 0.95, "Checking the demand")
                 )
@@ -123,10 +124,9 @@ def read_model(
 
 
 def _summary(links: Links) -> str:
-    speed = median_speed(links)
-    return f"{len(links.tail):,} links" + (
-        "" if np.isnan(speed) else f", median speed {speed:,.0f} km/h"
-    )
+    speed, (per_km, _, unit) = median_speed(links), links.reader.options.shown_distance
+    typical = "" if np.isnan(speed) else f", median speed {fixed(per_km * speed, 0)} {unit}"
+    return f"{figure(len(links.tail))} links{typical}"
 
 
 def _read_matrices(

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from ...formatting import figure
 from ...indexing import owners
 from ..findings import WARNING, Places, Report
 from ..options import GEOMETRY
@@ -42,7 +43,8 @@ def check_connectivity(links: Links, is_zone: np.ndarray, report: Report) -> Non
         (
             on_island,
             "island",
-            f"form {islands:,} island(s) apart from the main network. Join them, or ignore them",
+            f"form {figure(islands)} island(s) apart from the main network. Join them, or "
+            "ignore them",
         ),
         (
             in_trap,
@@ -52,7 +54,7 @@ def check_connectivity(links: Links, is_zone: np.ndarray, report: Report) -> Non
     ):
         if marked.any():
             rows = links.reader.row[marked]
-            message = f"{marked.sum():,} link(s) {problem}: {roads.name_rows(rows)}."
+            message = f"{figure(marked.sum())} link(s) {problem}: {roads.name_rows(rows)}."
             report.add(WARNING, kind, message, row_places(roads, rows))
     _check_near_misses(links, is_zone, report)
 
@@ -96,7 +98,8 @@ def _check_near_misses(links: Links, is_zone: np.ndarray, report: Report) -> Non
         rows, roads = row_at[missed], links.reader.roads
         by_geometry = "raise the snapping distance, or split at shared vertices"
         message = (
-            f"{len(missed):,} line end(s) stop within {reach:g} m of a road that they do not join: "
+            f"{figure(len(missed))} line end(s) stop within {reach:g} m of a road that "
+            "they do not join: "
             f"{roads.name_rows(rows)}. If they should join, mend them"
             f"{', ' + by_geometry if options.from_node == GEOMETRY else ''}."
         )

@@ -73,7 +73,8 @@ def _check_doubled(links: Links, report: Report) -> None:
     doubled = np.intersect1d(rows, driven[has_twin])
     if len(doubled) > 0.02 * len(rows):
         message = (
-            f"{len(doubled):,} of {len(rows):,} two-way rows have a twin that runs the other way, "
+            f"{figure(len(doubled))} of {figure(len(rows))} two-way rows have a twin that "
+            "runs the other way, "
             f"so their links are doubled: {reader.roads.name_rows(doubled)}. If each row is one "
             f"direction, set the direction to {ONE_WAY}."
         )
@@ -128,7 +129,8 @@ def _check_cut_queues(links: Links, report: Report) -> None:
     is_cut = queues & (np.bincount(ends.ravel())[links.head] == 2)
     if is_cut.sum() > 0.2 * queues.sum():
         message = (
-            f"Akçelik's delay counts once for each link, and {is_cut.sum():,} of these links end "
+            f"Akçelik's delay counts once for each link, and {figure(is_cut.sum())} of "
+            "these links end "
             "where there is no junction, so their roads get it several times. Choose akcelik_km, "
             "whose delay is for each kilometre."
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...formatting import figure
 from .. import field_names as names
 from ..findings import NOTE, WARNING, Report
 from ..options import GEOMETRY, ONE_WAY, TWO_WAY, Options
@@ -31,7 +32,8 @@ def guess_direction(roads: Table, has_sides: bool, ends: tuple[str, str], report
         report.add(
             WARNING if twinned < count else NOTE,
             "direction",
-            f"{twinned:,} of the {count:,} rows that “{name}” calls two-way have a twin that runs "
+            f"{figure(twinned)} of the {figure(count)} rows that “{name}” calls two-way "
+            "have a twin that runs "
             "the other way, so each row is taken as one direction."
             + f" If the others are two-way, choose “{name}” as the direction."
             * int(twinned < count),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...formatting import listing
+from ...formatting import figure, listing
 from ..findings import NOTE, WARNING, Report
 from ..tables.labels import Label, match
 from ..tables.shapes import Shapes
@@ -41,7 +41,7 @@ def zones_of_the_file(links: Links, demand_labels: list[Label], report: Report) 
         )
         report.add(WARNING, "zones", message)
         return nodes_as_zones(links, demand_labels)
-    report.add(NOTE, "zones", f"The network's own {len(labels):,} zones are used.")
+    report.add(NOTE, "zones", f"The network's own {figure(len(labels))} zones are used.")
     return _tied(links, nodes_of, report)
 
 

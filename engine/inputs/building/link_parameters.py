@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import listing
+from ...formatting import figure, listing
 from ...model.columns import amounts
 from ...model.delay import DELAY_FUNCTIONS, QUEUEING_FUNCTIONS
 from ..dialects import DIALECT_OF_NAME
@@ -161,7 +161,9 @@ def read_capacity(reader: LinkReader, values: dict[str, np.ndarray]) -> np.ndarr
             capacity = capacity * lanes
     is_free = reader.is_connector | (reader.at_centroid & np.isnan(capacity))
     if (unstated := is_free & ~reader.is_connector).any():
-        message = f"{unstated.sum():,} link(s) at centroids have no capacity, and do not congest."
+        message = (
+            f"{figure(unstated.sum())} link(s) at centroids have no capacity, and do not congest."
+        )
         reader.report.add(NOTE, "connectors", message)
     capacity = np.where(is_free, np.inf, capacity)
     reader.require(capacity, "capacity", remedy.format("a capacity"))
@@ -203,7 +205,7 @@ def read_costs(
         entering = is_local & is_on_through_road
         values["fixed_cost"] = values["fixed_cost"] + _ACCESS_ONLY_MINUTES * entering
         message = (
-            f"{is_local.sum():,} link(s) are for access only. Entering them costs "
+            f"{figure(is_local.sum())} link(s) are for access only. Entering them costs "
             f"{_ACCESS_ONLY_MINUTES} minutes, which keeps through traffic off. "
             "That is not in the travel times."
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import listing
+from ...formatting import figure, listing
 from ..findings import ERROR, NOTE, WARNING, Report
 from ..options import BY_TYPE, NONE, Options
 from ..road_types import RoadType, unlisted_type
@@ -209,7 +209,7 @@ class LinkReader:
         return np.where(is_unknown, np.nan, values)
 
     def _name(self, links: np.ndarray) -> str:
-        return f"{links.sum():,} link(s): {self.roads.name_rows(self.row[links])}"
+        return f"{figure(links.sum())} link(s): {self.roads.name_rows(self.row[links])}"
 
 
 def _lowest_of_lists(

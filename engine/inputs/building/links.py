@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
+from ...formatting import figure
 from ...indexing import starts
-from ..checked_model import BACKWARD, CONNECTOR, FORWARD
+from ..checked_model import BACKWARD, CARRIED, CONNECTOR, FORWARD
 from ..findings import ERROR, NOTE, WARNING, Report
 from ..limits import require_link_count
 from ..options import GEOMETRY, NONE, ONE_WAY, TWO_WAY, Options
@@ -98,6 +99,17 @@ class Links:
             "source_fid": reader.roads.ids[reader.row].astype(object),
             "direction": direction,
             **texts,
+            **self._carried(),
+        }
+
+    def _carried(self) -> dict[str, np.ndarray]:
+        roads, names = self.reader.roads, self.reader.options.carry.split(",")
+        return {
+            CARRIED + name.strip(): roads.require(name, "the results")[self.reader.row].astype(
+                object
+            )
+            for name in names
+            if name.strip()
         }
 
 
@@ -128,7 +140,7 @@ def build_links(roads: Table, options: Options, report: Report) -> Links:
     tail = np.where(is_backward, pieces.head[piece], pieces.tail[piece])
     head = np.where(is_backward, pieces.tail[piece], pieces.head[piece])
     if reader.is_connector.any():
-        message = f"{reader.is_connector.sum():,} link(s) are connectors, and do not congest."
+        message = f"{figure(reader.is_connector.sum())} link(s) are connectors, and do not congest."
         report.add(NOTE, "connectors", message)
     share = pieces.part_of_row[piece]
 
@@ -143,6 +155,9 @@ def build_links(roads: Table, options: Options, report: Report) -> Links:
         values.update(link_parameters.read_delay_parameters(reader))
     with report.catching("capacity"):
         values["capacity"] = link_parameters.read_capacity(reader, values)
+    lanes = reader.plain_numbers(options.lanes)
+    lanes = np.where(lanes > 0, lanes, reader.of_type("lanes"))
+    values["lanes"] = np.nan_to_num(lanes, posinf=0)
     with report.catching("cost"):
         values.update(link_parameters.read_costs(reader, share, tail, head))
     tolls, bans = [], []
@@ -173,7 +188,8 @@ def _report_modes(roads: Table, is_shut: np.ndarray, options: Options, report: R
     if options.modes != NONE and is_shut.any():
         who = "any class" if options.classes else f"cars ({options.car_mode})"
         message = (
-            f"Left out {is_shut.sum():,} link(s) that {options.modes} does not open to {who}: "
+            f"Left out {figure(is_shut.sum())} link(s) that {options.modes} does not open "
+            f"to {who}: "
             f"{roads.name_rows(np.nonzero(is_shut)[0])}."
         )
         report.add(NOTE, "modes", message)
@@ -218,6 +234,6 @@ def _directions(roads: Table, options: Options, report: Report) -> tuple[np.ndar
         if marked.any():
             rows = np.flatnonzero(marked)
             report.add(
-                NOTE, "direction", f"{len(rows):,} row(s) {outcome}: {roads.name_rows(rows)}."
+                NOTE, "direction", f"{figure(len(rows))} row(s) {outcome}: {roads.name_rows(rows)}."
             )
     return found.forward, found.backward

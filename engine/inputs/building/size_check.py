@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...formatting import fixed
 from ...monitor import Monitor
 from ...solver.backend import expected_backend
 from ...solver.pairs import Pairs
@@ -59,7 +60,8 @@ def check_size(problem: Problem, is_road: np.ndarray, report: Report, monitor: M
     offered_km = (knee[limited] * network.length[limited]).sum()
     if demanded_km > offered_km > 0:
         message = (
-            f"Even spread evenly over all roads, the trips are {demanded_km / offered_km:,.1f} "
+            "Even spread evenly over all roads, the trips are "
+            f"{fixed(demanded_km / offered_km, 1)} "
             "times the flow at which travel times double. If the demand is for more than an "
             "hour, set the capacity factor or the scale factor."
         )
@@ -73,14 +75,16 @@ def _check_memory(route_bytes: float, report: Report) -> None:
     needed_bytes = working_space + multiple * route_bytes
     needed = (
         f"With the {backend} solver, the solve and its what-if questions will need about "
-        f"{needed_bytes / 1e9:,.1f} GB of memory"
+        f"{fixed(needed_bytes / 1e9, 1)} GB of memory"
     )
     if needed_bytes > 0.8 * memory:
         remedy = "Merge zones, drop the smallest pairs, or lower the spread."
         if backend == "portable":
             remedy += " The compiled solver needs about half as much."
         report.add(
-            WARNING, "memory", f"{needed}, and this machine has {memory / 1e9:,.1f} GB. {remedy}"
+            WARNING,
+            "memory",
+            f"{needed}, and this machine has {fixed(memory / 1e9, 1)} GB. {remedy}",
         )
     elif needed_bytes > 2e9:
         report.add(NOTE, "memory", f"{needed}.")

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...errors import InputError
+from ...formatting import figure
 from ...indexing import first_of_runs, owners, ranges, starts
 from ..findings import ERROR, NOTE, WARNING, Places, Report
 from ..options import GEOMETRY, Options
@@ -115,6 +116,11 @@ def _by_node_ids(
         roads.require(options.to_node, "the to-nodes"),
     )
     nodes, tail, head = encode_ends(*ends)
+    if shapes is not None and (lacking := np.flatnonzero((tail < 0) | (head < 0))).size:
+        nodes, tail, head = _joined_by_position(nodes, tail, head, shapes, options)
+        if (joined := lacking[(tail[lacking] >= 0) & (head[lacking] >= 0)]).size:
+            message = f"With no node ids, {roads.name_rows(joined)} are joined by where they end."
+            report.add(NOTE, "nodes", message)
     is_lost = (tail < 0) | (head < 0)
     row = np.flatnonzero(~is_lost)
     pieces = Pieces(row, tail[row], head[row], nodes, None, np.full(len(row), np.nan))
@@ -127,12 +133,39 @@ def _by_node_ids(
         backwards = _drawn_backwards(pieces, lines)
         if backwards.any():
             message = (
-                f"{backwards.sum():,} line(s) are drawn from their to-node, and are turned round "
+                f"{figure(backwards.sum())} line(s) are drawn from their to-node, and are "
+                "turned round "
                 "in the results."
             )
             report.add(NOTE, "direction", message)
         pieces = replace(pieces, lines=lines.reversed(backwards), km=km)
     return pieces, is_lost, "node id"
+
+
+def _joined_by_position(
+    nodes: list[Label], tail: np.ndarray, head: np.ndarray, shapes: Shapes, options: Options
+) -> tuple[list[Label], np.ndarray, np.ndarray]:
+    """Give an end with no id the node that other lines have there, or else a new one."""
+    known = np.flatnonzero((tail >= 0) & (head >= 0) & (shapes.part_count > 0))
+    is_turned = np.zeros(len(tail), bool)
+    if known.size:
+        pieces = Pieces(known, tail[known], head[known], nodes, None, known)
+        is_turned[known] = _drawn_backwards(pieces, shapes.take(known))
+    xy = np.vstack([shapes.vertex_at(1.0 * is_turned), shapes.vertex_at(1.0 * ~is_turned)])
+    node, drawn = np.append(tail, head), np.flatnonzero(np.isfinite(xy[:, 0]))
+    place = _clusters(
+        in_metres(xy[drawn], shapes.crs), max(options.snap_metres, _SAME_POINT_METRES)
+    )
+    node_at = np.full(place.max(initial=0) + 1, -1)
+    np.maximum.at(node_at, place, node[drawn])
+    new = np.flatnonzero(node_at < 0)
+    node_at[new] = len(nodes) + np.arange(len(new))
+    node[drawn] = np.where(node[drawn] < 0, node_at[place], node[drawn])
+    return (
+        [*nodes, *(f"line end {n + 1}" for n in range(len(new)))],
+        node[: len(tail)],
+        node[len(tail) :],
+    )
 
 
 def _drawn_backwards(pieces: Pieces, lines: Shapes) -> np.ndarray:

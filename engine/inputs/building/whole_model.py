@@ -57,7 +57,7 @@ def assemble(
     blocked = len(problem.network.centroids)
     options = replace(options, through_zones="block" if blocked else "allow")
     outcome = (
-        f"do not pass through the {blocked:,} zone nodes"
+        f"do not pass through the {figure(blocked)} zone nodes"
         if blocked
         else "may pass through the zones' nodes"
     )
@@ -138,7 +138,8 @@ def _classes(
             unknown += trips[~is_known].sum()
             message = (
                 f"{figure(trips[~is_known].sum())} trips in {matrix.name} are not assigned, since "
-                f"{len(strangers):,} of its zones are unknown: {listing(strangers)}. The known "
+                f"{figure(len(strangers))} of its zones are unknown: "
+                f"{listing(strangers)}. The known "
                 f"ones are {listing(zones.labels or links.nodes, 4)}. Add the zones, or correct "
                 "the labels."
             )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...errors import InputError
-from ...formatting import listing
+from ...formatting import figure, fixed, listing
 from ...indexing import owners
 from ..field_names import ZONE, find_fields
 from ..findings import NOTE, WARNING, Places, Report
@@ -243,7 +243,8 @@ def _with_connectors(zones: Zones, links: Links, options: Options, report: Repor
     km = metres / 1000
     if km.min() > _IMPOSSIBLE_CONNECTOR_KM:
         raise InputError(
-            f"The nearest zone is {km.min():,.0f} km from the roads. Check the CRS of both layers."
+            f"The nearest zone is {fixed(km.min(), 0)} km from the roads. Check the CRS "
+            "of both layers."
         )
     far = placed[km[:, 0] > _LONG_CONNECTOR_KM]
     if far.size:
@@ -258,7 +259,7 @@ def _with_connectors(zones: Zones, links: Links, options: Options, report: Repor
     report.add(
         NOTE,
         "connectors",
-        f"Joined {len(placed):,} zones to their {count} nearest nodes by connectors.",
+        f"Joined {figure(len(placed))} zones to their {count} nearest nodes by connectors.",
     )
     return replace(
         zones,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...formatting import figure
 from ..field_names import find_field, find_node_fields, find_quantity
 from ..options import GEOMETRY, NONE, ONE_WAY, Options
 from ..road_types import OSM_ROAD_TYPES
@@ -73,7 +74,7 @@ def _as_roads(ways: Table, rows: list[dict[str, str]], options: Options) -> Tabl
     roads = ways.take(np.array(kept, int)).with_columns(**columns)
     if len(kept) < len(ways):
         left = len(ways) - len(kept)
-        roads = roads.noted(f"Left out {left:,} OSM line(s) that are not roads open to cars.")
+        roads = roads.noted(f"Left out {figure(left)} OSM line(s) that are not roads open to cars.")
     if any(len(listed_values(rows[row].get(key, ""))) > 1 for row in kept for key in _LISTED):
         roads = roads.noted("Where a way lists several limits or lane counts, the lowest is taken.")
     has_own_speed = any(plain_name(pair[0]) != "maxspeed" for pair in find_quantity(ways, "speed"))

@@ -11,7 +11,7 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import listing
+from ...formatting import figure, listing
 from ..limits import require_pair_count
 from ..tables.geodesy import has_gdal
 from ..tables.labels import encode
@@ -152,7 +152,9 @@ def read_omx(path: Path, matrix: str = "", lookup: str = "") -> Matrix:
             count += len(row)
             require_pair_count(count, path.name)
     if marked:
-        notes.append(f"{path.name}: {marked:,} cell(s) hold its mark for NA, and count as empty.")
+        notes.append(
+            f"{path.name}: {figure(marked)} cell(s) hold its mark for NA, and count as empty."
+        )
     origin, destination, trips = (np.concatenate(part) for part in zip(*cells))
     result = Matrix(path.name, labels, origin, destination, trips, tuple(notes))
     return replace(result, choices={"matrix": matrix, "lookup": lookup})

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...formatting import fixed
 from ...model.demand import Demand
 from ...model.network import Network
 from ...settings import Settings
@@ -190,7 +191,7 @@ def parse_trips(text: str, name: str) -> Matrix:
     stated = read_numbers(as_column([metadata.get("TOTAL OD FLOW")]), name, ".").values[0]
     if abs(stated - matrix.total) > 1e-3 * stated + 1:
         warning = (
-            f"{name} announces {stated:,.0f} trips and holds {matrix.total:,.0f}. "
+            f"{name} announces {fixed(stated, 0)} trips and holds {fixed(matrix.total, 0)}. "
             "It may be cut short."
         )
         return replace(matrix, warnings=(warning,))

@@ -65,7 +65,7 @@ class Matrix:
         )
         require_pair_count(len(key), self.name)
         repeats = len(pair) - len(key)
-        note = f"{self.name}: {repeats:,} row(s) repeat a pair, and were added to it."
+        note = f"{self.name}: {figure(repeats)} row(s) repeat a pair, and were added to it."
         return replace(
             self,
             origin=key // size,

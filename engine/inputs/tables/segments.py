@@ -30,6 +30,7 @@ class Segments:
         xy, row = self.in_plane(lines.xy, lines.crs), owners(lines.vertices_of_row)
         first = np.flatnonzero((row[1:] == row[:-1]) & is_wanted[row[1:]])
         self.row, self.start, self.span = row[first], xy[first], xy[first + 1] - xy[first]
+        self.end = xy[first + 1]
         self._length = np.hypot(*self.span.T)
         self._whole = np.bincount(self.row, self._length, len(lines))
         self._before = (
@@ -60,6 +61,19 @@ class Segments:
         row = self.row[found[order]]
         share = (self._before[found] + along * length)[order] / np.maximum(self._whole[row], 1e-12)
         return Nearby(row, metres[order], np.degrees(np.arctan2(*span[order].T)) % 360, share)
+
+    def crossings(self, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows that cross a straight line, and whether each goes to its left."""
+
+        def is_left(origin: np.ndarray, along: np.ndarray, point: np.ndarray) -> np.ndarray:
+            offset = point - origin
+            return along[..., 0] * offset[..., 1] > along[..., 1] * offset[..., 0]
+
+        before, after = (is_left(start, end - start, xy) for xy in (self.start, self.end))
+        found = np.flatnonzero(before != after)
+        sides = [is_left(self.start[found], self.span[found], xy) for xy in (start, end)]
+        found = found[sides[0] != sides[1]]
+        return self.row[found], after[found]
 
 
 def angle_between(a: np.ndarray | float, b: np.ndarray | float) -> np.ndarray:

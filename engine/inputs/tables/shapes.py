@@ -106,7 +106,7 @@ class Shapes:
         xy, count = self.xy[order(self.vertices_of_row)], self.vertex_count[order(self.part_count)]
         return replace(self, xy=xy, vertex_count=count)
 
-    def vertex_at(self, fraction: float) -> np.ndarray:
+    def vertex_at(self, fraction: float | np.ndarray) -> np.ndarray:
         """Return each row's first (0), last (1) or middle position, and NaN if it has none."""
         count = self.vertices_of_row
         place = starts(count) + fraction * (count - 1)

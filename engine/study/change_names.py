@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ..formatting import figure
 from ..inputs.checked_model import Model
-from ..model.scenario import DemandChange, LinkChange
+from ..model.columns import Label
+from ..model.scenario import DemandChange, Edit, NewRoad
 
 _QUANTITIES = {
     "capacity": ("Capacity", "vehicles"),
@@ -13,6 +16,14 @@ _QUANTITIES = {
     "toll": ("Toll", ""),
     "alpha": ("Alpha", ""),
     "beta": ("Beta", ""),
+    "lanes": ("Lanes", ""),
+}
+_ACTIONS = {
+    "closure": "Close {}",
+    "ban": "Ban {1} from {0}",
+    "one_way": "Make {} one-way",
+    "reverse": "Reverse {}",
+    "two_way": "Open {} both ways",
 }
 
 
@@ -22,7 +33,10 @@ def _amount(amount: float, mode: str, unit: str) -> str:
     return f"{'set to ' * (mode == 'set')}{figure(amount, signed=mode == 'add')} {unit}".strip()
 
 
-def describe_change(model: Model, change: LinkChange | DemandChange) -> str:
+def describe_change(model: Model, change: Edit) -> str:
+    if isinstance(change, NewRoad):
+        kind = " ".join(filter(None, ["one-way" * (not change.two_way), change.road_type]))
+        return f"New road{f' {change.name}' * bool(change.name)}{f' ({kind})' * bool(kind)}"
     if isinstance(change, DemandChange):
         scope = zip(
             ("of class", "from", "to", "from and to"),
@@ -33,14 +47,24 @@ def describe_change(model: Model, change: LinkChange | DemandChange) -> str:
             f"{'Trips' + which if which else 'All trips'} "
             f"{_amount(change.amount, change.mode, 'trips')}"
         )
-    known = [model.network.link_index.get(link) for link in change.links[:2]]
-    names = [
-        str(link) if at is None else model.describe_link(at)
-        for link, at in zip(change.links, known)
-    ]
-    where = " and ".join(names) if len(change.links) <= 2 else f"{len(change.links):,} links"
-    if change.quantity == "closure":
-        return f"Close {where}"
+    where = describe_links(model, list(change.links))
+    if change.quantity in _ACTIONS:
+        return _ACTIONS[change.quantity].format(where, change.travel_class)
     name, unit = _QUANTITIES[change.quantity]
     unit = model.options.currency if change.quantity == "toll" else unit
-    return f"{name} {_amount(change.amount, change.mode, unit)} on {where}"
+    amount = change.amount
+    if change.quantity == "speed" and change.mode != "percent":
+        per_km, _, unit = model.options.shown_distance
+        amount *= per_km
+    return f"{name} {_amount(amount, change.mode, unit)} on {where}"
+
+
+def describe_links(model: Model, ids: Sequence[Label]) -> str:
+    """Name one link with its id, and several by their roads."""
+    links = [model.network.link_index.get(link) for link in ids]
+    if len(ids) == 1:
+        return str(ids[0]) if links[0] is None else model.describe_link(links[0])
+    names = {None if link is None else model.links.columns["name"][link] for link in links}
+    if len(names) <= 2 and all(names):
+        return f"{' and '.join(sorted(map(str, names)))} ({figure(len(ids))} links)"
+    return " and ".join(map(str, ids)) if len(ids) == 2 else f"{figure(len(ids))} links"

@@ -28,7 +28,7 @@ def fitted_run(run: Run, fit: Calibration | Estimation) -> Run:
 
 
 def what_was_fitted(fit: Calibration | Estimation) -> str:
-    start = f"Fitted to {len(fit.before.counts):,} counts: "
+    start = f"Fitted to {figure(len(fit.before.counts))} counts: "
     if isinstance(fit, Estimation):
         return f"{start}the matrix, whose total changed by {figure(fit.changes[0].value, True)}%."
     values = (

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..analysis.change import Change
-from ..equilibrium import Equilibrium
 from ..inputs.checked_model import Model
 from ..inputs.tables.table import Table, plain_name
+from ..model.congestion import Congestion
+from ..solver.problem import class_tolls
 
 
 def link_table(name: str, model: Model, values: Mapping[str, np.ndarray]) -> Table:
@@ -40,34 +40,42 @@ def marks(model: Model, links: np.ndarray) -> np.ndarray:
     return np.minimum(np.bincount(links, None, model.network.link_count), 1)
 
 
-def flow_table(model: Model, base: Equilibrium) -> Table:
-    network = model.network
+def flow_table(model: Model, class_flow: np.ndarray, is_converged: bool = True) -> Table:
+    network, congestion, first = model.network, Congestion(model.network), model.classes[0]
+    flow = [part.car_equivalents for part in model.classes] @ class_flow
+    time = congestion.time(flow)
+    toll = class_tolls(network, first) * 60 / (first.value_of_time or model.options.value_of_time)
     values = {
-        "flow": base.flow,
-        "time_min": base.time,
-        "flow_over_capacity": base.saturation,
+        "flow": flow,
+        "time_min": time,
+        "flow_over_capacity": congestion.saturation(flow),
         "capacity": np.where(np.isinf(network.capacity), np.nan, network.capacity),
         "free_flow_min": network.free_flow_time,
         "length_km": network.length,
-        "speed_kmh": ratio(60 * network.length, base.time),
-        "cost_min": base.cost,
-        **class_columns(model, "flow", base.class_flow),
+        "speed_kmh": ratio(60 * network.length, time),
+        "cost_min": network.time_weight * time + network.fixed_cost + toll,
+        **class_columns(model, "flow", class_flow),
     }
-    if not base.converged:
+    if not is_converged:
         values["warning"] = np.full(network.link_count, "not converged", object)
     return link_table("flows", model, values)
 
 
 def change_table(
-    model: Model, before: np.ndarray, change: Change, changed_links: np.ndarray
+    model: Model,
+    before: np.ndarray,
+    after: np.ndarray,
+    time_change: np.ndarray,
+    class_change: Iterable[np.ndarray],
+    changed_links: np.ndarray,
 ) -> Table:
     values = {
         "base_flow": before,
-        "flow_change": change.flow_change,
-        "new_flow": before + change.flow_change,
-        "flow_change_pct": 100 * ratio(change.flow_change, before),
-        "time_change_min": change.time_change,
-        **class_columns(model, "change", change.class_flow_change),
+        "flow_change": after - before,
+        "new_flow": after,
+        "flow_change_pct": 100 * ratio(after - before, before),
+        "time_change_min": time_change,
+        **class_columns(model, "change", class_change),
         "marked": marks(model, changed_links),
     }
     return link_table("changes", model, values)

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..analysis.accuracy import Accuracy, relative_error
 from ..analysis.change import Change
+from ..analysis.focused_answer import Approximation
 from ..analysis.prediction import Prediction
 from ..equilibrium import Equilibrium, solve
-from ..errors import InputError, NotConvergedError, NotMarginalError
+from ..errors import InputError, NotConvergedError, NotMarginalError, require_choice
 from ..inputs.building.checking import check_inputs
 from ..inputs.building.size_check import NO_ROAD_IS_USED
 from ..inputs.checked_model import Model
@@ -23,10 +24,14 @@ from ..model.demand import TravelClass
 from ..model.network import Network
 from ..model.scenario import Scenario
 from ..monitor import UNWATCHED, CancelCallback, Monitor, ProgressCallback
+from .edited_model import Edited, edited_model
 from .link_tables import change_table, flow_table
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+
+
+METHODS = ("auto", "linear", "focused", "exact")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +43,47 @@ class Run:
 
     def predict(self, scenario: Scenario, monitor: Monitor = UNWATCHED) -> Appraisal:
         """Predict a scenario. One that has no derivative, as a closure, is solved instead."""
+        appraisal = self.first_answer(scenario, monitor)
+        return appraisal if appraisal.prediction else appraisal.solved(monitor)
+
+    def appraise(
+        self,
+        scenario: Scenario,
+        exact: bool = False,
+        monitor: Monitor = UNWATCHED,
+        method: str = "auto",
+    ) -> Appraisal:
+        """Return the quickest answer that passes its check: "linear", "focused" or "exact".
+
+        ``method`` forces one of those. Left to itself, a closure is solved exactly.
+        """
+        require_choice("method", method, METHODS)
+        appraisal = self.first_answer(scenario, monitor)
+        if exact or method == "exact" or (method == "auto" and scenario.has_closure):
+            return appraisal.solved(monitor)
+        if method == "focused":
+            return appraisal.approximated(monitor.part(0, 0.5)).checked(monitor.part(0.5, 1))
+        if appraisal.prediction is not None:
+            appraisal = appraisal.checked(monitor.part(0, 1 if method == "linear" else 0.2))
+        if method == "linear" and not appraisal.is_showable:
+            raise InputError(
+                f"Scenario “{scenario.name}” has no linear answer, or one with impossible flows. "
+                "Choose another method."
+            )
+        return appraisal if method == "linear" else appraisal.finished(monitor.part(0.2, 1))
+
+    def first_answer(self, scenario: Scenario, monitor: Monitor = UNWATCHED) -> Appraisal:
+        """Return the linear prediction, or an appraisal with no answer yet if there is none."""
         appraisal = Appraisal(self, scenario)
         try:
             prediction = self.base.predict(*appraisal.inputs(), cancel=monitor.cancel)
         except NotMarginalError:
-            return appraisal.solved(monitor)
+            return appraisal
         return replace(appraisal, prediction=prediction)
-
-    def appraise(
-        self, scenario: Scenario, exact: bool = False, monitor: Monitor = UNWATCHED
-    ) -> Appraisal:
-        """Predict a scenario, and then either estimate the error or solve it exactly."""
-        appraisal = self.predict(scenario, monitor)
-        return appraisal.solved(monitor) if exact else appraisal.checked(monitor)
 
     def flows(self) -> GeoDataFrame:
         """Return the links and their flows as a GeoDataFrame."""
-        return flow_table(self.model, self.base).to_geodataframe()
+        return flow_table(self.model, self.base.class_flow, self.base.converged).to_geodataframe()
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,23 +96,106 @@ class Appraisal:
     difference: Change | None = None
     against: Appraisal | None = None
     """Set with ``difference`` when this is compared with another scenario, not with the base."""
+    focused: Approximation | None = None
+    _edited: list[Edited] = field(default_factory=list, repr=False)  # kept, and shared by copies
 
     @property
     def change(self) -> Change:
-        """The exact change if it is known, and else the predicted one."""
-        change = self.difference or self.exact or self.prediction
+        """The exact change if it is known, else the focused one, and else the predicted one."""
+        change = self.difference or self.exact or self.focused or self.prediction
         if change is None:
             raise ValueError("The scenario has been neither predicted nor solved.")
         return change
 
     @property
+    def edited(self) -> Edited:
+        if not self._edited:
+            self._edited.append(edited_model(self.run.model, self.scenario))
+        return self._edited[0]
+
+    @property
+    def model(self) -> Model:
+        """The scenario's own model. Arrays by link are in its order: new links come last."""
+        return self.edited.model
+
+    @property
+    def class_flow_before(self) -> np.ndarray:
+        """Each piece of a split link has the whole link's flow."""
+        flow = self.against.class_flow_after if self.against else self.run.base.class_flow
+        if flow.shape[1] == len(self.edited.like):
+            return flow
+        return np.append(flow, np.zeros((len(flow), 1)), axis=1)[:, self.edited.like]
+
+    @property
+    def class_flow_after(self) -> np.ndarray:
+        """A straight line may pass a little below zero, and no flow can."""
+        change = self.change.class_flow_change
+        start = self.against.class_flow_after if self.against else self.run.base.class_flow
+        return np.maximum(
+            np.pad(start, ((0, 0), (0, change.shape[1] - start.shape[1]))) + change, 0
+        )
+
+    @property
     def flow_before(self) -> np.ndarray:
-        return self.run.base.flow + (self.against.change.flow_change if self.against else 0)
+        return [part.car_equivalents for part in self.model.classes] @ self.class_flow_before
+
+    @property
+    def flow_after(self) -> np.ndarray:
+        return [part.car_equivalents for part in self.model.classes] @ self.class_flow_after
+
+    @property
+    def flow_change(self) -> np.ndarray:
+        return self.flow_after - self.flow_before
 
     @property
     def changed_links(self) -> np.ndarray:
-        others = self.against.scenario.link_ids if self.against else []
-        return self.run.model.network.find_links(self.scenario.link_ids + others)
+        network, old = self.model.network, self.run.model.network
+        ids = self.scenario.link_ids + (self.against.scenario.link_ids if self.against else [])
+        is_changed = np.append(
+            np.zeros(old.link_count, bool), self.edited.like[old.link_count :] < 0
+        )
+        is_changed[: old.link_count] = network.closed[: old.link_count] != old.closed
+        is_changed[network.find_links(ids)] = True
+        return np.flatnonzero(is_changed | np.append(is_changed, False)[self.edited.like])
+
+    @property
+    def is_showable(self) -> bool:
+        """Whether there are figures, and none is impossible."""
+        if self.difference or self.exact or self.focused:
+            return True
+        if self.prediction and self.accuracy:
+            return not self.accuracy.negative_links.size
+        return self.prediction is not None and self.prediction.is_plausible
+
+    @property
+    def is_final(self) -> bool:
+        return bool(self.difference or self.exact or (self.accuracy and self.accuracy.is_reliable))
+
+    def refined(self, monitor: Monitor = UNWATCHED) -> Appraisal:
+        """Take the next step: the focused answer, its check, or the exact solve."""
+        if self.focused is None:
+            return self.approximated(monitor)
+        return self.checked(monitor) if self.accuracy is None else self.solved(monitor)
+
+    def finished(self, monitor: Monitor = UNWATCHED) -> Appraisal:
+        """Refine the answer until it passes its check."""
+        appraisal = self
+        for step in range(3):
+            appraisal = (
+                appraisal if appraisal.is_final else appraisal.refined(monitor.share(step, 3))
+            )
+        return appraisal
+
+    @property
+    def moves_nothing(self) -> bool:
+        links = self.changed_links
+        return bool(links.size) and not (self.flow_before[links].any() or self.flow_change.any())
+
+    def approximated(self, monitor: Monitor = UNWATCHED) -> Appraisal:
+        found = self.run.base.approximate(
+            *self.inputs(), progress=monitor.report, cancel=monitor.cancel
+        )
+        return replace(self, focused=found, accuracy=None)
 
     @property
     def true_error(self) -> float | None:
@@ -98,7 +210,7 @@ class Appraisal:
             return "solved exactly"
         if self.against and self.accuracy and self.accuracy.is_reliable:
             return f"predicted, each side {self.accuracy}"
-        return "predicted, " + (
+        return ("focused, " if self.focused else "predicted, ") + (
             "error not estimated" if self.accuracy is None else str(self.accuracy)
         )
 
@@ -107,19 +219,27 @@ class Appraisal:
         """Whether the figures can go into a report without a second look."""
         if self.change.exact:
             return not self.change.stranded_trips
-        return self.against is None and self.accuracy is not None and self.accuracy.is_reliable
+        is_checked = self.accuracy is not None and self.accuracy.is_reliable
+        return self.against is None and is_checked and not self.change.stranded_trips
 
     def inputs(self) -> tuple[Network, list[TravelClass]]:
-        model = self.run.model
-        return self.scenario.apply(model.network, model.classes, model.node_of)
+        return self.model.network, list(self.model.classes)
+
+    def change_table(self) -> Table:
+        like, time = self.edited.like, self.change.time_change
+        is_whole = np.append(np.bincount(like + 1)[1:] == 1, False)[like]
+        by_class = self.class_flow_after - self.class_flow_before
+        time = np.where(is_whole, time, np.nan)
+        return change_table(
+            self.model, self.flow_before, self.flow_after, time, by_class, self.changed_links
+        )
 
     def checked(self, monitor: Monitor = UNWATCHED) -> Appraisal:
-        if self.prediction is None:
+        answer = self.focused or self.prediction
+        if answer is None:
             return self
         part = monitor.part(0, 1, "Estimating the error")
-        return replace(
-            self, accuracy=self.prediction.accuracy(progress=part.report, cancel=part.cancel)
-        )
+        return replace(self, accuracy=answer.accuracy(progress=part.report, cancel=part.cancel))
 
     def solved(self, monitor: Monitor = UNWATCHED) -> Appraisal:
         if self.exact is not None:
@@ -135,12 +255,25 @@ class Appraisal:
         scenario = replace(self.scenario, name=f"{self.scenario.name} less {other.scenario.name}")
         checks = [side.accuracy for side in (self, other) if side.accuracy and not side.exact]
         worst = max(checks, key=lambda check: (not check.is_reliable, check.error), default=None)
+        added = [
+            side.model.network.link_count > self.run.model.network.link_count
+            for side in (self, other)
+        ]
+        if all(added) and not self.model.network.has_layout_of(other.model.network):
+            raise InputError("Both scenarios add other links. Compare each with the base instead.")
         difference = self.change - other.change
-        return Appraisal(self.run, scenario, accuracy=worst, difference=difference, against=other)
+        return Appraisal(
+            self.run,
+            scenario,
+            accuracy=worst,
+            difference=difference,
+            against=other,
+            _edited=[(other if added[1] else self).edited],
+        )
 
     def changes(self) -> GeoDataFrame:
         """Return the links and their flow changes as a GeoDataFrame."""
-        table = change_table(self.run.model, self.flow_before, self.change, self.changed_links)
+        table = self.change_table()
         return table.to_geodataframe()
 
 

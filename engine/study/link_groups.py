@@ -1,0 +1,98 @@
+"""Links that belong together: a stretch between junctions, a street, or a route."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from ..errors import InputError
+from ..inputs.checked_model import Model
+from ..model import columns
+from ..model.network import Network
+from ..solver.shortest import cost_matrix
+from .run import Run
+
+
+def stretches(model: Model) -> np.ndarray:
+    """Number the stretches of road between junctions. Both directions share a number."""
+    (tail, head), count, nodes = (
+        model.network.ends,
+        model.network.link_count,
+        len(model.network.node_index),
+    )
+    roads = np.flatnonzero(model.is_road)
+    neighbours = np.unique(np.sort([tail[roads], head[roads]], axis=0), axis=1)
+    is_within = np.bincount(neighbours.ravel(), None, nodes) == 2
+    is_within[columns.positions(model.network.node_index, model.network.centroids)] = False
+    back = model.network.opposites(roads)
+    joins = [(roads[back >= 0], back[back >= 0])]
+    joins += [
+        (roads[is_within[end[roads]]], count + end[roads][is_within[end[roads]]])
+        for end in (tail, head)
+    ]
+    return _parts(np.hstack(joins), count + nodes)[:count]
+
+
+def street_of(model: Model, link: int) -> np.ndarray:
+    """Return the links of that name that hang together with it, or else its stretch."""
+    names, (tail, head) = model.links.columns["name"], model.network.ends
+    if not names[link]:
+        return np.flatnonzero((stretch := stretches(model)) == stretch[link])
+    named = np.flatnonzero((names == names[link]) & model.is_road)
+    part = _parts(np.array([tail[named], head[named]]), len(model.network.node_index))
+    return named[part[tail[named]] == part[tail[link]]]
+
+
+def one_direction(model: Model, links: np.ndarray, link: int) -> np.ndarray:
+    """Return those of the links that are driven on from this one, or that lead to it."""
+    (tail, head), kept = model.network.ends, {link}
+    for near, far in ((tail, head), (head, tail)):
+        waiting, seen = [link], {near[link]}
+        while waiting:
+            node = far[waiting.pop()]
+            if node not in seen:
+                seen.add(node)
+                onward = [n for n in links[near[links] == node].tolist() if far[n] not in seen]
+                kept.update(onward)
+                waiting += onward
+    return np.array(sorted(kept))
+
+
+def route_between(run: Run, first: int, last: int) -> np.ndarray:
+    """Return the links of the quickest route from one link to another, with both."""
+    network, (tail, head) = run.model.network, run.model.network.ends
+    time = np.where(run.model.is_road & ~network.closed, run.base.time, np.inf)
+    roads = cost_matrix(tail, head, time, len(network.node_index))
+    earlier = dijkstra(roads, indices=head[first], return_predecessors=True)[1]
+    route, node = [first, last], tail[last]
+    while first != last and node != head[first]:
+        if earlier[node] < 0:
+            raise InputError("No route leads from the first road to the second. Click others.")
+        between = np.flatnonzero((tail == earlier[node]) & (head == node))
+        route, node = [*route, between[time[between].argmin()]], earlier[node]
+    return np.unique(route)
+
+
+def _parts(ends: np.ndarray, count: int) -> np.ndarray:
+    graph = sparse.coo_matrix((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def links_around(model: Model, link: int, scope: str, is_both_ways: bool) -> np.ndarray:
+    """Return the link's "stretch" or "street", or for any other scope the link alone."""
+    links = np.array([link])
+    if scope == "street":
+        links = street_of(model, link)
+    elif scope == "stretch":
+        links = np.flatnonzero((stretch := stretches(model)) == stretch[link])
+    return model.both_directions(links) if is_both_ways else one_direction(model, links, link)
+
+
+def first_in_series(network: Network, links: np.ndarray) -> np.ndarray:
+    """Return the links that no other of them leads to, so that their flows can be added up."""
+    tail, head = network.ends
+    entered_from: dict[int, set[int]] = {}
+    for link in links:
+        entered_from.setdefault(head[link], set()).add(tail[link])
+    return links[np.array([not entered_from.get(tail[n], set()) - {head[n]} for n in links], bool)]

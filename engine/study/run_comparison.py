@@ -1,0 +1,131 @@
+"""Two runs side by side, even on different networks or matrices."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.change import Change, compare
+from ..analysis.prediction import class_traits
+from ..equilibrium import point_of
+from ..inputs.checked_model import Model
+from ..inputs.tables.geodesy import in_metres, transformed
+from ..inputs.tables.shapes import Shapes
+from ..inputs.tables.table import Table
+from ..model import columns
+from ..model.alignment import Alignment
+from ..model.columns import Label
+from ..model.network import LINK_COLUMNS
+from ..monitor import Monitor
+from .link_tables import class_columns, link_table, ratio
+from .run import Run
+
+SAME, CHANGED, NEW, GONE = "same", "changed", "new", "gone"
+
+
+class RunComparison(NamedTuple):
+    table: Table
+    """The first run's links, and then those that only the second has."""
+    change: Change | None
+    """None where welfare has no meaning."""
+    why_no_welfare: str
+
+
+def compare_runs(first: Run, second: Run, monitor: Monitor) -> RunComparison:
+    a, b = first.model, second.model
+    links = Alignment.by_matches(_matches(a, b), a.network.link_count)
+    is_new = links.place >= links.base_count
+    differs = np.zeros(links.total, bool)
+    for name in set(LINK_COLUMNS) - {"lanes"}:
+        old, new = (
+            links.from_base(getattr(a.network, name)),
+            links.from_scenario(getattr(b.network, name)),
+        )
+        differs |= ~np.isclose(old, new, rtol=1e-6) if old.dtype.kind == "f" else old != new
+    status = np.where(links.is_in_both, np.where(differs, CHANGED, SAME), GONE).astype(object)
+    status[links.base_count :] = NEW
+
+    before, after = links.from_base(first.base.flow), links.from_scenario(second.base.flow)
+    described = link_table("", a, {}), link_table("", b, {}).take(np.flatnonzero(is_new))
+    values = {
+        name: np.append(column.astype(object), described[1].columns[name].astype(object))
+        for name, column in described[0].columns.items()
+        if name in described[1].columns
+    }
+    values.update(
+        base_flow=before,
+        flow_change=after - before,
+        new_flow=after,
+        flow_change_pct=100 * ratio(after - before, before),
+        time_change_min=np.where(
+            links.is_in_both, links.difference(first.base.time, second.base.time), np.nan
+        ),
+    )
+    if [part.name for part in a.classes] == [part.name for part in b.classes]:
+        values.update(
+            class_columns(
+                a, "change", links.difference(first.base.class_flow, second.base.class_flow)
+            )
+        )
+    values.update(marked=1 * (status != SAME), status=status)
+    shapes, added = a.links.shapes, described[1].shapes
+    if shapes is not None:
+        added = Shapes.lines([np.zeros((0, 2))] * int(is_new.sum()), "") if added is None else added
+        shapes = shapes.followed_by(replace(added, xy=transformed(added.xy, added.crs, shapes.crs)))
+    why = _why_no_welfare(first, second)
+    change = None if why else compare(point_of(first.base), point_of(second.base), monitor, links)
+    return RunComparison(Table.of("changes", values, shapes), change, why)
+
+
+def _matches(a: Model, b: Model) -> np.ndarray:
+    """Match by where a link runs, since ids may have been given anew. An id settles a tie."""
+
+    def places(model: Model) -> list[tuple[object, ...]]:
+        lines, network = model.links.shapes, model.network
+        if lines is None or a.links.shapes is None or b.links.shapes is None or not len(lines.xy):
+            return list(zip(network.from_node.tolist(), network.to_node.tolist()))
+        ends = [
+            in_metres(transformed(lines.vertex_at(at), lines.crs, a.crs), a.crs) for at in (0, 1)
+        ]
+        return [tuple(row) for row in np.nan_to_num(np.hstack(ends)).round().tolist()]
+
+    at: dict[tuple[object, ...], list[int]] = {}
+    for link, place in enumerate(places(a)):
+        at.setdefault(place, []).append(link)
+    by_id = columns.positions(a.network.link_index, b.network.link_labels)
+    found, wanted = np.full(b.network.link_count, -1), places(b)
+    for is_strict in (True, False):
+        for link in np.flatnonzero(found < 0):
+            rivals = at.get(wanted[link], [])
+            if by_id[link] in rivals or (rivals and not is_strict):
+                found[link] = rivals.pop(rivals.index(by_id[link]) if by_id[link] in rivals else 0)
+    return found
+
+
+def _why_no_welfare(first: Run, second: Run) -> str:
+    def tastes(run: Run) -> object:
+        settings = run.base.settings
+        return (
+            class_traits(run.model.classes),
+            settings.spread,
+            settings.perturbation,
+            settings.value_of_time,
+        )
+
+    def zones(run: Run) -> dict[Label, Label]:
+        return dict(zip(*(run.model.zones.columns[name].tolist() for name in ("zone", "node"))))
+
+    if tastes(first) != tastes(second):
+        return "the runs differ in their classes, spread or value of time"
+    if zones(first) != zones(second):
+        return "the runs have other zones"
+    for old, new in zip(first.model.classes, second.model.classes):
+        if not (
+            old.demand.has_pairs_of(new.demand) and np.allclose(old.demand.trips, new.demand.trips)
+        ):
+            return "the runs have other trips, whose worth is not known"
+    if set(first.model.network.time_weight) != set(second.model.network.time_weight):
+        return "the runs weigh time differently"
+    return ""

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
+import re
 
 from ..analysis.change import Change
-from ..formatting import figure
+from ..formatting import figure, fixed
 from ..inputs.checked_model import Model
+from ..study.link_groups import first_in_series
 from ..study.run import Appraisal, Run
 
 
 def money_unit(model: Model) -> str:
-    return model.options.currency or "money"
+    return model.options.currency or "currency units"
 
 
 def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
     """Return the headline figures of a change: name, value and unit."""
-    money = money_unit(model)
+    money, (per_km, distance, _) = money_unit(model), model.options.shown_distance
     rows = [
         ("Travellers' benefit", change.existing_welfare_change / 60, "hours"),
         ("Travellers' benefit", change.money_change, money),
@@ -26,6 +28,13 @@ def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
             ("Toll revenue", change.toll_revenue_change, money),
             ("Benefit plus revenue", change.total_money_change, money),
         ]
+    day, year = model.options.day_factor, model.options.year_factor
+    what = "Benefit plus revenue" if change.toll_revenue_change else "Benefit"
+    for name, factor, stated in (("day", day, day), ("year", day * year, year)):
+        if stated != 1:
+            rows += [
+                (f"{what} a {name} (× {figure(factor)})", factor * change.total_money_change, money)
+            ]
     if len(model.classes) > 1:
         by_class = zip(model.classes, change.class_welfare_change)
         rows += [(f"Benefit to {part.name}", minutes / 60, "hours") for part, minutes in by_class]
@@ -35,38 +44,55 @@ def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
         rows += [("Own cost of the added trips", -change.new_trips_welfare / 60, "hours")]
     rows += [
         ("Time on the road", change.vehicle_hours_change, "vehicle-hours"),
-        ("Distance driven", change.vehicle_km_change, "vehicle-km"),
+        ("Distance driven", per_km * change.vehicle_km_change, f"vehicle-{distance}"),
     ]
-    for name, trips in (
-        ("Stranded", change.stranded_trips),
-        ("Reconnected", change.reconnected_trips),
-    ):
-        rows += [(f"{name}, and not in the benefit", trips, "trips")] if trips else []
+    if change.stranded_trips:  # never far from a benefit that leaves them out
+        rows.insert(0, ("Stranded, and not in the benefit", change.stranded_trips, "trips"))
+    if change.reconnected_trips:
+        rows += [("Reconnected, and not in the benefit", change.reconnected_trips, "trips")]
     return rows
+
+
+def crossing_sentence(appraisal: Appraisal) -> str:
+    """Give the flow on the changed links, as across a cordon. Links in series count once."""
+    first = first_in_series(appraisal.model.network, appraisal.changed_links)
+    before, after = (
+        figure(flow[first].sum()) for flow in (appraisal.flow_before, appraisal.flow_after)
+    )
+    return f"Flow there goes from {before} to {after}." if first.size else ""
+
+
+def stranded_clause(change: Change) -> str:
+    trips = change.stranded_trips
+    return (
+        f" {figure(trips)} trips lose their last route, and are not in the benefit."
+        if trips
+        else ""
+    )
 
 
 def trust(appraisal: Appraisal) -> str:
     """Say how far the appraisal's figures can be trusted."""
-    accuracy, model = appraisal.accuracy, appraisal.run.model
+    return _method_sentence(appraisal) + stranded_clause(appraisal.change)
+
+
+def _method_sentence(appraisal: Appraisal) -> str:
+    accuracy, model = appraisal.accuracy, appraisal.model
     if appraisal.change.exact:
-        error, stranded = appraisal.true_error, appraisal.change.stranded_trips
-        text = "Solved exactly." + (
-            "" if error is None else f" The prediction was off by {error:.1%}."
+        error = None if appraisal.focused else appraisal.true_error
+        return "Solved exactly." + (
+            "" if error is None else f" The prediction was off by {fixed(100 * error, 1)}%."
         )
-        return text + (
-            f" {figure(stranded)} trips lose their last route, and are not in the benefit."
-            if stranded
-            else ""
-        )
+    method = "Focused answer" if appraisal.focused else "Predicted"
     if accuracy is None:
-        return "Predicted. The error has not been estimated."
+        return f"{method}. The error has not been estimated."
     if accuracy.is_reliable and appraisal.against:
         return (
             f"Each side is predicted {accuracy}. "
             "Solve exactly before you rely on a small difference."
         )
     if accuracy.is_reliable:
-        return f"Predicted, {accuracy}."
+        return f"{method}, {accuracy}."
     reasons = [f"The prediction is off by about {accuracy.percent}%."]
     for links, what in (
         (accuracy.attracted_links, "Unused links would attract traffic"),
@@ -91,15 +117,21 @@ def trips_sentence(run: Run) -> str:
 
 
 def totals_sentence(run: Run) -> str:
-    base = run.base
+    base, (per_km, distance, _) = run.base, run.model.options.shown_distance
     return (
         f"{trips_sentence(run)}; "
-        f"{figure(base.vehicle_hours)} vehicle-hours, {figure(base.vehicle_km)} vehicle-km."
+        f"{figure(base.vehicle_hours)} vehicle-hours, {figure(per_km * base.vehicle_km)} "
+        f"vehicle-{distance}."
     )
 
 
 def input_warnings(model: Model) -> list[str]:
     return [remark for remark in model.remarks if remark.startswith("Warning")]
+
+
+def warning_count(model: Model) -> list[str]:
+    count = len(input_warnings(model))
+    return [f"The input check gave {count} warning(s)."] * bool(count)
 
 
 def basis_sentences(model: Model) -> list[str]:
@@ -120,6 +152,21 @@ def run_summary(run: Run) -> str:
             run.base.status,
             totals_sentence(run),
             *basis_sentences(run.model),
-            *input_warnings(run.model),
+            *warning_count(run.model),
         ]
     )
+
+
+def map_caption(run: Run, appraisal: Appraisal | None, title: str) -> tuple[str, str, list[str]]:
+    """Return a printed map's title, the line below it, and its key figures."""
+    basis = " ".join(basis_sentences(run.model)[: 1 + run.model.provenance.is_synthetic])
+    if appraisal is None:
+        return title, basis, totals_sentence(run).rstrip(".").replace(", ", "; ").split("; ")
+    rows = welfare_rows(run.model, appraisal.change)
+    figures = [
+        f"{name}\n    {figure(value, True)} {unit}"
+        for name, value, unit in rows
+        if "first order" not in name
+    ]
+    title = re.sub(r" \((\d+ links|[^()]*:[AB]{2})\)", "", appraisal.scenario.name)
+    return title, f"{trust(appraisal)} {crossing_sentence(appraisal)} {basis}", figures

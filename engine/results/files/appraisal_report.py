@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ...formatting import figure
+from ...formatting import figure, fixed
 from ...study.change_names import describe_change
 from ...study.run import Appraisal
 from ..maps.base_maps import flow_unit
@@ -12,8 +12,8 @@ from ..maps.change_maps import most_affected
 from ..wording import (
     basis_sentences,
     comparison_rows,
+    crossing_sentence,
     input_warnings,
-    money_unit,
     trips_sentence,
     trust,
     welfare_rows,
@@ -26,7 +26,7 @@ _MOST_AFFECTED = 8
 
 
 def report_html(appraisal: Appraisal, *more: str) -> str:
-    model, base, change = appraisal.run.model, appraisal.run.base, appraisal.change
+    model, base, change = appraisal.model, appraisal.run.base, appraisal.change
     settings = base.settings
     welfare = [
         (label, figure(value, True), unit) for label, value, unit in welfare_rows(model, change)
@@ -35,19 +35,20 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
         (
             model.describe_link(link),
             figure(appraisal.flow_before[link]),
-            figure(change.flow_change[link], True),
+            figure(appraisal.flow_change[link], True),
         )
-        for link in most_affected(appraisal.run, change.flow_change, _MOST_AFFECTED)
+        for link in most_affected(model, base.flow, appraisal.flow_change, _MOST_AFFECTED)
     ]
     classes = [
-        f"Vehicles ({part.name}): value of time {figure(value)} {money_unit(model)} an hour, "
+        f"Vehicles ({part.name}): value of time {figure(value)} "
+        f"{model.options.currency}{' ' * bool(model.options.currency)}an hour, "
         f"spread {figure(part.spread or settings.spread)} min/km, "
         f"{part.perturbation or settings.perturbation} perturbation, "
         f"car equivalents {figure(part.car_equivalents)}."
         for part, value in zip(model.classes, base.value_of_time)
     ]
     basis = [
-        f"{model.network.link_count:,} links and {len(model.zones):,} zones; "
+        f"{figure(model.network.link_count)} links and {figure(len(model.zones))} zones; "
         f"{trips_sentence(appraisal.run)}.",
         *basis_sentences(model),
         *classes,
@@ -60,9 +61,9 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
     for part in appraisal.against.scenario.changes if appraisal.against else ():
         changes.append(f"Compared with: {describe_change(model, part)}")
     comparison = ""
-    if appraisal.prediction and appraisal.exact:
+    if appraisal.prediction and appraisal.exact and appraisal.prediction.is_plausible:
         totals = html_table(
-            [(label, f"{hours:,.2f}") for label, hours in comparison_rows(appraisal)],
+            [(label, fixed(hours, 2)) for label, hours in comparison_rows(appraisal)],
             [1],
             ["", "Welfare, hours"],
         )
@@ -74,7 +75,7 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
     return page(
         appraisal.scenario.name,
         html_list([text for text in changes if text != appraisal.scenario.name]),
-        banner(trust(appraisal), appraisal.is_sound),
+        banner(f"{trust(appraisal)} {crossing_sentence(appraisal)}", appraisal.is_sound),
         change_map_svg(appraisal),
         side_by_side(
             f"<h2>Welfare, for the modelled period</h2>{html_table(welfare, [1])}",

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...formatting import figure, fixed
 from ...monitor import UNWATCHED, Monitor
 from ...study.run import Run
 from ..maps.base_maps import pair_table
@@ -61,11 +62,11 @@ class JacobianExport:
 
     def __str__(self) -> str:
         size = (
-            f"{self.most_bytes / 1e9:,.1f} GB"
+            f"{fixed(self.most_bytes / 1e9, 1)} GB"
             if self.most_bytes > 1e9
-            else f"{self.most_bytes / 1e6 + 0.05:,.1f} MB"
+            else f"{fixed(self.most_bytes / 1e6 + 0.05, 1)} MB"
         )
-        return f"{len(self.rows):,} by {len(self.columns):,} cells, up to {size}"
+        return f"{figure(len(self.rows))} by {figure(len(self.columns))} cells, up to {size}"
 
     def write(self, path: Path, monitor: Monitor = UNWATCHED) -> None:
         require_writable(path, endings=(".csv",))

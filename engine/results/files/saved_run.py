@@ -14,7 +14,7 @@ import numpy as np
 
 from ...equilibrium import restore
 from ...errors import InputError
-from ...inputs.checked_model import Model, Provenance
+from ...inputs.checked_model import CARRIED, Model, Provenance
 from ...inputs.findings import Report, TripCount
 from ...inputs.formats.vector_files import read_layer
 from ...inputs.options import Options
@@ -34,7 +34,7 @@ from .geopackage import RUN_LAYERS, existing_tables, read_facts, require_free, w
 from .safe_writing import require_writable
 
 FORMAT_VERSION = 2
-# The columns of format 1. Not taken from the network's fields, which may grow without it.
+# The columns of the format. Not taken from the network's fields, which may grow without it.
 _LINK_NUMBERS = [
     "free_flow_time",
     "capacity",
@@ -46,6 +46,7 @@ _LINK_NUMBERS = [
     "time_weight",
     "background_flow",
     "closed",
+    "lanes",
 ]
 _ABSENT_FROM_FORMAT_1 = {"provenance": Provenance()._asdict()}
 _CLASS_FACTS = ("name", "spread", "perturbation", "car_equivalents", "value_of_time", "toll_factor")
@@ -183,6 +184,7 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
     facts = {**_ABSENT_FROM_FORMAT_1, **facts}
     options = Options.from_dict(facts["options"])
     links = read("purc_links").columns
+    links.setdefault("lanes", np.zeros(len(links["link_id"])))  # not in format 1
     flows = read("flows")
     nodes = cleaned(links["from_node"]), cleaned(links["to_node"])
     numbers = {name: links[name].astype(float) for name in _LINK_NUMBERS}
@@ -203,7 +205,9 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
     row_of = {link: row for row, link in enumerate(flows.columns["link_id"].tolist())}
     flows = flows.take(np.array([row_of[link] for link in network.link_id.tolist()]))
     described = {
-        name: flows.columns[name].astype(object) for name in ("direction", "name", "road_type")
+        name: flows.columns[name].astype(object)
+        for name in flows.columns
+        if name in ("direction", "name", "road_type") or name.startswith(CARRIED)
     }
     link_table = Table.of(
         "links",

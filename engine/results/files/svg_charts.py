@@ -32,9 +32,8 @@ def _shifted(line: np.ndarray, distance: float) -> np.ndarray:
 
 def change_map_svg(appraisal: Appraisal) -> str:
     """Draw the part of the network where the changes are. Return "" if it has no geometry."""
-    model = appraisal.run.model
-    change = appraisal.change.flow_change
-    shapes = appraisal.run.model.links.shapes
+    model, change = appraisal.model, appraisal.flow_change
+    shapes = model.links.shapes
     if shapes is None or not len(shapes.xy):
         return ""
     size, unit, count = change_size(appraisal), flow_unit(model), shapes.vertices_of_row
@@ -83,9 +82,13 @@ def change_map_svg(appraisal: Appraisal) -> str:
             svg_text(left + 34, y + 4, label),
         ]
     if shapes.crs:
-        km = round_number(40 / zoom / 1000)
-        bar = np.array([[left, _HEIGHT - 10], [left + 1000 * km * zoom, _HEIGHT - 10]])
-        parts += [svg_path([bar], "#222", 1.5), svg_text(left, _HEIGHT - 17, f"{figure(km)} km")]
+        per_km, distance, _ = model.options.shown_distance
+        span = round_number(40 * per_km / zoom / 1000)
+        bar = np.array([[left, _HEIGHT - 10], [left + 1000 * span / per_km * zoom, _HEIGHT - 10]])
+        parts += [
+            svg_path([bar], "#222", 1.5),
+            svg_text(left, _HEIGHT - 17, f"{figure(span)} {distance}"),
+        ]
     return svg_document(_WIDTH, _HEIGHT, "Map of the flow changes", parts)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...analysis.validation import Group, Validation
 from ...fitting.calibration import Calibration
 from ...fitting.matrix_estimation import Estimation
-from ...formatting import figure
+from ...formatting import figure, fixed
 from ...inputs.checked_model import Model
 from ...inputs.count_table import MatchedCounts
 from ...inputs.findings import WARNING
@@ -40,8 +40,8 @@ def counts_plot(validation: Validation) -> Plot:
 def measure_rows(validation: Validation) -> list[tuple[str, str]]:
     rule, total = validation.standard, validation.total
     return [
-        ("Counts", f"{total.counts:,}"),
-        ("RMSE", f"{validation.rmse_percent:.1f}%"),
+        ("Counts", figure(total.counts)),
+        ("RMSE", f"{fixed(validation.rmse_percent, 1)}%"),
         ("R²", figure(validation.r_squared)),
         ("Modelled over counted", figure(total.ratio)),
         (
@@ -60,7 +60,7 @@ def _groups(title: str, groups: list[Group]) -> str:
     rows = [
         (
             g.name,
-            f"{g.counts:,}",
+            figure(g.counts),
             *map(figure, (g.observed, g.modelled, g.ratio, g.rmse_percent)),
             _verdict(g.passes),
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...inputs.checked_model import Model
 from ...inputs.findings import ERROR, WARNING
-from ...inputs.tables.shapes import POLYGON
+from ...inputs.tables.shapes import POLYGON, Shapes
 from ...inputs.tables.table import Table
 from ...model import columns
 from ...study.link_tables import flow_table, link_table
@@ -73,7 +73,7 @@ def flow_map(run: Run) -> StyledTable:
         scale,
         least_width=scale / 200,
     )
-    return StyledTable(flow_table(model, run.base), title, style)
+    return StyledTable(flow_table(model, run.base.class_flow, run.base.converged), title, style)
 
 
 def zone_map(model: Model) -> StyledTable:
@@ -121,3 +121,35 @@ def _words(text: object) -> str:
 def run_maps(run: Run) -> list[StyledTable]:
     maps = [flow_map(run), zone_map(run.model), connector_map(run.model)]
     return maps + ([problem_map(run.problems)] if run.problems is not None else [])
+
+
+def veil_map(model: Model) -> StyledTable | None:
+    """Return a pale sheet to lie under the results, so that no layer below competes with them."""
+    lines = model.links.shapes
+    if lines is None or not len(lines.xy):
+        return None
+    low, high = lines.xy.min(axis=0), lines.xy.max(axis=0)
+    margin = (high - low).max()
+    (west, south), (east, north) = low - margin, high + margin
+    ring = np.array([(west, south), (east, south), (east, north), (west, north), (west, south)])
+    table = Table.of(
+        "veil", {"name": ["veil"]}, Shapes.single_parts(POLYGON, lines.crs, ring, np.array([5]))
+    )
+    stroke = qml.Stroke(
+        "SimpleFill", {"color": qml.rgba("#ffffff", 0.72), "outline_style": "no"}, {}
+    )
+    return StyledTable(table, "Fade the layers below", qml.document([qml.Rule("", "", [stroke])]))
+
+
+def road_map(run: Run) -> StyledTable:
+    """The roads alone, to lie under points."""
+    style = Bands(
+        "base_flow",
+        "base_flow",
+        (),
+        1,
+        "",
+        run.model.options.driving_side,
+        backdrop_per_mm=2 * band_scale(run),
+    )
+    return StyledTable(link_table("roads", run.model, {"base_flow": run.base.flow}), "Roads", style)

@@ -7,13 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formatting import figure
-from ...inputs.tables.table import Table
-from ...study.link_tables import change_table, class_columns, ratio
+from ...formatting import figure, round_number
+from ...inputs.checked_model import Model
+from ...inputs.tables.table import Cells, Table
+from ...study.link_tables import class_columns, flow_table, link_table, ratio
 from ...study.run import Appraisal, Run
 from ..wording import money_unit
 from .base_maps import (
     band_scale,
+    flow_map,
     flow_unit,
     pair_table,
     row_classes,
@@ -43,7 +45,7 @@ def change_size(appraisal: Appraisal) -> float:
     """Return the largest flow change. Below the solver's noise, nothing is worth drawing."""
     run = appraisal.run
     return max(
-        largest(appraisal.change.flow_change[run.model.is_road]), 1e-6 * largest(run.base.flow)
+        largest(appraisal.flow_change[appraisal.model.is_road]), 1e-6 * largest(run.base.flow)
     )
 
 
@@ -53,7 +55,9 @@ def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0
     style = signed_bands(
         run, "flow_change", headroom * change_size(appraisal), flow_unit(run.model), "Changed link"
     )
-    style = replace(style, shared_scale=band_scale(run))
+    # A handful of vehicles must not look like a flood.
+    per_mm = max(style.per_mm, round_number(band_scale(run) / 50))
+    style = replace(style, per_mm=per_mm, backdrop_per_mm=2 * band_scale(run))
     if view == RELATIVE:
         # An empty link has no percentage, but any traffic it gains is the largest of rises.
         style = replace(
@@ -64,9 +68,9 @@ def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0
             blank_is_highest=True,
         )
     elif view == MARK_ONLY:
-        style = replace(style, shades=())
+        style = replace(style, shades=(), backdrop_per_mm=0)
     return StyledTable(
-        change_table(run.model, appraisal.flow_before, appraisal.change, appraisal.changed_links),
+        appraisal.change_table(),
         change_title(appraisal),
         style,
     )
@@ -97,6 +101,10 @@ def welfare_map(appraisal: Appraisal, end: str = "origin", headroom: float = 1.0
             for k in range(len(model.classes))
         )
         values.update(class_columns(model, f"{name}_hours", by_class))
+    stranded = change.row_stranded_trips()
+    for name, zone in zip(("origin", "destination"), zone_of_rows(model)):
+        values[f"{name}_stranded"] = np.bincount(zone, stranded, len(zones)).astype(float)
+    values["cut_off"] = _is_cut_off(model, stranded)
     table, field = Table.of("welfare", values, zones.shapes), f"{end}_hours"
     size = float(f"{max(headroom * largest(values[field]), 1e-9):.2g}")
     total = (
@@ -104,7 +112,55 @@ def welfare_map(appraisal: Appraisal, end: str = "origin", headroom: float = 1.0
         f"{figure(change.money_change, True)} {money_unit(model)}"
     )
     style = zone_style(table, field, diverging(size, "hours", LOSS_TO_GAIN), size)
-    return StyledTable(table, f"Welfare by {end}: {total} in all", style)
+    lost = f", without {figure(stranded.sum())} stranded trips" * bool(stranded.any())
+    return StyledTable(table, f"Welfare by {end}: {total} in all{lost}", style)
+
+
+def _is_cut_off(model: Model, stranded: np.ndarray) -> np.ndarray:
+    """Mark the zones where over a quarter of the trips that leave, or that arrive, are stranded."""
+    ends, zones = zone_of_rows(model), len(model.zones)
+    between = row_trips(model) * (ends[0] != ends[1])
+    return np.any(
+        [np.bincount(end, stranded, zones) > np.bincount(end, between, zones) / 4 for end in ends],
+        axis=0,
+    )
+
+
+def scenario_flow_map(appraisal: Appraisal) -> StyledTable:
+    table = flow_table(appraisal.model, appraisal.class_flow_after)
+    title = f"Flows with {appraisal.scenario.name} ({appraisal.verdict})"
+    return replace(
+        flow_map(appraisal.run), table=replace(table, name="scenario_flows"), title=title
+    )
+
+
+def closure_ranking(run: Run, appraisals: Sequence[Appraisal]) -> list[StyledTable]:
+    """Return a map and a table. Closures that strand trips come first."""
+    ranked = sorted(
+        appraisals, key=lambda a: (-a.change.stranded_trips, a.change.existing_welfare_change)
+    )
+    rows: dict[str, Cells] = {
+        "rank": np.arange(1, len(ranked) + 1),
+        "closure": [a.scenario.name for a in ranked],
+        "links": [", ".join(map(str, a.scenario.link_ids)) for a in ranked],
+        "loss_hours": np.array([-a.change.existing_welfare_change / 60 for a in ranked]),
+        "loss_money": np.array([-a.change.money_change for a in ranked]),
+        "stranded_trips": np.array([a.change.stranded_trips for a in ranked]),
+        "method": [a.verdict for a in ranked],
+    }
+    table, row = Table.of("closure_ranking", rows), np.full(run.model.network.link_count, -1)
+    for number, appraisal in enumerate(ranked):
+        row[appraisal.changed_links] = number
+    values = {
+        name: np.append(table.columns[name], np.nan)[row]
+        for name in ("rank", "loss_hours", "stranded_trips")
+    }
+    values["marked"] = 1 * (values["stranded_trips"] > 0)
+    style = signed_bands(run, "loss_hours", largest(values["loss_hours"]), "hours", "Strands trips")
+    mapped = StyledTable(
+        link_table("closures", run.model, values), "Loss from closing each road", style
+    )
+    return [StyledTable(table, "Closures, ranked"), mapped]
 
 
 def pair_welfare(appraisal: Appraisal) -> StyledTable:
@@ -121,10 +177,10 @@ def scenario_maps(appraisal: Appraisal) -> list[StyledTable]:
     return [change_map(appraisal), welfare_map(appraisal), pair_welfare(appraisal)]
 
 
-def most_affected(run: Run, change: np.ndarray, count: int) -> np.ndarray:
+def most_affected(model: Model, flow: np.ndarray, change: np.ndarray, count: int) -> np.ndarray:
     """Return the links with the largest changes, but one rise and one fall for each road."""
-    size, names = np.abs(change) * run.model.is_road, run.model.links.columns["name"]
-    noise = 1e-6 * largest(run.base.flow)
+    size, names = np.abs(change) * model.is_road, model.links.columns["name"]
+    noise = 1e-6 * largest(flow)
     chosen: dict[tuple[str, bool], int] = {}
     for link in np.argsort(-size, kind="stable")[: 50 * count].tolist():
         if size[link] > noise:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...formatting import figure, fixed
 from ...inputs.building.checking import checked_links
 from ...inputs.building.file_zones import zones_of_the_file
 from ...inputs.building.guessing import guess_road_options
@@ -56,7 +57,7 @@ def imported_layers(
     links = checked_links(table, options, guess_road_options(table, options, report), report)
     if not links.is_complete:
         raise InputError("\n".join(report.messages(ERROR)))
-    report.summary = f"{len(links.tail):,} links"
+    report.summary = f"{figure(len(links.tail))} links"
     nodes, described = label_column(links.nodes), links.description()
     columns = {
         "from_node": nodes[links.tail],
@@ -84,7 +85,7 @@ def _zones_and_demand(
     matrix = read_demand(source, options)
     report.add_notes(matrix.notes)
     report.add_notes(matrix.warnings, "warning")
-    report.summary += f", {matrix.total * options.scale:,.0f} trips"
+    report.summary += f", {fixed(matrix.total * options.scale, 0)} trips"
     labels, tied = label_column(matrix.labels), zones_of_the_file(links, matrix.labels, report)
     nodes = tied.node
     if tied.new_nodes:

@@ -96,7 +96,39 @@ def _symbol(name: int, rule: Rule) -> str:
     return _tag("symbol", {"name": name, "type": kind, "alpha": 1, "clip_to_extent": 1}, *layers)
 
 
-def document(rules: Sequence[Rule], order_by: str = "", tip: str = "") -> str:
+def line_labels(
+    text: str, is_shown: str, distance: str, is_right: bool, smallest_scale: int
+) -> str:
+    """Return labels beside lines, each with an arrow. The three texts are expressions."""
+    style = {"fieldName": f"if({is_shown}, {text}, NULL)", "isExpression": 1, "fontSize": 7.5}
+    halo = _tag(
+        "text-buffer",
+        {"bufferDraw": 1, "bufferSize": 0.7, "bufferColor": rgba("#ffffff"), "bufferOpacity": 1},
+    )
+    arrows = {"addDirectionSymbol": 1, "leftDirectionSymbol": "◄ ", "rightDirectionSymbol": " ►"}
+    beside = {
+        "placement": 2,
+        "placementFlags": 4 if is_right else 2,
+        "distUnits": "MM",
+        "layerType": "LineGeometry",
+    }
+    shown = {"drawLabels": 1, "scaleVisibility": 1, "scaleMin": 1, "scaleMax": smallest_scale}
+    apart = {"LabelDistance": {"active": "true", "expression": distance, "type": 3}}
+    settings = (
+        _tag("text-style", {**style, "textColor": rgba("#222222"), "textOpacity": 1}, halo),
+        _tag("text-format", arrows),
+        _tag("placement", beside),
+        _tag("rendering", {**shown, "minFeatureSize": 13, "obstacle": 0}),
+        _tag(
+            "dd_properties",
+            {},
+            _option("", {"name": "", "properties": apart, "type": "collection"}),
+        ),
+    )
+    return _tag("labeling", {"type": "simple"}, _tag("settings", {}, *settings))
+
+
+def document(rules: Sequence[Rule], order_by: str = "", tip: str = "", labels: str = "") -> str:
     """Return a rule-based style. Features with a larger ``order_by`` are drawn on top."""
     listed = (
         _tag(
@@ -121,8 +153,14 @@ def document(rules: Sequence[Rule], order_by: str = "", tip: str = "") -> str:
         _tag("symbols", {}, *(_symbol(n, rule) for n, rule in enumerate(rules))),
         order if order_by else "",
     )
-    root = {"version": "3.22.0", "styleCategories": "Symbology|MapTips"}
-    return _tag("qgis", root, renderer, _tag("mapTip", {}, escape(tip)))
+    root = {"version": "3.22.0", "styleCategories": "Symbology|MapTips|Labeling"}
+    return _tag(
+        "qgis",
+        {**root, "labelsEnabled": int(bool(labels))},
+        renderer,
+        labels,
+        _tag("mapTip", {}, escape(tip)),
+    )
 
 
 def plain(text: str) -> str:

@@ -16,7 +16,7 @@ from ...monitor import UNWATCHED, Monitor
 from ...study.link_tables import class_columns, link_table, marks, ratio
 from ...study.run import Appraisal, Run
 from ..wording import money_unit
-from .base_maps import band_scale, flow_unit, pair_table
+from .base_maps import flow_unit, pair_table
 from .change_maps import signed_bands
 from .styles import (
     LOSS_TO_GAIN,
@@ -121,7 +121,6 @@ def uncertainty_map(run: Run, result: Uncertainty) -> StyledTable:
         per_mm,
         flow_unit(model),
         model.options.driving_side,
-        band_scale(run),
         least_width=per_mm / 50,
     )
     title = f"Flow deviation from uncertain {result.parameter.replace('free_flow_', '')}"
@@ -165,9 +164,8 @@ def select_link_maps(
         per_mm,
         flow_unit(model),
         model.options.driving_side,
-        band_scale(run),
-        "Selected link",
-        per_mm / 100,
+        marked_label="Selected link",
+        least_width=per_mm / 100,
     )
     pairs = pair_table("select_link_pairs", model, {"selected_trips": found.row_trips})
     users = np.argsort(-found.row_trips, kind="stable")[: np.count_nonzero(found.row_trips > 1e-9)]

@@ -16,7 +16,8 @@ from . import qml
 
 BAND_SCALE = "purc_band_scale"  # the project variable: vehicles for each millimetre of width
 WIDTH_SAMPLE = "purc width "  # begins the description of a legend entry that depends on it
-_WIDEST_BAND_MM = 3.2
+_WIDEST_BAND_MM, _THINNEST_MM = 2.8, 0.22
+_LABELLED_FROM_SCALE = 30_000
 # After ColorBrewer's schemes for colour-blind readers: red-blue, purple-orange and yellow-red.
 FALL_TO_RISE = ("#2166ac", "#4393c3", "#92c5de", "#f4a582", "#d6604d", "#b2182b")
 LOSS_TO_GAIN = ("#b35806", "#f1a340", "#fee0b6", "#d8daeb", "#998ec3", "#542788")
@@ -86,10 +87,20 @@ def _width_label(value: float, unit: str) -> str:
     return f"Width of {figure(value)} {unit}"
 
 
-def width_label_at(description: str, band_scale: float) -> str:
-    """Return what a sample width of a legend stands for at a band scale. Zero means none is set."""
+def width_sample(description: str, band_scale: float) -> tuple[str, float]:
+    """Return the label and the millimetres of a legend's sample. A scale of zero is none."""
     value, own_scale, unit = description[len(WIDTH_SAMPLE) :].split(" ", 2)
-    return _width_label(float(value) * (band_scale / float(own_scale) or 1), unit)
+    scale = band_scale or float(own_scale)
+    rounded = round_number(float(value) * scale / float(own_scale))
+    return _width_label(rounded, unit), rounded / scale
+
+
+def _rounded(field: str, is_signed: bool) -> str:
+    """Return an expression for two significant digits, or three from a thousand on."""
+    digits = f'to_int(floor(log10(abs("{field}"))))'
+    places = f"(if({digits} >= 3, 2, 1) - {digits})"
+    number = f'format_number(round("{field}" * 10 ^ {places}) / 10 ^ {places}, max({places}, 0))'
+    return f"if(\"{field}\" > 0, '+', '') || {number}" if is_signed else number
 
 
 @dataclass(frozen=True)
@@ -103,20 +114,38 @@ class Bands:
     unit: str
     driving_side: str
     shared_scale: float = 0.0
-    """If set, widths follow the project's band scale, and ``per_mm`` holds at this one."""
+    """If set, it equals ``per_mm``, and any band scale of the project takes its place."""
     marked_label: str = ""
     least_width: float = 0.0
     """Smaller values than this get no band."""
     blank_is_highest: bool = False
+    backdrop_per_mm: float = 0.0
+    """If set, the roads are as wide as their ``base_flow``, so that the busy ones can be found."""
+
+    def magnified(self, factor: float) -> Bands:
+        return replace(self, per_mm=self.per_mm / factor, shared_scale=self.shared_scale / factor)
+
+    def millimetres(self, table: Table, band_scale: float) -> np.ndarray:
+        """Return how wide each row is drawn, with backdrop and band as two columns."""
+        per_mm = band_scale if self.shared_scale and band_scale else self.per_mm
+        value = np.abs(np.nan_to_num(table.columns[self.width_field].astype(float)))
+        least = self._least_shown
+        band = np.maximum(value / per_mm, _THINNEST_MM) * (value > least) * bool(self.shades)
+        behind = (
+            table.columns["base_flow"] / self.backdrop_per_mm if self.backdrop_per_mm else 0 * band
+        )
+        return np.column_stack([behind, band])
+
+    @property
+    def _least_shown(self) -> float:
+        is_diverging = self.width_field == self.colour_field and len(self.shades) == 6
+        return max(self.least_width, self.shades[2].low if is_diverging else 0)
 
     def to_qml(self) -> str:
         per_mm = repr(self.per_mm)
         if self.shared_scale:
-            per_mm = (
-                f"({self.per_mm / self.shared_scale!r} * coalesce(to_real(@{BAND_SCALE}), "
-                f"{self.shared_scale!r}))"
-            )
-        width = f'max(abs("{self.width_field}") / {per_mm}, 0.22)'
+            per_mm = f"coalesce(to_real(@{BAND_SCALE}), {per_mm})"
+        width = f'max(abs("{self.width_field}") / {per_mm}, {_THINNEST_MM})'
         side = 1 if self.driving_side == "right" else -1
         band = {"outlineWidth": width, "offset": f"{side} * ({width} / 2 + 0.06)"}
         is_shown = f'{_IS_ROAD} AND abs("{self.width_field}") > {self.least_width!r}'
@@ -152,11 +181,36 @@ class Bands:
         rules.append(
             qml.Rule("Roads", _IS_ROAD, [qml.line(FAINT if self.shades else "#a8a8a8", 0.16)], 0)
         )
+        if self.backdrop_per_mm:
+            behind = f'"base_flow" / {self.backdrop_per_mm!r}'
+            shadow = {"outlineWidth": behind, "offset": f"{side} * {behind} / 2"}
+            rules.insert(
+                -1,
+                qml.Rule(
+                    "Base flow",
+                    f'{_IS_ROAD} AND "base_flow" > 0',
+                    [qml.line("#dcdcdc", 1.2, shadow)],
+                    0,
+                ),
+            )
+        rules.append(
+            qml.Rule(
+                "Connectors", f"NOT ({_IS_ROAD})", [qml.line("#d4d4d4", 0.1, line_style="dash")], 0
+            )
+        )
+        labels = qml.line_labels(
+            _rounded(self.width_field, is_signed=len(self.shades) == 6),
+            f'{_IS_ROAD} AND abs("{self.width_field}") > '
+            f"{max(self._least_shown, self.per_mm / 40)!r}",
+            f"{width} + 0.3",
+            side == 1,
+            _LABELLED_FROM_SCALE,
+        )
         tip = (
             f"<b>[% {_NAME_AS_HTML} %]</b> {self.width_field}: "
             f'[% format_number("{self.width_field}", 2) %]'
         )
-        return qml.document(rules, f'abs("{self.width_field}")', tip)
+        return qml.document(rules, f'abs("{self.width_field}")', tip, labels * bool(self.shades))
 
 
 @dataclass(frozen=True)
@@ -189,14 +243,21 @@ def zone_style(zones: Table, field: str, shades: Sequence[Shade], largest: float
     """Polygons are shaded. Points are also sized, by area."""
     is_polygon = zones.shapes is not None and zones.shapes.kind == POLYGON
     size = {"size": f'1.2 + 6 * sqrt(abs("{field}") / {largest or 1.0!r})'}
+    is_served = ' AND "cut_off" = 0' * ("cut_off" in zones.columns)
     rules = [
         qml.Rule(
             s.label,
-            s.condition(field),
+            s.condition(field) + is_served,
             [qml.fill(s.colour) if is_polygon else qml.dot(s.colour, 3, size)],
         )
         for s in shades
     ]
+    if is_served and zones.columns["cut_off"].any():
+        rules.append(
+            qml.Rule(
+                "Cut off", '"cut_off" = 1', [qml.fill(MARK) if is_polygon else qml.dot(MARK, 4)]
+            )
+        )
     rules.append(
         qml.Rule(
             "Hardly any change",

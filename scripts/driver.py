@@ -14,7 +14,14 @@ from qgis.core import QgsApplication, QgsCoordinateTransform, QgsPointXY, QgsPro
 from qgis.PyQt.QtCore import QEvent, QEventLoop, QPoint, QPointF, Qt, QTimer
 from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QFileDialog, QToolBar, QWidget
+from qgis.PyQt.QtWidgets import (
+    QApplication,
+    QDockWidget,
+    QFileDialog,
+    QMessageBox,
+    QToolBar,
+    QWidget,
+)
 
 _KEPT_BARS = ("mFileToolBar", "mMapNavToolBar", "PurcTrafficToolbar")
 
@@ -103,7 +110,7 @@ class Desktop:
         run = self.workspace.current.run
         return int((run.base.flow * (run.model.links.columns["name"] == name)).argmax())
 
-    def beside(self, link: int, pixels: float = 3) -> QPoint:
+    def beside(self, link: int, pixels: float = 1.5) -> QPoint:
         """Return the pixel just to the right of a link's middle."""
         finder = self.workspace.current.finder
         line = finder.lines[link]
@@ -120,6 +127,25 @@ class Desktop:
         return QPoint(
             round((a.x() + b.x()) / 2 - pixels * dy), round((a.y() + b.y()) / 2 + pixels * dx)
         )
+
+    def click_at(self, x: float, y: float, button: Any = Qt.MouseButton.LeftButton) -> None:
+        """Click at a position in the map's CRS."""
+        pixel = self.canvas.getCoordinateTransform().transform(QgsPointXY(x, y))
+        QTest.mouseClick(
+            self.canvas.viewport(), button, pos=QPoint(round(pixel.x()), round(pixel.y()))
+        )
+
+    def answer(self, text: str) -> None:
+        """Press a button of the next message box."""
+
+        def press() -> None:
+            box = QApplication.activeModalWidget()
+            if isinstance(box, QMessageBox):
+                next(b for b in box.buttons() if b.text().replace("&", "") == text).click()
+            else:
+                QTimer.singleShot(20, press)
+
+        QTimer.singleShot(0, press)
 
     def hover(self, link: int) -> None:
         nothing = Qt.MouseButton.NoButton

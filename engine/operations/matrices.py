@@ -89,7 +89,7 @@ def build_matrix(
         replace(model, classes=classes, provenance=Provenance(is_synthetic=True))
     )
     summary = (
-        f"{figure(found.trips.sum())} synthetic trips among {len(nodes):,} zones, of "
+        f"{figure(found.trips.sum())} synthetic trips among {figure(len(nodes))} zones, of "
         f"{figure(found.mean_minutes)} free-flow minutes on average. The decay is "
         f"{figure(found.beta)} a minute, and the power {figure(found.power)}. The attractions "
         f"were scaled by {figure(ends.productions.sum() / ends.attractions.sum())}."

@@ -34,7 +34,8 @@ def perform(operation: Operation, values: Values, targets: Targets, caller: Call
     for parameter in operation.parameters:
         value: object
         if isinstance(parameter, SavedRun):
-            value = run = parameter.read(values, None, caller.part(0, _OPENING_SHARE))
+            value = parameter.read(values, None, caller.part(0, _OPENING_SHARE))
+            run = run or value
             caller = caller.part(_OPENING_SHARE, 1)
         else:
             value = parameter.read(values, run, caller)

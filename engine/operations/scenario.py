@@ -6,28 +6,55 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from ..formatting import figure
-from ..inputs.scenario_table import CHANGES, COLUMNS, read_change, read_scenarios
+from ..inputs.formats.sources import Source, read_table
+from ..inputs.scenario_table import CHANGES, COLUMNS, read_change, read_new_roads, read_scenarios
+from ..inputs.tables.shapes import LINE, POLYGON
 from ..model.scenario import MODES, Scenario
 from ..results.files.appraisal_report import write_report
 from ..results.maps import change_maps
-from ..results.wording import trust, welfare_rows
+from ..results.wording import crossing_sentence, trust, welfare_rows
 from ..study.change_names import describe_change
-from ..study.run import Appraisal, Run
+from ..study.cordons import CROSSINGS, crossing_links
+from ..study.run import METHODS, Appraisal, Run
 from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
-from .parameters import RESULT, Amount, Choice, File, Flag, Links, Text
+from .parameters import RESULT, Amount, Choice, Features, File, Flag, Links, Text
+
+CORDON = (
+    Features(
+        "cordon", "Or the links across a cordon", "Polygons, or a screenline.", is_advanced=True
+    ),
+    Choice(
+        "crossing",
+        "Way across",
+        "In is to the left of a line.",
+        "in",
+        is_advanced=True,
+        choices=CROSSINGS,
+    ),
+)
+
+
+def links_across(run: Run, cordon: Source, way: str, links: object = None) -> str:
+    if links:
+        raise InputError("Give either links or a cordon.")
+    found = crossing_links(run.model, read_table(cordon, "the cordon", [POLYGON, LINE]).shapes, way)
+    return ", ".join(map(str, run.model.network.link_labels[found]))
 
 
 def appraise_each(
-    run: Run, scenarios: Sequence[Scenario], exact: bool, caller: Caller
+    run: Run, scenarios: Sequence[Scenario], method: str, caller: Caller
 ) -> list[Appraisal]:
     for scenario in scenarios:  # so that a slip in the last does not waste the others
         Appraisal(run, scenario).inputs()
     appraisals = []
     for number, scenario in enumerate(scenarios):
         monitor = caller.monitor.share(number, len(scenarios))
-        appraisals.append(appraisal := run.appraise(scenario, exact, monitor))
-        caller.tell(f"{scenario.name}: {trust(appraisal)}", appraisal.is_sound)
+        appraisals.append(appraisal := run.appraise(scenario, monitor=monitor, method=method))
+        caller.tell(
+            f"{scenario.name}: {trust(appraisal)} {crossing_sentence(appraisal)}",
+            appraisal.is_sound,
+        )
         for label, value, unit in welfare_rows(run.model, appraisal.change):
             caller.say(f"  {label}: {figure(value, signed=True)} {unit}")
     return appraisals
@@ -35,25 +62,45 @@ def appraise_each(
 
 def details(appraisal: Appraisal) -> Answer:
     return Answer(
-        dict(zip(("changes", "welfare", "pairs"), change_maps.scenario_maps(appraisal))),
+        {
+            **dict(zip(("changes", "welfare", "pairs"), change_maps.scenario_maps(appraisal))),
+            "flows": change_maps.scenario_flow_map(appraisal),
+        },
         {"report": lambda path, _: write_report(path, appraisal)},
     )
 
 
 def scenario(
-    run: Run, table: str | None, name: str | None, exact: bool, caller: Caller, **cells: object
+    run: Run,
+    table: str | None,
+    name: str | None,
+    exact: bool,
+    method: str,
+    new_roads: Source | None,
+    cordon: Source | None,
+    crossing: str,
+    caller: Caller,
+    **cells: object,
 ) -> Answer:
     """``cells`` describe one change, as a row of a table would."""
     if table:
         scenarios = read_scenarios(table, run.model)
+    elif new_roads is not None:
+        roads = read_new_roads(new_roads)
+        title = (
+            describe_change(run.model, roads[0]) if len(roads) == 1 else f"{len(roads)} new roads"
+        )
+        scenarios = [Scenario(name or title, roads)]
     else:
+        if cordon is not None:
+            cells["links"] = links_across(run, cordon, crossing, cells["links"])
         change = read_change(run.model, cells)
         scenarios = [Scenario(name or describe_change(run.model, change), [change])]
     names = [each.name for each in scenarios]
     if name and name not in names:
         raise InputError(f"The table has no scenario “{name}”. It has: {', '.join(names)}.")
 
-    appraisals = appraise_each(run, scenarios, exact, caller)
+    appraisals = appraise_each(run, scenarios, "exact" if exact else method, caller)
     shown = appraisals[names.index(name) if name else 0]
     answer = details(shown)
     return Answer(
@@ -62,6 +109,7 @@ def scenario(
         {
             "benefit_hours": shown.change.existing_welfare_change / 60,
             "total_money": shown.change.total_money_change,
+            "stranded_trips": shown.change.stranded_trips,
         },
         series=lambda: map(details, appraisals if table and not name else []),
     )
@@ -71,8 +119,9 @@ SCENARIO = Operation(
     "scenario",
     "scenario",
     "Predict or solve a scenario",
-    "Appraises one change, or the scenarios of a table with one change a row. A prediction comes "
-    "with an error estimate; a closure is always solved exactly. With a table, the summary has "
+    "Appraises one change, or the scenarios of a table with one change a row. It takes the linear "
+    "prediction, a focused answer or the exact solve, whichever first passes its check. "
+    "With a table, the summary has "
     "every scenario, and the maps and the report show the named one. If none is named, Processing "
     "shows the first, and the command writes them all, numbered.",
     scenario,
@@ -95,16 +144,27 @@ SCENARIO = Operation(
         File("table", "Or a table of scenarios", f"Its columns are {', '.join(COLUMNS)}."),
         Text("name", "Scenario name"),
         Flag("exact", "Solve exactly"),
+        Choice(
+            "method",
+            "Method",
+            "Auto takes the quickest that passes its check.",
+            "auto",
+            choices=METHODS,
+        ),
+        Features("new_roads", "Or new roads", "Lines, with road_type, oneway, speed or capacity."),
+        *CORDON,
     ],
     [
         TableOutput("changes", "Flow changes"),
         TableOutput("welfare", "Welfare by zone", ""),
         TableOutput("pairs", "Welfare by pair", "", is_usual=False),
         TableOutput("summary", "Summary", ""),
+        TableOutput("flows", "The scenario's own flows", is_usual=False),
         FileOutput("report", "Report", (".html", ".htm")),
         FigureOutput("benefit_hours", "Travellers' benefit in hours"),
         FigureOutput("total_money", "Benefit plus toll revenue"),
+        FigureOutput("stranded_trips", "Stranded trips, which are in neither"),
     ],
-    alternatives=[["table"], COLUMNS[1:]],
+    alternatives=[["table"], COLUMNS[1:], ["new_roads"]],
     needs_out=False,
 )

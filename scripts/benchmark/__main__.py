@@ -165,6 +165,16 @@ def fitting() -> None:
     print_study("Chicago regional's gravity matrix", "first_matrix")
 
 
+def focused() -> None:
+    cases = (
+        f"{case} {spread}"
+        for case in ("winnipeg", "berlin-center", "roanoke")
+        for spread in (1.75, 0.5)
+    )
+    print_study("Focused answers", "focused", *cases)
+    print_study("On berlin-center", "focused_speed", *_BACKENDS)
+
+
 def print_growth(title: str, measured: str, sizes: dict[str, int]) -> None:
     small, large = (measure(measured, size) for size in sizes.values())
     rows = ((key, (small[key], large[key], large[key] / small[key])) for key in small)
@@ -203,7 +213,7 @@ def window() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (speed, accuracy, experiment, scaling, reading, window, fitting)
+        for part in (speed, accuracy, experiment, scaling, reading, window, fitting, focused)
     }
     if not SHARED.is_dir() or set(sys.argv[1:]) - set(parts):
         sys.exit(

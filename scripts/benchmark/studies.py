@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import json
 import sys
+from dataclasses import replace
+from functools import partial
 
-from ...engine.equilibrium import solve
+import numpy as np
+
+from ...engine.analysis.accuracy import relative_error
+from ...engine.equilibrium import Equilibrium, solve
 from ...engine.fitting.calibration import calibrate
 from ...engine.fitting.matrix_estimation import estimate_demand
 from ...engine.inputs.count_table import read_counts
+from ...engine.model.network import Network
 from ...engine.solver.backend import choose_backend
 from .cases import SHARED, read_case, roanoke
-from .measure import peak_megabytes, timed
+from .measure import busy_links, peak_megabytes, timed
 
 
 def fitting() -> dict[str, float]:
@@ -40,6 +46,74 @@ def first_matrix() -> dict[str, float]:
         "Pairs": len(demand.trips),
         "Trips": demand.trips.sum(),
     }
+
+
+def _scenarios(base: Equilibrium, links: int) -> dict[str, list[Network]]:
+    network = base.network
+    marks = [np.arange(network.link_count) == link for link in busy_links(base, links)]
+    return {
+        "half the capacity": [replace(network, capacity=network.capacity / (1 + m)) for m in marks],
+        "twice the time": [
+            replace(network, free_flow_time=network.free_flow_time * (1 + m)) for m in marks
+        ],
+        "a closure": [replace(network, closed=m) for m in marks],
+        "a new road": [_with_bypass(base, link) for link in busy_links(base, links // 2)],
+    }
+
+
+def _with_bypass(base: Equilibrium, link: int) -> Network:
+    """Add a two-way road beside eight links of the busiest route, which takes 70% of their time."""
+    network, route = base.network, [link]
+    tail, head = network.ends
+    for _ in range(7):
+        is_onward = (tail == head[route[-1]]) & ~np.isin(head, tail[route])
+        is_onward &= ~np.isin(network.to_node, network.centroids)
+        route += [int((base.flow * is_onward + is_onward).argmax())] * bool(is_onward.any())
+    ends = np.array([network.from_node[link], network.to_node[route[-1]]], object)
+    time, km = (0.7 * values[route].sum() for values in (network.free_flow_time, network.length))
+    return network.with_copies(
+        np.array([link, link]),
+        ["new:AB", "new:BA"],
+        from_node=ends,
+        to_node=ends[::-1],
+        free_flow_time=time,
+        length=km,
+    )
+
+
+def focused(case: str, spread: str, links: str = "20") -> dict[str, float]:
+    base = solve(*read_case(case), spread=float(spread), tolerance=1e-8)
+    base.prepare()
+    figures, missed = {}, 0
+    for kind, networks in _scenarios(base, int(links)).items():
+        rows = []
+        for network in networks:
+            answer = base.approximate(network)
+            exact = base.compare(solve(network, base.classes, start=base, tolerance=1e-7))
+            error = relative_error(answer.flow_change, exact.flow_change, 1e-7 * base.flow.sum())
+            missed += error > 0.15 and answer.accuracy().is_reliable
+            rows.append((error, abs(answer.welfare_change / exact.welfare_change - 1)))
+        flow, welfare = 100 * np.array(rows).T
+        figures[f"{kind}: median error in flows, %"] = np.median(flow)
+        figures[f"{kind}: worst error in flows, %"] = flow.max()
+        figures[f"{kind}: median error in welfare, %"] = np.median(welfare)
+    return {**figures, "Errors above 15% that the check missed": float(missed)}
+
+
+def focused_speed(backend: str) -> dict[str, float]:
+    base = solve(*read_case("berlin-center"), backend=backend)
+    base.prepare()
+    seconds = np.array(
+        [
+            (
+                timed(partial(base.approximate, n))[0],
+                timed(partial(solve, n, base.classes, start=base))[0],
+            )
+            for n in _scenarios(base, 5)["a closure"]
+        ]
+    )
+    quick, exact = np.median(seconds, axis=0)
+    return {"Focused closure, s": quick, "Exact closure, s": exact, "Times as fast": exact / quick}
 
 
 if __name__ == "__main__":

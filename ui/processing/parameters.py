@@ -27,7 +27,14 @@ from ...engine.inputs.tables.table import Table
 from ...engine.monitor import Monitor
 from ...engine.operations import parameters as kinds
 from ..common import tr
-from ..layers.reading import file_of, layer_reader, matrix_reader, network_file, table_from_features
+from ..layers.reading import (
+    file_of,
+    layer_reader,
+    matrix_reader,
+    network_file,
+    require_saved_features,
+    table_from_features,
+)
 
 _ANY_TABLE = [QgsProcessing.SourceType.TypeVector]
 _AUTO = "auto"
@@ -96,6 +103,8 @@ def value_of(
         if source is None and given.get(name):
             raise InputError(algorithm.invalidSourceError(given, name))
         file = file_of(layer) if layer else ""
+        if layer and parameter.keeps_ids:
+            require_saved_features(layer)
         if layer and isinstance(given.get(name), (str, QgsVectorLayer)):  # not a selection
             if network_file(layer):
                 return network_file(layer)

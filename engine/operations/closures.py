@@ -1,0 +1,41 @@
+"""Rank roads by the loss from closing each."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..results.maps.change_maps import closure_ranking
+from ..study.closure_ranking import closure_of, roads_to_close
+from ..study.run import Run
+from .caller import Caller
+from .declaration import Answer, Operation, TableOutput
+from .parameters import RESULT, Links, Number
+
+
+def closures(run: Run, links: np.ndarray | None, count: int, caller: Caller) -> Answer:
+    roads = roads_to_close(run, links, int(count))
+    appraisals = [
+        closure_of(
+            run, road, caller.monitor.share(number, len(roads), f"Closing road {number + 1}")
+        )
+        for number, road in enumerate(roads)
+    ]
+    table, mapped = closure_ranking(run, appraisals)
+    return Answer({"ranking": table, "output": mapped})
+
+
+CLOSURES = Operation(
+    "closures",
+    "rankclosures",
+    "Rank closures",
+    "Closes each of the busiest or the named roads in turn, in both directions and from "
+    "junction to "
+    "junction. It gives the travellers' loss, with stranded trips apart.",
+    closures,
+    [
+        RESULT,
+        Links("links", "Roads (the busiest if empty)"),
+        Number("count", "How many of the busiest", default=10, is_whole=True, least=1),
+    ],
+    [TableOutput("output", "Loss from each closure"), TableOutput("ranking", "Ranking", "")],
+)

@@ -1,0 +1,44 @@
+"""Map the difference between two saved runs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..formatting import figure, listing
+from ..inputs.checked_model import CONNECTOR
+from ..results.maps.base_maps import flow_unit
+from ..results.maps.change_maps import signed_bands
+from ..results.maps.styles import StyledTable, largest
+from ..results.wording import welfare_rows
+from ..study.run import Run
+from ..study.run_comparison import CHANGED, GONE, NEW, compare_runs
+from .caller import Caller
+from .declaration import Answer, Operation, TableOutput
+from .parameters import RESULT
+
+
+def compare_results(run: Run, other: Run, caller: Caller) -> Answer:
+    table, change, why = compare_runs(run, other, caller.monitor)
+    for status in (NEW, GONE, CHANGED):
+        ids = table.columns["link_id"][table.columns["status"] == status]
+        caller.say(f"{figure(len(ids))} link(s) are {status}{': ' * bool(len(ids))}{listing(ids)}.")
+    if change is None:
+        caller.say(f"Welfare is not compared, since {why}.")
+    for label, value, unit in welfare_rows(run.model, change) if change else ():
+        caller.say(f"  {label}: {figure(value, signed=True)} {unit}")
+    size = largest(table.columns["flow_change"][table.columns["direction"] != CONNECTOR])
+    style = signed_bands(run, "flow_change", size, flow_unit(run.model), "New, gone or changed")
+    return Answer({"changes": StyledTable(table, "Second run less first", style)})
+
+
+COMPARE = Operation(
+    "compare",
+    "compare",
+    "Compare two runs",
+    "Maps the second run's flows less the first's, even on other networks or matrices, and says "
+    "which links are new, gone or changed. Welfare is given if both have the same travellers.",
+    compare_results,
+    [RESULT, replace(RESULT, name="other", label="Second result", argument="other")],
+    [TableOutput("changes", "Flow changes")],
+    needs_out=False,
+)

@@ -12,7 +12,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...engine.results.maps.styles import BAND_SCALE, WIDTH_SAMPLE, width_label_at
+from ...engine.results.maps.styles import BAND_SCALE, WIDTH_SAMPLE, width_sample
 
 
 def band_scale_of(project: QgsProject) -> float:
@@ -22,10 +22,12 @@ def band_scale_of(project: QgsProject) -> float:
         return 0.0
 
 
-def suggest_band_scale(project: QgsProject, scale: float) -> None:
-    """One scale serves all runs, unless it would make a new one's bands absurd."""
-    if not 0.2 <= band_scale_of(project) / scale <= 5:
+def share_band_scale(project: QgsProject, scale: float) -> None:
+    """Draw the flows of all runs at one scale, or with zero, each at its own."""
+    if scale:
         QgsExpressionContextUtils.setProjectVariable(project, BAND_SCALE, scale)
+    else:
+        QgsExpressionContextUtils.removeProjectVariable(project, BAND_SCALE)
 
 
 def update_legends(project: QgsProject, layers: Iterable[QgsMapLayer]) -> None:
@@ -37,8 +39,9 @@ def update_legends(project: QgsProject, layers: Iterable[QgsMapLayer]) -> None:
             renderer.rootRule().children() if isinstance(renderer, QgsRuleBasedRenderer) else ()
         ):
             if rule.description().startswith(WIDTH_SAMPLE):
-                label = width_label_at(rule.description(), scale)
-                if label != rule.label():
+                label, width = width_sample(rule.description(), scale)
+                if (label, width) != (rule.label(), rule.symbol().width()):
                     rule.setLabel(label)
+                    rule.symbol().setWidth(width)
                     layer.legend().itemsChanged.emit()
                     layer.triggerRepaint()

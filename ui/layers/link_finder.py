@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from qgis.core import QgsGeometry, QgsPointXY, QgsRectangle, QgsSpatialIndex
 
 from ...engine.inputs.checked_model import Model
 from .writing import crs_of, geometry_of
+
+_REACH_MM, _GAP_MM = 3.0, 0.2
 
 
 class LinkFinder:
@@ -25,15 +29,39 @@ class LinkFinder:
             if not self.lines[link].isNull():
                 self._index.addFeature(link, self.lines[link].boundingBox())
 
-    def find(self, point: QgsPointXY, radius: float) -> int | None:
-        """Return the nearest link. Of two directions, the one with its band on that side."""
+    def find(self, point: QgsPointXY, millimetre: float, widths: np.ndarray) -> int | None:
+        """Return the link whose band is seen at a point, or else the one whose edge is nearest.
+
+        ``widths`` are each link's backdrop and band in millimetres, as long as ``millimetre``.
+        """
+        best: tuple[float, float, float, int] | None = None
+        for link, distance, _, side in self._near(
+            point, (_REACH_MM + widths.max(initial=0)) * millimetre
+        ):
+            across = distance / millimetre * (1 if (side > 0) == self.drives_right else -1)
+            backdrop, band = widths[link]
+            miss = max(-across, across - max(backdrop, band) - _GAP_MM, 0)
+            # Wider bands are drawn on top, and all of them over the backdrop.
+            rank = miss, -band * (across <= band + _GAP_MM), -backdrop, link
+            best = rank if miss <= _REACH_MM and (best is None or rank < best) else best
+        return None if best is None else best[-1]
+
+    def snap(self, point: QgsPointXY, radius: float) -> QgsPointXY:
+        """Return the nearest junction, else the nearest point of a road, else the point itself."""
+        near = sorted(self._near(point, radius), key=lambda found: found[1])
+        ends = [self.lines[link].asPolyline()[end] for link, *_ in near for end in (0, -1)]
+        junction = min(ends, key=point.distance, default=None)
+        if junction is not None and junction.distance(point) <= 0.6 * radius:
+            return junction
+        return near[0][2] if near else point
+
+    def _near(
+        self, point: QgsPointXY, radius: float
+    ) -> Iterator[tuple[int, float, QgsPointXY, int]]:
         box = QgsRectangle(
             point.x() - radius, point.y() - radius, point.x() + radius, point.y() + radius
         )
-        candidates = []
         for link in self._index.intersects(box):
-            squared, _, _, side = self.lines[link].closestSegmentWithContext(point)
-            is_far_side = (side > 0) != self.drives_right
+            squared, nearest, _, side = self.lines[link].closestSegmentWithContext(point)
             if 0 <= squared <= radius**2:
-                candidates.append((squared**0.5 + 0.15 * radius * is_far_side, link))
-        return min(candidates)[1] if candidates else None
+                yield link, squared**0.5, nearest, side

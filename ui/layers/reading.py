@@ -22,6 +22,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QVariant
 
 from ...engine.errors import InputError
+from ...engine.inputs.field_names import DESTINATION, ORIGIN, TRIPS, find_field
 from ...engine.inputs.formats.gmns import is_gmns
 from ...engine.inputs.formats.sources import LAYER_MARK, Source
 from ...engine.inputs.limits import require_row_count
@@ -46,7 +47,9 @@ def file_of(layer: QgsVectorLayer) -> str:
     return str(parts["path"]) + (f"{LAYER_MARK}{name}" if name and isinstance(name, str) else "")
 
 
-def layer_reader(layer: QgsVectorLayer, feature_ids: list[int] | None = None) -> Reader:
+def layer_reader(
+    layer: QgsVectorLayer, feature_ids: list[int] | None = None
+) -> Callable[[Monitor], Table]:
     if not layer.isValid():
         raise InputError(
             tr("The layer {} cannot be read. Repair its data source.").format(layer.name())
@@ -137,3 +140,25 @@ def explained(error: Exception, project: QgsProject | None) -> str:
                 )
                 return text.format(error.path.name, layer.name())
     return str(error)
+
+
+def has_unsaved_features(layer: QgsVectorLayer) -> bool:
+    return layer.editBuffer() is not None and bool(layer.editBuffer().addedFeatures())
+
+
+def require_saved_features(layer: QgsVectorLayer) -> None:
+    if has_unsaved_features(layer):
+        text = tr(
+            "{} has new features with passing ids, which no scenario could keep. Save its edits."
+        )
+        raise InputError(text.format(layer.name()))
+
+
+def has_pairs(layer: QgsVectorLayer) -> bool:
+    """Whether a table has the fields of a long matrix."""
+    fields = Table.of("", {name: [] for name in layer.fields().names()})
+    return (
+        not layer.isSpatial()
+        and all(find_field(fields, n) for n in (ORIGIN, DESTINATION, TRIPS))
+        and find_field(fields, TRIPS).lower() != "count"
+    )

@@ -6,15 +6,34 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from qgis.core import QgsLayerTreeGroup, QgsProject, QgsVectorLayer
+import numpy as np
+from qgis.core import (
+    QgsCoordinateTransform,
+    QgsGeometry,
+    QgsLayerTreeGroup,
+    QgsPointXY,
+    QgsProject,
+    QgsVectorLayer,
+)
 from qgis.gui import QgsMapCanvas
 
 from ...engine.inputs.formats.sources import LAYER_MARK
+from ...engine.model.columns import positions
+from ...engine.model.network import Network
 from ...engine.results.maps.qml import plain
-from ...engine.results.maps.styles import StyledTable
+from ...engine.results.maps.styles import Bands, StyledTable
 from .attachments import LIVE
-from .band_scale import update_legends
-from .writing import Prepared, apply_style, can_hold, memory_layer, prepare, refill, update_in_place
+from .band_scale import band_scale_of, update_legends
+from .writing import (
+    Prepared,
+    apply_style,
+    can_hold,
+    crs_of,
+    memory_layer,
+    prepare,
+    refill,
+    update_in_place,
+)
 
 RUN, ROLE = "purc/run", "purc/role"
 _OWN_ID = "purc/layer"  # a duplicate has the same properties but another id, and is left alone
@@ -25,8 +44,9 @@ _DEPTH = {
     "connectors": 1,
     "welfare": 2,
     "zones": 3,
+    "veil": 4,
 }  # link maps lie at 0
-_LEFT_TO_THE_USER = ("problems", "connectors", "zones")
+_LEFT_TO_THE_USER = ("problems", "connectors", "zones", "veil")
 
 
 def file_layer(path: Path, name: str, title: str) -> QgsVectorLayer:
@@ -46,11 +66,24 @@ def bring_into_view(canvas: QgsMapCanvas, layer: QgsVectorLayer) -> None:
         canvas.refresh()
 
 
+def zoom_to_point(canvas: QgsMapCanvas, xy: np.ndarray, crs: str) -> None:
+    transform = QgsCoordinateTransform(
+        crs_of(crs), canvas.mapSettings().destinationCrs(), QgsProject.instance()
+    )
+    point = transform.transform(QgsPointXY(*xy.tolist()))
+    canvas.setCenter(point)
+    canvas.zoomScale(min(canvas.scale(), 4000))
+    canvas.flashGeometries([QgsGeometry.fromPointXY(point)])
+
+
 class RunGroup:
     def __init__(self, project: QgsProject, run_id: str, name: str) -> None:
         self._project, self._run_id, self._name = project, run_id, name
         self._shown: dict[str, StyledTable] = {}
         self._styles: dict[str, str] = {}
+        self._saved: tuple[Path, Sequence[StyledTable]] = Path(), ()
+        self._magnification: dict[str, float] = {}
+        self._widths: tuple[object, np.ndarray] = None, np.zeros((0, 2))
 
     def layers(self) -> dict[str, QgsVectorLayer]:
         own = (
@@ -71,9 +104,58 @@ class RunGroup:
         if node is not None and not node.children():
             node.parent().removeChildNode(node)
 
+    def know_saved(self, path: Path, outputs: Sequence[StyledTable]) -> None:
+        self._saved = path, outputs
+        self._shown.update({output.table.name: output for output in outputs})
+
+    def show_stored_flows(self, path: Path) -> QgsVectorLayer | None:
+        """Show the flows with their stored style, before the run itself is restored."""
+        layer = self.layers().get("flows") or file_layer(path, "flows", "Equilibrium flows")
+        if layer.isValid() and "flows" not in self.layers():
+            self._add(layer, "flows", visible=True)
+        return layer if layer.isValid() else None
+
+    def bands_on_screen(self) -> StyledTable | None:
+        """Return the visible map of links, at the width at which it is drawn."""
+        for role, layer in self.layers().items():
+            node, output = (
+                self._project.layerTreeRoot().findLayer(layer.id()),
+                self._shown.get(role),
+            )
+            if node and node.isVisible() and output and isinstance(output.style, Bands):
+                return self._magnified(output)
+        return None
+
+    def millimetres(self, network: Network) -> np.ndarray:
+        """Return each link's drawn width: that of its backdrop, and that of its band."""
+        output, scale = self.bands_on_screen(), band_scale_of(self._project)
+        key = output and (id(output.table), output.style, scale)
+        if key != self._widths[0] or len(self._widths[1]) != network.link_count:
+            widths = np.zeros((network.link_count + 1, 2))
+            if output and isinstance(output.style, Bands):
+                links = positions(network.link_index, output.table.columns["link_id"])
+                widths[links] = output.style.millimetres(output.table, scale)
+            self._widths = key, widths[:-1]
+        return self._widths[1]
+
+    def magnify(self, factor: float) -> None:
+        if output := self.bands_on_screen():
+            role = output.table.name
+            self._magnification[role] = factor * self._magnification.get(role, 1)
+            self._dress(self.layers()[role], self._shown[role])
+
+    def _magnified(self, output: StyledTable) -> StyledTable:
+        factor = self._magnification.get(output.table.name, 1)
+        return (
+            replace(output, style=output.style.magnified(factor))
+            if isinstance(output.style, Bands)
+            else output
+        )
+
     def show_saved(self, path: Path, outputs: Sequence[StyledTable]) -> None:
         """Show the layers of a saved run. Those that exist stay, so print layouts keep them."""
         existing = self.layers()
+        self.know_saved(path, outputs)
         for output in outputs:
             role = output.table.name
             layer = existing.get(role)
@@ -111,7 +193,7 @@ class RunGroup:
                 for key in (LIVE, "skipMemoryLayersCheck"):
                     layer.setCustomProperty(key, 1)
                 layer.setReadOnly(True)
-                self._add(layer, role, visible=False)
+                self._add(layer, role, visible=role == "veil")
         self._dress(layer, output)
         return layer
 
@@ -132,6 +214,11 @@ class RunGroup:
 
     def show_only(self, *roles: str) -> None:
         """Maps of the same links would hide one another, so one answer is visible at a time."""
+        for role in set(roles) & self._shown.keys() - self.layers().keys():  # the user removed it
+            if any(output.table.name == role for output in self._saved[1]):
+                self.show_saved(*self._saved)
+            else:
+                self.show_live(self._shown[role])
         for role, layer in self.layers().items():
             node = self._project.layerTreeRoot().findLayer(layer.id())
             if node is not None and role not in _LEFT_TO_THE_USER:
@@ -147,11 +234,11 @@ class RunGroup:
         return [
             self._shown[role]
             for role, node in nodes.items()
-            if node and node.isVisible() and role in self._shown
+            if node and node.isVisible() and role in self._shown and role != "veil"
         ]
 
     def _dress(self, layer: QgsVectorLayer, output: StyledTable) -> None:
-        role, qml = output.table.name, output.qml()
+        role, qml = output.table.name, self._magnified(output).qml()
         self._shown[role] = output
         layer.setName(plain(output.title))
         apply_style(layer, qml if qml != self._styles.get(role) else "")
@@ -177,6 +264,6 @@ class RunGroup:
         self._project.addMapLayer(layer, False)
         node = group.insertLayer(min(len(above), len(group.children())), layer)
         node.setItemVisibilityChecked(visible)
-        node.setExpanded(visible)
+        node.setExpanded(visible and role != "veil")
         group.setExpanded(False)  # the tree view reacts only to a change
         group.setExpanded(True)

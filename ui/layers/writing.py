@@ -134,7 +134,10 @@ def apply_style(layer: QgsVectorLayer, qml: str) -> None:
         document = QDomDocument()
         document.setContent(qml)
         layer.importNamedStyle(
-            document, QgsMapLayer.StyleCategory.Symbology | QgsMapLayer.StyleCategory.MapTips
+            document,
+            QgsMapLayer.StyleCategory.Symbology
+            | QgsMapLayer.StyleCategory.MapTips
+            | QgsMapLayer.StyleCategory.Labeling,
         )
         layer.emitStyleChanged()
     layer.triggerRepaint()

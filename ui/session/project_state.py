@@ -24,6 +24,7 @@ class RunRecord:
     scenarios: list[Scenario] = field(default_factory=list)
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     welfare: float | None = None  # of the run whose maps the project shows
+    display: dict[str, object] = field(default_factory=dict)  # options changed since it was saved
 
     @property
     def path(self) -> Path:
@@ -54,6 +55,7 @@ class ProjectState:
             {
                 "id": run.id,
                 "welfare": run.welfare,
+                "display": run.display,
                 "inputs": portable(run.inputs),
                 "scenarios": [s.to_dict() for s in run.scenarios],
             }
@@ -92,6 +94,7 @@ class ProjectState:
                     [Scenario.from_dict(s) for s in run["scenarios"]],
                     run["id"],
                     run["welfare"],
+                    run.get("display", {}),
                 )
                 for run in stored["runs"]
             ]

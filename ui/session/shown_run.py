@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ...engine.model.scenario import Scenario
 from ...engine.results import Run
-from ...engine.results.maps.base_maps import run_maps
+from ...engine.results.maps.base_maps import run_maps, veil_map
 from ...engine.results.maps.change_maps import change_map, welfare_map
 from ...engine.results.maps.styles import StyledTable
 from ..common import tr
@@ -33,4 +33,6 @@ class ShownRun:
                 prepare(StyledTable(o.table, title, o.style))
                 for o, title in zip((change_map(nothing), welfare_map(nothing)), titles)
             ]
+        veil = veil_map(run.model)
+        blank += [] if veil is None else [prepare(veil)]
         return cls(run, LinkFinder(run.model), run_maps(run), blank)

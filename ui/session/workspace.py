@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from html import escape
@@ -10,26 +10,26 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import Qgis, QgsProject
-from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
+from qgis.PyQt.QtCore import QLocale, QObject, QTimer, pyqtSignal
 
 from ...engine.errors import InputError
-from ...engine.formatting import listing
+from ...engine.formatting import listing, use_marks
 from ...engine.inputs import Checked
 from ...engine.inputs.tables.table import Table
 from ...engine.model.scenario import Scenario
 from ...engine.monitor import Monitor
 from ...engine.results import open_run, save_run
 from ...engine.results.files.saved_run import require_savable, saved_welfare
-from ...engine.results.maps.base_maps import band_scale, problem_map
+from ...engine.results.maps.base_maps import problem_map
 from ...engine.results.wording import input_warnings, totals_sentence
 from ...engine.study.run import solve_model
 from ..common import TITLE, Machine, machine_settings, tr
 from ..layers.attachments import refill_live_layers, store_live_layers
-from ..layers.band_scale import suggest_band_scale, update_legends
-from ..layers.reading import explained
+from ..layers.band_scale import update_legends
+from ..layers.reading import explained, has_unsaved_features, require_saved_features
 from ..layers.run_group import RunGroup, bring_into_view
 from .examples import add_example
-from .folders import spare_path
+from .folders import spare_path, unused_path
 from .freshness import Freshness
 from .inputs import Inputs
 from .jobs import Jobs
@@ -57,6 +57,7 @@ class Workspace(QObject):
         self.confirm = lambda _message: True  # the dialog puts the question to the user
         self._groups: dict[str, RunGroup] = {}
         self._may_store = True
+        use_marks(QLocale().decimalPoint(), QLocale().groupSeparator())
         self._connections = [
             (project.cleared, self._forget),
             (project.readProject, self.read_project),
@@ -91,6 +92,12 @@ class Workspace(QObject):
         seconds = 8 if level in (Qgis.MessageLevel.Info, Qgis.MessageLevel.Success) else 0
         self.iface.messageBar().pushMessage(TITLE, escape(text), level, seconds)
 
+    def _clear_messages(self) -> None:
+        bar = self.iface.messageBar()
+        for item in bar.items():
+            if item.title() == TITLE:
+                bar.popWidget(item)
+
     def read_project(self, *_: object) -> None:
         self._forget()
         refill_live_layers(self.project)
@@ -114,18 +121,22 @@ class Workspace(QObject):
             self._store()
             self.scenarios_changed.emit()
 
-    def check(self, inputs: Inputs, then_solve: bool) -> None:
-        """Check the inputs and map their problems. If asked and they pass, solve and save."""
+    def check(self, inputs: Inputs, then_solve: bool, like: RunRecord | None = None) -> None:
+        """Check the inputs and map their problems. If asked and they pass, solve and save.
+
+        A new run takes the scenarios of the one that it is ``like``.
+        """
         self.remember(inputs)
         try:
             if then_solve:
+                self._save_new_roads(inputs)
                 require_savable(Path(inputs.result_path), inputs.files(self.project))
             checker = inputs.checker(self.project)
         except InputError as error:
             self.jobs.failed.emit(SOLVE, explained(error, self.project))
             return
         end = 0.1 if then_solve else 1.0
-        then = partial(self._after_check, inputs, then_solve)
+        then = partial(self._after_check, inputs, then_solve, like)
         self.jobs.start(
             SOLVE,
             tr("Checking the inputs"),
@@ -134,9 +145,12 @@ class Workspace(QObject):
             is_quiet=False,
         )
 
-    def rerun(self) -> None:
+    def rerun(self, keeps_both: bool) -> None:
         if self.record:
-            self.check(self.record.inputs, then_solve=True)
+            inputs, path = self.record.inputs, self.record.path
+            if keeps_both:
+                inputs = replace(inputs, result_path=str(unused_path(path.parent, path.stem)))
+            self.check(inputs, then_solve=True, like=self.record)
 
     def load_example(self, name: str) -> None:
         if self.jobs.is_running(SOLVE):
@@ -154,6 +168,10 @@ class Workspace(QObject):
     def open_result(self, path: str) -> None:
         record = self._record_at(Path(path)) or RunRecord(Inputs(result_path=path))
         machine = machine_settings()
+        if saved_welfare(record.path) is not None and (
+            flows := self.group(record).show_stored_flows(record.path)
+        ):
+            bring_into_view(self.iface.mapCanvas(), flows)
         self.jobs.start(
             OPEN,
             tr("Opening the result"),
@@ -164,6 +182,7 @@ class Workspace(QObject):
     def activate(self, record: RunRecord) -> None:
         """Make a run the one that the panel asks, by restoring it from its file."""
         self._switch_to(record, None)
+        self.group(record).show_stored_flows(record.path)
         work = partial(_read, record.path, machine_settings())
         self.jobs.start(OPEN, tr("Opening the result"), work, partial(self._show_reopened, record))
 
@@ -188,10 +207,32 @@ class Workspace(QObject):
             if self.state.runs:
                 self.activate(self.state.runs[-1])
 
+    def set_display(self, values: Mapping[str, object]) -> None:
+        """Change how the active run's figures are shown, which needs no solve."""
+        if self.record and self.current:
+            inputs = self.record.inputs
+            self.record.inputs = replace(inputs, options=inputs.options.with_values(values))
+            self.record.display = dict(values)
+            self.current = _displayed(self.current, self.record)
+            self._store()
+            self.run_changed.emit()
+
+    def _save_new_roads(self, inputs: Inputs) -> None:
+        layer = inputs.roads.layer(self.project)
+        if layer is not None and has_unsaved_features(layer):
+            question = tr(
+                "{} has new features, which get their ids when they are saved. Its edits "
+                "will be saved now."
+            )
+            if not (self.confirm(question.format(layer.name())) and layer.commitChanges(False)):
+                require_saved_features(layer)
+
     def _record_at(self, path: Path) -> RunRecord | None:
         return next((run for run in self.state.runs if run.path.resolve() == path.resolve()), None)
 
-    def _after_check(self, inputs: Inputs, then_solve: bool, checked: Checked) -> None:
+    def _after_check(
+        self, inputs: Inputs, then_solve: bool, like: RunRecord | None, checked: Checked
+    ) -> None:
         self.checked.emit(checked)
         problems, model = checked.report.problem_table(), checked.model
         self._show_problems(problems if model is None or not then_solve else None)
@@ -208,7 +249,7 @@ class Workspace(QObject):
         if model is None or not then_solve or not all(map(self.confirm, too_large)):
             return
         record = self._record_at(Path(inputs.result_path))
-        start = self.current.run if self.current and record is self.record else None
+        start = self.current.run if self.current and (record or like) is self.record else None
         machine, spare = machine_settings(), spare_path()
 
         def work(monitor: Monitor) -> tuple[ShownRun, str]:
@@ -230,8 +271,8 @@ class Workspace(QObject):
                     Qgis.MessageLevel.Warning,
                 )
                 return
-            shown = record or RunRecord(inputs)
-            shown.inputs = inputs
+            shown = record or RunRecord(inputs, list(like.scenarios) if like else [])
+            shown.inputs, shown.display = inputs, {}
             self.add_run(shown, opened)
             for scenario in shown.scenarios:
                 # Deleting a feature of a shapefile renumbers the others.
@@ -253,10 +294,10 @@ class Workspace(QObject):
 
     def add_run(self, record: RunRecord, opened: ShownRun) -> None:
         run, group = opened.run, self.group(record)
+        self._clear_messages()
         if record not in self.state.runs:
             self.state.runs.append(record)
         record.welfare = saved_welfare(record.path)
-        suggest_band_scale(self.project, band_scale(run))
         group.drop_live(keep=[blank.output.table.name for blank in opened.blank_maps])
         group.show_saved(record.path, opened.saved_maps)
         for blank in opened.blank_maps:
@@ -285,20 +326,22 @@ class Workspace(QObject):
                 Qgis.MessageLevel.Warning,
             )
             return
-        if "flows" not in self.group(record).layers():
-            self.group(record).show_saved(record.path, opened.saved_maps)
+        self.group(record).know_saved(record.path, opened.saved_maps)
         self._switch_to(record, opened)
         self.freshness.watch(record.inputs, opened.run.model)
 
     def _switch_to(self, record: RunRecord | None, opened: ShownRun | None) -> None:
         self.jobs.cancel(PREPARE, ANSWER, ESTIMATE)
         self.freshness.stop()
+        if record is None or record.id != self.state.active_id:
+            self._clear_messages()
         if record and record.id != self.state.active_id:
             for run in self.state.runs:
                 if node := self.group(run).node():
                     node.setItemVisibilityChecked(run is record)
                     node.setExpanded(run is record)
-        self.state.active_id, self.current = record.id if record else "", opened
+        self.state.active_id = record.id if record else ""
+        self.current = _displayed(opened, record) if opened and record else None
         self.run_changed.emit()
         if opened and opened.run.base.converged:
             base = opened.run.base
@@ -311,6 +354,7 @@ class Workspace(QObject):
 
     def _forget(self) -> None:
         self.jobs.cancel()
+        self._clear_messages()
         self.state, self._groups, self._may_store = ProjectState(), {}, True
         self._switch_to(None, None)
         self.project_changed.emit()
@@ -332,6 +376,13 @@ class Workspace(QObject):
     def _on_failure(self, slot: str, message: str) -> None:
         if slot not in (ANSWER, ESTIMATE, PREVIEW):  # those are shown where they were asked
             self.tell(message, Qgis.MessageLevel.Critical)
+
+
+def _displayed(opened: ShownRun, record: RunRecord) -> ShownRun:
+    if not record.display:
+        return opened
+    model = replace(opened.run.model, options=opened.run.model.options.with_values(record.display))
+    return replace(opened, run=replace(opened.run, model=model))
 
 
 def _read(path: Path, machine: Machine, monitor: Monitor) -> ShownRun:

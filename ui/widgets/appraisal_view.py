@@ -5,24 +5,43 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QWidget
 
-from ...engine.formatting import figure
+from ...engine.formatting import figure, fixed
 from ...engine.monitor import Monitor
 from ...engine.results import Appraisal
 from ...engine.results.files.appraisal_report import write_report
 from ...engine.results.files.csv_files import write_csv
 from ...engine.results.files.svg_plots import prediction_plot
 from ...engine.results.maps import change_maps as maps
-from ...engine.results.wording import comparison_rows, trust, welfare_rows
+from ...engine.results.wording import (
+    comparison_rows,
+    crossing_sentence,
+    stranded_clause,
+    trust,
+    welfare_rows,
+)
 from ..common import tr
 from ..session.workspace import ANSWER, ESTIMATE, Workspace
 from .export_dialog import export
 from .link_picker import LinkPicker
 from .plot_view import PlotView
-from .small_widgets import DOUBTFUL, GOOD, Figures, Notice, button, column, combo, fill, form, row
+from .small_widgets import (
+    DOUBTFUL,
+    GOOD,
+    Figures,
+    Notice,
+    button,
+    column,
+    combo,
+    fill,
+    form,
+    row,
+    steady,
+)
 
 _SETTLE_MS = 300
 _MOST_AFFECTED = 6
@@ -39,6 +58,7 @@ class AppraisalView(QWidget):
             Figures([1]),
             PlotView(tr("Predicted against exact flow changes")),
         )
+        steady(self.trust, 3)
         self.affected.chosen.connect(picker.zoom_to)
         self.view = combo(act=self.draw_maps)
         self.exact_button = button(
@@ -58,17 +78,15 @@ class AppraisalView(QWidget):
         self.setLayout(
             column(
                 self.trust,
-                self.welfare,
-                form((tr("Map"), views)),
                 self.buttons,
+                form((tr("Map"), views)),
+                self.welfare,
                 self.affected,
                 self.scatter,
                 self.comparison,
             )
         )
-        self._timer = QTimer(
-            self, singleShot=True, interval=_SETTLE_MS, timeout=self._estimate_error
-        )
+        self._timer = QTimer(self, singleShot=True, interval=_SETTLE_MS, timeout=self._refine)
         workspace.run_changed.connect(self.clear)
         workspace.jobs.changed.connect(self._show_trust)
         self.hide()
@@ -79,23 +97,39 @@ class AppraisalView(QWidget):
         self.hide()
 
     def show_appraisal(self, appraisal: Appraisal, headroom: float = 1.0) -> None:
-        """Draw the answer at once. Its error estimate follows when the changes stop."""
+        """Draw what there is at once. Better answers follow when the changes stop."""
         self.appraisal, self._headroom = appraisal, headroom
         self._workspace.jobs.cancel(ESTIMATE)
-        run, change = appraisal.run, appraisal.change
+        for widget in (self.report_button, self.pairs_button, self.view):
+            widget.setEnabled(appraisal.is_showable)
+        self.exact_button.setEnabled(appraisal.exact is None and appraisal.difference is None)
+        if appraisal.is_showable:
+            self._show_figures(appraisal)
+        else:
+            for table in (self.welfare, self.affected, self.comparison, self.scatter):
+                table.hide()
+        self.draw_maps()
+        self.show()
+        self._timer.stop()
+        if not appraisal.is_final:
+            self._timer.start(0 if appraisal.focused else _SETTLE_MS)
+        self._show_trust()
+
+    def _show_figures(self, appraisal: Appraisal) -> None:
+        model, change, moved = appraisal.model, appraisal.change, appraisal.flow_change
         self.welfare.show_rows(
             [],
             [
                 (tr(name), figure(value, True), tr(unit))
-                for name, value, unit in welfare_rows(run.model, change)
+                for name, value, unit in welfare_rows(model, change)
             ],
         )
-        links = maps.most_affected(run, change.flow_change, _MOST_AFFECTED)
+        links = maps.most_affected(model, appraisal.run.base.flow, moved, _MOST_AFFECTED)
         rows = [
             (
-                run.model.describe_link(n),
+                model.describe_link(n),
                 figure(appraisal.flow_before[n]),
-                figure(change.flow_change[n], True),
+                figure(moved[n], True),
             )
             for n in links
         ]
@@ -107,23 +141,16 @@ class AppraisalView(QWidget):
             maps.ABSOLUTE: tr("Flow change"),
             **(
                 {"predicted": tr("Flow change as predicted")}
-                if appraisal.prediction and appraisal.exact
+                if appraisal.exact and appraisal.prediction and appraisal.prediction.is_plausible
                 else {}
             ),
             maps.RELATIVE: tr("Flow change in percent"),
             "origin": tr("Welfare by origin"),
             "destination": tr("Welfare by destination"),
-            "flows": tr("Equilibrium flows"),
+            "scenario_flows": tr("Flows with this change"),
+            "flows": tr("Flows of the base"),
         }
         fill(self.view, views, maps.ABSOLUTE if self.view.currentData() == "flows" else None)
-        self.exact_button.setEnabled(appraisal.prediction is not None and appraisal.exact is None)
-        self.draw_maps()
-        self.show()
-        if self.exact_button.isEnabled() and appraisal.accuracy is None:
-            self._timer.start()
-        else:
-            self._timer.stop()
-        self._show_trust()
 
     def solve_exactly(self) -> None:
         if self.appraisal:
@@ -135,35 +162,56 @@ class AppraisalView(QWidget):
             )
 
     def _show_trust(self) -> None:
-        if appraisal := self.appraisal:
-            is_pending = appraisal.accuracy is None and (
-                self._timer.isActive() or self._workspace.jobs.is_running(ESTIMATE)
-            )
-            if is_pending and not appraisal.change.exact:
-                self.trust.say(tr("Predicted. Estimating the error…"))
-            else:
-                self.trust.say(trust(appraisal), GOOD if appraisal.is_sound else DOUBTFUL)
+        appraisal, jobs = self.appraisal, self._workspace.jobs
+        if appraisal is None:
+            return
+        if not appraisal.is_final and (self._timer.isActive() or jobs.is_running(ESTIMATE, ANSWER)):
+            self.trust.say(self._news(appraisal), GOOD if appraisal.accuracy is None else DOUBTFUL)
+        elif not appraisal.is_showable:
+            self.trust.say(tr("There is no answer yet. Press Solve exactly."), DOUBTFUL)
+        elif appraisal.moves_nothing:
+            self.trust.say(tr("No traffic uses this road, with or without the change."), DOUBTFUL)
+        else:
+            text = f"{trust(appraisal)} {crossing_sentence(appraisal)}"
+            self.trust.say(text, GOOD if appraisal.is_sound else DOUBTFUL)
 
-    def _estimate_error(self) -> None:
+    def _news(self, appraisal: Appraisal) -> str:
+        if appraisal.focused is None:
+            return tr("Predicted. " * appraisal.is_showable + "Working out a focused answer…")
+        if appraisal.accuracy is None:
+            return tr("Focused answer. Checking it…") + stranded_clause(appraisal.change)
+        return tr("The focused answer failed its check. Solving exactly…")
+
+    def _refine(self) -> None:
         asked = self.appraisal
 
-        def show(checked: Appraisal) -> None:
-            if asked and self.appraisal is asked:
-                self.appraisal = checked
-                self._workspace.group().retitle(
-                    "changes", maps.change_title(asked), maps.change_title(checked)
-                )
+        def work(monitor: Monitor) -> Appraisal:
+            better = cast(Appraisal, asked).refined(monitor)
+            better.change.row_welfare_change()  # kept, so that drawing is quick
+            return better
+
+        def show(better: Appraisal) -> None:
+            if self.appraisal is asked:
+                self.show_appraisal(better, self._headroom)
 
         if asked:
-            self._workspace.jobs.start(ESTIMATE, tr("Estimating the error"), asked.checked, show)
+            self._workspace.jobs.start(ESTIMATE, tr("Refining the answer"), work, show)
 
     def draw_maps(self) -> None:
-        if not self.appraisal:
+        if not self.appraisal or not self.parentWidget().isVisible():
             return
         appraisal, view, group = self.appraisal, self.view.currentData(), self._workspace.group()
         is_welfare, headroom = view in ("origin", "destination"), self._headroom
+        view = "flows" if appraisal.is_showable and appraisal.moves_nothing else view
+        if not appraisal.is_showable or view in ("flows", "scenario_flows"):
+            role = "scenario_flows" if appraisal.is_showable and view != "flows" else "flows"
+            if role != "flows":
+                group.show_live(maps.scenario_flow_map(appraisal))
+            group.show_only(role)
+            self._picker.show_highlight(role == "flows")
+            return
         if view == "predicted":
-            appraisal = replace(appraisal, exact=None)
+            appraisal = replace(appraisal, exact=None, focused=None)
             headroom *= maps.change_size(self.appraisal) / maps.change_size(
                 appraisal
             )  # one legend for both
@@ -178,20 +226,13 @@ class AppraisalView(QWidget):
         group.show_live(
             maps.welfare_map(appraisal, view if is_welfare else "origin", self._headroom)
         )
-        group.show_only(
-            *(
-                ["flows"]
-                if view == "flows"
-                else ["changes", "welfare"]
-                if is_welfare
-                else ["changes"]
-            )
-        )
-        self._picker.show_highlight(view == "flows")
+        group.show_only("changes", *["welfare"] * is_welfare)
+        self._picker.show_highlight(False)
 
     def _show_comparison(self, appraisal: Appraisal) -> None:
         predicted, exact = appraisal.prediction, appraisal.exact
-        rows = [(tr(name), f"{hours:,.2f}") for name, hours in comparison_rows(appraisal)]
+        predicted = predicted if exact and predicted and predicted.is_plausible else None
+        rows = [(tr(name), fixed(hours, 2)) for name, hours in comparison_rows(appraisal)]
         self.comparison.show_rows(["", tr("Welfare, hours")], rows if predicted and exact else [])
         self.scatter.show_plot(prediction_plot(predicted, exact) if predicted and exact else None)
 
@@ -199,19 +240,14 @@ class AppraisalView(QWidget):
         if appraisal := self.appraisal:
 
             def write(path: Path, monitor: Monitor) -> None:
-                write_report(
-                    path,
-                    appraisal
-                    if appraisal.accuracy or appraisal.exact
-                    else appraisal.checked(monitor),
-                )
+                write_report(path, appraisal.finished(monitor))
 
             export(self._workspace, self, tr("Save the report"), "appraisal.html", write)
 
     def _write_pairs(self) -> None:
         if appraisal := self.appraisal:
 
-            def write(path: Path, _: Monitor) -> None:
-                write_csv(path, maps.pair_welfare(appraisal).table)
+            def write(path: Path, monitor: Monitor) -> None:
+                write_csv(path, maps.pair_welfare(appraisal.finished(monitor)).table)
 
             export(self._workspace, self, tr("Save the welfare by pair"), "pairs.csv", write)

@@ -7,17 +7,19 @@ from dataclasses import replace
 from functools import partial
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 from qgis.core import QgsMapLayerProxyModel
 from qgis.gui import QgsFileWidget
-from qgis.PyQt.QtCore import QLocale, QTimer
+from qgis.PyQt.QtCore import QLocale, Qt, QTimer, QUrl
 from qgis.PyQt.QtWidgets import (
     QDialog,
     QGroupBox,
     QLayout,
     QLineEdit,
     QMenu,
+    QSplitter,
     QStyle,
     QTextBrowser,
     QVBoxLayout,
@@ -26,10 +28,12 @@ from qgis.PyQt.QtWidgets import (
 
 from ...engine.errors import InputError
 from ...engine.inputs import Checked, Options
-from ...engine.inputs.findings import ERROR, NOTE, WARNING
+from ...engine.inputs.findings import ERROR, NOTE, WARNING, Finding, Places, Report
 from ...engine.inputs.formats.sources import find_demand_beside
 from ...engine.settings import SPREADS_WITH_EVIDENCE
 from ..common import TITLE, tr
+from ..layers.reading import has_pairs
+from ..layers.run_group import zoom_to_point
 from ..session.folders import unused_path, working_folder
 from ..session.inputs import ROLES, ChosenSource, Inputs
 from ..session.preview import Preview, preview
@@ -62,6 +66,7 @@ class AssignDialog(QDialog):
         self._workspace, self._tables = workspace, Options()
         self._road_types: list[str] = []
         self._is_edited = False
+        self._report, self._visits = Report(), 0
         self.editors, self._solver = OptionEditors(), SolverSettings()
         kinds = QgsMapLayerProxyModel.Filter
         self.pickers = {
@@ -162,7 +167,12 @@ class AssignDialog(QDialog):
         pages.setStretch(1, 4)
 
         self.report = QTextBrowser(accessibleName=tr("Summary and problems"), tabChangesFocus=True)
-        self.report.setFixedHeight(6 * self.fontMetrics().lineSpacing())
+        self.report.setOpenLinks(False)
+        self.report.anchorClicked.connect(self._zoom_to_problem)
+        self.splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
+        self.splitter.addWidget(scrolling(pages, 0))
+        self.splitter.addWidget(self.report)
+        self.splitter.setSizes([460, 140])
         self.result_file = QgsFileWidget()
         self.result_file.setStorageMode(QgsFileWidget.StorageMode.SaveFile)
         self.result_file.setFilter("GeoPackage (*.gpkg)")
@@ -185,11 +195,9 @@ class AssignDialog(QDialog):
         )
         buttons.setStretch(1, 1)
         layout = QVBoxLayout(self)
-        layout.addWidget(scrolling(pages, 0), 1)
+        layout.addWidget(self.splitter, 1)
         layout.addLayout(
-            column(
-                self.report, form((tr("Save result as"), self.result_file)), self.progress, buttons
-            )
+            column(form((tr("Save result as"), self.result_file)), self.progress, buttons)
         )
         self.resize(980, 690)
 
@@ -255,6 +263,10 @@ class AssignDialog(QDialog):
                 named = [
                     layer for layer in layers if any(word in layer.name().lower() for word in words)
                 ]
+                if role == "demand":
+                    named = [layer for layer in layers if has_pairs(layer)] or [
+                        n for n in named if not n.isSpatial()
+                    ]
                 found = named or [
                     layer for layer in layers if role == "roads" and layer.isSpatial()
                 ]
@@ -301,10 +313,21 @@ class AssignDialog(QDialog):
 
     def _show_report(self, checked: Checked) -> None:
         lines = [
-            _report_line(finding.severity, finding.message) for finding in checked.report.findings
+            _report_line(finding.severity, finding.message, str(number) * _is_placed(finding))
+            for number, finding in enumerate(checked.report.findings)
         ]
+        self._report, self._visits = checked.report, 0
         self.report.setHtml(f"<div><b>{escape(checked.report.summary)}</b></div>{''.join(lines)}")
         self.report.setEnabled(True)
+
+    def _zoom_to_problem(self, address: QUrl) -> None:
+        """Each click goes on to the next place."""
+        xy = cast(Places, self._report.findings[int(address.fragment())].places).xy
+        xy = xy[np.isfinite(xy[:, 0])]
+        zoom_to_point(
+            self._workspace.iface.mapCanvas(), xy[self._visits % len(xy)], self._report.crs
+        )
+        self._visits += 1
 
     def _on_failure(self, slot: str, message: str) -> None:
         if slot in (PREVIEW, SOLVE):
@@ -355,8 +378,13 @@ def _group(title: str, *items: QWidget | QLayout) -> QGroupBox:
     return box
 
 
-def _report_line(severity: str, message: str) -> str:
+def _is_placed(finding: Finding) -> bool:
+    return finding.places is not None and bool(np.isfinite(finding.places.xy).any())
+
+
+def _report_line(severity: str, message: str, number: str = "") -> str:
     word = {ERROR: tr("Error"), WARNING: tr("Warning"), NOTE: tr("Note")}[severity]
     tint = {ERROR: BAD, WARNING: DOUBTFUL}.get(severity)
     style = f' style="background-color: rgba({tint}, 0.45); font-weight: bold"' if tint else ""
-    return f"<div><span{style}>{word}:</span> {escape(message)}</div>"
+    link = f' <a href="#{number}">{tr("Show on the map")}</a>' * bool(number)
+    return f'<div style="margin-top: 3px"><span{style}>{word}:</span> {escape(message)}{link}</div>'

@@ -7,6 +7,7 @@ from contextlib import suppress
 from html import escape
 from typing import Any, Callable
 
+import numpy as np
 from qgis.core import (
     Qgis,
     QgsCoordinateTransform,
@@ -22,7 +23,8 @@ from qgis.PyQt.QtGui import QColor, QCursor
 
 from ..session.shown_run import ShownRun
 
-_REACH_PIXELS, _OFFSET_PIXELS = 14, 4
+_OFFSET_PIXELS = 4
+HIGHLIGHT = 0, 224, 140  # no map has a green
 
 
 class Highlight:
@@ -61,14 +63,33 @@ def to_canvas(canvas: QgsMapCanvas, opened: ShownRun) -> QgsCoordinateTransform:
     )
 
 
+def on_the_roads(
+    canvas: QgsMapCanvas, opened: ShownRun, point: QgsPointXY
+) -> tuple[QgsPointXY, float]:
+    """Return a point of the map in the roads' CRS, and the length there of a screen millimetre."""
+    settings = canvas.mapSettings()
+    step = settings.mapUnitsPerPixel() * settings.outputDpi() / 25.4
+    back = QgsCoordinateTransform(
+        settings.destinationCrs(), opened.finder.crs, QgsProject.instance()
+    )
+    at = back.transform(point)
+    return at, at.distance(back.transform(QgsPointXY(point.x(), point.y() + step)))
+
+
 class LinkTool(QgsMapTool):
     """Dragging pans the map, so the tool can stay in hand."""
 
     picked = pyqtSignal(int, bool)  # the link, and whether it adds to those picked so far
 
-    def __init__(self, canvas: QgsMapCanvas, current: Callable[[], ShownRun | None]) -> None:
+    def __init__(
+        self,
+        canvas: QgsMapCanvas,
+        current: Callable[[], ShownRun | None],
+        widths: Callable[[], np.ndarray],
+    ) -> None:
         super().__init__(canvas)
-        self._current, self._hover = current, Highlight(canvas, QColor(255, 214, 0, 200))
+        self._widths = widths
+        self._current, self._hover = current, Highlight(canvas, QColor(*HIGHLIGHT, 200))
         self._pressed_at: Any = None
         self._is_panning = False
         self.hovered: int | None = None
@@ -78,15 +99,10 @@ class LinkTool(QgsMapTool):
         opened = self._current()
         if opened is None:
             return None
-        beside = QgsPointXY(point.x(), point.y() + _REACH_PIXELS * self.canvas().mapUnitsPerPixel())
-        back = QgsCoordinateTransform(
-            self.canvas().mapSettings().destinationCrs(), opened.finder.crs, QgsProject.instance()
-        )
         try:
-            point, beside = back.transform(point), back.transform(beside)
+            return opened.finder.find(*on_the_roads(self.canvas(), opened, point), self._widths())
         except QgsCsException:
             return None
-        return opened.finder.find(point, point.distance(beside))
 
     def canvasPressEvent(self, event: Any) -> None:
         self._pressed_at = (

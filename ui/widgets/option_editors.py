@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from qgis.PyQt.QtCore import QLocale, QObject, Qt, pyqtSignal
+from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QWidget
 
 from ...engine.errors import InputError
 from ...engine.inputs import Options
 from ...engine.inputs.dialects import DIALECT_OF_NAME
+from ...engine.inputs.field_names import QUANTITIES
 from ...engine.inputs.options import CONTROLS, Control
+from ...engine.inputs.tables.numbers import is_number
 from ..common import tr
 from .small_widgets import combo, form, row
+from .typed_numbers import as_typed, typed_number
 
-_TYPED = ("currency", "encoding", "only_rows")
+_TYPED = ("currency", "encoding", "only_rows", "carry")
 
 
 def _words() -> dict[str, str]:
@@ -52,6 +56,9 @@ class _Choice(QComboBox):
 
     def wheelEvent(self, event: Any) -> None:
         event.ignore()  # scrolling the page must not change a setting
+
+    def is_listed(self) -> bool:
+        return bool(self.findText(self.currentText()) >= 0)
 
     def value(self) -> str:
         index = self.findText(self.currentText())
@@ -132,15 +139,13 @@ class OptionEditors(QObject):
         for name, widget in self.widgets.items():
             value = getattr(options, name)
             if isinstance(widget, _Choice):
-                widget.set_value(value)
+                widget.set_value(
+                    as_typed(float(value)) if re.fullmatch(r"\d+\.\d+", value) else value
+                )
             elif isinstance(widget, QCheckBox):
                 widget.setChecked(value)
             else:
-                widget.setText(
-                    value
-                    if isinstance(value, str)
-                    else f"{value:.12g}".replace(".", QLocale().decimalPoint())
-                )
+                widget.setText(value if isinstance(value, str) else as_typed(value))
         self.blockSignals(False)
 
     def options(self, base: Options) -> Options:
@@ -160,15 +165,27 @@ class OptionEditors(QObject):
     def _read(self, name: str) -> Any:
         widget, control = self.widgets[name], self._controls[name]
         if isinstance(widget, _Choice):
-            return widget.value()
+            text = widget.value()
+            is_constant = is_number(text) and name in (
+                *QUANTITIES,
+                "toll_scale",
+                "fixed_cost",
+                "time_weight",
+            )
+            return (
+                f"{self._number(text, control):.12g}"
+                if is_constant and not widget.is_listed()
+                else text
+            )
         if isinstance(widget, QCheckBox):
             return widget.isChecked()
         text = widget.text().strip()
         if isinstance(control.default, str):
             return text
+        return self._number(text, control)
+
+    def _number(self, text: str, control: Control) -> float:
         try:
-            return float(text.replace(QLocale().decimalPoint(), "."))
-        except ValueError:
-            raise InputError(
-                tr("{} is “{}”. Type a number.").format(tr(control.label), text)
-            ) from None
+            return typed_number(text)
+        except InputError as error:
+            raise InputError(f"{tr(control.label)}: {error}") from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -15,12 +16,14 @@ from ..common import TITLE, tr
 from ..session.workspace import ANSWER, ESTIMATE, EXPORT, OPEN, SOLVE, Workspace
 from .help import show_help
 from .link_picker import LinkPicker
+from .map_controls import MapControls
 from .small_widgets import (
     BAD,
     DOUBTFUL,
     GOOD,
     Notice,
     Progress,
+    ask,
     button,
     column,
     combo,
@@ -56,7 +59,7 @@ class Panel(QgsDockWidget):
         self.status, self.problem = Notice(), Notice()
         self.rerun_button = button(
             tr("Run again from this result"),
-            workspace.rerun,
+            self._rerun,
             tr("Solve with the edited inputs, starting from these flows"),
         )
         self.picker, self.tabs = LinkPicker(workspace, iface), QTabWidget()
@@ -81,18 +84,24 @@ class Panel(QgsDockWidget):
             self.tabs.addTab(page, name)
             page.refused.connect(self._show_problem)
         self.progress = Progress(workspace.jobs, SOLVE, OPEN, ANSWER, EXPORT)
+        self.map_controls = MapControls(
+            workspace,
+            lambda: getattr(getattr(self.tabs.currentWidget(), "view", None), "appraisal", None),
+        )
         top = row(self.runs, self.remove_button, self.help_button)
         top.setStretch(0, 1)
         layout = column(
-            top,
-            self.status,
-            self.rerun_button,
-            self.picker,
-            self.problem,
-            tab_buttons(self.tabs, 4),
-            self.tabs,
-            self.progress,
+            *(
+                top,
+                self.status,
+                self.rerun_button,
+                self.picker,
+                tab_buttons(self.tabs, 4),
+                self.tabs,
+            ),
+            *(self.problem, self.map_controls, self.progress),
         )
+        layout.setSpacing(4)
         layout.setContentsMargins(4, 2, 4, 2)
         self.setWidget(QWidget())
         self.widget().setLayout(layout)
@@ -106,7 +115,8 @@ class Panel(QgsDockWidget):
         workspace.solved.connect(self.bring_up)
         workspace.jobs.failed.connect(self._on_failure)
         workspace.jobs.progressed.connect(self._on_progress)
-        self.closed.connect(lambda: iface.mapCanvas().unsetMapTool(self.picker.tool))
+        for tool in (self.picker.tool, self.picker.draw_tool):
+            self.closed.connect(partial(iface.mapCanvas().unsetMapTool, tool))
         self._show_run()
 
     def bring_up(self) -> None:
@@ -130,7 +140,7 @@ class Panel(QgsDockWidget):
             self.runs, {run.id: run.name for run in workspace.state.runs}, workspace.state.active_id
         )
         self.remove_button.setEnabled(workspace.record is not None)
-        for widget in (self.picker, self.tabs):
+        for widget in (self.picker, self.tabs, self.map_controls):
             widget.setEnabled(bool(opened and opened.run.base.converged))
         lines = run_summary(opened.run).splitlines() if opened else []
         self.runs.setToolTip("".join(f"<p>{escape(line)}</p>" for line in lines if line))
@@ -156,6 +166,12 @@ class Panel(QgsDockWidget):
         else:
             self.status.say(freshness.remark, DOUBTFUL)
         self.rerun_button.setVisible(freshness.is_stale)
+
+    def _rerun(self) -> None:
+        question = tr("The inputs have changed. Should the new run take the place of this one?")
+        answer = ask(self, question, tr("Keep both"), tr("Replace this run"))
+        if answer is not None:
+            self._workspace.rerun(keeps_both=answer == 0)
 
     def _on_run_chosen(self) -> None:
         self._workspace.activate(self._workspace.state.runs[self.runs.currentIndex()])

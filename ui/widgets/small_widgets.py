@@ -127,6 +127,32 @@ def confirm(parent: QWidget, text: str) -> bool:
     )
 
 
+def ask(parent: QWidget, text: str, *answers: str) -> int | None:
+    """Return the number of the chosen answer, or None for a cancel."""
+    box = QMessageBox(
+        QMessageBox.Icon.Question, TITLE, text, QMessageBox.StandardButton.Cancel, parent
+    )
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    buttons = [box.addButton(answer, QMessageBox.ButtonRole.AcceptRole) for answer in answers]
+    box.exec()
+    box.setParent(None)
+    return buttons.index(box.clickedButton()) if box.clickedButton() in buttons else None
+
+
+def tool_button(text: str, act: Callable[[], object], tip: str) -> QToolButton:
+    widget = QToolButton(text=text, toolTip=tip, accessibleName=tip)
+    widget.clicked.connect(lambda: act())
+    return widget
+
+
+def steady(widget: QLabel, lines: int) -> None:
+    """Keep room for some lines, so that what lies below does not move as the text changes."""
+    widget.setAlignment(Qt.AlignmentFlag.AlignTop)
+    widget.setFixedHeight(
+        lines * widget.fontMetrics().lineSpacing() + 9 * isinstance(widget, Notice)
+    )
+
+
 class Notice(QLabel):
     """A line of news that hides itself when there is none."""
 
@@ -138,6 +164,7 @@ class Notice(QLabel):
 
     def say(self, text: str, tone: str = GOOD) -> None:
         self.setText(text)
+        self.setToolTip(text and f"<p>{escape(text)}</p>")
         self.setStyleSheet(
             "QLabel "
             f"{{ border-left: 4px solid rgb({tone}); background: rgba({tone}, 45); padding: 4px }}"
@@ -202,6 +229,9 @@ class Progress(QWidget):
         self.bar = QProgressBar()
         self.cancel_button = button(tr("Cancel"), lambda: jobs.cancel(*slots))
         self.setLayout(row(self.bar, self.cancel_button))
+        policy = self.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self.setSizePolicy(policy)
         jobs.progressed.connect(self._show)
         jobs.changed.connect(self._update_visibility)
         self.hide()

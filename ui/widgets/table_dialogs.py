@@ -22,10 +22,12 @@ from ...engine.errors import InputError
 from ...engine.inputs import ClassOptions, RoadType
 from ...engine.inputs.option_tables import read_classes, read_road_types, read_standard
 from ...engine.inputs.road_types import COPENHAGEN_PACE, unlisted_type
+from ...engine.inputs.tables.numbers import is_number
 from ...engine.inputs.tables.table import Table
 from ...engine.model.perturbation import PERTURBATIONS
 from ..common import tr
 from .small_widgets import BAD, Notice, button, combo, label, row
+from .typed_numbers import as_typed, typed_number
 
 
 class RowsDialog(QDialog):
@@ -77,30 +79,28 @@ class RowsDialog(QDialog):
                 choice.setCurrentIndex(choice.findData(value))
                 self.table.setCellWidget(number, place, choice)
             else:
-                is_number = isinstance(value, (int, float))
-                text = (
-                    f"{value:.12g}".replace(".", QLocale().decimalPoint())
-                    if is_number
-                    else value or ""
-                )
+                is_amount = isinstance(value, (int, float))
+                text = as_typed(value) if is_amount else value or ""
                 self.table.setItem(number, place, QTableWidgetItem(text))
 
     def accept(self) -> None:
         def cell(number: int, place: int) -> Any:
             choice = self.table.cellWidget(number, place)
-            return (
-                choice.currentData()
-                if self._keys[place] in self._choices
-                else self.table.item(number, place).text()
+            if self._keys[place] in self._choices:
+                return choice.currentData()
+            text = self.table.item(number, place).text()
+            is_amount = self._keys[place] not in ("name", "matrix", "banned", "mode") and is_number(
+                text
             )
+            return typed_number(text) if is_amount and " " not in text.strip() else text
 
         self.setFocus()  # ends the editing of a cell
-        columns = {
-            key: [cell(n, place) for n in range(self.table.rowCount())]
-            for place, key in enumerate(self._keys)
-        }
-        table = Table.of(tr("this table"), columns)
         try:
+            columns = {
+                key: [cell(n, place) for n in range(self.table.rowCount())]
+                for place, key in enumerate(self._keys)
+            }
+            table = Table.of(tr("this table"), columns)
             self.rows = list(
                 self._read(replace(table, hints={"decimal": QLocale().decimalPoint()}))
             )

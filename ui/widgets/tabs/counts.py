@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Callable, TypeVar, cast
 
 from qgis.core import QgsMapLayerProxyModel
-from qgis.PyQt.QtWidgets import QCheckBox, QDoubleSpinBox, QLayout, QLineEdit, QWidget
+from qgis.PyQt.QtWidgets import QCheckBox, QLayout, QLineEdit, QWidget
 
 from ....engine.analysis.validation import Standard
 from ....engine.errors import InputError
@@ -23,6 +23,7 @@ from ....engine.operations.declaration import Answer
 from ....engine.operations.spread_effect import spread_effect
 from ....engine.results.files.geopackage import write_geopackage
 from ....engine.results.files.validation_report import counts_plot, measure_rows
+from ....engine.results.maps.base_maps import road_map
 from ....engine.results.maps.count_maps import first_links, road_type_groups
 from ....engine.study.fitted_runs import fit_doubts, fitted_run, what_was_fitted
 from ....engine.study.run import Run
@@ -50,6 +51,7 @@ from ..small_widgets import (
 )
 from ..source_picker import SourcePicker
 from ..table_dialogs import standard_dialog
+from ..typed_numbers import NumberBox
 from .tab import Tab
 
 T = TypeVar("T")
@@ -68,13 +70,13 @@ class CountsTab(Tab):
             False,
         )
         self.field = QLineEdit(placeholderText=tr("auto"))
-        self.factor = QDoubleSpinBox(decimals=3, value=1, minimum=0.001, singleStep=0.1)
-        self.hours = QDoubleSpinBox(decimals=1, maximum=168, specialValueText=tr("auto"))
+        self.factor = NumberBox(decimals=3, value=1, minimum=0.001, singleStep=0.1)
+        self.hours = NumberBox(decimals=1, maximum=168, specialValueText=tr("auto"))
         self.directions = combo({"": tr("auto"), "one": tr("one"), "both": tr("both")})
-        self.radius = QDoubleSpinBox(
+        self.radius = NumberBox(
             decimals=0, maximum=2000, minimum=1, value=CountOptions.radius, suffix=" m"
         )
-        self.freedom = QDoubleSpinBox(
+        self.freedom = NumberBox(
             decimals=0, minimum=1, maximum=200, value=FREEDOM_PERCENT, suffix=" %"
         )
         names = (
@@ -157,7 +159,7 @@ class CountsTab(Tab):
         if named and source == ChosenSource():
             self.source.set_source(ChosenSource(named[0].id()))
         if self._answer and self.run:
-            self.workspace.group().show_only("flows", "count_comparison")
+            self.workspace.group().show_only("roads", "count_comparison")
 
     def compare(self) -> None:
         self._start(
@@ -266,9 +268,10 @@ class CountsTab(Tab):
         rows = [(g.name, str(g.counts), figure(g.ratio), figure(g.rmse_percent)) for g in groups]
         self.groups.show_rows(["", tr("Counts"), tr("Ratio"), tr("RMSE %")], rows)
         group = self.workspace.group()
+        group.show_live(road_map(run))
         for name in answer.tables.keys() & {"comparison", "zones"}:
             group.show_live(answer.tables[name])
-        group.show_only("flows", "count_comparison")
+        group.show_only("roads", "count_comparison")
         for widget in (self.report_button, self.matches_button):
             widget.setEnabled(True)
 

@@ -9,20 +9,27 @@ from pathlib import Path
 
 from qgis.PyQt.QtWidgets import QLayout, QWidget
 
+from ....engine.errors import InputError
+from ....engine.inputs.options import DISPLAY_OPTIONS, Options
 from ....engine.monitor import Monitor
 from ....engine.operations.caller import Caller
+from ....engine.operations.compare import compare_results
+from ....engine.operations.declaration import Answer
 from ....engine.operations.skim import skim
 from ....engine.results.files.csv_files import write_csv
 from ....engine.results.files.geopackage import existing_tables, write_geopackage
 from ....engine.results.files.jacobian_file import JacobianExport
 from ....engine.results.files.omx_file import write_omx
+from ....engine.results.files.saved_run import open_run
 from ....engine.results.maps.matrix_maps import matrix_table
 from ....engine.results.maps.styles import StyledTable
-from ...common import tr
+from ....engine.study.run import Run
+from ...common import machine_settings, tr
 from ...layers.run_group import file_layer
 from ...session.workspace import EXPORT
 from ..export_dialog import export
-from ..small_widgets import button, combo, form, label, row
+from ..option_editors import OptionEditors
+from ..small_widgets import button, combo, fill, form, label, row
 from .tab import Tab, named_combo, section
 
 
@@ -34,6 +41,10 @@ class ExportTab(Tab):
         self.skim_button = button(tr("Save…"), self._save_skims)
         self.matrix_button = button(tr("Save as a table…"), partial(self._save_matrix, "trips.csv"))
         self.omx_button = button(tr("Save as OMX…"), partial(self._save_matrix, "trips.omx"))
+        self.other_run, self.comparison = named_combo(tr("Another run")), label()
+        self.compare_button = button(tr("Map it less this run"), self._compare)
+        self.display = OptionEditors()
+        self.display_button = button(tr("Apply"), self._set_display)
         self.of = combo({"flow": tr("flows"), "cost": tr("costs")})
         parameters = {
             "capacity": tr("capacity"),
@@ -69,6 +80,8 @@ class ExportTab(Tab):
                 self.pairs,
                 row(self.travel_class, None, self.skim_button),
             ),
+            section(tr("Another run"), row(self.other_run, self.compare_button), self.comparison),
+            section(tr("Shown as"), self.display.rows(*DISPLAY_OPTIONS), self.display_button),
             section(tr("Trips"), row(self.matrix_button, self.omx_button)),
             section(
                 tr("Table of sensitivities (Jacobian)"),
@@ -84,6 +97,12 @@ class ExportTab(Tab):
 
     def on_run_changed(self) -> None:
         self.fill_classes(self.travel_class)
+        others = (run for run in self.workspace.state.runs if run is not self.workspace.record)
+        fill(self.other_run, {str(run.path): run.name for run in others})
+        self.compare_button.setEnabled(self.other_run.count() > 0)
+        self.comparison.clear()
+        if self.run:
+            self.display.set_options(self.run.model.options)
         self.on_links_picked()
 
     def on_links_picked(self) -> None:
@@ -120,6 +139,27 @@ class ExportTab(Tab):
                 write_csv(path, skim(run, *choice, Caller(monitor)).tables["output"].table)
 
         export(self.workspace, self, tr("Save the skims"), "skims.csv", write)
+
+    def _set_display(self) -> None:
+        try:
+            chosen = self.display.options(Options())
+            self.workspace.set_display({name: getattr(chosen, name) for name in DISPLAY_OPTIONS})
+        except InputError as error:
+            self.refused.emit(str(error))
+
+    def _compare(self) -> None:
+        path, machine = self.other_run.currentData(), machine_settings()
+        said: list[str] = []
+
+        def question(run: Run, caller: Caller) -> Answer:
+            other = open_run(
+                path, progress=caller.monitor.report, cancel=caller.monitor.cancel, **machine
+            )
+            return compare_results(run, other, replace(caller, say=said.append))
+
+        self.ask(
+            tr("Comparing the runs"), question, lambda _: self.comparison.setText("\n".join(said))
+        )
 
     def _save_matrix(self, name: str) -> None:
         run = self.run

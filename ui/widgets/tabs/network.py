@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
+from typing import cast
 
 from qgis.core import QgsMapLayerProxyModel
 from qgis.gui import QgsFieldComboBox, QgsFileWidget, QgsMapLayerComboBox
-from qgis.PyQt.QtWidgets import QDoubleSpinBox, QLayout, QStackedWidget, QWidget
+from qgis.PyQt.QtWidgets import QLayout, QSpinBox, QStackedWidget, QWidget
 
 from ....engine.analysis.uncertainty import Uncertainty
 from ....engine.errors import InputError
 from ....engine.formatting import figure
 from ....engine.operations.caller import Caller
+from ....engine.operations.closures import closures
 from ....engine.operations.critical_links import critical_links
 from ....engine.operations.declaration import Answer
 from ....engine.operations.uncertainty import propagate
@@ -21,6 +24,7 @@ from ....engine.results.maps.styles import StyledTable
 from ...common import tr
 from ...layers.reading import layer_reader
 from ..small_widgets import Figures, button, combo, form, label, row
+from ..typed_numbers import NumberBox
 from .tab import Tab, section
 
 _MOST_RANKED = 100
@@ -41,6 +45,13 @@ class NetworkTab(Tab):
         self.ranking = Figures([1], most_rows=7)
         self.ranking.chosen.connect(self.picker.zoom_to)
 
+        self.closure_count = QSpinBox(
+            minimum=1, maximum=500, value=10, accessibleName=tr("How many")
+        )
+        self.closures_button = button(tr("Rank the busiest"), partial(self._rank_closures, False))
+        self.picked_button = button(tr("Rank the picked"), partial(self._rank_closures, True))
+        self.closures = Figures([1, 2], most_rows=7)
+        self.closures.chosen.connect(self.picker.zoom_to)
         self.parameter = combo(
             {
                 "capacity": tr("capacity"),
@@ -48,7 +59,7 @@ class NetworkTab(Tab):
                 "demand": tr("demand"),
             }
         )
-        self.cv = QDoubleSpinBox(
+        self.cv = NumberBox(
             suffix=" %",
             decimals=1,
             value=10,
@@ -93,6 +104,11 @@ class NetworkTab(Tab):
                 self.ranking,
             ),
             section(
+                tr("Closures"),
+                row(self.closure_count, self.closures_button, self.picked_button),
+                self.closures,
+            ),
+            section(
                 tr("Uncertainty"),
                 form((tr("Uncertain"), self.parameter), (tr("Given as"), self.source), ("", pages)),
                 self.propagate_button,
@@ -102,6 +118,7 @@ class NetworkTab(Tab):
 
     def on_run_changed(self) -> None:
         self._forget_ranking()
+        self.closures.hide()
         self._forget_uncertainty()
 
     def _forget_ranking(self, *_: object) -> None:
@@ -147,6 +164,27 @@ class NetworkTab(Tab):
             lambda run, caller: critical_links(run, by, caller),
             show,
         )
+
+    def _rank_closures(self, is_picked: bool) -> None:
+        links, count = self.picker.links if is_picked else None, self.closure_count.value()
+
+        def show(outputs: Sequence[StyledTable]) -> None:
+            table, model = outputs[0].table.columns, cast(Run, self.run).model
+            rows = [
+                (name.removeprefix("Close "), figure(loss), figure(stranded))
+                for name, loss, stranded in zip(
+                    table["closure"], table["loss_hours"], table["stranded_trips"]
+                )
+            ]
+            firsts = [model.find_links(ids)[0] for ids in table["links"]]
+            self.closures.show_rows([tr("Road"), tr("Hours lost"), tr("Stranded")], rows, firsts)
+
+        if not is_picked or self.has_links():
+            self.ask(
+                tr("Ranking the closures"),
+                lambda run, caller: closures(run, links, count, caller),
+                show,
+            )
 
     def _propagate(self) -> None:
         parameter = self.parameter.currentData()

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import (
-    QDoubleSpinBox,
     QFileDialog,
     QLayout,
     QLineEdit,
@@ -20,19 +20,23 @@ from qgis.PyQt.QtWidgets import (
 
 from ....engine.errors import InputError
 from ....engine.inputs.scenario_table import read_scenarios, scenario_table
-from ....engine.model.scenario import DemandChange, LinkChange, Scenario
+from ....engine.model.scenario import WITHOUT_AMOUNT, DemandChange, Edit, LinkChange, Scenario
 from ....engine.monitor import Monitor
 from ....engine.operations.caller import Caller
 from ....engine.operations.scenario import appraise_each
 from ....engine.results import Appraisal
 from ....engine.results.files.csv_files import write_csv
 from ....engine.study.change_names import describe_change
+from ....engine.study.run import Run
 from ...common import tr
 from ...session.workspace import ANSWER, ESTIMATE
 from ..appraisal_view import AppraisalView
 from ..export_dialog import export
+from ..road_editor import RoadEditor
 from ..small_widgets import button, column, combo, confirm, fill, form, row
+from ..typed_numbers import NumberBox
 from .tab import Tab, named_combo
+from .what_if import layout_changes
 
 
 class ScenariosTab(Tab):
@@ -62,19 +66,21 @@ class ScenariosTab(Tab):
         quantities = {
             "capacity": tr("Capacity"),
             "free_flow_time": tr("Time (min)"),
-            "speed": tr("Speed (km/h)"),
+            "speed": tr("Speed"),
             "toll": tr("Toll"),
             "alpha": tr("Alpha"),
             "beta": tr("Beta"),
             "closure": tr("Closure"),
+            **layout_changes(),
             "trips": tr("Trips"),
             "zone": tr("Trips of a zone"),
         }
         self.quantity = combo(quantities, self._show_editor)
         self.mode = combo(
-            {"percent": tr("by percent"), "add": tr("by amount"), "set": tr("set to")}
+            {"percent": tr("by percent"), "add": tr("by amount"), "set": tr("set to")},
+            self._show_editor,
         )
-        self.amount = QDoubleSpinBox(minimum=-1e6, maximum=1e6, value=10)
+        self.amount = NumberBox(minimum=-1e6, maximum=1e6, value=10)
         self.amount.setMinimumWidth(80)
         for widget, name in (
             (self.quantity, tr("What changes")),
@@ -92,8 +98,11 @@ class ScenariosTab(Tab):
             self.add_change,
             tr("A change to links applies to the links picked above"),
         )
+        self.roads = RoadEditor(self.workspace, self.picker)
+        self.roads.made.connect(self._add)
+        self.roads.refused.connect(self.refused)
         self.against = combo(act=self._drop_answer)
-        self.predict_button = button(tr("Predict"), partial(self._appraise, False))
+        self.predict_button = button(tr("Appraise"), partial(self._appraise, False))
         self.exact_button = button(tr("Solve exactly"), partial(self._appraise, True))
         self.view = AppraisalView(self.workspace, self.picker)
         self.view.exact_button.hide()
@@ -104,6 +113,7 @@ class ScenariosTab(Tab):
                 self.changes,
                 row(self.quantity, self.mode, self.amount),
                 self._trip_scope,
+                self.roads,
                 row(self.add_button, button(tr("Remove change"), self._remove_change)),
                 form((tr("Compare with"), self.against)),
                 row(self.predict_button, self.exact_button),
@@ -126,6 +136,7 @@ class ScenariosTab(Tab):
         self._list_scenarios()
 
     def on_shown(self) -> None:
+        self._show_editor()
         self.view.draw_maps()
 
     def create(self) -> None:
@@ -152,8 +163,7 @@ class ScenariosTab(Tab):
         mode = self.mode.currentData()
         if run is None or (what not in ("trips", "zone") and not self.has_links()):
             return
-        scenario = self.scenarios[self.chosen.currentIndex()]
-        change: LinkChange | DemandChange
+        change: Edit
         if what in ("trips", "zone"):
             boxes = (
                 {"zone": self.zone}
@@ -166,12 +176,24 @@ class ScenariosTab(Tab):
             }
             change = DemandChange(amount, mode, **scope)
         else:
-            change = LinkChange(
-                run.model.network.link_labels[self.picker.links], what, amount, mode
+            if what == "speed" and mode != "percent":
+                amount /= run.model.options.shown_distance[0]
+            banned = (
+                (self.travel_class.currentData() or run.model.classes[-1].name)
+                if what == "ban"
+                else None
             )
-        scenario = replace(scenario, changes=[*scenario.changes, change])
+            change = LinkChange(
+                run.model.network.link_labels[self.picker.links], what, amount, mode, banned
+            )
+        self._add([change])
+
+    def _add(self, changes: list[Edit]) -> None:
+        scenario = self.scenarios[self.chosen.currentIndex()]
+        scenario = replace(scenario, changes=[*scenario.changes, *changes])
+        self.roads.forget()
         try:
-            Appraisal(run, scenario).inputs()
+            Appraisal(cast(Run, self.run), scenario).inputs()
         except InputError as error:
             self.refused.emit(str(error))
             return
@@ -226,11 +248,16 @@ class ScenariosTab(Tab):
 
     def _show_editor(self) -> None:
         what = self.quantity.currentData()
-        self._trip_scope.setVisible(what in ("trips", "zone"))
+        self._trip_scope.setVisible(what in ("trips", "zone", "ban"))
+        self.roads.setVisible(what == "new_road")
+        self.add_button.setEnabled(what != "new_road")
+        self.picker.suggest_both_ways(what == "closure")
+        speed = self.run.model.options.shown_distance[2] if self.run and what == "speed" else ""
+        self.amount.setSuffix(f" {speed}" * bool(speed and self.mode.currentData() != "percent"))
         for box in (self.origin, self.destination, self.zone):
-            box.setVisible((box is self.zone) == (what == "zone"))
+            box.setVisible(what != "ban" and (box is self.zone) == (what == "zone"))
         for widget in (self.mode, self.amount):
-            widget.setEnabled(what != "closure")
+            widget.setEnabled(what not in (*WITHOUT_AMOUNT, "new_road"))
 
     def _appraise(self, exact: bool) -> None:
         run, other = self.run, self.against.currentData()
@@ -242,11 +269,14 @@ class ScenariosTab(Tab):
 
         def work(monitor: Monitor) -> Appraisal:
             if exact or len(sides) > 1:
-                first, *others = appraise_each(run, sides, exact, Caller(monitor))
+                first, *others = appraise_each(
+                    run, sides, "exact" if exact else "auto", Caller(monitor)
+                )
                 appraisal = first.less(others[0]) if others else first
-            else:  # the view estimates the error once the map is drawn
-                appraisal = run.predict(sides[0], monitor)
-            appraisal.change.row_welfare_change()  # kept, so that drawing is quick
+            else:  # the view refines it once the map is drawn
+                appraisal = run.first_answer(sides[0], monitor)
+            if appraisal.is_showable:
+                appraisal.change.row_welfare_change()  # kept, so that drawing is quick
             return appraisal
 
         self.workspace.jobs.cancel(ESTIMATE)

@@ -70,8 +70,8 @@ class Tab(QWidget):
             group = self.workspace.group()
             for answer in answers:
                 group.show_live(answer)
-            if answers[0].output.table.shapes is not None:
-                self._last_map = answers[0].output.table.name
+            if maps := [a.output.table.name for a in answers if a.output.table.shapes is not None]:
+                self._last_map = maps[0]
                 group.show_only(self._last_map)
                 self.picker.show_highlight(False)
             then([answer.output for answer in answers])

@@ -11,7 +11,6 @@ from ....engine.formatting import figure
 from ....engine.operations.caller import Caller
 from ....engine.operations.declaration import Answer
 from ....engine.operations.influence import influence
-from ....engine.operations.scenario import appraise_each
 from ....engine.operations.select_link import select_link
 from ....engine.results import Run
 from ....engine.results.maps import question_maps as maps
@@ -78,7 +77,7 @@ class TraceTab(Tab):
         if run := self.run:
             columns = outputs[0].table.columns
             effect = np.where(columns["marked"] == 0, columns["flow_per_minute"], 0)
-            links = most_affected(run, effect, _MOST_LISTED)
+            links = most_affected(run.model, run.base.flow, effect, _MOST_LISTED)
             rows = [
                 (run.model.describe_link(n), tr(columns["role"][n] or ""), figure(effect[n], True))
                 for n in links
@@ -115,7 +114,7 @@ class TraceTab(Tab):
         changes = {
             number: tr("their change in {}").format(s.name)
             for number, s in enumerate(scenarios)
-            if not s.has_closure
+            if self.run and s.is_marginal
         }
         fill(self.scenario, {-1: tr("the routes in use"), **changes})
 
@@ -129,7 +128,11 @@ class TraceTab(Tab):
         )
 
         def question(run: Run, caller: Caller) -> Answer:
-            appraisal = appraise_each(run, [scenario], False, caller)[0] if scenario else None
+            appraisal = (
+                run.appraise(scenario, monitor=caller.monitor, method="linear")
+                if scenario
+                else None
+            )
             return Answer({"output": maps.pair_map(run, *pair, appraisal)})
 
         self.ask(tr("Finding the pair's routes"), question)

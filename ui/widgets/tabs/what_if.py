@@ -4,26 +4,53 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Callable, NamedTuple
 
 from qgis.PyQt.QtCore import Qt, QTimer
-from qgis.PyQt.QtWidgets import QDoubleSpinBox, QLayout, QSlider, QWidget
+from qgis.PyQt.QtWidgets import QLayout, QSlider, QWidget
 
 from ....engine.errors import InputError
 from ....engine.formatting import round_number
-from ....engine.model.scenario import Scenario
-from ....engine.results.wording import run_summary
+from ....engine.model.scenario import WITHOUT_AMOUNT, NewRoad, Scenario
+from ....engine.results.wording import input_warnings, run_summary
+from ....engine.study.change_names import describe_change
+from ....engine.study.run import Appraisal
 from ....engine.study.what_if import WhatIf
 from ...common import tr
 from ...session.workspace import ANSWER, ESTIMATE
 from ..appraisal_view import AppraisalView
-from ..small_widgets import button, combo, label, row
+from ..road_editor import RoadEditor
+from ..small_widgets import ask, button, combo, fill, label, row, tool_button
+from ..typed_numbers import NumberBox
 from .tab import Tab
 
 _FIRST_AMOUNTS = {
-    "capacity": (-10.0, -100.0),
-    "free_flow_time": (10.0, 0.5),
-    "toll": (10.0, 0.2),
+    "capacity": (-50.0, -500.0),
+    "free_flow_time": (50.0, 1.0),
+    "toll": (10.0, 0.5),
+    "lanes": (-50.0, -1.0),
 }  # percent, add
+_NEW_ROAD = "new_road"
+
+
+class _Asked(NamedTuple):
+    links: tuple[int, ...]
+    quantity: str
+    mode: str
+    amount: float
+
+
+def layout_changes() -> dict[str, str]:
+    return {
+        "lanes": tr("Lanes"),
+        "one_way": tr("Make it one-way"),
+        "reverse": tr("Reverse it"),
+        "two_way": tr("Open the other way"),
+        "ban": tr("Ban a class"),
+        _NEW_ROAD: tr("New road"),
+    }
+
+
 _REDRAW_MS = 25
 
 
@@ -36,13 +63,12 @@ class WhatIfTab(Tab):
             "capacity": tr("Capacity"),
             "toll": tr("Toll"),
             "closure": tr("Close the road"),
+            **layout_changes(),
         }
         self.quantity = combo(quantities, self._on_quantity)
-        self.mode = combo({"percent": tr("by percent"), "add": tr("by amount")}, self._on_mode)
-        self.amount = QDoubleSpinBox(
-            keyboardTracking=False, decimals=0, minimum=-90, maximum=1e6, suffix=" %"
-        )
-        self.amount.setValue(_FIRST_AMOUNTS["free_flow_time"][0])
+        self.mode = combo({"add": tr("by amount"), "percent": tr("by percent")}, self._on_mode)
+        self.amount = NumberBox(decimals=2, maximum=1e6, suffix=" " + tr("min"))
+        self.amount.setValue(_FIRST_AMOUNTS["free_flow_time"][1])
         self.slider = QSlider(Qt.Orientation.Horizontal)
         for widget, name in (
             (self.quantity, tr("What changes")),
@@ -60,15 +86,40 @@ class WhatIfTab(Tab):
         self.keep_button = button(tr("Keep as scenario"), self._keep)
         self.view.buttons.addWidget(self.keep_button)
         self.summary = label()
-        self._set_range(-90, 100)
-        return row(self.quantity, self.mode), row(self.slider, self.amount), self.view, self.summary
+        self.warnings_button = button(tr("Read the warnings…"), self._show_warnings)
+        self.travel_class = combo(act=self.on_links_picked)
+        self.travel_class.hide()
+        self.roads = RoadEditor(self.workspace, self.picker)
+        self.roads.made.connect(self._on_roads)
+        self.roads.refused.connect(self.refused)
+        self._history: list[_Asked] = []
+        self._place, self._is_recalling = -1, False
+        self.back_button = tool_button("◄", partial(self._recall, -1), tr("The question before"))
+        self.forward_button = tool_button("►", partial(self._recall, 1), tr("The question after"))
+        self._set_range(0, 5)
+        top = row(
+            self.back_button, self.forward_button, self.quantity, self.mode, self.travel_class
+        )
+        return (
+            top,
+            row(self.slider, self.amount),
+            self.roads,
+            self.view,
+            self.summary,
+            self.warnings_button,
+        )
 
     def on_run_changed(self) -> None:
         self._question = None
         self.summary.setText(run_summary(self.run) if self.run else "")
-        self.summary.show()
+        self._show_summary(True)
+        names = [part.name for part in self.run.model.classes] if self.run else []
+        fill(self.travel_class, dict(zip(names, names)))
+        self._history, self._place = [], -1
+        self._enable_steps()
 
     def on_shown(self) -> None:
+        self.picker.suggest_both_ways(self.quantity.currentData() == "closure")
         is_unanswered = self.view.appraisal is None and len(self.picker.links)
         if is_unanswered and not self.workspace.jobs.is_running(ANSWER):
             self.on_links_picked()  # another tab's question took the place of this one
@@ -76,32 +127,87 @@ class WhatIfTab(Tab):
 
     def on_links_picked(self) -> None:
         run, quantity, jobs = self.run, self.quantity.currentData(), self.workspace.jobs
+        if self._is_recalling:
+            return
         self._question, self._legend_amount = None, 0.0
         jobs.cancel(ANSWER, ESTIMATE)
         self.view.clear()
-        self.summary.setVisible(not len(self.picker.links))
+        self._show_summary(not len(self.picker.links))
         if run is None:
             return
-        if not len(self.picker.links):
+        if not len(self.picker.links) or quantity == _NEW_ROAD:
             self.workspace.group().show_only("flows")
             return
-        question = WhatIf(run, self.picker.links, quantity, self.mode.currentData())
-        if quantity == "closure":
-            jobs.start(
-                ANSWER,
-                tr("Solving the closure"),
-                partial(run.predict, question.scenario(0)),
-                self.view.show_appraisal,
-            )
-        else:
+        self._remember()
+        banned = self.travel_class.currentData() if quantity == "ban" else None
+        question = WhatIf(
+            run, self.picker.links, quantity, self.mode.currentData(), travel_class=banned
+        )
+        if quantity not in WITHOUT_AMOUNT:
             self._set_range(*question.limits())
-            jobs.start(ANSWER, tr("Predicting the change"), question.solved, self._on_solved)
+        jobs.start(ANSWER, tr("Predicting the change"), question.solved, self._on_solved)
+
+    def _asked(self) -> _Asked:
+        choices = self.quantity.currentData(), self.mode.currentData()
+        return _Asked(tuple(self.picker.links.tolist()), *choices, self.amount.value())
+
+    def _remember(self) -> None:
+        if [self._asked()[:3]] != [asked[:3] for asked in self._history[self._place :][:1]]:
+            self._place += 1
+            self._history[self._place :] = [self._asked()]
+        self._enable_steps()
+
+    def _enable_steps(self) -> None:
+        self.back_button.setEnabled(self._place > 0)
+        self.forward_button.setEnabled(self._place < len(self._history) - 1)
+
+    def _recall(self, step: int) -> None:
+        self._place += step
+        asked, self._is_recalling = self._history[self._place], True
+        self.quantity.setCurrentIndex(self.quantity.findData(asked.quantity))
+        self.mode.setCurrentIndex(self.mode.findData(asked.mode))
+        self.amount.setMinimum(-1e6)
+        self.amount.setValue(asked.amount)
+        self._is_recalling = False
+        self.picker.set_links(asked.links)
+
+    def _show_summary(self, is_shown: bool) -> None:
+        self.summary.setVisible(is_shown)
+        self.warnings_button.setVisible(
+            is_shown and bool(self.run and input_warnings(self.run.model))
+        )
+
+    def _show_warnings(self) -> None:
+        if self.run:
+            ask(self, "\n\n".join(input_warnings(self.run.model)))
+
+    def _on_roads(self, roads: list[NewRoad]) -> None:
+        if self.run:
+            self._show_summary(False)
+            name = describe_change(self.run.model, roads[0]) if len(roads) == 1 else tr("New roads")
+            self._show(partial(Appraisal, self.run, Scenario(name, roads)), 1.0)
+
+    def _show(self, make: Callable[[], Appraisal], headroom: float) -> None:
+        try:
+            appraisal = make()
+            appraisal.inputs()
+            self.view.show_appraisal(appraisal, headroom)
+            self.refused.emit("")
+        except InputError as error:
+            self.view.clear()
+            self.workspace.group().show_only("flows")
+            self.refused.emit(str(error))
 
     def _on_quantity(self) -> None:
         quantity = self.quantity.currentData()
         for widget in (self.mode, self.slider, self.amount):
-            widget.setEnabled(quantity != "closure")
-        if quantity == "toll":  # most roads have no toll to take a percentage of
+            widget.setVisible(quantity not in (*WITHOUT_AMOUNT, _NEW_ROAD))
+        self.travel_class.setVisible(quantity == "ban")
+        self.roads.setVisible(quantity == _NEW_ROAD)
+        was_recalling, self._is_recalling = self._is_recalling, True
+        self.picker.suggest_both_ways(quantity == "closure")
+        self._is_recalling = was_recalling
+        if quantity in ("toll", "lanes"):  # most roads have no toll to take a percentage of
             self.mode.blockSignals(True)
             self.mode.setCurrentIndex(self.mode.findData("add"))
             self.mode.blockSignals(False)
@@ -111,13 +217,15 @@ class WhatIfTab(Tab):
         quantity, is_amount = self.quantity.currentData(), self.mode.currentData() == "add"
         currency = self.run.model.options.currency if self.run else ""
         unit = (
-            {"capacity": tr("vehicles"), "free_flow_time": tr("min")}.get(quantity, currency)
+            {"capacity": tr("vehicles"), "free_flow_time": tr("min"), "lanes": ""}.get(
+                quantity, currency
+            )
             if is_amount
             else "%"
         )
         self._question = None
         self.amount.setSuffix(f" {unit}")
-        self.amount.setDecimals(2 if is_amount and quantity != "capacity" else 0)
+        self.amount.setDecimals(2 if is_amount and quantity not in ("capacity", "lanes") else 0)
         self.amount.setMinimum(-1e6)
         self.amount.setValue(_FIRST_AMOUNTS.get(quantity, (0, 0))[is_amount])
         self.on_links_picked()
@@ -151,15 +259,11 @@ class WhatIfTab(Tab):
         # The legend holds still as the slider moves, so that the bands are seen to grow.
         if amount and not 0.15 * self._legend_amount <= abs(amount) <= 2.5 * self._legend_amount:
             self._legend_amount = abs(amount)
-        try:
-            self.view.show_appraisal(
-                self._question.at(amount), self._legend_amount / abs(amount) if amount else 1.0
-            )
-            self.refused.emit("")
-        except InputError as error:
-            self.view.clear()
-            self.workspace.group().show_only("flows")
-            self.refused.emit(str(error))
+        if self._history:
+            self._history[self._place] = self._history[self._place]._replace(amount=amount)
+        self._show(
+            partial(self._question.at, amount), self._legend_amount / abs(amount) if amount else 1.0
+        )
 
     def _keep(self) -> None:
         record, appraisal = self.workspace.record, self.view.appraisal

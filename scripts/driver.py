@@ -6,9 +6,11 @@ import os
 import sys
 import time
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Callable
 
+import numpy as np
 import qgis.utils
 from qgis.core import QgsApplication, QgsCoordinateTransform, QgsPointXY, QgsProject
 from qgis.PyQt.QtCore import QEvent, QEventLoop, QPoint, QPointF, Qt, QTimer
@@ -135,15 +137,35 @@ class Desktop:
             self.canvas.viewport(), button, pos=QPoint(round(pixel.x()), round(pixel.y()))
         )
 
-    def answer(self, text: str) -> None:
-        """Press a button of the next message box."""
+    def draw(self, points: Sequence[tuple[float, float]]) -> None:
+        for point in points:
+            self.click_at(*point)
+        self.click_at(*points[-1], Qt.MouseButton.RightButton)
+        self.settle()
+
+    def draw_fifth_bridge(self) -> list[QgsPointXY]:
+        """Join the two halves of the river city's Church Street, and return the ends."""
+        model, tab = self.workspace.current.run.model, self.panel.what_if
+        xy = model.links.shapes.vertex_at(0)[model.links.columns["name"] == "Church Street"]
+        xy = xy[np.argsort(xy[:, 1])]
+        ends = xy[np.diff(xy[:, 1]).argmax() :][:2].tolist()
+        self.choose(tab.quantity, "new_road")
+        self.choose(tab.roads.road_type, "primary")
+        self.press(tab.roads.draw_button)
+        self.draw(ends)
+        return [QgsPointXY(*end) for end in ends]
+
+    def answer(self, text: str, *later: str) -> None:
+        """Press a button of the next message box, and of those after it."""
 
         def press() -> None:
             box = QApplication.activeModalWidget()
-            if isinstance(box, QMessageBox):
-                next(b for b in box.buttons() if b.text().replace("&", "") == text).click()
-            else:
+            if not isinstance(box, QMessageBox):
                 QTimer.singleShot(20, press)
+                return
+            next(b for b in box.buttons() if b.text().replace("&", "") == text).click()
+            if later:
+                self.answer(*later)
 
         QTimer.singleShot(0, press)
 

@@ -23,6 +23,8 @@ def follow_tutorial(desktop: Desktop) -> None:
     desktop.picture(folder / "welfare.png")
     desktop.choose(panel.what_if.view.view, "absolute")
     desktop.press(panel.what_if.keep_button)
+    desktop.draw_fifth_bridge()
+    desktop.picture(folder / "new-road.png")
 
     scenarios = desktop.show_tab(panel.scenarios)
     scenarios.name.setText("Bridge works")

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import re
+from itertools import groupby
+from operator import itemgetter
 
 from ..analysis.change import Change
 from ..formatting import figure, fixed
@@ -163,10 +165,11 @@ def map_caption(run: Run, appraisal: Appraisal | None, title: str) -> tuple[str,
     if appraisal is None:
         return title, basis, totals_sentence(run).rstrip(".").replace(", ", "; ").split("; ")
     rows = welfare_rows(run.model, appraisal.change)
-    figures = [
-        f"{name}\n    {figure(value, True)} {unit}"
-        for name, value, unit in rows
-        if "first order" not in name
-    ]
+    figures = []
+    for name, alike in groupby((row for row in rows if "first order" not in row[0]), itemgetter(0)):
+        figures += [
+            name,
+            "    " + ", or ".join(f"{figure(v, True)} {unit}" for _, v, unit in alike),
+        ]
     title = re.sub(r" \((\d+ links|[^()]*:[AB]{2})\)", "", appraisal.scenario.name)
     return title, f"{trust(appraisal)} {crossing_sentence(appraisal)} {basis}", figures

@@ -12,7 +12,7 @@ from scipy import sparse
 from ..indexing import starts
 from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
-from .backend import Backend
+from .backend import PORTABLE, Backend
 from .pairs import Pairs
 from .routes import ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
 from .workers import in_order
@@ -69,7 +69,9 @@ class Loader:
         costs = ArcCosts(graph.sum_to_arcs(link_cost), self.scale, self.perturbation)
         starting_routes = self._starting_routes(start, costs.cost, spends_start)
         known = start.distances if start and self._has_batches_of(start.loader) else None
-        factor = known and (1.0 if effort.trusts_bounds else known.valid_factor(costs.cost))
+        # The portable search builds its labels on the bounds, so it needs true ones.
+        is_trusted = effort.trusts_bounds and self.backend is not PORTABLE
+        factor = known and (1.0 if is_trusted else known.valid_factor(costs.cost))
         tree_cells = sum(len(batch.destinations) for batch in batches) * graph.node_count
         renews = effort.searches and factor is None and tree_cells <= _MOST_KEPT_DISTANCES
 

@@ -58,9 +58,7 @@ class Effort(NamedTuple):
     accuracy: float  # in shares of a pair's trips
     reaches: tuple[float, ...] = ()  # the searches that every pair gets
     exact: bool = True  # after those, search at full reach until no cheaper route is left
-    trusts_bounds: bool = (
-        False  # prune with earlier distances, at the risk of missing a slight gain
-    )
+    trusts_bounds: bool = False  # prune with earlier distances, which may miss a slight gain
 
     @property
     def searches(self) -> bool:

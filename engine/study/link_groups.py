@@ -8,10 +8,13 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..errors import InputError
 from ..inputs.checked_model import Model
+from ..inputs.tables.segments import Segments, angle_between
 from ..model import columns
 from ..model.network import Network
 from ..solver.shortest import cost_matrix
 from .run import Run
+
+_WIDEST_MEDIAN = 90  # metres
 
 
 def stretches(model: Model) -> np.ndarray:
@@ -79,14 +82,34 @@ def _parts(ends: np.ndarray, count: int) -> np.ndarray:
     return connected_components(graph, directed=False)[1]
 
 
+def other_carriageway(model: Model, link: int) -> int:
+    """Return the one-way link of the same type and name that runs back beside this one, or −1."""
+    lines, network = model.links.shapes, model.network
+    is_one_way = model.is_road & (network.opposites(np.arange(network.link_count)) < 0)
+    if lines is None or not is_one_way[link]:
+        return -1
+    for name in ("road_type", "name"):
+        is_one_way &= model.links.columns[name] == model.links.columns[name][link]
+    segments = Segments(lines, is_one_way)
+    middle = segments.in_plane(lines.take(np.array([link])).vertex_at(0.5), lines.crs)[0]
+    near = segments.near(middle, _WIDEST_MEDIAN)
+    own = near.bearing[near.row == link]
+    back = near.row[angle_between(near.bearing, own[0]) > 150] if own.size else own
+    return int(back[0]) if back.size else -1
+
+
 def links_around(model: Model, link: int, scope: str, is_both_ways: bool) -> np.ndarray:
     """Return the link's "stretch" or "street", or for any other scope the link alone."""
-    links = np.array([link])
-    if scope == "street":
-        links = street_of(model, link)
-    elif scope == "stretch":
-        links = np.flatnonzero((stretch := stretches(model)) == stretch[link])
-    return model.both_directions(links) if is_both_ways else one_direction(model, links, link)
+
+    def around(link: int) -> np.ndarray:
+        if scope == "stretch":
+            return np.flatnonzero((stretch := stretches(model)) == stretch[link])
+        return street_of(model, link) if scope == "street" else np.array([link])
+
+    if not is_both_ways:
+        return one_direction(model, around(link), link)
+    links, other = model.both_directions(around(link)), other_carriageway(model, link)
+    return links if other < 0 else np.union1d(links, around(other))
 
 
 def first_in_series(network: Network, links: np.ndarray) -> np.ndarray:

@@ -59,7 +59,8 @@ class Run:
         """
         require_choice("method", method, METHODS)
         appraisal = self.first_answer(scenario, monitor)
-        if exact or method == "exact" or (method == "auto" and scenario.has_closure):
+        is_abrupt = scenario.has_closure or (scenario.is_marginal and not appraisal.prediction)
+        if exact or method == "exact" or (method == "auto" and is_abrupt):
             return appraisal.solved(monitor)
         if method == "focused":
             return appraisal.approximated(monitor.part(0, 0.5)).checked(monitor.part(0.5, 1))

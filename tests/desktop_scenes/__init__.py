@@ -31,7 +31,7 @@ def visible_roles(desktop):
     return {
         role
         for role, layer in layers.items()
-        if layer.isSpatial() and root.findLayer(layer.id()).isVisible()
+        if role != "veil" and layer.isSpatial() and root.findLayer(layer.id()).isVisible()
     }
 
 

@@ -61,6 +61,9 @@ def dialog_to_maps(desktop, folder):
     desktop.pause(0.3)
     look(desktop, "lima_flows")
 
+    desktop.choose(desktop.panel.picker.scope, "link")
+    desktop.choose(tab.mode, "percent")
+    tab.amount.setValue(10)
     desktop.hover(link)
     assert desktop.panel.picker.tool.hovered == link
     for each in (link, opposite, link, opposite):
@@ -96,12 +99,12 @@ def dialog_to_maps(desktop, folder):
     )
     look(desktop, "lima_welfare")
 
-    started = []
+    started, linear = [], tab.view.appraisal.prediction.flow_change
     desktop.workspace.jobs.progressed.connect(lambda slot, *_: started.append(slot))
     tab.slider.setValue(2 * tab.slider.value())
     desktop.settle()
     assert "answer" not in started and layer_of(desktop, "changes") is changes
-    assert_allclose(values(changes, "flow_change"), 2 * predicted, atol=1e-9)
+    assert_allclose(tab.view.appraisal.prediction.flow_change, 2 * linear, atol=1e-9)
 
     desktop.click(opposite, Qt.KeyboardModifier.ShiftModifier)
     assert values(changes, "marked").sum() == 2

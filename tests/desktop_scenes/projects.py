@@ -40,15 +40,15 @@ def reopen_it_elsewhere(desktop, folder):
     shutil.rmtree(folder / "monday")
     saved = json.loads((folder / "changes.json").read_text())
     solves = []
-    start = newton.Iteration.__init__
-    newton.Iteration.__init__ = lambda *arguments: solves.append(1) or start(*arguments)
+    start = newton.Iteration.from_nothing
+    newton.Iteration.from_nothing = lambda *arguments: solves.append(1) or start(*arguments)
     assert desktop.project.read(str(folder / "tuesday" / "study.qgz"))
     desktop.settle()
     workspace, panel = desktop.workspace, desktop.panel
     assert [run.name for run in workspace.state.runs] == ["five_nodes_result", "more_trips"]
     assert_allclose(values(layer_of(desktop, "changes"), "flow_change"), saved)
     assert visible_roles(desktop) == {"changes"} and not workspace.freshness.remark
-    assert panel.scenarios.chosen.currentText() == "Travel time +10% on 1 to 2 (1:AB)"
+    assert panel.scenarios.chosen.currentText() == "Travel time +1 min on 1 to 2 (1:AB)"
     desktop.plugin.actions["what if"].trigger()
     desktop.zoom_to_roads(1.3)
     for link in (1, 0):
@@ -73,6 +73,7 @@ def reopen_it_elsewhere(desktop, folder):
     desktop.settle()
     assert panel.status.text().startswith("Out of date")
     look(desktop, "out_of_date")
+    desktop.answer("Replace this run")
     desktop.press(panel.rerun_button)
     assert layer_of(desktop, "flows") is flows and values(flows, "flow")[0] > before[0] + 3
     assert not panel.status.isVisible() and len(workspace.record.scenarios) == 1

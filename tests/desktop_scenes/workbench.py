@@ -35,6 +35,7 @@ def with_two_classes(desktop, folder):
 
 def ask_everything(desktop, folder):
     run, panel = with_two_classes(desktop, folder), desktop.panel
+    desktop.choose(panel.picker.scope, "link")
     old, market = desktop.busiest_link("Old Bridge"), desktop.busiest_link("Market Bridge")
     _what_if(desktop, run, old)
     _scenarios(desktop, run, market, folder)
@@ -98,8 +99,13 @@ def _what_if(desktop, run, old):
     desktop.choose(tab.mode, "percent")
     tab.amount.setValue(-50)
     desktop.settle()
-    assert tab.view.trust.text().startswith("Too large a change: solve it exactly")
-    predicted = values(changes, "flow_change")
+    assert tab.view.trust.text().startswith("Focused answer, within")
+    focused = values(changes, "flow_change")
+    desktop.press(tab.view.exact_button)
+    assert_allclose(values(changes, "flow_change"), focused, atol=0.01 * abs(focused[old]))
+    tab.amount.setValue(-5)
+    desktop.settle()
+    predicted = tab.view.appraisal.prediction.flow_change
     desktop.press(tab.view.exact_button)
     assert (
         tab.view.trust.text().startswith("Solved exactly")
@@ -109,12 +115,14 @@ def _what_if(desktop, run, old):
     tab.page.ensureWidgetVisible(tab.view.comparison)
     look(desktop, "exact")
     desktop.choose(tab.view.view, "predicted")
-    assert_allclose(values(changes, "flow_change"), predicted)
+    assert_allclose(values(changes, "flow_change"), predicted, atol=1e-6)
     desktop.choose(tab.view.view, "relative")
     look(desktop, "relative")
     desktop.choose(tab.view.view, "absolute")
     desktop.choose(tab.quantity, "closure")
-    assert abs(values(changes, "new_flow")[old]) < 1e-9 and "solved exactly" in changes.name()
+    assert abs(values(changes, "new_flow")[old]) < 1e-9 and "focused, within" in changes.name()
+    assert len(desktop.panel.picker.links) == 2
+    desktop.press(tab.view.exact_button)
     desktop.press(tab.keep_button)
     scale = desktop.canvas.scale()
     tab.view.affected.itemActivated.emit(tab.view.affected.topLevelItem(0), 0)
@@ -242,12 +250,16 @@ def by_keyboard_in_the_dark(desktop, folder):
     QTest.keyClicks(panel.picker.typed, "1>2")
     QTest.keyClick(panel.picker.typed, Qt.Key.Key_Return)
     desktop.settle()
-    for _ in range(5):
+    desktop.choose(panel.what_if.mode, "percent")
+    for _ in range(45):
         QTest.keyClick(panel.what_if.slider, Qt.Key.Key_Left)
     desktop.settle()
     # The paper's prediction for 5% more time on the first link.
     assert_allclose(
-        values(layer_of(desktop, "changes"), "new_flow")[:2], [25.661, 9.339], atol=0.002
+        desktop.workspace.current.run.base.flow[:2]
+        + panel.what_if.view.appraisal.prediction.flow_change[:2],
+        [25.661, 9.339],
+        atol=0.002,
     )
     assert not panel.what_if.page.horizontalScrollBar().isVisible()
     desktop.zoom_to_roads(1.3)

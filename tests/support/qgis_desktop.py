@@ -6,7 +6,7 @@ import subprocess
 
 from purc_traffic.scripts.desktop import ROOT, environment, make_profile, qgis_command
 
-TIME_LIMIT_SECONDS = 300
+TIME_LIMIT_SECONDS = 150
 STARTER = """
 import faulthandler, os, sys
 faulthandler.enable(2)

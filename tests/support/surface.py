@@ -142,7 +142,8 @@ def processing():
 def _parameter(parameter):
     is_optional = bool(parameter.flags() & parameter.Flag.FlagOptional)
     default = parameter.defaultValue()
-    default = float(default) if parameter.type() == "number" else default
+    is_number = parameter.type() == "number" and default is not None
+    default = float(default) if is_number else default
     fact = {
         "type": parameter.type(),
         "default": repr(default) if is_optional or default is not None else "required",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Sequence
 from itertools import count
 from typing import Any
@@ -34,6 +35,7 @@ from .attachments import LIVE
 from .run_group import ROLE
 
 _PAGE, _MARGIN, _SIDE = (297, 210), 10, 66  # mm
+_LINE, _LETTERS_A_LINE = 3.7, 38  # of the side column
 
 
 def make_layout(
@@ -56,6 +58,9 @@ def make_layout(
         layout, QgsLayoutItemMap(layout), _MARGIN, 28, left - _MARGIN - 4, height - 28 - _MARGIN
     )
     view.setCrs(canvas.mapSettings().destinationCrs())
+    size = view.sizeWithUnits()
+    view.setExtent(canvas.extent())  # zooming needs an extent to start from, but this resizes
+    view.attemptResize(size)
     view.zoomToExtent(canvas.extent())
     view.setLayers(layers)
     view.setKeepLayerSet(True)
@@ -63,8 +68,10 @@ def make_layout(
     view.setFrameStrokeWidth(QgsLayoutMeasurement(0.15))
     _label(layout, title, 16, (_MARGIN, _MARGIN, width - 2 * _MARGIN, 9), is_bold=True)
     _label(layout, subtitle, 9, (_MARGIN, 19, width - 2 * _MARGIN, 9))
-    _label(layout, "\n".join(figures), 8.5, (left, 28, _SIDE, 70))
-    _legend(layout, view, [n for n in layers if n.customProperty(ROLE) not in (None, "veil")], left)
+    lines = sum(len(textwrap.wrap(line, _LETTERS_A_LINE)) or 1 for line in figures)
+    _label(layout, "\n".join(figures), 8.5, (left, 28, _SIDE, _LINE * lines + 2))
+    explained = [n for n in layers if n.customProperty(ROLE) not in (None, "veil")]
+    _legend(layout, view, explained, left, 30 + _LINE * lines)
     _scale_bar(layout, view, in_miles)
     manager.addLayout(layout)
     return layout
@@ -100,9 +107,13 @@ def _label(
 
 
 def _legend(
-    layout: QgsPrintLayout, view: QgsLayoutItemMap, layers: list[QgsMapLayer], left: float
+    layout: QgsPrintLayout,
+    view: QgsLayoutItemMap,
+    layers: list[QgsMapLayer],
+    left: float,
+    top: float,
 ) -> None:
-    legend = _placed(layout, QgsLayoutItemLegend(layout), left - 2, 100, _SIDE, 90)
+    legend = _placed(layout, QgsLayoutItemLegend(layout), left - 2, top, _SIDE, 90)
     legend.setLinkedMap(view)
     legend.setAutoUpdateModel(False)
     legend.setBackgroundEnabled(False)
@@ -134,4 +145,4 @@ def _scale_bar(layout: QgsPrintLayout, view: QgsLayoutItemMap, in_miles: bool) -
     bar.setFont(_font(8))
     bar.setBackgroundEnabled(True)
     bar.resizeToMinimumWidth()
-    bar.attemptMove(QgsLayoutPoint(_MARGIN + 2, _PAGE[1] - _MARGIN - 11))
+    bar.attemptMove(QgsLayoutPoint(_MARGIN + 2, _PAGE[1] - _MARGIN - 14))

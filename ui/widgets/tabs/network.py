@@ -45,11 +45,9 @@ class NetworkTab(Tab):
         self.ranking = Figures([1], most_rows=7)
         self.ranking.chosen.connect(self.picker.zoom_to)
 
-        self.closure_count = QSpinBox(
-            minimum=1, maximum=500, value=10, accessibleName=tr("How many")
-        )
-        self.closures_button = button(tr("Rank the busiest"), partial(self._rank_closures, False))
-        self.picked_button = button(tr("Rank the picked"), partial(self._rank_closures, True))
+        self.closure_count = QSpinBox(minimum=1, maximum=500, value=10)
+        self.closures_button = button(tr("Rank busiest"), partial(self._rank_closures, False))
+        self.picked_button = button(tr("Rank picked"), partial(self._rank_closures, True))
         self.closures = Figures([1, 2], most_rows=7)
         self.closures.chosen.connect(self.picker.zoom_to)
         self.parameter = combo(
@@ -105,7 +103,8 @@ class NetworkTab(Tab):
             ),
             section(
                 tr("Closures"),
-                row(self.closure_count, self.closures_button, self.picked_button),
+                form((tr("How many"), self.closure_count)),
+                row(self.closures_button, self.picked_button),
                 self.closures,
             ),
             section(

@@ -48,7 +48,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )  # GDAL's errors are checked either way
     try:
         caller = Caller(
-            console.monitor, console.say, console.complain, _as_flag, chosen.backend, chosen.threads
+            console.monitor,
+            console.say,
+            console.complain,
+            _as_flag,
+            chosen.backend,
+            chosen.threads,
+            chosen.scheduler,
         )
         answer = execute(chosen, caller)
         if answer.failure:
@@ -59,9 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             console.complain(f"Error: {line}")
         return NOT_CONVERGED if isinstance(error, NotConvergedError) else BAD_INPUT
     except MemoryError:
-        console.complain(
-            "Error: out of memory. Merge zones, drop the smallest pairs, or lower the spread."
-        )
+        console.complain("Error: out of memory. Thin the matrix, or lower the spread.")
         return BAD_INPUT
     except KeyboardInterrupt:
         console.complain("Cancelled. Any earlier result is unchanged.")

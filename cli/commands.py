@@ -48,6 +48,9 @@ def define(parser: argparse.ArgumentParser, operation: Operation) -> None:
     machine = parser.add_argument_group("machine")
     machine.add_argument("--backend", choices=BACKENDS, default="auto", help="compiled needs numba")
     machine.add_argument("--threads", type=int, default=0, help="0 uses the machine's cores")
+    if operation.uses_cluster:
+        machine.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to work on")
+    parser.set_defaults(scheduler="")
     machine.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
 

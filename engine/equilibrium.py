@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Union
 
@@ -33,8 +33,10 @@ from .monitor import CancelCallback, Monitor, ProgressCallback
 from .settings import Settings
 from .solver import certificate, newton, warm_start
 from .solver.backend import choose_backend
+from .solver.cluster import on_cluster
 from .solver.problem import as_classes, build_problem
 from .solver.state import State, load
+from .solver.stored_routes import packed, unpacked
 
 Trips = Union[Demand, TravelClass, Sequence[TravelClass]]
 
@@ -93,9 +95,13 @@ class Equilibrium:
         figures = f"residual {self.residual:.1e}, relative gap {self.relative_gap:.1e}"
         if self.converged:
             return f"Converged in {self.iterations} iterations ({figures})."
-        return (
-            f"NOT converged: {self.reason} after {self.iterations} iterations ({figures}). "
+        remedy = (
             "Check the units of demand and capacity, or raise the spread or the iteration limit."
+        )
+        if self.reason == newton.STOPPED:
+            remedy = "Continue from this result to finish it."
+        return (
+            f"NOT converged: {self.reason} after {self.iterations} iterations ({figures}). {remedy}"
         )
 
     def __repr__(self) -> str:
@@ -260,13 +266,16 @@ def solve(
     threads: int | None = None,
     progress: ProgressCallback | None = None,
     cancel: CancelCallback | None = None,
+    stop: CancelCallback | None = None,
+    scheduler: str | None = None,
 ) -> Equilibrium:
     """Find the flows at which every traveller's route choice is optimal for the costs they cause.
 
     ``demand`` is a :class:`Demand` or a list of :class:`TravelClass`. ``start`` is an earlier
     equilibrium, or link flows. Settings that are not given come from that equilibrium, or else from
     :class:`Settings`. ``progress(fraction, text)`` is called now and then, and :class:`Cancelled`
-    is raised soon after ``cancel()`` returns true.
+    is raised soon after ``cancel()`` returns true. Once ``stop()`` does, the solve ends with the
+    flows that it has, as not converged. ``scheduler`` is the address of a Dask cluster to solve on.
 
     >>> roads = Network([1, 1], [2, 2], free_flow_time=10, capacity=1000, length=8)
     >>> solve(roads, Demand(1, 2, trips=1200)).flow.round().tolist()
@@ -283,6 +292,7 @@ def solve(
         "max_iterations": max_iterations,
         "backend": backend,
         "threads": threads,
+        "scheduler": scheduler,
     }
     given = {name: value for name, value in given.items() if value is not None}
     settings = replace(base.settings if base else Settings(), **given)
@@ -294,7 +304,10 @@ def solve(
         network, classes, settings, chosen, base._point.problem if base else None
     )
 
-    iteration = newton.Iteration(problem, monitor.part(0, 0.97))
+    if settings.scheduler:
+        problem = on_cluster(problem, monitor)
+
+    iteration = newton.Iteration(problem, monitor.part(0, 0.97), stop=stop)
     if base is not None and base._point.problem.graph is problem.graph:
         earlier = base._point.state
         if base.converged and warm_start.only_costs_differ(earlier.problem, problem):
@@ -328,10 +341,13 @@ def restore(
     assumed_flow: np.ndarray,
     ending: tuple[str, float, Sequence[newton.Step]],
     monitor: Monitor,
+    packed_routes: Mapping[str, np.ndarray] | None = None,
 ) -> Equilibrium:
     """Rebuild a stored solve with one loading. ``ending`` is its reason, gap and history."""
     problem = build_problem(network, classes, settings, choose_backend(settings.backend, monitor))
-    state = load(problem, assumed_flow, None, newton.exact_effort(settings.tolerance), monitor)
+    effort = newton.exact_effort(settings.tolerance)
+    start = unpacked(problem, assumed_flow, effort, packed_routes or {})
+    state = load(problem, assumed_flow, start, effort, monitor, spends_start=True)
     reason, gap, history = ending
     if reason == newton.CONVERGED and not state.residual <= 2 * settings.tolerance + 1e-9:
         raise InputError("its flows are no equilibrium of its links and trips")
@@ -342,6 +358,10 @@ def point_of(base: Equilibrium) -> OperatingPoint:
     """Return the solved state, for the parts of the engine that build on an equilibrium."""
     base._point.require_converged()
     return base._point
+
+
+def routes_to_store(base: Equilibrium) -> dict[str, np.ndarray]:
+    return packed(base._point.state)
 
 
 def solve_near(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 from typing import Callable
 
@@ -20,6 +21,8 @@ class Monitor:
     start: float = 0.0
     end: float = 1.0
     text: str = ""
+    stop: CancelCallback | None = None
+    """Asks a long search to end early, and to keep what it has."""
 
     def check(self) -> None:
         if self.cancel is not None and self.cancel():
@@ -47,3 +50,11 @@ class Monitor:
 
 
 UNWATCHED = Monitor()
+
+
+def until(monitor: Monitor, minutes: float | None) -> Monitor:
+    """Return a monitor that also asks for a stop once the minutes have passed."""
+    if not minutes:
+        return monitor
+    deadline, stop = time.monotonic() + 60 * minutes, monitor.stop or (lambda: False)
+    return replace(monitor, stop=lambda: time.monotonic() > deadline or stop())

@@ -22,6 +22,8 @@ class Settings:
     backend: str = "auto"
     threads: int = 0
     """Zero uses the machine's cores."""
+    scheduler: str = ""
+    """The address of a Dask scheduler, whose workers then hold the pairs."""
 
     def __post_init__(self) -> None:
         require_choice("perturbation", self.perturbation, list(PERTURBATIONS))

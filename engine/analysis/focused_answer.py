@@ -46,7 +46,6 @@ from .prediction import class_traits
 _TOLERANCE = 8e-3  # of the change in flows
 _SAMPLED_PAIRS = 2500  # stand for the others in Newton's matrix
 _MOST_ROUNDS = 6
-_FEW_ROWS = 1000  # so few that a second round costs no time that shows
 _MOST_SHARE_APART = 0.5  # of the rows in A; beyond it, leaving the rest linear saves little
 _MOST_LINEAR = 0.1  # of the change in flows
 _STIRRED_SHARE = 0.8
@@ -144,7 +143,7 @@ def approximate(
     hit = _rows_hit(base, bare, links, kept)
     flow, earlier = links.to_scenario(base.state.assumed), None
     for number in range(1, _MOST_ROUNDS + 1):
-        if np.concatenate(hit).mean() > _MOST_SHARE_APART:
+        if np.concatenate(hit).mean() >= _MOST_SHARE_APART:
             hit = [np.ones_like(marked) for marked in hit]
         pairs = [part.by_pair(1.0 * marked) > 0 for part, marked in zip(base.classes, hit)]
         hit = [
@@ -172,8 +171,7 @@ def approximate(
         small = _NEGLIGIBLE * np.abs(links.difference(base.class_flow, class_flow)).max() + 1e-9
         doubtful = links.to_base(class_flow < -small)
         change = np.abs(links.difference(base.class_flow, class_flow)).sum()
-        is_cheap = sum(map(len, hit)) <= _FEW_ROWS
-        is_wide = number == 1 and (is_cheap or np.abs(moved).sum() > _MOST_LINEAR * change)
+        is_wide = number == 1 and np.abs(moved).sum() > _MOST_LINEAR * change
         stirred = _most_stirred(base, others.rise(state.cost), hit) if is_wide else hit
         if not doubtful.any() and reason == CONVERGED and all(map(np.array_equal, hit, stirred)):
             break

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from copy import copy
 from dataclasses import replace
 from typing import Callable, TypeVar, cast
 
@@ -72,6 +73,13 @@ class OperatingPoint:
         # Not under the lock: clicks must go on meanwhile.
         if self._prepared is None:
             self._prepared = assembled(self.state, self.pairwise_feedback(monitor), monitor)
+
+    def with_whole_factor(self, spare_bytes: float, monitor: Monitor) -> OperatingPoint:
+        """Return a copy for very many solves, whose memory is freed with it."""
+        point = copy(self)
+        if not self.feedback(monitor).is_direct:
+            point._prepared = assembled(self.state, self.pairwise_feedback(), monitor, spare_bytes)
+        return point
 
     def settle(self, r: np.ndarray, monitor: Monitor, tolerance: float = _TOLERANCE) -> np.ndarray:
         """Return (I + S D)⁻¹ r, for a vector or for each column of a matrix."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from .options import Options
 from .tables.labels import Label, as_label, match
 from .tables.shapes import Shapes
 from .tables.table import Table
+from .thinned_demand import Thinning
 
 CARRIED = "in_"  # begins the name of a field that is carried over from the roads
 FORWARD, BACKWARD, CONNECTOR = "AB", "BA", "connector"
@@ -45,6 +46,8 @@ class Model:
     remarks: tuple[str, ...] = ()
     """The warnings and notes of the input check."""
     provenance: Provenance = field(default_factory=Provenance)
+    thinning: Thinning | None = None
+    """If the classes hold only a sample of their matrices."""
 
     @property
     def crs(self) -> str:
@@ -63,6 +66,14 @@ class Model:
     @cached_property
     def _node_of_zone(self) -> dict[Label, Label]:
         return dict(zip(self.zones.columns["zone"].tolist(), self.zones.columns["node"].tolist()))
+
+    def unthinned(self) -> Model:
+        """Return the model with every cell of its matrices."""
+        if self.thinning is None:
+            return self
+        demands = map(self.thinning.demand_of, range(len(self.classes)))
+        classes = tuple(replace(part, demand=d) for part, d in zip(self.classes, demands))
+        return replace(self, classes=classes, thinning=None)
 
     def node_of(self, zone: object) -> Label:
         """Return the node id of a zone, given its label."""
@@ -149,8 +160,13 @@ class Model:
             if item.name not in ("centroids", "lanes")
         ]
         contents += [sorted(map(str, network.centroids)), self.trips.unknown_zone]
-        for part in self.classes:
-            contents += [part.demand.origin, part.demand.destination, part.demand.trips]
+        for index, part in enumerate(self.classes):
+            whole = self.thinning.whole[index] if self.thinning else None
+            if whole is None:
+                contents += [part.demand.origin, part.demand.destination, part.demand.trips]
+            else:  # a solve may have drawn another sample
+                weights = np.cos(np.arange(whole.shape[0]))
+                contents += [whole @ weights, whole.T @ weights]
             contents += [np.broadcast_to(values, count) for values in (part.toll, part.banned)]
         shapes: list[Shapes | None] = [self.links.shapes, self.zones.shapes]
         return contents + [part.xy for part in shapes if part]

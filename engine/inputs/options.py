@@ -248,6 +248,16 @@ class Options:
     year_factor: float = _option(
         1.0, "model", "Days a year", "Above 1, benefits are also given by year."
     )
+    thin: str = _option(
+        "",
+        "demand",
+        "Thin the matrix",
+        "Let a sample stand for its small cells. By default, only if it does not fit in memory.",
+        ("no", "yes"),
+    )
+    sampling_error: float = _option(
+        2.0, "demand", "Sampling error (%)", "The most that thinning may add to the flows."
+    )
 
     def __post_init__(self) -> None:
         for control in CONTROLS:

@@ -149,6 +149,10 @@ def row_count(*columns: np.ndarray) -> int:
 
 def positions(index: Mapping[Key, int], wanted: Sequence[Key] | np.ndarray) -> np.ndarray:
     """Look labels up in an index. An unknown label gives -1."""
+    if isinstance(wanted, np.ndarray) and wanted.dtype.kind == "i" and len(wanted) > 10_000:
+        low, high = int(wanted.min()), int(wanted.max())
+        if high - low < len(wanted) // 2:  # a matrix names few zones many times
+            return positions(index, cast("list[Key]", list(range(low, high + 1))))[wanted - low]
     items = wanted.tolist() if isinstance(wanted, np.ndarray) else wanted
     return np.fromiter((index.get(label, -1) for label in items), np.int64, len(items))
 

@@ -17,6 +17,14 @@ class Perturbation(NamedTuple):
     slope: ShareFunction  # f′(x)
     curvature: ShareFunction  # f″(x)
 
+    def __reduce__(self) -> tuple[Callable[[str], Perturbation], tuple[str]]:
+        """The back ends know it by its identity, which must survive the way to another machine."""
+        return _named, (self.name,)
+
+
+def _named(name: str) -> Perturbation:
+    return PERTURBATIONS[name]
+
 
 ENTROPY = Perturbation(
     "entropy", lambda x: (1 + x) * np.log1p(x) - x, np.log1p, lambda x: 1 / (1 + x)

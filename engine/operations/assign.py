@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import NotConvergedError
 from ..inputs.findings import ERROR
 from ..inputs.formats.sources import Source
 from ..inputs.options import Options
-from ..monitor import Monitor
-from ..results.files.saved_run import require_savable, save_run
+from ..monitor import Monitor, until
+from ..results.files.saved_run import open_run, require_savable, save_run
 from ..results.maps.base_maps import connector_map, flow_map
 from ..results.wording import basis_sentences, totals_sentence
 from ..study.run import Run, solve_model
 from .caller import Caller
 from .check import GUESSES, INPUTS, checked_with_guesses
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput, Writer
+from .parameters import TIME_LIMIT, EarlierRun
 
 SAVED_RESULT = FileOutput(
     "result",
@@ -35,16 +37,33 @@ def saver(run: Run) -> Writer:
 
 
 def assign(
-    roads: Source, demand: Source, zones: Source | None, options: Options, caller: Caller
+    roads: Source,
+    demand: Source,
+    zones: Source | None,
+    options: Options,
+    caller: Caller,
+    start: str | None = None,
+    minutes: float | None = None,
 ) -> Answer:
+    if caller.scheduler:  # a cluster is there to solve every pair
+        options = replace(options, thin=options.thin or "no")
+    earlier = (
+        open_run(
+            start, cancel=caller.monitor.cancel, backend=caller.backend, threads=caller.threads
+        )
+        if start
+        else None
+    )
     checked = checked_with_guesses(roads, demand, zones, options, caller.part(0, 0.1))
     caller.tell_findings(checked.report, without=ERROR)  # those are raised
     run = solve_model(
         checked.require_model(),
         checked.report.problem_table(),
-        monitor=caller.monitor.part(0.1, 1),
+        earlier,
+        monitor=until(caller.monitor.part(0.1, 1), minutes),
         backend=caller.backend,
         threads=caller.threads,
+        scheduler=caller.scheduler,
     )
     base = run.base
     if base.converged:
@@ -71,7 +90,17 @@ ASSIGN = Operation(
     f"operations and the what-if panel can question. {GUESSES} A solve that does not converge is "
     "saved, and then fails.",
     assign,
-    INPUTS,
+    [
+        *INPUTS,
+        EarlierRun(
+            "start",
+            "Start from a result",
+            "Continues a run that was stopped.",
+            is_advanced=True,
+            file_filter="GeoPackage (*.gpkg)",
+        ),
+        TIME_LIMIT,
+    ],
     [
         SAVED_RESULT,
         TableOutput("flows", "Equilibrium flows"),
@@ -81,4 +110,5 @@ ASSIGN = Operation(
         FigureOutput("relative_gap", "Relative gap"),
     ],
     group="assignment",
+    uses_cluster=True,
 )

@@ -18,6 +18,7 @@ class Caller:
     """Writes an option and its value as this caller would give them."""
     backend: str = "auto"
     threads: int = 0
+    scheduler: str = ""
 
     def part(self, start: float, end: float) -> Caller:
         return replace(self, monitor=self.monitor.part(start, end))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..results.maps.change_maps import closure_ranking
 from ..study.closure_ranking import closure_of, roads_to_close
+from ..study.many_scenarios import QUICKEST, appraise_all
 from ..study.run import Run
 from .caller import Caller
 from .declaration import Answer, Operation, TableOutput
@@ -13,13 +14,8 @@ from .parameters import RESULT, Links, Number
 
 
 def closures(run: Run, links: np.ndarray | None, count: int, caller: Caller) -> Answer:
-    roads = roads_to_close(run, links, int(count))
-    appraisals = [
-        closure_of(
-            run, road, caller.monitor.share(number, len(roads), f"Closing road {number + 1}")
-        )
-        for number, road in enumerate(roads)
-    ]
+    scenarios = [closure_of(run, road) for road in roads_to_close(run, links, int(count))]
+    appraisals = appraise_all(run, scenarios, QUICKEST, caller.monitor, caller.scheduler)
     table, mapped = closure_ranking(run, appraisals)
     return Answer({"ranking": table, "output": mapped})
 
@@ -38,4 +34,5 @@ CLOSURES = Operation(
         Number("count", "How many of the busiest", default=10, is_whole=True, least=1),
     ],
     [TableOutput("output", "Loss from each closure"), TableOutput("ranking", "Ranking", "")],
+    uses_cluster=True,
 )

@@ -94,6 +94,7 @@ class Operation:
     """Sets of parameters, of which a command takes exactly one."""
     needs_out: bool = True
     """False if what it says is an answer already."""
+    uses_cluster: bool = False
 
     @property
     def shown_parameters(self) -> list[Parameter]:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..analysis.jacobians import PARAMETERS
-from ..results.files.jacobian_file import JacobianExport
+from ..results.files.jacobian_file import ENDINGS, JacobianExport
 from ..study.run import Run
 from .caller import Caller
 from .declaration import Answer, FileOutput, Operation
-from .parameters import RESULT, Choice, Links
+from .parameters import RESULT, Choice, Links, Number
 
 
 def jacobian(
@@ -18,9 +18,10 @@ def jacobian(
     parameter: str,
     rows: np.ndarray | None,
     columns: np.ndarray | None,
+    least: float | None,
     caller: Caller,
 ) -> Answer:
-    export = JacobianExport(run, parameter, of, rows, columns)
+    export = JacobianExport(run, parameter, of, rows, columns, least or 0.0)
     caller.say(f"The Jacobian has {export}.")
     return Answer(files={"output": export.write})
 
@@ -30,7 +31,8 @@ JACOBIAN = Operation(
     "jacobian",
     "Export the Jacobian",
     "Writes the derivative of each link's flow or cost in each link's parameter, or in each pair's "
-    "trips, as a labelled CSV table. The whole table can be very large: the log states its size "
+    "trips, as a labelled CSV table or a compact NumPy archive. The whole table can be very "
+    "large: the log states its size "
     "first.",
     jacobian,
     [
@@ -39,6 +41,7 @@ JACOBIAN = Operation(
         Choice("parameter", "Per unit of", default="capacity", choices=PARAMETERS),
         Links("rows", "Rows (all if empty)"),
         Links("columns", "Columns (all if empty)"),
+        Number("least", "Leave out entries below", "In the Jacobian's own units.", least=0),
     ],
-    [FileOutput("output", "Jacobian", (".csv",), is_main=True, share=1.0)],
+    [FileOutput("output", "Jacobian", ENDINGS, is_main=True, share=1.0)],
 )

@@ -49,6 +49,7 @@ _OUTPUTS = (
 
 
 def export_matrix(model: Model) -> Answer:
+    model = model.unthinned()
     return Answer(
         {"matrix_table": matrix_table(model), "desire_lines": desire_lines(model)},
         {"omx": lambda path, _: write_omx(path, model)},

@@ -206,3 +206,19 @@ def _of_control(control: Control) -> Parameter:
     else:
         parameter = Choice(*shared, default or None, choices=control.choices)
     return replace(parameter, is_advanced=control.name not in _EVERYDAY_OPTIONS)
+
+
+class EarlierRun(File):
+    """A result that the new one may replace."""
+
+    def files(self, values: Values) -> list[str]:
+        return []
+
+
+TIME_LIMIT = Number(
+    "minutes",
+    "Time limit (minutes)",
+    "Then it stops, and keeps what it has.",
+    is_advanced=True,
+    least=0,
+)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 from ..errors import InputError
 from ..formatting import figure
@@ -10,11 +11,14 @@ from ..inputs.formats.sources import Source, read_table
 from ..inputs.scenario_table import CHANGES, COLUMNS, read_change, read_new_roads, read_scenarios
 from ..inputs.tables.shapes import LINE, POLYGON
 from ..model.scenario import MODES, Scenario
+from ..monitor import Monitor
 from ..results.files.appraisal_report import write_report
 from ..results.maps import change_maps
 from ..results.wording import crossing_sentence, trust, welfare_rows
 from ..study.change_names import describe_change
 from ..study.cordons import CROSSINGS, crossing_links
+from ..study.every_pair import for_every_pair
+from ..study.many_scenarios import appraise_all
 from ..study.run import METHODS, Appraisal, Run
 from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
@@ -45,12 +49,8 @@ def links_across(run: Run, cordon: Source, way: str, links: object = None) -> st
 def appraise_each(
     run: Run, scenarios: Sequence[Scenario], method: str, caller: Caller
 ) -> list[Appraisal]:
-    for scenario in scenarios:  # so that a slip in the last does not waste the others
-        Appraisal(run, scenario).inputs()
-    appraisals = []
-    for number, scenario in enumerate(scenarios):
-        monitor = caller.monitor.share(number, len(scenarios))
-        appraisals.append(appraisal := run.appraise(scenario, monitor=monitor, method=method))
+    appraisals = appraise_all(run, scenarios, method, caller.monitor, caller.scheduler)
+    for scenario, appraisal in zip(scenarios, appraisals):
         caller.tell(
             f"{scenario.name}: {trust(appraisal)} {crossing_sentence(appraisal)}",
             appraisal.is_sound,
@@ -60,10 +60,13 @@ def appraise_each(
     return appraisals
 
 
-def details(appraisal: Appraisal) -> Answer:
+def details(appraisal: Appraisal, every_pair: Monitor | None = None) -> Answer:
+    by_pair = for_every_pair(appraisal, every_pair) if every_pair else appraisal
     return Answer(
         {
-            **dict(zip(("changes", "welfare", "pairs"), change_maps.scenario_maps(appraisal))),
+            "changes": change_maps.change_map(appraisal),
+            "welfare": change_maps.welfare_map(by_pair),
+            "pairs": change_maps.pair_welfare(by_pair),
             "flows": change_maps.scenario_flow_map(appraisal),
         },
         {"report": lambda path, _: write_report(path, appraisal)},
@@ -79,6 +82,7 @@ def scenario(
     new_roads: Source | None,
     cordon: Source | None,
     crossing: str,
+    every_pair: bool,
     caller: Caller,
     **cells: object,
 ) -> Answer:
@@ -102,7 +106,10 @@ def scenario(
 
     appraisals = appraise_each(run, scenarios, "exact" if exact else method, caller)
     shown = appraisals[names.index(name) if name else 0]
-    answer = details(shown)
+    if run.model.thinning and not every_pair:
+        caller.say("Welfare by zone and pair is that of the sample, which stands for every pair.")
+    monitor = caller.monitor.part(1, 1) if every_pair else None
+    answer = details(shown, monitor)
     return Answer(
         {**answer.tables, "summary": change_maps.summary_table(appraisals)},
         answer.files,
@@ -111,7 +118,7 @@ def scenario(
             "total_money": shown.change.total_money_change,
             "stranded_trips": shown.change.stranded_trips,
         },
-        series=lambda: map(details, appraisals if table and not name else []),
+        series=cache(lambda: [details(a, monitor) for a in appraisals if table and not name]),
     )
 
 
@@ -153,6 +160,12 @@ SCENARIO = Operation(
         ),
         Features("new_roads", "Or new roads", "Lines, with road_type, oneway, speed or capacity."),
         *CORDON,
+        Flag(
+            "every_pair",
+            "Route every pair for its welfare",
+            "Only for a thinned matrix, and slow.",
+            is_advanced=True,
+        ),
     ],
     [
         TableOutput("changes", "Flow changes"),
@@ -167,4 +180,5 @@ SCENARIO = Operation(
     ],
     alternatives=[["table"], COLUMNS[1:], ["new_roads"]],
     needs_out=False,
+    uses_cluster=True,
 )

@@ -144,6 +144,7 @@ def basis_sentences(model: Model) -> list[str]:
         f"{'fitted' if fitted else 'not fitted'} to counts.",
         *["The matrix is synthetic: it comes from a gravity model."]
         * model.provenance.is_synthetic,
+        *[str(model.thinning)] * bool(model.thinning),
         *model.provenance.fits,
     ]
 
@@ -161,7 +162,7 @@ def run_summary(run: Run) -> str:
 
 def map_caption(run: Run, appraisal: Appraisal | None, title: str) -> tuple[str, str, list[str]]:
     """Return a printed map's title, the line below it, and its key figures."""
-    basis = " ".join(basis_sentences(run.model)[: 1 + run.model.provenance.is_synthetic])
+    basis = " ".join(basis_sentences(run.model)[: -len(run.model.provenance.fits) or None])
     if appraisal is None:
         return title, basis, totals_sentence(run).rstrip(".").replace(", ", "; ").split("; ")
     rows = welfare_rows(run.model, appraisal.change)

@@ -30,7 +30,7 @@ class LinkOperator(Protocol):
 class Solution(NamedTuple):
     u: np.ndarray
     remainder: np.ndarray  # r − (I + S D) u
-    stiffness: float  # the largest gain of S that was seen
+    stiffness: float  # the largest gain of S that was seen, for each unit of a given size
     converged: bool
 
 
@@ -66,7 +66,19 @@ class Feedback:
             )
         return solution.u + solution.remainder
 
-    def _solve(self, r: np.ndarray, tolerance: float, monitor: Monitor, loose: bool) -> Solution:
+    def solve_loosely(
+        self, r: np.ndarray, tolerance: float, monitor: Monitor, sizes: np.ndarray | float = 1.0
+    ) -> Solution:
+        return self._solve(r, tolerance, monitor, True, sizes)
+
+    def _solve(
+        self,
+        r: np.ndarray,
+        tolerance: float,
+        monitor: Monitor,
+        loose: bool,
+        sizes: np.ndarray | float = 1.0,
+    ) -> Solution:
         """The tolerance is relative to the solution, or with ``loose`` to the right-hand side."""
         d = self.slope
         u, remainder, direction = np.zeros_like(r), r.copy(), np.zeros_like(r)
@@ -86,7 +98,7 @@ class Feedback:
             u += step * direction
             remainder = remainder - step * (direction + response)
             last_weight = weight
-            stiffness = max(stiffness, dot(cost, response) / max(dot(cost, cost), 1e-300))
+            stiffness = max(stiffness, dot(cost, response) / max(dot(cost, sizes * cost), 1e-300))
         return Solution(u, remainder, stiffness, False)
 
     def newton_step(self, r: np.ndarray, tolerance: float, monitor: Monitor) -> np.ndarray:
@@ -94,5 +106,5 @@ class Feedback:
 
         On a steep link it would spoil the descent direction that u alone is sure to give.
         """
-        solution = self._solve(r, tolerance, monitor, loose=True)
+        solution = self.solve_loosely(r, tolerance, monitor)
         return solution.u + solution.remainder / (1 + solution.stiffness * self.slope)

@@ -105,6 +105,10 @@ class Loader:
             unfinished=sum(loaded.unfinished for loaded in results),
         )
 
+    def at_home(self) -> Loader:
+        """Return the loader that works on this machine."""
+        return self
+
     def with_scale(self, factor: float) -> Loader:
         return replace(self, scale=self.scale * factor)
 
@@ -126,7 +130,7 @@ class Loader:
         closes = np.isinf(cost) & np.isfinite(start.costs.cost)
         if self._has_batches_of(start.loader) and not closes.any():
             waiting = dict(enumerate(start.routes))
-            if spends_start:
+            if spends_start and isinstance(start.routes, list):
                 start.routes.clear()
             return waiting.pop
         position = start.pairs.find(pairs.key)
@@ -147,6 +151,11 @@ class Loading:
     @property
     def pairs(self) -> Pairs:
         return self.loader.pairs
+
+    def __sizeof__(self) -> int:
+        """Dask weighs this when it places a task."""
+        held = self.routes if isinstance(self.routes, list) else []
+        return sum(column.nbytes for routes in held for column in routes)
 
     def each_batch(
         self, job: Callable[[Batch, Routes, slice], T], monitor: Monitor = UNWATCHED
@@ -188,6 +197,10 @@ class Loading:
         parts = (-routes.potential[starts(routes.junction_count)] for routes in self.routes)
         return np.concatenate([np.zeros(0), *parts])
 
+    def with_routes(self, pairs: Pairs, routes: list[Routes]) -> Loading:
+        loader = replace(self.loader, pairs=pairs)
+        return replace(self, loader=loader, routes=routes, distances=None)
+
     def among(self, pairs: np.ndarray) -> Loading:
         """Return the loading of some of the pairs, which are given in their order."""
         graph = self.pairs.graph
@@ -198,9 +211,7 @@ class Loading:
             self.loader.backend.most_pairs(graph),
         )
         routes = [self.routes_of(pairs[part]) for part in chosen.parts]
-        part = replace(
-            self, loader=replace(self.loader, pairs=chosen), routes=routes, distances=None
-        )
+        part = self.with_routes(chosen, routes)
         known = self.distances
         if known is not None and len(pairs):
             batches = zip(self.pairs.batches, known.by_batch)
@@ -244,5 +255,4 @@ class Loading:
         graph = self.pairs.graph
         pairs = Pairs.of(graph, self.pairs.key[pair : pair + 1], np.ones(1), 1)
         flow = graph.copy_to_links(routes.sum_by_arc(routes.share, graph.arc_count))
-        loader = replace(self.loader, pairs=pairs)
-        return replace(self, loader=loader, routes=[routes], distances=None, flow=flow)
+        return replace(self.with_routes(pairs, [routes]), flow=flow)

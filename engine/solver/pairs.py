@@ -11,6 +11,7 @@ from .graph import Graph
 from .routes import Batch
 
 _DENSE_PAIRS, _DENSE_PAIRS_PER_ARC = 20_000, 8
+_MANY_PAIRS = 60_000
 _FEWEST_BATCHES = 8  # so that a small case still has work for several threads
 _SMALLEST_BATCH = 256
 _MOST_TREE_CELLS = 2_000_000  # destinations × arcs in one batch
@@ -40,6 +41,11 @@ class Pairs:
     def is_dense(self) -> bool:
         """Whether so many pairs share each road that a sample of them can stand for all."""
         return len(self.key) > max(_DENSE_PAIRS, _DENSE_PAIRS_PER_ARC * self.graph.arc_count)
+
+    @property
+    def is_worth_sampling(self) -> bool:
+        """Whether the first steps of a solve are better taken with a sample."""
+        return self.is_dense or len(self.key) > _MANY_PAIRS
 
     @cached_property
     def parts(self) -> list[slice]:

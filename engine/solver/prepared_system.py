@@ -21,6 +21,7 @@ from .routes import ArcCosts, Batch, Routes
 from .state import State
 
 _MOST_CELLS = 4500**2  # of S, over all classes: 160 MB, and as much again for the inverse
+_BYTES_A_CELL = 32  # S, the inverse, and the copies made on the way
 _MOST_PRECONDITIONED_ARCS = 3000
 _MOST_ARC_PAIRS = 4e9  # summed over the OD pairs: a few minutes of work
 _MOST_CHAINS = 1500  # of one pair, whose S_w is formed densely
@@ -46,7 +47,11 @@ class _DenseResponse:
     matrix: np.ndarray
 
     def product(self, by_link: np.ndarray) -> np.ndarray:
-        return self.arcs.from_links.T @ (self.matrix @ (self.arcs.from_links @ by_link))
+        by_arc = self.arcs.from_links @ by_link
+        used = np.flatnonzero(by_arc.reshape(len(by_arc), -1).any(axis=1))
+        if len(used) < len(by_arc) / 2:  # as for unit vectors. S is symmetric
+            return self.arcs.from_links.T @ (self.matrix[used].T @ by_arc[used])
+        return self.arcs.from_links.T @ (self.matrix @ by_arc)
 
 
 class _Inverse:
@@ -67,9 +72,16 @@ class _Inverse:
         return r - self._back @ (b - self._inverse @ b)
 
 
-def assembled(state: State, feedback: Feedback, monitor: Monitor) -> Feedback:
-    """Return the same feedback in a faster form, or unchanged if assembling would not pay."""
+def assembled(
+    state: State, feedback: Feedback, monitor: Monitor, spare_bytes: float = 0
+) -> Feedback:
+    """Return the same feedback in a faster form, or unchanged if assembling would not pay.
+
+    For very many solves, ``spare_bytes`` lets all of S be kept where it is larger than usual.
+    """
     graph, loadings = state.problem.graph, state.loadings
+    if state.problem.settings.scheduler:
+        return feedback
     batches = [routes for loading in loadings for routes in loading.routes]
     work = sum((routes.sum_by_pair(routes.arc_count) ** 2).sum() for routes in batches)
     if work > _MOST_ARC_PAIRS or any(routes.chain_count.max() > _MOST_CHAINS for routes in batches):
@@ -79,7 +91,7 @@ def assembled(state: State, feedback: Feedback, monitor: Monitor) -> Feedback:
     if not arcs.size:
         return feedback
     stiffness = movable * graph.sum_to_arcs(feedback.slope)
-    is_whole = len(arcs) ** 2 * len(loadings) <= _MOST_CELLS
+    is_whole = len(arcs) ** 2 * len(loadings) <= max(_MOST_CELLS, spare_bytes / _BYTES_A_CELL)
     if not is_whole:
         arcs = np.sort(np.argsort(-stiffness, kind="stable")[:_MOST_PRECONDITIONED_ARCS])
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
-from typing import Callable
+from typing import Callable, cast
 
 import numpy as np
 
@@ -11,32 +12,25 @@ from ..indexing import starts
 from ..monitor import UNWATCHED, Monitor
 from .backend import LinearBatch
 from .loading import Loading
+from .pairs import Pairs
 from .routes import Batch, Routes
 from .sampling import sampled_trips
 from .workers import in_order
 
 _SAMPLED_SHARE = 0.1  # of the trips
 _LEAST_CHAINS_PER_JOB = 20_000
+_MOST_JOBS = 32
 
 
 class Response:
     """S = Σ q_w S_w for one class: a rise g in link costs changes its flows by −S g."""
 
     def __init__(
-        self,
-        loading: Loading,
-        monitor: Monitor = UNWATCHED,
-        rough: bool = False,
-        trips: np.ndarray | None = None,
+        self, loading: Loading, monitor: Monitor = UNWATCHED, trips: np.ndarray | None = None
     ) -> None:
-        """A ``rough`` response serves Newton's steps, and has no quadratic form by pair.
-
-        ``trips`` take the place of the loading's, and pairs with none are left out.
-        """
+        """``trips`` take the place of the loading's, and pairs with none are left out."""
         self._graph, self._threads = loading.pairs.graph, loading.loader.threads
         trips = loading.pairs.trips if trips is None else trips
-        if rough and loading.pairs.is_dense:
-            trips = sampled_trips(loading.pairs, _largest_of_the_small(trips))
 
         def linearise(batch: Batch, routes: Routes, part: slice) -> list[tuple[LinearBatch, int]]:
             kept = np.flatnonzero(trips[part])
@@ -49,17 +43,24 @@ class Response:
 
         found = [item for items in loading.each_batch(linearise, monitor) for item in items]
         # One product is quick, so small batches share a job.
-        job = starts(np.array([chains for _, chains in found], int)) // _LEAST_CHAINS_PER_JOB
+        chains = np.array([count for _, count in found], int)
+        job = starts(chains) // max(_LEAST_CHAINS_PER_JOB, chains.sum() // _MOST_JOBS)
         self._jobs = [[found[i][0] for i in np.flatnonzero(job == j)] for j in np.unique(job)]
+
+    def __sizeof__(self) -> int:
+        return sum(sys.getsizeof(batch) for job in self._jobs for batch in job)
 
     def product(self, by_link: np.ndarray) -> np.ndarray:
         if not by_link.any():
             return np.zeros(by_link.shape)
         if by_link.ndim == 2:
             return np.column_stack([self.product(column) for column in by_link.T])
-        g, zero = self._graph.sum_to_arcs(by_link), np.zeros(self._graph.arc_count)
+        return self._graph.copy_to_links(self.product_by_arc(self._graph.sum_to_arcs(by_link)))
+
+    def product_by_arc(self, g: np.ndarray) -> np.ndarray:
+        zero = np.zeros(len(g))
         parts = self._run(lambda job: sum((batch.product(g) for batch in self._jobs[job]), zero))
-        return self._graph.copy_to_links(sum(parts, zero))
+        return sum(parts, zero)
 
     def quadratic_form(self, by_link: np.ndarray) -> np.ndarray:
         """Return gᵀ S_w g for each pair."""
@@ -75,6 +76,23 @@ class Response:
         return in_order(lambda index, _: job(index), len(self._jobs), self._threads)
 
 
-def _largest_of_the_small(trips: np.ndarray) -> float:
-    ascending = np.sort(trips)
-    return float(ascending[np.searchsorted(np.cumsum(ascending), _SAMPLED_SHARE * trips.sum())])
+def response_of(loading: Loading, monitor: Monitor, rough: bool, turn: tuple[int, int]) -> Response:
+    """A ``rough`` response serves Newton's steps, and has no quadratic form by pair."""
+    is_sampled = rough and loading.pairs.is_dense
+    if (remote := getattr(loading, "remote_response", None)) is not None:
+        return cast(Response, remote(is_sampled, turn, monitor))
+    return Response(loading, monitor, standing_trips(loading.pairs, is_sampled, turn))
+
+
+def standing_trips(pairs: Pairs, is_sampled: bool, turn: tuple[int, int]) -> np.ndarray:
+    trips, (number, parts) = pairs.trips, turn
+    if is_sampled:
+        ascending = np.sort(trips)
+        unit = ascending[np.searchsorted(np.cumsum(ascending), _SAMPLED_SHARE * trips.sum())]
+        trips = sampled_trips(pairs, unit)
+    if parts == 1 or not trips.any():
+        return trips
+    takes_turns = (trips > 0) & (trips <= 2 * trips.sum() / np.count_nonzero(trips))
+    return (
+        np.where(takes_turns, parts * ((np.cumsum(takes_turns) - number) % parts == 0), 1) * trips
+    )

@@ -10,7 +10,7 @@ from ..indexing import first_of_runs
 from .pairs import Pairs
 from .problem import Problem
 
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
+GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def sampled_trips(pairs: Pairs, unit: float) -> np.ndarray:
@@ -23,24 +23,24 @@ def sampled_trips(pairs: Pairs, unit: float) -> np.ndarray:
     share = np.where(is_small, pairs.trips / unit, 0)
     is_first = first_of_runs(pairs.key // pairs.graph.node_count)
     destination, before = np.cumsum(is_first) - 1, np.cumsum(share) - share
-    before += (destination * _GOLDEN_RATIO + 0.5) % 1 - before[is_first][destination]
+    before += (destination * GOLDEN_RATIO + 0.5) % 1 - before[is_first][destination]
     return np.where(is_small, unit * (before % 1 + share >= 1), pairs.trips)
 
 
 def sampled_problem(problem: Problem, share: float) -> Problem:
-    """Keep about a share of each dense class's pairs. The demand rows no longer match them."""
+    """Keep about a share of each large class's pairs. The demand rows no longer match them."""
     classes = []
     for part in problem.classes:
         pairs = part.loader.pairs
-        if pairs.is_dense:
-            trips = sampled_trips(pairs, _unit_that_keeps(pairs.trips, share))
+        if pairs.is_worth_sampling:
+            trips = sampled_trips(pairs, unit_that_keeps(pairs.trips, share))
             most_pairs = problem.backend.most_pairs(pairs.graph)
             pairs = Pairs.of(pairs.graph, pairs.key[trips > 0], trips[trips > 0], most_pairs)
-        classes.append(replace(part, loader=replace(part.loader, pairs=pairs)))
+        classes.append(replace(part, loader=replace(part.loader.at_home(), pairs=pairs)))
     return replace(problem, classes=tuple(classes))
 
 
-def _unit_that_keeps(trips: np.ndarray, share: float) -> float:
+def unit_that_keeps(trips: np.ndarray, share: float) -> float:
     """Solve Σ min(q / unit, 1) = share · n. With the k largest kept whole, that is linear."""
     descending, wanted = np.sort(trips)[::-1], share * len(trips)
     whole = np.arange(np.ceil(wanted))

@@ -12,7 +12,7 @@ from ..monitor import UNWATCHED, Monitor
 from .feedback import Feedback
 from .loading import Loading
 from .problem import Problem
-from .response import Response
+from .response import response_of
 from .routes import Effort
 
 _MOST_GROWTH = 1.3
@@ -45,21 +45,29 @@ class State:
         )
 
     @cached_property
+    def gap(self) -> float:
+        """‖x − v‖₁ / ‖x‖₁. Beside other traffic, it is a share of the change instead."""
+        if not self.flow.any():
+            return float(self.assumed.any())
+        return float(np.abs(self.flow - self.assumed).sum() / self.flow.sum()) / self._moved
+
+    @cached_property
     def residual(self) -> float:
-        """‖x − v‖₁ / ‖x‖₁, or the like measure of the costs where that is larger.
+        """The gap, or the like measure of the costs where that is larger.
 
         On a steep link, a small error in the flow is a large one in the cost.
         """
         if not self.flow.any():
-            return float(self.assumed.any())
-        in_flow = np.abs(self.flow - self.assumed).sum() / self.flow.sum()
+            return self.gap
         with np.errstate(over="ignore"):  # an infinite error counts as 1
             cost_error = np.abs(self.problem.congestion.cost(self.flow) - self.cost)
-        residual = max(float(in_flow), min(dot(self.flow, cost_error) / self.value, 1.0))
+        return max(self.gap, min(dot(self.flow, cost_error) / self.value / self._moved, 1.0))
+
+    @cached_property
+    def _moved(self) -> float:
         if self.problem.others is None:
-            return residual
-        moved = np.abs(self.flow - self.problem.others.start).sum() / self.flow.sum()
-        return min(residual / max(moved, 1e-7), 1.0)
+            return 1.0
+        return max(np.abs(self.flow - self.problem.others.start).sum() / self.flow.sum(), 1e-7)
 
     @cached_property
     def dual(self) -> float:
@@ -113,12 +121,20 @@ def load(
 
 
 def linearise(
-    state: State, flow: np.ndarray, monitor: Monitor = UNWATCHED, rough: bool = False
+    state: State,
+    flow: np.ndarray,
+    monitor: Monitor = UNWATCHED,
+    rough: bool = False,
+    turn: tuple[int, int] = (0, 1),
 ) -> Feedback:
-    """Return the feedback with the state's routes, and the delay functions' slopes at ``flow``."""
+    """Return the feedback with the state's routes, and the delay functions' slopes at ``flow``.
+
+    With the ``turn`` (i, n), the i-th of every n pairs stands for them all.
+    """
     others = [state.problem.others] if state.problem.others else []
+    responses = (response_of(each, monitor.silent(), rough, turn) for each in state.loadings)
     return Feedback(
-        [*(Response(loading, monitor.silent(), rough) for loading in state.loadings), *others],
+        [*responses, *others],
         [part.car_equivalents for part in state.problem.classes] + [1.0] * len(others),
         state.problem.congestion.slope(flow),
     )

@@ -1,12 +1,15 @@
-"""A Newton step that knows how the delay functions bend, and how far each link may be moved.
+"""Newton steps from the best point so far, on a model that learns from each trial.
 
 A tangent of ζ is flat on an empty link, however much flow is about to arrive. So only the loading
-is linearised here, and the next flows w solve
+is linearised, and the next flows w solve
 
-    w = x − S (ζ(w) − ζ(v)),        lower ≤ w ≤ upper
+    w = x − S̄ (ζ(w) − ζ(v)),        lower ≤ w ≤ upper
 
-S knows nothing of the routes that are not in use yet, which can flood a link as it gets cheaper.
-The bounds are for that: a link that was moved too far may next move half as far.
+One S knows nothing of the routes that are not in use, which flood a small road as soon as it is a
+little cheaper than the jam beside it. So S̄ is the mean response of the last few trials, those that
+failed included, and is forgotten when a step does well. A link that was moved too far may next
+move half as far, which bisects the cost at which it floods. A trial that raises the convex dual is
+refused, and after two of those the step is a plain Newton step, cut short until the dual falls.
 """
 
 from __future__ import annotations
@@ -16,50 +19,173 @@ from dataclasses import replace
 import numpy as np
 
 from ..indexing import dot
+from ..model.congestion import Congestion
 from ..monitor import Monitor
 from .feedback import Feedback
-from .state import State, most_flow
+from .state import State, linearise, most_flow
 
+_REMEMBERED = 3
+_GOOD_STEP = 0.3  # the part of the gap that it leaves
 _MOST_TANGENTS = 4
-_CLOSE_ENOUGH = 0.1  # the tangents' error in the change of costs
+_BISECTING_GAP = 0.05  # further off, a swing is mostly the work of other links
+_LOOSEST = 0.1  # of a linear solve
 _LEAST_RADIUS = 0.05  # of a link's flow, or of the flow at its knee
+_RADIUS_PER_GAP = 30  # which lets that shrink to nothing
+_SWING = 0.25  # of the same flow: a flood that comes or goes
+_REFUSALS_BEFORE_PLAIN_STEPS = 2
+_PAIRS_FOR_THIRDS = 20_000
 
 
 class TrustedSteps:
-    """Give ``next_flow`` each state in turn: it learns from what became of its last step."""
+    """Call ``propose`` and ``judge`` in turn."""
 
-    def __init__(self, first: State) -> None:
-        self._congestion = first.problem.congestion
-        self._last_flow = first.assumed
+    def __init__(self, first: State, borrowed: Feedback | None = None) -> None:
+        """A ``borrowed`` response, of a problem nearby, serves for as long as steps do well."""
+        self.centre = self._trial = first
+        self.length, self.refusals, self._trials = 1.0, 0, 0
+        self._borrowed = borrowed
+        self._remembered: list[Feedback] = []
         self._radius = np.full(len(first.assumed), np.inf)
 
-    def next_flow(
-        self, state: State, feedback: Feedback, tolerance: float, monitor: Monitor
-    ) -> np.ndarray:
-        zeta, v, x = self._congestion, state.assumed, state.flow
-        lower, upper = self._bounds(state)
-        w, cost, r = v, state.cost, x - v
-        for tangent in range(_MOST_TANGENTS):
-            if tangent:
-                r, tolerance = x - feedback.respond(cost - state.cost) - w, _CLOSE_ENOUGH
-            is_held = np.where(r > 0, w >= upper, w <= lower)
-            slope = zeta.slope(w) * ~is_held
-            step = replace(feedback, slope=slope).newton_step(r, tolerance, monitor)
-            w, expected = np.clip(w + step, lower, upper), cost + slope * step
-            with np.errstate(over="ignore"):
-                cost = zeta.cost(w)
-            if not np.isfinite(cost).all():  # the loading refuses that, and names the links
-                break
-            error, change = np.abs(cost - expected), np.abs(cost - state.cost)
-            if dot(x, error) <= _CLOSE_ENOUGH * dot(x, change):
-                break
-        return w
+    @property
+    def is_going_well(self) -> bool:
+        return not self._remembered
 
-    def _bounds(self, state: State) -> tuple[np.ndarray, np.ndarray]:
-        v, moved = state.assumed, state.assumed - self._last_flow
-        least = _LEAST_RADIUS * np.maximum(v, self._congestion.knee_flow())
-        overshot = moved * (state.flow - v) < 0
-        self._radius = np.where(overshot, np.maximum(0.5 * np.abs(moved), least), 2 * self._radius)
-        self._last_flow = v
-        upper = np.minimum(v + self._radius, most_flow(state.problem, v))
-        return np.maximum(v - self._radius, 0), upper
+    def propose(self, tolerance: float, monitor: Monitor) -> np.ndarray:
+        """``tolerance`` is for the linear solves, where steps do well enough to need it."""
+        centre, tolerance = self.centre, tolerance if self.is_going_well else _LOOSEST
+        model = self._model(monitor)
+        if self.refusals >= _REFUSALS_BEFORE_PLAIN_STEPS or self._borrowed:
+            step = model.newton_step(centre.flow - centre.assumed, tolerance, monitor)
+            return centre.advanced(self.length * step)
+        v = centre.assumed
+        upper = np.minimum(v + self._radius, most_flow(centre.problem, v))
+        return _solve_model(
+            centre, model, np.maximum(v - self._radius, 0), upper, tolerance, monitor
+        )
+
+    def judge(self, trial: State, is_free: bool) -> bool:
+        """Return whether the trial becomes the centre. One that ``is_free`` always does."""
+        centre, self._trial = self.centre, trial
+        rise, is_nearer = trial.dual - centre.dual, trial.residual < centre.residual
+        # A loading that is not exact understates the dual.
+        is_fair = centre.effort.exact
+        is_taken = (
+            is_free
+            or rise < -centre.rounding
+            or (is_nearer and (rise <= centre.rounding or not is_fair))
+            or (self.refusals > 0 and not is_fair)
+        )
+        did_well = is_taken and (is_free or trial.gap < _GOOD_STEP * centre.gap)
+        if did_well:
+            self._remembered = []
+        else:
+            self._borrowed = None
+        self._resize(
+            centre,
+            trial,
+            is_taken,
+            may_bisect=not is_taken or (not did_well and centre.gap < _BISECTING_GAP),
+        )
+        if is_taken:
+            self.centre, self.refusals = trial, self.refusals * (self.length < 0.25)
+            self.length = min(4 * self.length, 1)
+        else:
+            self.refusals += 1
+            if self.refusals >= _REFUSALS_BEFORE_PLAIN_STEPS:
+                self.length *= _shortening(centre, trial)
+        return is_taken
+
+    def _resize(self, centre: State, trial: State, is_taken: bool, may_bisect: bool) -> None:
+        """Most overshoots are noise from other links, so only a flood is bisected without end."""
+        moved = trial.assumed - centre.assumed
+        before, after = centre.flow - centre.assumed, trial.flow - trial.assumed
+        knee = trial.problem.congestion.knee_flow()
+        size = np.maximum(
+            trial.assumed, np.where(np.isinf(knee), trial.flow + centre.flow + 1, knee)
+        )
+        swings = may_bisect & (before * after < 0) & (np.abs(after - before) > _SWING * size)
+        share = min(_LEAST_RADIUS, _RADIUS_PER_GAP * min(centre.gap, trial.gap))
+        least = (1e-12 + share / (1 + self.refusals) * ~swings) * size
+        self._radius = np.where(
+            (moved * after < 0) & (trial.cost != centre.cost),
+            np.maximum(np.abs(moved) / 2, least),
+            (1 + is_taken) * self._radius,
+        )
+
+    def _model(self, monitor: Monitor) -> Feedback:
+        trial, v = self._trial, self.centre.assumed
+        slope = trial.problem.congestion.slope(v)
+        if self._borrowed:
+            return replace(self._borrowed, slope=slope)
+        self._trials += 1
+        self._remembered = self._remembered[1 - _REMEMBERED :]
+        # Among many pairs, each trial speaks for another third, which makes the same mean.
+        is_many = sum(len(part.pairs.key) for part in trial.loadings) > _PAIRS_FOR_THIRDS
+        turn = (self._trials, _REMEMBERED) if is_many and self._remembered else (0, 1)
+        self._remembered.append(linearise(trial, v, monitor, rough=True, turn=turn))
+        return Feedback(
+            [response for each in self._remembered for response in each.responses],
+            [p / len(self._remembered) for each in self._remembered for p in each.car_equivalents],
+            slope,
+        )
+
+
+def _shortening(centre: State, trial: State) -> float:
+    """Fit a parabola to the dual, whose gradient in the costs is v − x."""
+    expected = dot(centre.assumed - centre.flow, trial.cost - centre.cost)
+    rise = trial.dual - centre.dual
+    minimum = -0.5 * expected / (rise - expected) if expected < min(rise, 0) else 0
+    return min(max(minimum, 0.1), 0.5)
+
+
+def _solve_model(
+    centre: State,
+    model: Feedback,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    tolerance: float,
+    monitor: Monitor,
+) -> np.ndarray:
+    """Take tangents of ζ in turn. Each gives flows and costs that lie a little off the curve."""
+    zeta, v, x = centre.problem.congestion, centre.assumed, centre.flow
+    w, cost, r, goal = v, centre.cost, x - v, 0.0
+    for tangent in range(_MOST_TANGENTS):
+        if tangent:
+            r = x - model.respond(cost - centre.cost) - w
+        is_held = np.where(r > 0, w >= upper, w <= lower)
+        slope = zeta.slope(w) * ~is_held
+        size = dot(r, slope * r) ** 0.5
+        if goal and size <= 2 * goal:
+            break
+        goal = goal or tolerance * size
+        found = replace(model, slope=slope).solve_loosely(
+            r, min(goal / max(size, 1e-300), 0.5), monitor, np.maximum(x, v)
+        )
+        target = w + found.u + found.remainder, cost + slope * found.u
+        stiffness = found.stiffness * np.maximum(x, v)
+        with np.errstate(over="ignore", invalid="ignore"):
+            w = _onto_the_curve(zeta, *target, stiffness, w + found.u, (lower, upper))
+            cost = zeta.cost(w)
+        if not np.isfinite(cost).all():  # the loading refuses that, and names the links
+            break
+    return w
+
+
+def _onto_the_curve(
+    zeta: Congestion,
+    flow: np.ndarray,
+    cost: np.ndarray,
+    s: np.ndarray,
+    w: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
+) -> np.ndarray:
+    """Solve w − flow + s (ζ(w) − cost) = 0, with s near a link's own entry of S.
+
+    So a link keeps its cost where many travellers react to that, and else its flow.
+    """
+    w = np.clip(w, *bounds)
+    for _ in range(2):
+        step = (w - flow + s * (zeta.cost(w) - cost)) / (1 + s * zeta.slope(w))
+        w = np.clip(w - np.where(np.isfinite(step), step, 0), *bounds)
+    return w

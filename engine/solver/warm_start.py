@@ -13,7 +13,7 @@ from ..model.network import Network
 from ..monitor import Monitor
 from .feedback import Feedback
 from .problem import Problem
-from .state import State, capped
+from .state import State, capped, linearise
 
 _MOST_DETOURS = 20
 
@@ -83,3 +83,13 @@ def with_closures_as_detours(problem: Problem, earlier: State) -> Problem:
             replace(part, own_cost=part.own_cost + added, is_open=part.is_open | (added > 0))
         )
     return replace(problem, classes=tuple(classes))
+
+
+def flow_at_spread(state: State, ratio: float, monitor: Monitor) -> np.ndarray:
+    """Predict the flows at ``ratio`` times the spread, which acts as dividing all costs by it."""
+    feedback = linearise(state, state.assumed, monitor, rough=True)
+    rises = [(state.cost + part.own_cost) * (1 / ratio - 1) for part in state.problem.classes]
+    rises += [state.cost * 0] * bool(state.problem.others)
+    r = state.flow - state.assumed - feedback.respond_by_class(rises)
+    weights = [p / ratio for p in feedback.car_equivalents]
+    return state.advanced(replace(feedback, car_equivalents=weights).newton_step(r, 1e-3, monitor))

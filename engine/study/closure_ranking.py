@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.scenario import LinkChange, Scenario
-from ..monitor import Monitor
 from .change_names import describe_change
 from .link_groups import stretches
-from .run import Appraisal, Run
+from .run import Run
 
 
 def roads_to_close(run: Run, links: np.ndarray | None, count: int) -> list[np.ndarray]:
@@ -25,6 +24,6 @@ def roads_to_close(run: Run, links: np.ndarray | None, count: int) -> list[np.nd
     ]
 
 
-def closure_of(run: Run, links: np.ndarray, monitor: Monitor) -> Appraisal:
+def closure_of(run: Run, links: np.ndarray) -> Scenario:
     change = LinkChange(run.model.network.link_labels[links], "closure")
-    return Appraisal(run, Scenario(describe_change(run.model, change), [change])).finished(monitor)
+    return Scenario(describe_change(run.model, change), [change])

@@ -22,7 +22,7 @@ from ..model.columns import Label
 from ..model.demand import TravelClass
 from ..model.layout_changes import with_copied_links
 from ..model.network import Network
-from ..model.scenario import Edit, LinkChange, NewRoad, Scenario
+from ..model.scenario import DemandChange, Edit, LinkChange, NewRoad, Scenario
 
 _NODE_METRES, _LINK_METRES = 15, 60
 _BY_LENGTH = ("length", "free_flow_time", "toll", "fixed_cost")
@@ -56,7 +56,16 @@ def edited_model(model: Model, scenario: Scenario) -> Edited:
 
 
 def _changed(edited: Edited, scenario: Scenario) -> Edited:
-    model = edited.model
+    model, change = edited.model, scenario.changes[0]
+    is_of_a_pair = isinstance(change, DemandChange) and None not in (
+        change.origin,
+        change.destination,
+    )
+    if model.thinning and is_of_a_pair and getattr(change, "mode", "") != "add":
+        raise InputError(
+            f"Scenario “{scenario.name}”: in a thinned matrix, one pair stands for many. Add a "
+            "number of trips to it, or change a zone's."
+        )
     network, classes = scenario.apply(model.network, model.classes, model.node_of)
     added = np.arange(model.network.link_count, network.link_count)
     if not added.size:

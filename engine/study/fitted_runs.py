@@ -23,6 +23,7 @@ def fitted_run(run: Run, fit: Calibration | Estimation) -> Run:
         options=replace(model.options, spread=base.settings.spread),
         trips=model.trips._replace(**base.trips._asdict()),
         provenance=provenance,
+        thinning=model.thinning and model.thinning.following(base.classes),
     )
     return Run(model, base, run.problems)
 

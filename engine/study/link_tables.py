@@ -56,6 +56,9 @@ def flow_table(model: Model, class_flow: np.ndarray, is_converged: bool = True) 
         "cost_min": network.time_weight * time + network.fixed_cost + toll,
         **class_columns(model, "flow", class_flow),
     }
+    errors = model.thinning.link_error if model.thinning else None
+    if errors is not None and len(errors) == len(flow):
+        values["sampling_error"] = errors
     if not is_converged:
         values["warning"] = np.full(network.link_count, "not converged", object)
     return link_table("flows", model, values)

@@ -26,6 +26,7 @@ from ..model.scenario import Scenario
 from ..monitor import UNWATCHED, CancelCallback, Monitor, ProgressCallback
 from .edited_model import Edited, edited_model
 from .link_tables import change_table, flow_table
+from .thinned_runs import solve_to_accuracy
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -285,17 +286,23 @@ def solve_model(
     monitor: Monitor = UNWATCHED,
     backend: str | None = None,
     threads: int | None = None,
+    scheduler: str | None = None,
 ) -> Run:
-    base = solve(
-        model.network,
-        model.classes,
-        start=start.base if start else None,
-        progress=monitor.report,
-        cancel=monitor.cancel,
-        **model.options.solver_settings(),
-        backend=backend,
-        threads=threads,
-    )
+    def solved(model: Model, start: Equilibrium | np.ndarray | None, part: Monitor) -> Equilibrium:
+        return solve(
+            model.network,
+            model.classes,
+            start=start,
+            progress=part.report,
+            cancel=part.cancel,
+            stop=part.stop,
+            **model.options.solver_settings(),
+            backend=backend,
+            threads=threads,
+            scheduler=scheduler or "",
+        )
+
+    model, base = solve_to_accuracy(model, start.base if start else None, solved, monitor)
     if not base.flow[model.is_road].any():
         raise InputError(NO_ROAD_IS_USED)
     return Run(model, base, problems)

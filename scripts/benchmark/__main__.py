@@ -17,7 +17,7 @@ from ...engine.formatting import figure
 from ..desktop import ROOT, environment, make_profile, qgis_command
 from .cases import REFERENCE_WELFARE, SHARED, read_case
 
-_PEER = "aequilibrae==1.7.2"
+_PEERS = {"aequilibrae": "1.7.2", "pytraf": "0.3.1"}
 _COMPARED = ("anaheim", "winnipeg", "berlin-8046", "berlin-center", "chicago-sketch")
 _BACKENDS = ("portable", "compiled")
 
@@ -50,12 +50,12 @@ def yardstick(backend: str, case: str) -> float:
     return float(said.split()[1])
 
 
-def peer(case: str) -> dict[str, float]:
-    venv = ROOT / ".venv-peer"
-    if not (venv / _PEER).exists():
+def peer(case: str, program: str = "aequilibrae", gap: float = 1e-6) -> dict[str, float]:
+    venv, package = ROOT / ".venv-peer", f"{program}=={_PEERS[program]}"
+    if not (venv / package).exists():
         output_of(sys.executable, "-m", "venv", venv)
-        output_of(venv / "bin" / "pip", "install", _PEER)
-        (venv / _PEER).touch()
+        output_of(venv / "bin" / "pip", "install", package)
+        (venv / package).touch()
     network, demand = read_case(case)
     names = "from_node", "to_node", "free_flow_time", "capacity", "alpha", "beta", "centroids"
     with tempfile.TemporaryDirectory() as folder:
@@ -64,8 +64,9 @@ def peer(case: str) -> dict[str, float]:
         )
         said = output_of(
             venv / "bin" / "python",
-            Path(__file__).with_name("peer.py"),
+            Path(__file__).with_name(f"peer_{program}.py"),
             f"{folder}/case.npz",
+            gap,
             AEQ_SHOW_PROGRESS="FALSE",
         )
     return dict(json.loads(said.splitlines()[-1]))
@@ -136,6 +137,36 @@ def speed() -> None:
     print_table("Peak memory, MB", _COMPARED, memory)
 
 
+def spreads() -> None:
+    rows = [
+        (
+            f"{name}, spread {spread}",
+            [measure("solve_at", case, name, spread)["solve"] for case in _COMPARED],
+        )
+        for name in _BACKENDS
+        for spread in (1.75, 0.5)
+    ]
+    print_table(
+        "Seconds", _COMPARED, [*rows, ("pytraf", [peer(c, "pytraf")["solve"] for c in _COMPARED])]
+    )
+
+
+def regional() -> None:
+    print_study("Chicago regional", "regional", "0.5", "1.75", "0.5 portable", module="large")
+    runs = {program: peer("chicago-regional", program, 1e-4) for program in _PEERS}
+    print_table(
+        "Peers, to a gap of 1e-4", ("Seconds", "MB"), ((n, run.values()) for n, run in runs.items())
+    )
+
+
+def cluster() -> None:
+    print_study("Pairs on Berlin", "cluster", "1000000", module="large")
+
+
+def jacobian() -> None:
+    print_study("The whole Jacobian of berlin-8046", "whole_jacobian", module="large")
+
+
 def accuracy() -> None:
     runs = ((case, measure("solve_only", case, "compiled", 2)) for case in REFERENCE_WELFARE)
     print_table(
@@ -153,9 +184,9 @@ def experiment() -> None:
     )
 
 
-def print_study(title: str, name: str, *cases: str) -> None:
+def print_study(title: str, name: str, *cases: str, module: str = "studies") -> None:
     """A case is the study's arguments, separated by spaces."""
-    command = sys.executable, "-m", f"{__package__}.studies", name
+    command = sys.executable, "-m", f"{__package__}.{module}", name
     runs = [json.loads(output_of(*command, *case.split())) for case in cases or [""]]
     print_table(title, cases or [""], ((key, [run[key] for run in runs]) for key in runs[0]))
 
@@ -213,7 +244,20 @@ def window() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (speed, accuracy, experiment, scaling, reading, window, fitting, focused)
+        for part in (
+            speed,
+            spreads,
+            accuracy,
+            experiment,
+            scaling,
+            reading,
+            window,
+            fitting,
+            focused,
+            regional,
+            cluster,
+            jacobian,
+        )
     }
     if not SHARED.is_dir() or set(sys.argv[1:]) - set(parts):
         sys.exit(

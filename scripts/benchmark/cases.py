@@ -73,3 +73,18 @@ def chicago_regional() -> tuple[Network, tuple[np.ndarray, np.ndarray, np.ndarra
     token = {"origin": [1], "destination": [2], "trips": [1]}
     network = read_model(folder, token, length_unit="mi", toll="none").network
     return network, (zones.astype(np.int64), leaving, arriving)
+
+
+def random_pairs(count: int) -> tuple[Network, Demand]:
+    """A quarter of Berlin's trips, among 1,001 zones: its centroids and some other nodes."""
+    network, demand = read_case("berlin-center")
+    generator = np.random.default_rng(0)
+    zones = np.append(
+        network.centroids,
+        generator.choice(np.setdiff1d(network.from_node, network.centroids), 136, replace=False),
+    )
+    origin, step = np.divmod(generator.permutation(1001 * 1000)[:count], 1000)
+    trips = Demand(
+        zones[origin], zones[(origin + step + 1) % 1001], 0.25 * demand.trips.sum() / count
+    )
+    return network, trips

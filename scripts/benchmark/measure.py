@@ -14,7 +14,7 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ...engine import Demand, Equilibrium, Network, solve
+from ...engine import Equilibrium, Network, solve
 from ...engine.analysis.accuracy import relative_error
 from ...engine.inputs import Options, check_inputs
 from ...engine.inputs.tables.shapes import Shapes
@@ -22,7 +22,7 @@ from ...engine.inputs.tables.table import Table
 from ...engine.results.files.geopackage import write_geopackage
 from ...engine.results.maps.styles import StyledTable
 from ...engine.solver.backend import choose_backend
-from .cases import read_case, reference_errors
+from .cases import random_pairs, read_case, reference_errors
 
 _REPEATED_SECONDS = 20
 
@@ -61,6 +61,17 @@ def slower(network: Network, link: int) -> Network:
 
 def solve_only(case: str, backend: str, threads: str) -> dict[str, float]:
     return _solve(case, backend, int(threads))[0]
+
+
+def solve_at(case: str, backend: str, spread: str) -> dict[str, float]:
+    once = partial(solve, *read_case(case), spread=float(spread), backend=backend, threads=2)
+    choose_backend(backend)
+    seconds, base = timed(once)
+    if not base.converged:
+        raise ArithmeticError(f"{case}: {base.status}")
+    return {
+        "solve": np.median([seconds, *(timed(once)[0] for _ in range(min(int(5 / seconds), 8)))])
+    }
 
 
 def _solve(case: str, backend: str, threads: int) -> tuple[dict[str, float], Equilibrium]:
@@ -112,17 +123,7 @@ def solve_and_ask(case: str, backend: str) -> dict[str, float]:
 
 
 def many_pairs(count: str) -> dict[str, float]:
-    """A quarter of Berlin's trips, among 1,001 zones: its centroids and some other nodes."""
-    network, demand = read_case("berlin-center")
-    generator = np.random.default_rng(0)
-    zones = np.append(
-        network.centroids,
-        generator.choice(np.setdiff1d(network.from_node, network.centroids), 136, replace=False),
-    )
-    origin, step = np.divmod(generator.permutation(1001 * 1000)[: int(count)], 1000)
-    trips = Demand(
-        zones[origin], zones[(origin + step + 1) % 1001], 0.25 * demand.trips.sum() / int(count)
-    )
+    network, trips = random_pairs(int(count))
     choose_backend("compiled")
     seconds, base = timed(lambda: solve(network, trips, backend="compiled", threads=2))
     if not (base.converged and base.relative_gap <= 1e-6):
@@ -194,7 +195,14 @@ def reading(links: str) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    measures: list[Any] = [solve_only, solve_and_ask, many_pairs, paper_experiment, reading]
+    measures: list[Any] = [
+        solve_only,
+        solve_at,
+        solve_and_ask,
+        many_pairs,
+        paper_experiment,
+        reading,
+    ]
     print(
         json.dumps({measure.__name__: measure for measure in measures}[sys.argv[1]](*sys.argv[2:]))
     )

@@ -218,3 +218,17 @@ solve(*case, backend="compiled")
     )
     assert done.stdout == "portable False\n"
     assert "numba does not work here" in done.stderr
+
+
+@pytest.mark.parametrize("seed", [1, 4, 5, 6, 8, 9])
+def test_heavy_congestion_at_a_narrow_spread_converges(backend, seed):
+    network, demand = random_case(seed)
+    base = solve(network, replace(demand, trips=3 * demand.trips), spread=0.02)
+    assert base.converged and base.saturation.max() > 2
+
+
+def test_progress_tells_the_time_left(monkeypatch):
+    clock, said = iter(range(0, 10**6, 30)), []
+    monkeypatch.setattr("purc_traffic.engine.solver.time_left.monotonic", lambda: next(clock))
+    solve(*random_case(1), progress=lambda _, text: said.append(text))
+    assert any("flows within" in text and "min left" in text for text in said)

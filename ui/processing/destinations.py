@@ -36,6 +36,7 @@ _FILTERS = {
     ".gpkg": "GeoPackage (*.gpkg)",
     ".html": "HTML (*.html)",
     ".csv": "CSV (*.csv)",
+    ".npz": "NumPy archive (*.npz)",
     ".omx": "OMX (*.omx)",
 }
 
@@ -47,7 +48,12 @@ def add_output(algorithm: QgsProcessingAlgorithm, output: Output) -> None:
         how = kinds[output.geometry], None, True, output.is_usual
         algorithm.addParameter(QgsProcessingParameterVectorDestination(*named, *how))
     elif isinstance(output, FileOutput):
-        how = _FILTERS[output.endings[0]], None, not output.is_main, output.is_main
+        how = (
+            ";;".join(_FILTERS[e] for e in output.endings if e in _FILTERS),
+            None,
+            not output.is_main,
+            output.is_main,
+        )
         # As an HTML output, a report would break the batch dialog of QGIS 3.22.
         algorithm.addParameter(QgsProcessingParameterFileDestination(*named, *how), False)
         algorithm.addOutput(QgsProcessingOutputFile(*named))

@@ -32,7 +32,7 @@ class _Task(QgsTask):
         self._work, self._last = work, (-1, "")
         self.result: object = None
         self.failure = ""
-        self.has_result = False
+        self.has_result = self.can_stop = self.is_stopped = False
         self._window_is_idle = threading.Event()
         QTimer.singleShot(0, self._window_is_idle.set)
 
@@ -40,21 +40,26 @@ class _Task(QgsTask):
         # Once the work starts, each call that the window makes has to queue for Python's lock.
         self._window_is_idle.wait(_LONGEST_HOLD_SECONDS)
         try:
-            self.result, self.has_result = self._work(Monitor(self._report, self.isCanceled)), True
+            self.result, self.has_result = (
+                self._work(Monitor(self._report, self.isCanceled, stop=self._should_stop)),
+                True,
+            )
         except Cancelled:
             return False
         except (InputError, NotConvergedError) as error:
             self.failure = str(error)
         except MemoryError:
-            self.failure = tr(
-                "Out of memory. Merge zones, drop the smallest pairs, or lower the spread."
-            )
+            self.failure = tr("Out of memory. Thin the matrix, or lower the spread.")
         except Exception as error:  # a fault of the plugin must not take QGIS with it
             QgsMessageLog.logMessage(
                 traceback.format_exc().replace("<", "&lt;"), TITLE, Qgis.MessageLevel.Critical
             )
             self.failure = tr("Unexpected error: {!r}. The log has the details.").format(error)
         return self.has_result
+
+    def _should_stop(self) -> bool:
+        self.can_stop = True  # work that asks is work that can keep what it has
+        return self.is_stopped
 
     def finished(self, _: bool) -> None:
         self.ended.emit()
@@ -102,6 +107,16 @@ class Jobs(QObject):
     def cancel(self, *slots: str) -> None:
         for slot in slots or list(self._current):
             self._abandon(slot)
+        self.changed.emit()
+
+    def stoppable(self, *slots: str) -> list[_Task]:
+        tasks = (task for slot, (task, _) in self._current.items() if slot in slots)
+        return [task for task in tasks if task.can_stop and not task.is_stopped]
+
+    def stop(self, *slots: str) -> None:
+        """Let the work end early, with what it has."""
+        for task in self.stoppable(*slots):
+            task.is_stopped = True
         self.changed.emit()
 
     def shut_down(self) -> None:

@@ -24,6 +24,7 @@ from ...engine.results.wording import (
     trust,
     welfare_rows,
 )
+from ...engine.study.every_pair import for_every_pair
 from ..common import tr
 from ..session.workspace import ANSWER, ESTIMATE, Workspace
 from .export_dialog import export
@@ -248,6 +249,9 @@ class AppraisalView(QWidget):
         if appraisal := self.appraisal:
 
             def write(path: Path, monitor: Monitor) -> None:
-                write_csv(path, maps.pair_welfare(appraisal.finished(monitor)).table)
+                final = for_every_pair(
+                    appraisal.finished(monitor.part(0, 0.2)), monitor.part(0.2, 1)
+                )
+                write_csv(path, maps.pair_welfare(final).table)
 
             export(self._workspace, self, tr("Save the welfare by pair"), "pairs.csv", write)

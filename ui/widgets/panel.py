@@ -165,9 +165,16 @@ class Panel(QgsDockWidget):
             self.status.say(tr("The run is not open yet. If this lasts, choose What if… again."))
         else:
             self.status.say(freshness.remark, DOUBTFUL)
-        self.rerun_button.setVisible(freshness.is_stale)
+        is_unfinished = workspace.current is not None and not workspace.current.run.base.converged
+        self.rerun_button.setVisible(freshness.is_stale or is_unfinished)
+        self.rerun_button.setText(
+            tr("Run again from this result") if freshness.is_stale else tr("Continue this run")
+        )
 
     def _rerun(self) -> None:
+        if not self._workspace.freshness.is_stale:
+            self._workspace.rerun(keeps_both=False)
+            return
         question = tr("The inputs have changed. Should the new run take the place of this one?")
         answer = ask(self, question, tr("Keep both"), tr("Replace this run"))
         if answer is not None:

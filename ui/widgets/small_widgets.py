@@ -228,7 +228,12 @@ class Progress(QWidget):
         self._jobs, self._slots = jobs, slots
         self.bar = QProgressBar()
         self.cancel_button = button(tr("Cancel"), lambda: jobs.cancel(*slots))
-        self.setLayout(row(self.bar, self.cancel_button))
+        self.stop_button = button(
+            tr("Stop"),
+            lambda: jobs.stop(*slots),
+            tr("End after this step, and keep the result so far"),
+        )
+        self.setLayout(row(self.bar, self.stop_button, self.cancel_button))
         policy = self.sizePolicy()
         policy.setRetainSizeWhenHidden(True)
         self.setSizePolicy(policy)
@@ -238,13 +243,16 @@ class Progress(QWidget):
 
     def _update_visibility(self) -> None:
         self.setVisible(self._jobs.is_running(*self._slots))
+        self.stop_button.setVisible(bool(self._jobs.stoppable(*self._slots)))
 
     def _show(self, slot: str, fraction: float, text: str) -> None:
         if slot in self._slots:
+            self._update_visibility()
+            self.bar.setToolTip(f"<p>{escape(text)}</p>")
             self.bar.setValue(round(100 * fraction))
             self.bar.setFormat(
                 self.fontMetrics().elidedText(
-                    text or "%p%", Qt.TextElideMode.ElideRight, max(self.bar.width(), 200)
+                    text or "%p%", Qt.TextElideMode.ElideMiddle, max(self.bar.width(), 200)
                 )
             )
 

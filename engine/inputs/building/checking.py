@@ -13,7 +13,6 @@ from ...monitor import CancelCallback, Monitor, ProgressCallback
 from ..checked_model import Model, Provenance
 from ..findings import ERROR, WARNING, Report
 from ..formats.sources import Source, demand_choices, read_demand, read_roads, read_zones
-from ..limits import require_pair_count
 from ..options import Options
 from ..tables.matrix import Matrix
 from ..tables.table import Table
@@ -23,8 +22,8 @@ from .file_zones import zones_of_the_file
 from .guessing import guess_road_options
 from .links import Links, build_links
 from .size_check import check_size
+from .thinning_check import assemble_to_fit
 from .unit_checks import check_extent, check_units, median_speed
-from .whole_model import assemble
 from .zones import zones_from_table
 
 
@@ -93,7 +92,9 @@ def check_inputs(
             options = options.with_values(tied.choices)
             is_zone[tied.node[(tied.node >= 0) & (tied.node < len(is_zone))]] = True
             if links.is_complete:
-                model, problem = assemble(links, tied, matrices, zone_table is not None, report)
+                model, problem = assemble_to_fit(
+                    links, tied, matrices, zone_table is not None, report, monitor.part(0.75, 0.85)
+                )
                 options = model.options
                 report.summary += f"; {figure(len(model.zones))} zones; {model.trips}"
                 check_size(
@@ -104,7 +105,8 @@ def check_inputs(
     if model is None or report.has_errors:
         return Checked(report, options, None)
     provenance = Provenance(is_synthetic=any(matrix.is_synthetic for matrix in matrices or ()))
-    remarks = tuple(map(str, report.findings))
+    # A solve may draw more cells, so a run says for itself how it was thinned.
+    remarks = tuple(str(finding) for finding in report.findings if finding.kind != "thinned")
     return Checked(report, options, replace(model, remarks=remarks, provenance=provenance))
 
 
@@ -151,7 +153,6 @@ def _read_matrices(
                 "one matrix. Give the class a file of its own, or a scale."
             )
     matrices = matrices or [read_demand(demand, options, monitor)]
-    require_pair_count(sum(len(matrix.trips) for matrix in matrices), "The demand")
     for matrix in matrices:
         report.add_notes(matrix.notes + (f"{matrix.name} is synthetic.",) * matrix.is_synthetic)
         report.add_notes(matrix.warnings, WARNING)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import os
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +13,9 @@ import numpy as np
 from ...formatting import fixed
 from ...monitor import Monitor
 from ...solver.backend import expected_backend
+from ...solver.loading import Loading
 from ...solver.pairs import Pairs
-from ...solver.problem import Problem
+from ...solver.problem import ClassProblem, Problem
 from ...solver.routes import Effort
 from ..findings import ERROR, NOTE, WARNING, Report
 
@@ -27,33 +29,51 @@ _SAMPLED_PAIRS = 24
 _MEMORY_NEEDS = {"compiled": (400e6, 4), "portable": (800e6, 9)}
 
 
+def _sampled_loadings(problem: Problem, monitor: Monitor) -> Iterator[tuple[ClassProblem, Loading]]:
+    free = problem.congestion.cost(np.zeros(problem.network.link_count))
+    for part in problem.classes:
+        pairs = part.loader.pairs
+        if len(pairs.key):
+            picked = np.unique(np.linspace(0, len(pairs.key) - 1, _SAMPLED_PAIRS).astype(int))
+            most_pairs = problem.backend.most_pairs(pairs.graph)
+            sample = Pairs.of(pairs.graph, pairs.key[picked], pairs.trips[picked], most_pairs)
+            loader, effort = (
+                replace(part.loader, pairs=sample),
+                Effort(1e-2, (0.2, 0.5, 1.0), False),
+            )
+            yield part, loader.load(part.routing_cost(free), None, effort, monitor)
+
+
+def _route_bytes(part: ClassProblem, sample: Loading) -> float:
+    sample_bytes = sum(column.nbytes for routes in sample.routes for column in routes)
+    return sample_bytes * len(part.loader.pairs.key) / len(sample.pairs.key)
+
+
+def route_bytes_of(problem: Problem, monitor: Monitor) -> float:
+    return sum(_route_bytes(*each) for each in _sampled_loadings(problem, monitor))
+
+
+def _needed_bytes(route_bytes: float) -> float:
+    working_space, multiple = _MEMORY_NEEDS[expected_backend()]
+    return working_space + multiple * route_bytes
+
+
+def fits_in_memory(route_bytes: float) -> bool:
+    return _needed_bytes(route_bytes) <= 0.8 * physical_memory()
+
+
 def check_size(problem: Problem, is_road: np.ndarray, report: Report, monitor: Monitor) -> None:
     """Route a sample of pairs, to see if the trips fit the roads and the solve fits in memory."""
-    network, empty = problem.network, np.zeros(problem.network.link_count)
-    knee = problem.congestion.knee_flow()
+    network, knee = problem.network, problem.congestion.knee_flow()
     limited = np.isfinite(knee) & ~network.closed
     demanded_km = route_bytes = 0.0
     may_use_roads = not any(len(part.loader.pairs.key) for part in problem.classes)
-    for part in problem.classes:
-        pairs = part.loader.pairs
-        if not len(pairs.key):
-            continue
-        picked = np.unique(np.linspace(0, len(pairs.key) - 1, _SAMPLED_PAIRS).astype(int))
-        sample = Pairs.of(
-            pairs.graph,
-            pairs.key[picked],
-            pairs.trips[picked],
-            problem.backend.most_pairs(pairs.graph),
-        )
-        cost = part.routing_cost(problem.congestion.cost(empty))
-        loading = replace(part.loader, pairs=sample).load(
-            cost, None, Effort(1e-2, (0.2, 0.5, 1.0), False), monitor
-        )
-        may_use_roads |= bool(loading.flow[is_road].any()) or len(picked) < len(pairs.key)
+    for part, loading in _sampled_loadings(problem, monitor):
+        pairs, sample = part.loader.pairs, loading.pairs
+        may_use_roads |= bool(loading.flow[is_road].any()) or len(sample.key) < len(pairs.key)
         expansion = part.car_equivalents * pairs.trips.sum() / sample.trips.sum()
         demanded_km += expansion * (loading.flow * network.length)[limited].sum()
-        sample_bytes = sum(column.nbytes for routes in loading.routes for column in routes)
-        route_bytes += sample_bytes * len(pairs.key) / len(picked)
+        route_bytes += _route_bytes(part, loading)
 
     if not may_use_roads and not report.has_errors:
         report.add(ERROR, "nothing to assign", NO_ROAD_IS_USED)
@@ -61,9 +81,8 @@ def check_size(problem: Problem, is_road: np.ndarray, report: Report, monitor: M
     if demanded_km > offered_km > 0:
         message = (
             "Even spread evenly over all roads, the trips are "
-            f"{fixed(demanded_km / offered_km, 1)} "
-            "times the flow at which travel times double. If the demand is for more than an "
-            "hour, set the capacity factor or the scale factor."
+            f"{fixed(demanded_km / offered_km, 1)} times the flow at which travel times double. "
+            "If the demand is for more than an hour, set the capacity factor or the scale factor."
         )
         report.add(WARNING, "units", message)
     _check_memory(route_bytes, report)
@@ -71,14 +90,13 @@ def check_size(problem: Problem, is_road: np.ndarray, report: Report, monitor: M
 
 def _check_memory(route_bytes: float, report: Report) -> None:
     backend, memory = expected_backend(), physical_memory()
-    working_space, multiple = _MEMORY_NEEDS[backend]
-    needed_bytes = working_space + multiple * route_bytes
+    needed_bytes = _needed_bytes(route_bytes)
     needed = (
         f"With the {backend} solver, the solve and its what-if questions will need about "
         f"{fixed(needed_bytes / 1e9, 1)} GB of memory"
     )
-    if needed_bytes > 0.8 * memory:
-        remedy = "Merge zones, drop the smallest pairs, or lower the spread."
+    if not fits_in_memory(route_bytes):
+        remedy = "Thin the matrix, allow a larger sampling error, or lower the spread."
         if backend == "portable":
             remedy += " The compiled solver needs about half as much."
         report.add(

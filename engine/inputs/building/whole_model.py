@@ -33,12 +33,20 @@ _ON_CONNECTORS = {
 
 
 def assemble(
-    links: Links, zones: Zones, matrices: Sequence[Matrix], has_zone_layer: bool, report: Report
+    links: Links,
+    zones: Zones,
+    matrices: Sequence[Matrix],
+    has_zone_layer: bool,
+    report: Report,
+    samples: Sequence[Demand] = (),
 ) -> tuple[Model, Problem]:
+    """``samples`` take the place of the cells between known zones, class by class."""
     options = links.reader.options.with_values(zones.choices)
     nodes = label_column([*links.nodes, *zones.new_nodes])
     network, link_table = _network(links, zones, nodes, options)
     classes, unknown = _classes(links, zones, nodes, matrices, options, report)
+    if samples:
+        classes = tuple(replace(part, demand=demand) for part, demand in zip(classes, samples))
     settings = Settings(**options.solver_settings())
 
     def problem_with(centroids: np.ndarray) -> Problem:

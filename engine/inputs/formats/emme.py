@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ..limits import require_link_count, require_pair_count
+from ..limits import require_link_count, require_row_count
 from ..tables.labels import as_label, cleaned, encode_ends
 from ..tables.matrix import Matrix
 from ..tables.numbers import is_number, read_numbers
@@ -75,7 +75,7 @@ def matrices_of(text: str, name: str) -> dict[str, list[tuple[int, str]]]:
 
 
 def parse_matrix(text: str, name: str, wanted: str) -> Matrix:
-    require_pair_count(text.count(":"), name)
+    require_row_count(text.count(":"), False, name)
     matrices = matrices_of(text, name)
     wanted, rows = choose(list(matrices), wanted, "matrix", name), []
     for number, line in matrices[wanted]:

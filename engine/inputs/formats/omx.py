@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...formatting import figure, listing
-from ..limits import require_pair_count
+from ..limits import MOST_PAIRS, MOST_WHOLE_PAIRS, require_pair_count, require_zone_count
 from ..tables.geodesy import has_gdal
 from ..tables.labels import encode
 from ..tables.matrix import Matrix
@@ -128,6 +128,7 @@ def read_omx(path: Path, matrix: str = "", lookup: str = "") -> Matrix:
             raise InputError(
                 f"The matrix {matrix} of {path.name} is not square. Export a square one."
             )
+        require_zone_count(size, path.name)
         fitting = [name for name, labels in lookups.items() if labels.shape == (size,)]
         if fitting or lookup:
             lookup = choose(fitting, lookup, "lookup", path.name)
@@ -142,19 +143,23 @@ def read_omx(path: Path, matrix: str = "", lookup: str = "") -> Matrix:
             notes.append(
                 f"{path.name} has no zone lookup, so its zones were numbered from 1 to {size}."
             )
-        cells, count, marked, step = [], 0, 0, max(_CELLS_AT_ONCE // size, 1)
+        count, marked, step = 0, 0, max(_CELLS_AT_ONCE // max(size, 1), 1)
+        room = min(size**2, MOST_PAIRS)  # memory is only taken up as it is filled
+        index = np.int16 if room > MOST_WHOLE_PAIRS else np.int64
+        cells = np.empty(room, index), np.empty(room, index), np.empty(room)
         for first in range(0, size, step):
             values = np.asarray(array.read_rows(first, min(step, size - first)), float)
             is_marked = np.isclose(values, array.missing, rtol=1e-7, atol=0)
             marked += np.count_nonzero(is_marked & (values != 0))
             row, column = np.nonzero((values != 0) & ~np.isnan(values) & ~is_marked)
-            cells.append((zone[first + row], zone[column], values[row, column]))
+            require_pair_count(count + len(row), path.name)
+            for whole, part in zip(cells, (zone[first + row], zone[column], values[row, column])):
+                whole[count : count + len(row)] = part
             count += len(row)
-            require_pair_count(count, path.name)
     if marked:
         notes.append(
             f"{path.name}: {figure(marked)} cell(s) hold its mark for NA, and count as empty."
         )
-    origin, destination, trips = (np.concatenate(part) for part in zip(*cells))
+    origin, destination, trips = (whole[:count] for whole in cells)
     result = Matrix(path.name, labels, origin, destination, trips, tuple(notes))
     return replace(result, choices={"matrix": matrix, "lookup": lookup})

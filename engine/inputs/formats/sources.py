@@ -207,7 +207,7 @@ def read_demand(
 ) -> Matrix:
     """Read a long or square table, OMX, Visum text or TNTP. ``options.scale`` is not applied."""
     if isinstance(source, Matrix):
-        return source
+        return source.checked()
     if hasattr(source, "dtypes") and _has_zones_in_index(source):
         source = cast("DataFrame", source).reset_index()
     if not isinstance(source, (str, PathLike)):

@@ -16,7 +16,7 @@ from ...model.demand import Demand
 from ...model.network import Network
 from ...settings import Settings
 from ..field_names import unit_in_name
-from ..limits import require_link_count, require_pair_count
+from ..limits import require_link_count, require_row_count
 from ..tables.labels import cleaned, encode_ends, label_column
 from ..tables.matrix import Matrix
 from ..tables.numbers import KM, MINUTES, is_number, read_numbers
@@ -164,7 +164,7 @@ def is_trips_text(text: str) -> bool:
 
 
 def parse_trips(text: str, name: str) -> Matrix:
-    require_pair_count(text.count(":"), name)
+    require_row_count(text.count(":"), False, name)
     metadata, lines = _split(text)
     origins: list[str] = []
     cells: list[list[str]] = []

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ..limits import require_pair_count
+from ..limits import require_row_count, require_zone_count
 from ..tables.labels import encode_ends
 from ..tables.matrix import Matrix, square_matrix
 from ..tables.numbers import read_numbers
@@ -55,6 +55,7 @@ def parse_matrix(text: str, name: str) -> Matrix:
     if flags.startswith("$V"):
         cells = " ".join(line for _, line in body).split()
         size = int(cells[0]) if cells and cells[0].isdigit() else 0
+        require_zone_count(size, name)
         if len(cells) != 1 + size + size**2:
             raise InputError(
                 f"{name} announces {size} zones, but does not hold {size} labels and {size**2} "
@@ -63,7 +64,7 @@ def parse_matrix(text: str, name: str) -> Matrix:
         labels = cells[1 : 1 + size]
         matrix = square_matrix(name, labels, labels, numbers(cells[1 + size :]).reshape(size, size))
     else:
-        require_pair_count(len(body), name)
+        require_row_count(len(body), False, name)
         rows = [line.split() for _, line in body]
         faulty = next((number for (number, _), row in zip(body, rows) if len(row) != 3), None)
         if faulty:

@@ -49,6 +49,10 @@ class Matrix:
     def total(self) -> float:
         return float(self.trips.sum())
 
+    def take(self, cells: np.ndarray) -> Matrix:
+        ends = {end: getattr(self, end)[cells] for end in ("origin", "destination", "trips")}
+        return replace(self, **ends)
+
     def checked(self) -> Matrix:
         """Refuse impossible cells, and add repeated ones up."""
         faulty = np.flatnonzero(~(np.isfinite(self.trips) & (self.trips >= 0)))
@@ -60,6 +64,10 @@ class Matrix:
                 "Use zero or more."
             )
         size, used = max(len(self.labels), 1), self.trips > 0
+        o, d = self.origin, self.destination
+        if used.all() and ((o[1:] > o[:-1]) | ((o[1:] == o[:-1]) & (d[1:] > d[:-1]))).all():
+            require_pair_count(len(used), self.name)
+            return self  # as a square file is, which is too large to sort
         key, pair = np.unique(
             (self.origin.astype(np.int64) * size + self.destination)[used], return_inverse=True
         )

@@ -24,6 +24,7 @@ from ...monitor import UNWATCHED, Monitor
 from ..maps.qml import plain
 from ..maps.styles import StyledTable
 from .safe_writing import beside, move_over
+from .stored_arrays import write_arrays
 
 RUN_LAYERS = (
     "flows",
@@ -98,12 +99,13 @@ def write_geopackage(
     outputs: Sequence[StyledTable],
     facts: Mapping[str, str] | None = None,
     monitor: Monitor = UNWATCHED,
+    arrays: Mapping[str, np.ndarray] | None = None,
 ) -> None:
-    """Add or replace layers. ``facts``, if given, replace the run's description."""
+    """Add or replace layers. ``facts`` and ``arrays``, if given, replace those of the run."""
     require_free(path, [output.table.name for output in outputs], is_run=facts is not None)
     with beside(path) as scratch:
         if not _has_content(path):
-            _fill(scratch, outputs, facts, monitor)
+            _fill(scratch, outputs, facts, monitor, arrays)
             # Left by a deleted file, these would corrupt the new one.
             for ending in ("-wal", "-shm"):
                 Path(f"{path}{ending}").unlink(missing_ok=True)
@@ -113,7 +115,7 @@ def write_geopackage(
             version = target.execute("PRAGMA data_version").fetchone()
             with closing(sqlite3.connect(scratch)) as copy:
                 _copy(target, copy, monitor)
-            _fill(scratch, outputs, facts, monitor)
+            _fill(scratch, outputs, facts, monitor, arrays)
             if version != target.execute("PRAGMA data_version").fetchone():
                 raise OSError("it was edited meanwhile")
             with closing(sqlite3.connect(scratch)) as copy:
@@ -130,7 +132,11 @@ def _copy(source: sqlite3.Connection, target: sqlite3.Connection, monitor: Monit
 
 
 def _fill(
-    path: Path, outputs: Sequence[StyledTable], facts: Mapping[str, str] | None, monitor: Monitor
+    path: Path,
+    outputs: Sequence[StyledTable],
+    facts: Mapping[str, str] | None,
+    monitor: Monitor,
+    arrays: Mapping[str, np.ndarray] | None,
 ) -> None:
     write = _by_gdal if has_gdal() else _by_pyogrio
     for number, output in enumerate(outputs):
@@ -165,6 +171,7 @@ def _fill(
         if facts is not None:
             database.execute("DELETE FROM purc_run")
             database.executemany("INSERT INTO purc_run VALUES (?, ?)", facts.items())
+            write_arrays(database, arrays or {}, monitor)
 
 
 def typed_values(column: np.ndarray) -> tuple[type, list[object]]:

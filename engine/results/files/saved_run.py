@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import json
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ...equilibrium import restore
+from ...equilibrium import restore, routes_to_store
 from ...errors import InputError
 from ...inputs.checked_model import CARRIED, Model, Provenance
 from ...inputs.findings import Report, TripCount
 from ...inputs.formats.vector_files import read_layer
 from ...inputs.options import Options
-from ...inputs.tables.labels import cleaned
+from ...inputs.tables.labels import cleaned, label_column
 from ...inputs.tables.table import Table
+from ...inputs.thinned_demand import Thinning
 from ...model import columns
 from ...model.demand import Demand, TravelClass
 from ...model.network import Network
@@ -32,6 +34,7 @@ from ..maps.base_maps import row_classes, row_trips, run_maps, zone_of_rows
 from ..maps.styles import StyledTable
 from .geopackage import RUN_LAYERS, existing_tables, read_facts, require_free, write_geopackage
 from .safe_writing import require_writable
+from .stored_arrays import read_arrays
 
 FORMAT_VERSION = 2
 # The columns of the format. Not taken from the network's fields, which may grow without it.
@@ -50,6 +53,7 @@ _LINK_NUMBERS = [
 ]
 _ABSENT_FROM_FORMAT_1 = {"provenance": Provenance()._asdict()}
 _CLASS_FACTS = ("name", "spread", "perturbation", "car_equivalents", "value_of_time", "toll_factor")
+_SPARSE_PARTS = ("data", "indices", "indptr")
 _SETTINGS = ("perturbation", "spread", "value_of_time", "tolerance", "max_iterations")
 
 
@@ -95,9 +99,36 @@ def save_run(
         for table in (_link_inputs(run), _demand(model), history)
     ]
     monitor = Monitor(progress, cancel, text="Saving the result")
-    write_geopackage(
-        path, outputs, {key: json.dumps(value) for key, value in facts.items()}, monitor
+    arrays = routes_to_store(base)
+    if model.thinning:
+        facts["thinning"] = {"nodes": model.thinning.nodes.tolist(), "error": model.thinning.error}
+        arrays.update(_whole_matrices(model.thinning))
+    texts = {key: json.dumps(value) for key, value in facts.items()}
+    write_geopackage(path, outputs, texts, monitor, arrays)
+
+
+def _whole_matrices(thinning: Thinning) -> dict[str, np.ndarray]:
+    arrays = {} if thinning.link_error is None else {"sampling_error": thinning.link_error}
+    for number, (matrix, chance) in enumerate(zip(thinning.whole, thinning.chances)):
+        arrays.update({f"whole_{number}_{name}": getattr(matrix, name) for name in _SPARSE_PARTS})
+        arrays[f"chance_{number}"] = chance
+    return arrays
+
+
+def _thinning(facts: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Thinning | None:
+    if "thinning" not in facts:
+        return None
+    nodes, numbers = label_column(facts["thinning"]["nodes"]), range(len(facts["classes"]))
+    whole = tuple(
+        sparse.csr_matrix(
+            tuple(arrays[f"whole_{n}_{name}"] for name in _SPARSE_PARTS), (len(nodes),) * 2
+        )
+        for n in numbers
     )
+    for matrix in whole:
+        matrix.check_format()
+    chances = tuple(arrays[f"chance_{n}"] for n in numbers)
+    return Thinning(nodes, whole, chances, arrays.get("sampling_error"), facts["thinning"]["error"])
 
 
 def _link_inputs(run: Run) -> Table:
@@ -117,10 +148,11 @@ def _link_inputs(run: Run) -> Table:
 
 
 def _demand(model: Model) -> Table:
-    ends = {
-        end: [node for part in model.classes for node in getattr(part.demand, end).tolist()]
-        for end in ("origin", "destination")
-    }
+    ends = {}
+    for end in ("origin", "destination"):
+        parts = [getattr(part.demand, end) for part in model.classes]
+        is_whole = all(part.dtype.kind == "i" for part in parts)
+        ends[end] = np.concatenate(parts, dtype=np.int64 if is_whole else object)
     return Table.of("purc_demand", {"class": row_classes(model), **ends, "trips": row_trips(model)})
 
 
@@ -231,6 +263,7 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
         {name: cleaned(zones.columns[name]) for name in ("zone", "node", "source_fid")},
         zones.shapes,
     )
+    arrays = read_arrays(path, monitor)
     model = Model(
         network,
         tuple(classes),
@@ -240,6 +273,7 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
         TripCount(**facts["trips"]),
         tuple(facts["remarks"]),
         Provenance(**{**facts["provenance"], "fits": tuple(facts["provenance"]["fits"])}),
+        _thinning(facts, arrays),
     )
     if min(ends.min(initial=0) for ends in zone_of_rows(model)) < 0:
         raise InputError("zones are missing")
@@ -255,5 +289,6 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
         links["assumed_flow"].astype(float),
         ending,
         monitor.part(0.1, 1),
+        arrays,
     )
     return Run(model, base, read("problems") if "problems" in existing_tables(path)[1] else None)

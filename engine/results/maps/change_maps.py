@@ -173,10 +173,6 @@ def pair_welfare(appraisal: Appraisal) -> StyledTable:
     return StyledTable(pair_table("pair_welfare", appraisal.run.model, values), "Welfare by pair")
 
 
-def scenario_maps(appraisal: Appraisal) -> list[StyledTable]:
-    return [change_map(appraisal), welfare_map(appraisal), pair_welfare(appraisal)]
-
-
 def most_affected(model: Model, flow: np.ndarray, change: np.ndarray, count: int) -> np.ndarray:
     """Return the links with the largest changes, but one rise and one fall for each road."""
     size, names = np.abs(change) * model.is_road, model.links.columns["name"]

@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.skims import skim
 from ...analysis.uncertainty import Uncertainty
+from ...equilibrium import point_of
 from ...errors import InputError, require_choice
-from ...inputs.limits import require_pair_count
+from ...inputs.limits import require_row_count
 from ...inputs.tables.table import Table
 from ...model import columns
 from ...model.columns import Label
@@ -227,13 +229,14 @@ def skim_table(
     model, zones = run.model, run.model.zones.columns
     linked = np.flatnonzero([node in model.network.node_index for node in zones["node"].tolist()])
     if all_pairs:
-        require_pair_count(len(linked) ** 2, "A skim between all zones")
-    skims = run.base.skims(
-        zones["node"][linked] if all_pairs else None,
-        travel_class,
-        progress=monitor.report,
-        cancel=monitor.cancel,
-    )
+        require_row_count(len(linked) ** 2, False, "A skim between all zones")
+        skims = run.base.skims(
+            zones["node"][linked], travel_class, progress=monitor.report, cancel=monitor.cancel
+        )
+    else:
+        point = point_of(run.base)
+        index = point.problem.class_index(travel_class)
+        skims = skim(point, index, model.unthinned().classes[index].demand, monitor)
     rows = (
         linked[np.indices((len(linked),) * 2).reshape(2, -1)]
         if all_pairs

@@ -30,6 +30,7 @@ from ...session.workspace import EXPORT
 from ..export_dialog import export
 from ..option_editors import OptionEditors
 from ..small_widgets import button, combo, fill, form, label, row
+from ..typed_numbers import NumberBox
 from .tab import Tab, named_combo, section
 
 
@@ -59,6 +60,10 @@ class ExportTab(Tab):
         self.rows, self.columns = (
             combo({False: tr("all"), True: tr("the picked links")}, self.on_links_picked)
             for _ in range(2)
+        )
+        self.least = NumberBox(decimals=6, maximum=1e6)
+        self.jacobian_name = combo(
+            {"jacobian.csv": tr("a table"), "jacobian.npz": tr("a NumPy archive")}
         )
         self.jacobian_size, self.jacobian_button = label(), button(tr("Save…"), self._save_jacobian)
         self.picker.changed.connect(self.on_links_picked)
@@ -90,6 +95,8 @@ class ExportTab(Tab):
                     (tr("Per unit of"), self.parameter),
                     (tr("Rows"), self.rows),
                     (tr("Columns"), self.columns),
+                    (tr("Leave out below"), self.least),
+                    (tr("As"), self.jacobian_name),
                 ),
                 size,
             ),
@@ -120,7 +127,9 @@ class ExportTab(Tab):
             self.picker.links if self.columns.currentData() and parameter != "demand" else None
         )
         return (
-            JacobianExport(self.run, parameter, self.of.currentData(), rows, columns)
+            JacobianExport(
+                self.run, parameter, self.of.currentData(), rows, columns, self.least.value()
+            )
             if self.run
             else None
         )
@@ -128,7 +137,11 @@ class ExportTab(Tab):
     def _save_jacobian(self) -> None:
         if jacobian := self._jacobian():
             export(
-                self.workspace, self, tr("Save the sensitivities"), "jacobian.csv", jacobian.write
+                self.workspace,
+                self,
+                tr("Save the sensitivities"),
+                self.jacobian_name.currentData(),
+                jacobian.write,
             )
 
     def _save_skims(self) -> None:
@@ -166,9 +179,9 @@ class ExportTab(Tab):
 
         def write(path: Path, _: Monitor) -> None:
             if run and path.suffix == ".omx":
-                write_omx(path, run.model)
+                write_omx(path, run.model.unthinned())
             elif run:
-                write_csv(path, matrix_table(run.model).table)
+                write_csv(path, matrix_table(run.model.unthinned()).table)
 
         export(self.workspace, self, tr("Save the trips"), name, write)
 

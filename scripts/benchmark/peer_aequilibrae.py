@@ -13,7 +13,7 @@ from aequilibrae.matrix import AequilibraeMatrix
 from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
 
-def main(path: str) -> None:
+def main(path: str, gap: str) -> None:
     case = np.load(path)
     zones = np.unique(np.concatenate([case["origin"], case["destination"], case["centroids"]]))
     graph = Graph()
@@ -49,11 +49,11 @@ def main(path: str) -> None:
     assignment.set_time_field("time")
     assignment.set_algorithm("bfw")
     assignment.set_cores(2)
-    assignment.max_iter, assignment.rgap_target = 10_000, 1e-6
+    assignment.max_iter, assignment.rgap_target = 10_000, float(gap)
     start = time.perf_counter()
     assignment.execute()
     seconds = time.perf_counter() - start
-    if not assignment.assignment.rgap <= 1e-6:
+    if not assignment.assignment.rgap <= float(gap):
         sys.exit(f"AequilibraE stopped at a gap of {assignment.assignment.rgap}")
     print(
         json.dumps(
@@ -63,4 +63,4 @@ def main(path: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

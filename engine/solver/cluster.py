@@ -1,0 +1,229 @@
+"""Load on a Dask cluster. The batches of pairs are dealt into *shards*, which stay on the workers.
+
+A shard's loading is a task that depends on its last one, so Dask runs it where the routes are, and
+can make them again if a worker dies. Only costs go out, and only flows come back.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any, Callable, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from ..indexing import members
+from ..model.perturbation import Perturbation
+from ..monitor import UNWATCHED, Monitor
+from .backend import choose_backend
+from .dask_client import Future, client_at, results
+from .loading import Loader, Loading
+from .pairs import Pairs
+from .problem import Problem
+from .response import Response, standing_trips
+from .routes import ArcCosts, Batch, Effort, Routes
+
+T = TypeVar("T")
+_SHARDS_A_THREAD = 2
+
+
+class _Shard(NamedTuple):
+    pairs: Pairs
+    perturbation: Perturbation
+    backend: str
+
+    def loader(self, scale: np.ndarray) -> Loader:
+        return Loader(self.pairs, scale, self.perturbation, choose_backend(self.backend), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterLoader(Loader):
+    client: Any
+    shards: list[Future]  # shard s of n has the batches s, s + n, …
+
+    def load(
+        self,
+        link_cost: np.ndarray,
+        start: Loading | None,
+        effort: Effort,
+        monitor: Monitor = UNWATCHED,
+        spends_start: bool = False,
+    ) -> Loading:
+        earlier = start.held if isinstance(start, ClusterLoading) else []
+        if not (start and len(earlier) == len(self.shards) and self._has_batches_of(start.loader)):
+            earlier = [None] * len(self.shards)
+        held = [
+            self.client.submit(_load, shard, before, link_cost, self.scale, effort, pure=False)
+            for shard, before in zip(self.shards, earlier)
+        ]
+        if spends_start:
+            earlier.clear()  # so that a worker frees each shard's routes as it replaces them
+        totals = results(self.client.map(_totals, held), monitor)
+        flow, value, imbalance, unfinished = zip(*totals)
+        costs = ArcCosts(self.pairs.graph.sum_to_arcs(link_cost), self.scale, self.perturbation)
+        routes = cast("list[Routes]", _FetchedRoutes(held, len(self.pairs.parts)))
+        return ClusterLoading(
+            self,
+            costs,
+            routes,
+            None,
+            np.sum(flow, 0),
+            sum(value),
+            float(np.max(imbalance)),
+            sum(unfinished),
+            held,
+        )
+
+    def at_home(self) -> Loader:
+        return Loader(*(getattr(self, item.name) for item in fields(Loader)))
+
+
+class _FetchedRoutes:
+    """A batch's routes, fetched when a question needs them here."""
+
+    def __init__(self, held: list[Future], batches: int) -> None:
+        self._held, self._batches = held, batches
+
+    def __len__(self) -> int:
+        return self._batches
+
+    def __getitem__(self, batch: int) -> Routes:
+        if batch >= self._batches:
+            raise IndexError(batch)
+        place, shard = divmod(int(batch), len(self._held))
+        task = self._held[shard].client.submit(_routes, self._held[shard], place)
+        return cast(Routes, results([task], UNWATCHED)[0])
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterLoading(Loading):
+    held: list[Future]  # by shard: its Loading
+
+    def each_batch(
+        self, job: Callable[[Batch, Routes, slice], T], monitor: Monitor = UNWATCHED
+    ) -> Iterator[T]:
+        parts, count = self.pairs.parts, len(self.held)
+        tasks = [
+            held.client.submit(_each_batch, held, job, parts[shard::count], pure=False)
+            for shard, held in enumerate(self.held)
+        ]
+        found = results(tasks, monitor)
+        return (found[batch % count][batch // count] for batch in range(len(parts)))
+
+    def with_routes(self, pairs: Pairs, routes: list[Routes]) -> Loading:
+        loader = replace(cast(ClusterLoader, self.loader).at_home(), pairs=pairs)
+        return Loading(
+            loader, self.costs, routes, None, self.flow, self.value, self.imbalance, self.unfinished
+        )
+
+    def remote_response(
+        self, is_sampled: bool, turn: tuple[int, int], monitor: Monitor
+    ) -> Response:
+        return _ClusterResponse(self, is_sampled, turn, monitor)
+
+
+class _ClusterResponse(Response):
+    def __init__(
+        self, loading: ClusterLoading, is_sampled: bool, turn: tuple[int, int], monitor: Monitor
+    ) -> None:
+        loader = cast(ClusterLoader, loading.loader)
+        self._graph, self._client, self._pairs = loading.pairs.graph, loader.client, loading.pairs
+        self._held = [
+            self._client.submit(_linearise, shard, held, is_sampled, turn)
+            for shard, held in zip(loader.shards, loading.held)
+        ]
+
+    def product_by_arc(self, g: np.ndarray) -> np.ndarray:
+        return np.sum(self._ask(Response.product_by_arc, g), axis=0)
+
+    def quadratic_form(self, by_link: np.ndarray) -> np.ndarray:
+        form, count = np.empty(len(self._pairs.key)), len(self._held)
+        for shard, values in enumerate(self._ask(Response.quadratic_form, by_link)):
+            form[_pairs_of_shard(self._pairs, shard, count)] = values
+        return form
+
+    def _ask(
+        self, method: Callable[[Response, np.ndarray], np.ndarray], g: np.ndarray
+    ) -> list[np.ndarray]:
+        return results(
+            [self._client.submit(method, held, g, pure=False) for held in self._held], UNWATCHED
+        )
+
+
+def on_cluster(problem: Problem, monitor: Monitor) -> Problem:
+    monitor.report(0, "Reaching the cluster")
+    client, classes = client_at(problem.settings.scheduler), []
+    places = [worker for worker, threads in client.nthreads().items() for _ in range(threads)]
+    for part in problem.classes:
+        loader, pairs = part.loader, part.loader.pairs
+        count = min(_SHARDS_A_THREAD * len(places), len(pairs.parts))
+        shards = []
+        for shard in range(count):
+            own = _pairs_of_shard(pairs, shard, count)
+            bounds = np.append(0, np.cumsum(np.diff(pairs.bounds)[shard::count]))
+            some = Pairs(pairs.graph, pairs.key[own], pairs.trips[own], bounds)
+            # As a task, not as scattered data, a shard outlives its worker.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                shards.append(
+                    client.submit(
+                        _Shard,
+                        some,
+                        loader.perturbation,
+                        problem.settings.backend,
+                        pure=False,
+                        workers=[places[shard % len(places)]],
+                        allow_other_workers=True,
+                    )
+                )
+        own_fields = {item.name: getattr(loader, item.name) for item in fields(Loader)}
+        classes.append(
+            replace(
+                part,
+                loader=ClusterLoader(**own_fields, client=client, shards=shards)
+                if count
+                else loader,
+            )
+        )
+    return replace(problem, classes=tuple(classes))
+
+
+def _pairs_of_shard(pairs: Pairs, shard: int, count: int) -> np.ndarray:
+    return members(np.diff(pairs.bounds), np.arange(shard, len(pairs.parts), count))
+
+
+# The functions below run on the workers.
+
+
+def _load(
+    shard: _Shard, start: Loading | None, cost: np.ndarray, scale: np.ndarray, effort: Effort
+) -> Loading:
+    loader = shard.loader(scale)
+    if start is not None:  # it may have come from another worker, with a copy of the graph
+        start = replace(start, loader=loader)
+    return loader.load(cost, start, effort)
+
+
+def _totals(loading: Loading) -> tuple[np.ndarray, float, float, int]:
+    return loading.flow, loading.value, loading.imbalance, loading.unfinished
+
+
+def _routes(loading: Loading, place: int) -> Routes:
+    return loading.routes[place]
+
+
+def _each_batch(
+    loading: Loading, job: Callable[[Batch, Routes, slice], T], parts: list[slice]
+) -> list[T]:
+    return list(map(job, loading.pairs.batches, loading.routes, parts))
+
+
+def _linearise(
+    shard: _Shard, loading: Loading, is_sampled: bool, turn: tuple[int, int]
+) -> Response:
+    loader = shard.loader(loading.costs.scale)
+    return Response(
+        replace(loading, loader=loader),
+        trips=standing_trips(loader.pairs, is_sampled, turn),
+    )

@@ -20,6 +20,7 @@ from .model.counts import Counts
 from .model.demand import Demand, TravelClass
 from .model.network import Network
 from .model.scenario import DemandChange, LinkChange, NewRoad, Scenario
+from .model.turns import Turns
 from .settings import Settings
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "Skims",
     "Standard",
     "TravelClass",
+    "Turns",
     "Uncertainty",
     "Validation",
     "calibrate",

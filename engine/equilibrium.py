@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,9 +20,10 @@ from .analysis.operating_point import OperatingPoint
 from .analysis.prediction import Linear, Prediction
 from .analysis.select_link import SelectLink, select_link
 from .analysis.skims import Skims, skim
+from .analysis.turn_flows import TurnFlows, turn_flows
 from .analysis.uncertainty import Uncertainty, propagate
 from .analysis.validation import Standard, Validation
-from .errors import InputError, NotConvergedWarning
+from .errors import InputError, NotConvergedWarning, require_choice
 from .formatting import fixed
 from .model import columns
 from .model.alignment import Alignment
@@ -37,6 +39,7 @@ from .solver.cluster import on_cluster
 from .solver.problem import as_classes, build_problem
 from .solver.state import State, load
 from .solver.stored_routes import packed, unpacked
+from .solver.turning_round import split_further
 
 Trips = Union[Demand, TravelClass, Sequence[TravelClass]]
 
@@ -73,7 +76,7 @@ class Equilibrium:
         self.assumed_flow = state.assumed
         self.welfare = float(self.class_welfare.sum())
         vehicles = self.class_flow.sum(axis=0)
-        self.vehicle_hours = float((vehicles * self.time).sum()) / 60
+        self.vehicle_hours = float((vehicles * self.time).sum() + point.turn_minutes) / 60
         self.vehicle_km = float((vehicles * self.network.length).sum())
         self.toll_revenue = float((self.class_flow * point.class_toll).sum())
 
@@ -219,6 +222,13 @@ class Equilibrium:
         chosen = columns.indices("links", links, self.network.link_count)
         return select_link(self._point, chosen, Monitor(progress, cancel))
 
+    def turn_flows(self, travel_class: str | None = None) -> TurnFlows:
+        """Return ``from_link``, ``to_link`` and ``flow`` for every turn outside the centroids.
+
+        Flows are in car equivalents, or with ``travel_class`` in its vehicles.
+        """
+        return turn_flows(self._point, ~self.network.is_centroid, travel_class)
+
     def skims(
         self,
         nodes: Sequence[Label] | np.ndarray | None = None,
@@ -297,6 +307,8 @@ def solve(
     given = {name: value for name, value in given.items() if value is not None}
     settings = replace(base.settings if base else Settings(), **given)
     classes = base._classes_on(network, demand) if base else as_classes(demand)
+    for name in set() if network.turns is None else set(network.turns.travel_class) - {""}:
+        require_choice("The class of a turn", name, [part.name for part in classes])
     monitor = Monitor(progress, cancel)
     monitor.report(0, "Preparing the network")
     chosen = choose_backend(settings.backend, monitor)
@@ -324,6 +336,13 @@ def solve(
     else:
         state, reason = iteration.from_nothing()
 
+    for attempt in itertools.count():
+        further = split_further(state.problem, state.loadings, attempt)
+        if further is None:
+            break
+        iteration.go_on_with(on_cluster(further, monitor) if settings.scheduler else further)
+        state, reason = iteration.from_flows(state.assumed)
+
     reason = certificate.verdict(state, reason)
     checking = monitor.part(0.97, 1, "Checking the result")
     gap = certificate.relative_gap(state, reason == newton.CONVERGED, checking)
@@ -342,9 +361,12 @@ def restore(
     ending: tuple[str, float, Sequence[newton.Step]],
     monitor: Monitor,
     packed_routes: Mapping[str, np.ndarray] | None = None,
+    is_split: np.ndarray | None = None,
 ) -> Equilibrium:
     """Rebuild a stored solve with one loading. ``ending`` is its reason, gap and history."""
-    problem = build_problem(network, classes, settings, choose_backend(settings.backend, monitor))
+    problem = build_problem(
+        network, classes, settings, choose_backend(settings.backend, monitor), None, is_split
+    )
     effort = newton.exact_effort(settings.tolerance)
     start = unpacked(problem, assumed_flow, effort, packed_routes or {})
     state = load(problem, assumed_flow, start, effort, monitor, spends_start=True)
@@ -358,6 +380,10 @@ def point_of(base: Equilibrium) -> OperatingPoint:
     """Return the solved state, for the parts of the engine that build on an equilibrium."""
     base._point.require_converged()
     return base._point
+
+
+def split_nodes(base: Equilibrium) -> np.ndarray:
+    return base._point.problem.graph.is_split
 
 
 def routes_to_store(base: Equilibrium) -> dict[str, np.ndarray]:

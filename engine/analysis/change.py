@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.alignment import Alignment
 from ..model.demand import Demand, TravelClass
+from ..model.turns import same_turns
 from ..monitor import Monitor
 from ..solver.problem import Problem
 from .operating_point import OperatingPoint
@@ -114,6 +115,7 @@ def link_totals(
     class_flow_change: np.ndarray,
     time_change: np.ndarray,
     toll_change: np.ndarray,
+    turn_minutes: float,
 ) -> LinkTotals:
     """Return the fields of a change that follow from its flows, times and tolls."""
     after, vehicles = base.class_flow + class_flow_change, class_flow_change.sum(axis=0)
@@ -125,7 +127,7 @@ def link_totals(
         "toll_revenue_change": float(
             (class_flow_change * base.class_toll + after * toll_change).sum()
         ),
-        "vehicle_hours_change": float(minutes.sum()) / 60,
+        "vehicle_hours_change": float(minutes.sum() + turn_minutes) / 60,
         "vehicle_km_change": float((vehicles * base.network.length).sum()),
     }
 
@@ -181,7 +183,9 @@ def compare(
         stranded_trips=float(by_row[STRANDED].sum()),
         reconnected_trips=sum(part.reconnected for part in parts),
         _by_row=by_row.__getitem__,
-        **totals_between(base, other.problem, other.class_flow, links),
+        **totals_between(
+            base, other.problem, other.class_flow, links, other.turn_minutes - base.turn_minutes
+        ),
     )
 
 
@@ -191,13 +195,19 @@ def require_same_classes(base: OperatingPoint, classes: Sequence[TravelClass]) -
 
 
 def has_same_ways(base: OperatingPoint, other: Problem) -> bool:
-    return other.network.has_layout_of(base.network) and all(
-        (old.is_open == new.is_open).all() for old, new in zip(base.classes, other.classes)
+    return (
+        other.network.has_layout_of(base.network)
+        and same_turns(base.network.turns, other.network.turns)
+        and all((old.is_open == new.is_open).all() for old, new in zip(base.classes, other.classes))
     )
 
 
 def totals_between(
-    base: OperatingPoint, other: Problem, class_flow: np.ndarray, links: Alignment
+    base: OperatingPoint,
+    other: Problem,
+    class_flow: np.ndarray,
+    links: Alignment,
+    turn_minutes: float,
 ) -> LinkTotals:
     flow = np.array([part.car_equivalents for part in other.classes]) @ class_flow
     time, tolls = other.congestion.time(flow), np.array([part.toll for part in other.classes])
@@ -210,7 +220,7 @@ def totals_between(
         "time_change": links.difference(base.time, time) * links.is_in_both,
         "class_flow_change": links.difference(base.class_flow, class_flow),
         "toll_revenue_change": total(base.class_toll, tolls),
-        "vehicle_hours_change": total(base.time, time) / 60,
+        "vehicle_hours_change": (total(base.time, time) + turn_minutes) / 60,
         "vehicle_km_change": total(base.network.length, other.network.length),
     }
 

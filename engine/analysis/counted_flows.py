@@ -5,15 +5,23 @@ With g_k a rise in class k's costs, and y_k trips added to its flow, let u_k = y
     Δf_k = u_k − S_k D (I + S D)⁻¹ Σ p_j u_j
 
 and the counts change by C Δf. ``pull`` is the transpose of that map from u.
+
+A turning count T is exact in its value, and in the trips that are added. For rerouting it is taken
+to move as v_in v_out / v_through does.
 """
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
 
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError
 from ..model.counts import Counts
 from ..monitor import UNWATCHED, Monitor
 from .operating_point import OperatingPoint
+from .turn_flows import turn_shares
 
 _TOLERANCE = 1e-5  # of the linear solves
 
@@ -27,6 +35,51 @@ class CountedFlows:
         self.values = self._sums @ point.class_flow.ravel() + background * (
             counts.travel_class == ""
         )
+        self.turn_shares: list[sparse.csr_matrix] = []  # by class, pair and count
+        if (counts.turn_to >= 0).any():
+            self._count_turns(counts, names)
+
+    def _count_turns(self, counts: Counts, names: list[str]) -> None:
+        point, rows = self._point, np.flatnonzero(counts.turn_to >= 0)
+        network, (tail, head) = point.network, point.network.ends
+        lists, to_link = counts.link_lists(network.link_count), counts.turn_to[rows]
+        from_link = np.array([lists[row][0] for row in rows])
+        for row, first, second in zip(rows, from_link, to_link):
+            if len(lists[row]) > 1 or second >= len(tail) or head[first] != tail[second]:
+                raise InputError(
+                    f"Count {counts.name[row]} is no turn. Give it two links that meet."
+                )
+        self.values[rows], blocks = 0, []
+        for name, loading in zip(names, point.state.loadings):
+            is_counted = np.isin(counts.travel_class[rows], ["", name])
+            to_counts = sparse.csr_matrix(
+                (1.0 * is_counted, (range(len(rows)), rows)), (len(rows), len(counts))
+            )
+            self.turn_shares.append(turn_shares(network, loading, from_link, to_link) @ to_counts)
+            turning, v = self.turn_shares[-1].T @ loading.pairs.trips, loading.flow
+            self.values += turning
+            blocks.append(sparse.lil_matrix((len(counts), len(v))))
+            for row, first, second in zip(rows, from_link, to_link):
+                if turning[row] > 0:
+                    entering = np.flatnonzero(head == head[first])
+                    blocks[-1][row, entering] = -turning[row] / v[entering].sum()
+                    blocks[-1][row, first] += turning[row] / v[first]
+                    blocks[-1][row, second] += turning[row] / v[second]
+        self._sums = sparse.diags(1.0 * (counts.turn_to < 0)) @ self._sums + sparse.hstack(blocks)
+        self._is_turn = counts.turn_to >= 0
+
+    def turn_corrections(self, shares: Sequence[sparse.csr_matrix]) -> list[sparse.csr_matrix]:
+        """By class, pair and count: what an added trip gives a turn, less what ``push`` sees."""
+        graph, links = self._point.problem.graph, self._point.network.link_count
+        return [
+            own
+            - x
+            @ (
+                graph.from_links
+                @ (sparse.diags(1.0 * self._is_turn) @ self._sums[:, k * links : (k + 1) * links]).T
+            )
+            for k, (own, x) in enumerate(zip(self.turn_shares, shares))
+        ]
 
     def respond(self, by_class: np.ndarray) -> np.ndarray:
         """Return S_k g_k for each class."""

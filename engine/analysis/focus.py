@@ -6,12 +6,15 @@ pair's marginal cost. Two trees screen all pairs for that.
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ..model import columns
 from ..model.alignment import Alignment
 from ..model.network import LINK_COLUMNS, Network
+from ..model.turns import TurnRow, same_turns
 from ..solver.loading import Loading
 from ..solver.problem import Problem
 from ..solver.shortest import cost_matrix
@@ -34,17 +37,39 @@ def changed_links(
     for name in LINK_COLUMNS:
         is_same &= getattr(old, name)[at] == getattr(new, name)
     cost = problem.congestion.cost(links.to_scenario(base.state.assumed))
+    is_turned, is_eased = _changed_turns(old, new, at)
     differs, is_better = [], []
     for before, after in zip(base.classes, problem.classes):
         is_alike = (
             is_same
+            & ~is_turned
             & (before.own_cost[at] == after.own_cost)
             & (before.is_open[at] == after.is_open)
         )
         was = np.where(is_placed, before.routing_cost(base.state.cost)[at], np.inf)
         differs.append(~links.to_base(is_alike))
-        is_better.append(~is_alike & (after.routing_cost(cost) < was))
+        is_better.append(~is_alike & (after.routing_cost(cost) < was) | is_eased)
     return np.array(differs), np.array(is_better)
+
+
+def _changed_turns(old: Network, new: Network, at: np.ndarray) -> np.ndarray:
+    """Mark the scenario's links from which a turn has changed, and those where it may be easier."""
+    marks = np.zeros((2, new.link_count), bool)
+    if same_turns(old.turns, new.turns) and np.array_equal(
+        at[: old.link_count], range(old.link_count)
+    ):
+        return marks
+    before: dict[int, list[TurnRow]] = defaultdict(list)
+    after: dict[int, list[TurnRow]] = defaultdict(list)
+    for path, penalty, name in old.turns.rows() if old.turns else ():
+        before[path[0]].append((path, penalty, name))
+    for path, penalty, name in new.turns.rows() if new.turns else ():
+        after[path[0]].append((tuple(at[list(path)].tolist()), penalty, name))
+    for link in {*after, *np.flatnonzero(np.isin(at, list(before))).tolist()}:
+        was, now = before[at[link]], after[link]
+        only_bans = now[: len(was)] == was and all(np.isinf(row[1]) for row in now[len(was) :])
+        marks[:, link] = was != now, not only_bans
+    return marks
 
 
 def pairs_on(loading: Loading, is_marked: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ pair in A, this is the exact solve.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -29,6 +30,7 @@ from ..solver.problem import Problem, build_problem
 from ..solver.response import Response
 from ..solver.sampling import sampled_trips
 from ..solver.state import State
+from ..solver.turning_round import split_further
 from .accuracy import Accuracy, assess
 from .change import (
     Change,
@@ -103,6 +105,15 @@ class _OtherPairs:
             )
         return self._last[1] * self._is_used
 
+    def turn_minutes(self, rise: np.ndarray) -> float:
+        """Return the change in their minutes in turns."""
+        graph, total = self._base.problem.graph, 0.0
+        for k, (part, own) in enumerate(zip(self._base.classes, self._inner_responses)):
+            if part.loader.turn_minutes.any():
+                pull = graph.copy_to_links(own.product_by_arc(part.loader.turn_minutes))
+                total += dot(pull - self._base.turn_pull(k), rise)
+        return total
+
     def at(self, cost: np.ndarray) -> tuple[np.ndarray, float]:
         rise = self.rise(cost)
         moved = self._base.car_equivalents @ self.moved(rise)
@@ -164,6 +175,10 @@ def approximate(
         part = monitor.part(1 - 0.4 ** (number - 1), 1 - 0.4**number)
         start = earlier or replace(base.state, loadings=tuple(others.inner))
         state, reason = Iteration(problem, part, "Focused answer, step").focused(flow, start)
+        for attempt in itertools.count():
+            if (further := split_further(state.problem, state.loadings, attempt)) is None:
+                break
+            state, reason = Iteration(further, part.part(1, 1)).focused(state.assumed, state)
         moved = others.moved(others.rise(state.cost))
         class_flow = links.to_scenario(others.class_flow + moved) + [
             own.flow for own in state.loadings
@@ -234,6 +249,7 @@ def _rows_hit(
     is_alike = (
         class_traits(next(sides)) == class_traits(next(sides))
         and old.period_hours == new.period_hours
+        and (old.turns is None or old.turns.u_turns == getattr(new.turns, "u_turns", None))
     )
     if not is_alike or set(old.centroids.tolist()) != set(new.centroids.tolist()):
         return [np.ones(len(marks), bool) for marks in kept]
@@ -299,7 +315,8 @@ def _answer(
         )
         return values
 
-    totals = totals_between(base, problem, class_flow, links)
+    turn_minutes = after.turn_minutes - before.turn_minutes + others.turn_minutes(rise)
+    totals = totals_between(base, problem, class_flow, links, turn_minutes)
     first_order = -(links.from_base(base.class_flow) * cost_change).sum()
     return Approximation(
         exact=False,

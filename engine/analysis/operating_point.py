@@ -10,6 +10,7 @@ from typing import Callable, TypeVar, cast
 import numpy as np
 
 from ..errors import NotConvergedError
+from ..indexing import dot
 from ..model import columns
 from ..model.columns import Label
 from ..model.demand import Demand
@@ -20,6 +21,7 @@ from ..solver.prepared_system import assembled
 from ..solver.problem import ClassProblem, build_problem
 from ..solver.response import Response
 from ..solver.state import State, linearise
+from ..solver.turning_round import load_alone
 
 T = TypeVar("T")
 _TOLERANCE = 1e-8  # of the linear solves
@@ -41,8 +43,11 @@ class OperatingPoint:
         self.money_per_minute = np.array([part.value_of_time / 60 for part in self.classes])
         self.car_equivalents = np.array([part.car_equivalents for part in self.classes])
         # The loadings' values hold the costs at the assumed flows; move them to the assigned ones.
-        values = np.array([loading.value for loading in state.loadings])
+        values = np.array([loading.travellers_value for loading in state.loadings])
         self.class_welfare = -values - (self.class_flow * (self.shared_cost - state.cost)).sum(1)
+        self.turn_minutes = sum(
+            dot(each.pairs.trips, each.turn_minutes_by_pair()) for each in state.loadings
+        )
         self._memory: dict[str, object] = {}
         self._prepared: Feedback | None = None
         self._lock = threading.RLock()
@@ -94,10 +99,19 @@ class OperatingPoint:
         other = build_problem(
             self.network, [travel_class], problem.settings, problem.backend, problem
         )
-        part = other.classes[0]
-        cost = part.routing_cost(self.state.cost)
-        start = self.state.loadings[class_index]
-        return part, part.loader.load(cost, start, self.state.effort, monitor)
+        return load_alone(
+            other, self.state.cost, self.state.loadings[class_index], self.state.effort, monitor
+        )[1:]
+
+    def turn_pull(self, class_index: int) -> np.ndarray:
+        """Return S t by link, with t the class's turn penalties."""
+        minutes, graph = self.classes[class_index].loader.turn_minutes, self.problem.graph
+        if not minutes.any():
+            return np.zeros(self.network.link_count)
+        return self.remembered(
+            f"turn pull {class_index}",
+            lambda: graph.copy_to_links(self.response(class_index).product_by_arc(minutes)),
+        )
 
     def covering(
         self, class_index: int, demand: Demand, monitor: Monitor = UNWATCHED
@@ -118,7 +132,7 @@ class OperatingPoint:
     ) -> np.ndarray:
         """Return cᵀx + F(x) for each row: zero within a zone, and NaN with no route."""
         part, loading = self.covering(class_index, demand, monitor)
-        cost = loading.along_routes(self.class_cost[class_index]) + loading.perturbation_by_pair()
+        cost = loading.along_routes(self.class_cost[class_index]) + loading.beyond_links_by_pair()
         return part.skim_by_row(cost)
 
     def pair_loading(self, class_index: int, origin: Label, destination: Label) -> Loading:

@@ -22,6 +22,7 @@ from ..model.congestion import Congestion
 from ..model.delay import DELAY_PARAMETERS
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
+from ..model.turns import same_turns
 from ..monitor import CancelCallback, Monitor, ProgressCallback
 from ..solver.problem import class_open_links, class_tolls
 from ..solver.response import Response
@@ -70,14 +71,18 @@ class Linear:
         added = [
             _added_trips(base, index, part.demand, monitor) for index, part in enumerate(classes)
         ]
-        self.added_flow = np.array([flow for flow, _ in added])
-        self.added_cost = sum(cost for _, cost in added)
+        self.added_flow = np.array([flow for flow, _, _ in added])
+        self.added_cost = sum(cost for _, cost, _ in added)
         p = base.car_equivalents[:, None]
         flow = base.settle(
             (p * self.added_flow).sum(axis=0) - feedback.respond_by_class(g), monitor, _TOLERANCE
         )
         self.time = time_rise + time_slope * flow
         self.cost = g + feedback.slope * flow
+        self.turn_minutes = sum(
+            minutes - dot(base.turn_pull(k), self.cost[k])
+            for k, (_, _, minutes) in enumerate(added)
+        )
         if len(classes) == 1:
             self.class_flow = flow / p
         else:
@@ -109,7 +114,9 @@ class Linear:
             * (s * self.row_terms[0] + (order - 1) * s**2 * self.row_terms[1]),
             _linear=self,
             _multiple=s,
-            **link_totals(base, s * self.class_flow, s * self.time, s * self.toll),
+            **link_totals(
+                base, s * self.class_flow, s * self.time, s * self.toll, s * self.turn_minutes
+            ),
         )
 
     def scenario(self, s: float) -> tuple[Network, Sequence[TravelClass]]:
@@ -204,16 +211,16 @@ def _demand_difference(before: Demand, after: Demand) -> tuple[Demand, np.ndarra
 
 def _added_trips(
     base: OperatingPoint, index: int, demand: Demand, monitor: Monitor
-) -> tuple[np.ndarray, float]:
-    """Return y = Σ Δq_w x_w, and Σ Δq_w (cᵀx_w + F(x_w))."""
+) -> tuple[np.ndarray, float, float]:
+    """Return y = Σ Δq_w x_w, the trips' perturbed cost, and their minutes in turns."""
     rows, extra = _demand_difference(base.classes[index].travel_class.demand, demand)
     if not extra.any():
-        return np.zeros(base.network.link_count), 0.0
+        return np.zeros(base.network.link_count), 0.0, 0.0
     part, loading = base.covering(index, rows, monitor)
     by_pair = part.by_pair(extra)
     flow = loading.flow_of(by_pair)
-    cost = (flow * base.class_cost[index]).sum() + (by_pair * loading.perturbation_by_pair()).sum()
-    return flow, float(cost)
+    cost = (flow * base.class_cost[index]).sum() + (by_pair * loading.beyond_links_by_pair()).sum()
+    return flow, float(cost), dot(by_pair, loading.turn_minutes_by_pair())
 
 
 def class_traits(classes: Sequence[TravelClass]) -> list[list[object]]:
@@ -227,6 +234,8 @@ def _require_marginal(
     remedy = "That has no derivative here: use solve(network, demand, start=base)."
     if not network.has_layout_of(old):
         raise NotMarginalError(f"The scenario has other links or centroids than the base. {remedy}")
+    if not same_turns(network.turns, old.turns):
+        raise NotMarginalError(f"The scenario has other turns than the base. {remedy}")
     is_alike = class_traits(classes) == class_traits([part.travel_class for part in base.classes])
     if not is_alike or network.period_hours != old.period_hours:
         raise NotMarginalError(f"The scenario has other classes, or another period. {remedy}")

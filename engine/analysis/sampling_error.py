@@ -14,7 +14,7 @@ import numpy as np
 from ..monitor import Monitor
 from .operating_point import OperatingPoint
 
-_PROBES = 16
+_PROBES = 12
 _TOLERANCE = 0.05  # of the linear solves
 _MEAN_ABSOLUTE = (2 / np.pi) ** 0.5  # of a standard normal
 

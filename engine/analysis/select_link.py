@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..indexing import starts
-from ..monitor import Monitor
+from ..monitor import UNWATCHED, Monitor
+from ..solver.loading import Loading
 from ..solver.routes import Batch, Routes
 from .operating_point import OperatingPoint
 
@@ -31,31 +32,38 @@ class SelectLink:
 
 def select_link(point: OperatingPoint, links: np.ndarray, monitor: Monitor) -> SelectLink:
     point.require_converged()
-    graph = point.problem.graph
-    is_chosen = graph.sum_to_arcs(np.bincount(links, None, point.network.link_count))
-
-    def of_batch(batch: Batch, routes: Routes, _: slice) -> tuple[np.ndarray, np.ndarray]:
-        tail, head = routes.ends()
-        misses = routes.sum_over_chains(is_chosen) == 0
-        before = _chance_to_miss(head, tail, routes, misses)
-        after = _chance_to_miss(tail, head, routes, misses)
-        share = routes.share * (1 - before[tail] * misses * after[head])
-        flow = routes.sum_by_arc(
-            np.repeat(batch.trips, routes.chain_count) * share, graph.arc_count
-        )
-        return flow, 1 - after[starts(routes.junction_count)]
-
+    is_chosen = np.bincount(links, None, point.network.link_count) > 0
     class_flow, row_trips = [], []
     for part, loading in zip(point.classes, point.state.loadings):
-        flow, shares = np.zeros(graph.arc_count), [np.zeros(0)]
-        for batch_flow, batch_shares in loading.each_batch(of_batch, monitor):
-            flow += batch_flow
-            shares.append(batch_shares)
-        class_flow.append(graph.copy_to_links(flow))
-        row_trips.append(part.travel_class.demand.trips * part.by_row(np.concatenate(shares)))
+        flow, shares = selected_flow(loading, is_chosen, monitor)
+        class_flow.append(flow)
+        row_trips.append(part.travel_class.demand.trips * part.by_row(shares))
     return SelectLink(
         point.car_equivalents @ class_flow, np.array(class_flow), np.concatenate(row_trips)
     )
+
+
+def selected_flow(
+    loading: Loading, is_chosen: np.ndarray, monitor: Monitor = UNWATCHED
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the flow by link, and the share by pair, that uses one of the marked links."""
+    graph = loading.pairs.graph
+    by_arc = graph.sum_to_arcs(1.0 * is_chosen)
+
+    def of_batch(batch: Batch, routes: Routes, _: slice) -> tuple[np.ndarray, np.ndarray]:
+        tail, head = routes.ends()
+        misses = routes.sum_over_chains(by_arc) == 0
+        before = _chance_to_miss(head, tail, routes, misses)
+        after = _chance_to_miss(tail, head, routes, misses)
+        share = routes.share * (1 - before[tail] * misses * after[head])
+        flow = routes.sum_by_arc(np.repeat(batch.trips, routes.chain_count) * share, len(by_arc))
+        return flow, 1 - after[starts(routes.junction_count)]
+
+    flow, shares = np.zeros(graph.arc_count), [np.zeros(0)]
+    for batch_flow, batch_shares in loading.each_batch(of_batch, monitor):
+        flow += batch_flow
+        shares.append(batch_shares)
+    return graph.copy_to_links(flow), np.concatenate(shares)
 
 
 def _chance_to_miss(

@@ -37,7 +37,12 @@ def skim(point: OperatingPoint, class_index: int, pairs: Demand, monitor: Monito
         part, loading = point.covering(class_index, some, monitor.share(number, len(parts)))
         by_link = point.time, point.network.length, part.toll, point.class_cost[class_index]
         time, distance, toll, cost = (loading.along_routes(each) for each in by_link)
-        by_pair = time, distance, toll, cost + loading.perturbation_by_pair()
+        by_pair = (
+            time + loading.turn_minutes_by_pair(),
+            distance,
+            toll,
+            cost + loading.beyond_links_by_pair(),
+        )
         values[:, rows] = [part.skim_by_row(each) for each in by_pair]
     return Skims(pairs.origin, pairs.destination, *values)
 

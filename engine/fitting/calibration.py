@@ -200,7 +200,9 @@ def _shift(point: OperatingPoint, counted: CountedFlows, factor: _Factor) -> np.
     if factor.kind == "demand":
         return point.class_flow
     if factor.kind == "spread":
-        return counted.respond(point.class_cost)
+        return counted.respond(point.class_cost) + [
+            point.turn_pull(k) for k in range(len(point.classes))
+        ]
     if factor.kind == "time_weight":
         rise = np.broadcast_to(point.shared_cost, point.class_cost.shape)
     else:

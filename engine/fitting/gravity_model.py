@@ -188,6 +188,7 @@ def _minutes(network: Network, ends: TripEnds, within_zones: bool, monitor: Moni
         raise InputError(f"The zones {listing(ends.names[node < 0])} are no nodes of the network.")
     graph = build_graph(network, np.bincount(node, None, len(network.node_index)) > 0)
     cost = graph.sum_to_arcs(np.where(network.closed, np.inf, network.free_flow_time))
+    cost += graph.turn_cost(network.turns, "")
     minutes = least_costs(graph, cost, graph.source[node], graph.sink[node], monitor)
     np.fill_diagonal(minutes, np.inf)
     if within_zones:  # half the time to the nearest other zone

@@ -145,7 +145,7 @@ class _Linearised:
         self._counted, self._prior, self._z = CountedFlows(point, counts, monitor), prior, z
         self._parts = list(zip(point.classes, point.state.loadings))
         self._shares = [loading.share_matrix() for _, loading in self._parts]
-        self._graph = point.problem.graph
+        self._graph, self._turns = point.problem.graph, self._counted.turn_corrections(self._shares)
         self.modelled, self._observed = self._counted.values, counts.observed
         self._error, self._slope = misfit(self.modelled, self._observed)
         self.noise = max(float(np.sqrt(np.mean(self._error**2))), least_noise)
@@ -156,18 +156,20 @@ class _Linearised:
 
     def push(self, z: np.ndarray) -> np.ndarray:
         rises = self._prior.by_class(self._prior.logarithms(z))
-        flows = [
-            self._graph.copy_to_links(shares.T @ part.by_pair(part.loaded_trips * rise))
-            for (part, _), shares, rise in zip(self._parts, self._shares, rises)
+        added = [
+            part.by_pair(part.loaded_trips * rise) for (part, _), rise in zip(self._parts, rises)
         ]
-        return self._counted.push(np.array(flows))
+        flows = [self._graph.copy_to_links(x.T @ trips) for x, trips in zip(self._shares, added)]
+        turning = sum(correction.T @ trips for correction, trips in zip(self._turns, added))
+        return self._counted.push(np.array(flows)) + turning
 
     def _pull(self, by_count: np.ndarray) -> np.ndarray:
+        by_link = self._counted.pull(by_count)
+        by_pair = [x @ self._graph.sum_to_arcs(each) for x, each in zip(self._shares, by_link)]
+        for values, correction in zip(by_pair, self._turns):
+            values += correction @ by_count
         by_row = [
-            part.loaded_trips * part.by_row(shares @ self._graph.sum_to_arcs(by_link))
-            for (part, _), shares, by_link in zip(
-                self._parts, self._shares, self._counted.pull(by_count)
-            )
+            part.loaded_trips * part.by_row(each) for (part, _), each in zip(self._parts, by_pair)
         ]
         return self._prior.transposed(np.concatenate(by_row))
 
@@ -195,7 +197,7 @@ def _conflicts(point: OperatingPoint, counts: Counts, modelled: np.ndarray) -> I
 
     on_road: dict[tuple[object, ...], list[int]] = {}
     for row, links in enumerate(lists):
-        if modelled[row] > 0:
+        if modelled[row] > 0 and counts.turn_to[row] < 0:
             key = counts.travel_class[row], *sorted(graph.arc_of_link[links])
             on_road.setdefault(key, []).append(row)
     for rows in on_road.values():
@@ -209,7 +211,7 @@ def _conflicts(point: OperatingPoint, counts: Counts, modelled: np.ndarray) -> I
     row_of = {
         links[0]: n
         for n, links in enumerate(lists)
-        if len(links) == 1 and not counts.travel_class[n]
+        if len(links) == 1 and not counts.travel_class[n] and counts.turn_to[n] < 0
     }
     tail, head = point.network.ends
     for node in sorted({head[link] for link in row_of}):

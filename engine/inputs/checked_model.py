@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.demand import TravelClass
 from ..model.network import Network
+from ..model.turns import chained
 from .findings import TripCount
 from .options import Options
 from .tables.labels import Label, as_label, match
@@ -135,6 +136,19 @@ class Model:
             raise InputError("No link is named. Give one or more link ids, separated by commas.")
         return np.unique(np.concatenate(found))
 
+    def find_turn(self, text: str) -> np.ndarray:
+        """Return a turn's links in driving order, from links as above or from nodes as "4>5>6"."""
+        nodes = text.split(">") if text.count(">") > 1 and "," not in text else []
+        items = list(map(">".join, zip(nodes, nodes[1:]))) or re.split("[,;]", text)
+        paths = chained([self.find_links(item) for item in items], *self.network.ends)
+        if len(paths) != 1 or len(items) < 2:
+            raise InputError(
+                f"“{text}” names {'several turns' if paths[1:] else 'no turn'}. Give the link "
+                "before "
+                "it and the link after it, or three nodes as FROM>VIA>TO."
+            )
+        return np.array(paths[0])
+
     def displaced(self, link_ids: Sequence[Label], earlier: Model) -> list[Label]:
         """Return the ids that are gone since the earlier model, or now name another place."""
 
@@ -157,7 +171,10 @@ class Model:
         contents = [
             getattr(network, item.name)
             for item in fields(network)
-            if item.name not in ("centroids", "lanes")
+            if item.name not in ("centroids", "lanes", "turns")
+        ]
+        contents += [
+            None if network.turns is None else repr((network.turns.rows(), network.turns.u_turns))
         ]
         contents += [sorted(map(str, network.centroids)), self.trips.unknown_zone]
         for index, part in enumerate(self.classes):

@@ -16,7 +16,7 @@ from ..model.counts import Counts
 from .building.link_reader import field_pair
 from .checked_model import BACKWARD, FORWARD, Model
 from .count_matching import DOUBTFUL, UNMATCHED, Match, PointMatcher
-from .field_names import find_field, find_node_fields
+from .field_names import TURN_LINKS, TURN_NODES, find_field, find_node_fields
 from .findings import NOTE, WARNING, Report
 from .formats.sources import Source, read_table
 from .options import Options
@@ -60,6 +60,7 @@ class _Row(NamedTuple):
     row: int
     observed: float
     match: Match
+    turn_to: int = -1
 
 
 def read_counts(source: Source, model: Model, options: CountOptions | None = None) -> MatchedCounts:
@@ -104,6 +105,7 @@ def read_counts(source: Source, model: Model, options: CountOptions | None = Non
         texts["site"][used],
         texts["screenline"][used],
         as_column(sites)[used],
+        [rows[n].turn_to for n in used],
     )
     counts.incidence(model.network.link_count, names)  # refuses an unknown class
     report.summary = f"{figure(len(used))} of {figure(len(rows))} counts are matched"
@@ -132,6 +134,19 @@ def _matched_rows(
     def cells(names: str) -> list[str]:
         return [_text(cell) for cell in table.cells(find_field(table, names))]
 
+    by_nodes = [cells(names) for names in TURN_NODES]
+    turns = [
+        said
+        or (">".join(nodes) if all(nodes) else f"{first}, {second}" if first and second else "")
+        for said, first, second, *nodes in zip(cells("turn"), *map(cells, TURN_LINKS), *by_nodes)
+    ]
+    if any(turns):
+        values = values.copy()
+        for row in np.flatnonzero(~np.isnan(values[:, 0]) & [bool(turn) for turn in turns]):
+            yield _on_turn(row, values[row, 0], turns[row], model)
+            values[row] = np.nan
+        if np.isnan(values).all():
+            return
     kind = table.shapes.kind if table.shapes else ""
     ends, has_lines = find_node_fields(table), kind == LINE and not table.field("links")
     fids = set(model.links.columns["source_fid"].tolist())
@@ -170,6 +185,14 @@ def _matched_rows(
         else:
             match = _by_name(named[row], is_two_way and kind != POINT, model)
         yield _Row(row, values[row, 0], match)
+
+
+def _on_turn(row: int, observed: float, text: str, model: Model) -> _Row:
+    try:
+        first, second = model.find_turn(text).tolist()
+    except ValueError:
+        return _Row(row, observed, Match([], UNMATCHED, f"there is no turn “{text}”"))
+    return _Row(row, observed, Match([first]), second)
 
 
 def _is_two_way(said: str, chosen: str, otherwise: bool) -> bool:
@@ -276,4 +299,9 @@ def _match_table(
         "class": texts["class"],
         "screenline": texts["screenline"],
     }
+    if any(row.turn_to >= 0 for row in rows):
+        values["turn"] = [
+            f"{ids[row.match.links[0]]}, {ids[row.turn_to]}" if row.turn_to >= 0 else ""
+            for row in rows
+        ]
     return Table.of("count_matches", values, points)

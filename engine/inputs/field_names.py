@@ -43,6 +43,12 @@ ROAD_TYPE = (
 )
 ROAD_NAME = "name roadname streetname street ref"
 _DIRECTION_TAGS = (("ab", "ba"), ("ft", "tf"), ("forward", "backward"), ("fwd", "bwd"), ("", "r"))
+TURN_NODES = (
+    "fromnode fromnodeid fromnodeno vonknotnr anode a i from",
+    "vianode vianodeid vianodeno ueberknotnr überknotnr atnode bnode b j via at",
+    "tonode tonodeid tonodeno nachknotnr cnode c k to",
+)
+TURN_LINKS = "fromlink fromlinkid iblinkid fromid inlink", "tolink tolinkid oblinkid toid outlink"
 
 
 def _words(name: str) -> list[str]:

@@ -258,6 +258,23 @@ class Options:
     sampling_error: float = _option(
         2.0, "demand", "Sampling error (%)", "The most that thinning may add to the flows."
     )
+    turns: str = _option(
+        "",
+        "turns",
+        "Turns",
+        "A file of bans and penalties, or none. By default, the roads' own.",
+        (NONE,),
+        True,
+    )
+    turn_penalties: str = _option(
+        NONE,
+        "turns",
+        "Default penalties",
+        "Seconds for left, right and straight on, as in 12,6,0; usual; or none.",
+        (NONE, "usual"),
+        True,
+    )
+    u_turns: bool = _option(False, "turns", "Allow U-turns", "Wherever no row bans them.")
 
     def __post_init__(self) -> None:
         for control in CONTROLS:
@@ -281,6 +298,10 @@ class Options:
                 )
             if row.copenhagen:
                 require_choice(f"copenhagen of {row.name}", row.copenhagen, list(COPENHAGEN_PACE))
+
+    @property
+    def turn_files(self) -> list[str]:
+        return [self.turns] * (self.turns not in ("", NONE))
 
     @property
     def decimal_mark(self) -> str:

@@ -11,9 +11,11 @@ import numpy as np
 from ..errors import InputError, require_choice
 from ..formatting import listing
 from ..model.scenario import (
+    FOR_A_CLASS,
     LAYOUT_QUANTITIES,
     LINK_QUANTITIES,
     MODES,
+    TURN_CHANGES,
     WITHOUT_AMOUNT,
     DemandChange,
     Edit,
@@ -76,7 +78,7 @@ def read_change(
     unused: tuple[str, ...] = (
         ("links",) if what == "demand" else ("origin", "destination", "zone", "class")
     )
-    unused = unused[: -1 if what == "ban" else None]
+    unused = unused[: -1 if what in FOR_A_CLASS else None]
     if given := [name for name in unused if text[name].strip()]:
         raise InputError(
             f"A change of {what} cannot be limited by {listing(given)}. Leave that empty."
@@ -96,7 +98,10 @@ def read_change(
     if what == "demand":
         zones = {name: as_label(text[name]) for name in ("origin", "destination", "zone")}
         return DemandChange(number, mode, travel_class=text["class"] or None, **zones)
-    links = model.network.link_labels[model.find_links(text["links"])]
+    found = (
+        model.find_turn(text["links"]) if what in TURN_CHANGES else model.find_links(text["links"])
+    )
+    links = model.network.link_labels[found]
     return LinkChange(
         links, "free_flow_time" if what == "time" else what, number, mode, text["class"] or None
     )

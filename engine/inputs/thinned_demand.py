@@ -18,7 +18,7 @@ from ..solver.problem import class_open_links
 from ..solver.thinning import Zoning, balancing_factors, draw
 
 ERROR_LAW = 1.6  # the cells needed grow with this power of the accuracy
-_CELLS_A_LINK = 2.6  # for an error of 2%, on Chicago regional
+_CELLS_A_LINK = 1.7  # for an error a little under 2%, on Chicago regional
 _FEWEST_CELLS = 20_000
 
 
@@ -72,7 +72,11 @@ class Thinning:
             origin, destination, trips, chance = (
                 draw(
                     matrix,
-                    Zoning(graph, graph.sum_to_arcs(time), *ends),
+                    Zoning(
+                        graph,
+                        graph.sum_to_arcs(time) + graph.turn_cost(network.turns, part.name),
+                        *ends,
+                    ),
                     share,
                     monitor.share(index, len(classes)),
                 )

@@ -30,12 +30,15 @@ class Counts:
     """Counts of one site are left out together. By default, those on one road are."""
     screenline: Column = column("")
     name: Column = column(None)
+    turn_to: Column = column(-1)
+    """By count: for a turning count, the link that the vehicles of its one link go on to."""
 
     def __post_init__(self) -> None:
         count = len(self.links)
         if not count:
             raise InputError("There are no counts. Give at least one.")
         values = {"observed": columns.amounts("observed", self.observed, count)}
+        values["turn_to"] = columns.fitted("turn_to", np.asarray(self.turn_to, int), count)
         for key in ("travel_class", "screenline", "name", "site"):
             given = getattr(self, key)
             given = np.arange(1, count + 1) if given is None and key == "name" else given

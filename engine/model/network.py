@@ -15,6 +15,7 @@ from ..formatting import listing
 from . import columns
 from .columns import Column, Label, Labels, column
 from .delay import DELAY_FUNCTIONS, QUEUEING_FUNCTIONS
+from .turns import Turns
 
 _AMOUNTS = (
     "free_flow_time",
@@ -66,6 +67,8 @@ class Network:
     """Unique labels by which scenarios and messages name links. By default, the positions."""
     lanes: Column = column(0.0)
     """Zero if not known. Only a scenario that adds or removes a lane uses them."""
+    turns: Turns | None = None
+    """With any, even an empty one, no route makes a U-turn that they do not allow."""
 
     def __post_init__(self) -> None:
         count = columns.row_count(self.from_node, self.to_node, self.free_flow_time)
@@ -90,6 +93,10 @@ class Network:
         self._set("centroids", columns.labels("centroids", centroids, len(centroids)))
         self._check_ids()
         self._check_delay_parameters()
+        if self.turns is not None:
+            if not isinstance(self.turns, Turns):
+                raise InputError("turns must be a Turns object, or None.")
+            self.turns.check(*self.ends)
 
     @property
     def link_count(self) -> int:
@@ -114,6 +121,13 @@ class Network:
         """The positions of each link's from-node and to-node."""
         index = self.node_index
         return columns.positions(index, self.from_node), columns.positions(index, self.to_node)
+
+    @cached_property
+    def is_centroid(self) -> np.ndarray:
+        """By node."""
+        marked = np.zeros(len(self.node_index), bool)
+        marked[columns.positions(self.node_index, self.centroids)] = True
+        return marked
 
     def find_links(self, link_ids: Labels) -> np.ndarray:
         """Return the positions of links, given one or more of their labels."""

@@ -16,11 +16,14 @@ from .columns import Label
 from .demand import Demand, TravelClass
 from .layout_changes import redirected, with_copied_links, with_lanes
 from .network import Network
+from .turns import Turns
 
 LINK_QUANTITIES = ("capacity", "free_flow_time", "speed", "toll", "alpha", "beta", "closure")
 DIRECTION_CHANGES = ("one_way", "reverse", "two_way")
-LAYOUT_QUANTITIES = ("lanes", "ban", *DIRECTION_CHANGES)
-WITHOUT_AMOUNT = ("closure", "ban", *DIRECTION_CHANGES)
+TURN_CHANGES = ("ban_turn", "allow_turn", "turn_delay")
+LAYOUT_QUANTITIES = ("lanes", "ban", *DIRECTION_CHANGES, *TURN_CHANGES)
+WITHOUT_AMOUNT = ("closure", "ban", *DIRECTION_CHANGES, "ban_turn", "allow_turn")
+FOR_A_CLASS = ("ban", "ban_turn", "allow_turn")
 MODES = ("percent", "add", "set")
 
 
@@ -44,6 +47,7 @@ class LinkChange:
 
     "lanes" changes the capacity in proportion. "ban" closes the links to ``travel_class``.
     "one_way" closes their other direction, "two_way" opens it, and "reverse" swaps the two.
+    "ban_turn", "allow_turn" and "turn_delay" take a turn's links, in driving order.
     """
 
     links: Sequence[Label] | np.ndarray
@@ -56,13 +60,15 @@ class LinkChange:
         links = columns.as_list(self.links)
         object.__setattr__(self, "links", tuple(np.array(links, object).tolist()))
         require_choice("quantity", self.quantity, LINK_QUANTITIES + LAYOUT_QUANTITIES)
-        if (self.quantity == "ban") != bool(self.travel_class):
-            raise InputError("A ban needs a class, and no other change to links takes one.")
+        if self.quantity not in FOR_A_CLASS if self.travel_class else self.quantity == "ban":
+            raise InputError("A ban needs a class, and only bans and their lifting take one.")
         _check_amount(self.amount, self.mode)
         if not self.links:
             raise InputError(f"A change of {self.quantity} names no link. Choose at least one.")
 
     def apply(self, network: Network) -> Network:
+        if self.quantity in TURN_CHANGES:
+            return _with_turn(self, network)
         links = np.unique(network.find_links(self.links))
         if self.quantity == "ban":  # the classes hold it
             return network
@@ -96,6 +102,8 @@ class LinkChange:
         if self.travel_class is None:
             return list(classes)
         require_choice("travel_class", self.travel_class, [part.name for part in classes])
+        if self.quantity != "ban":
+            return list(classes)
         is_named = np.bincount(after.find_links(self.links), None, after.link_count) > 0
         return [
             replace(part, banned=is_named | np.asarray(part.banned, bool))
@@ -118,6 +126,39 @@ class LinkChange:
                 f"{network.name_links(links[faulty])}. Change the time instead, or use a closure."
             )
         return new_time
+
+
+def _with_turn(change: LinkChange, network: Network) -> Network:
+    path, (tail, head) = tuple(network.find_links(change.links).tolist()), network.ends
+    if len(path) < 2 or any(head[a] != tail[b] for a, b in zip(path, path[1:])):
+        raise InputError(
+            f"{listing(change.links)} is no turn. Name the link before it, and then the one after."
+        )
+    turns = Turns() if network.turns is None else network.turns
+    rows = turns.rows()
+    if change.quantity != "turn_delay":
+        rows.append(
+            (path, math.inf if change.quantity == "ban_turn" else 0.0, change.travel_class or "")
+        )
+        return replace(network, turns=Turns.of_paths(rows, turns.u_turns))
+    is_shut = len(path) == 2 and tail[path[0]] == head[path[1]] and not turns.u_turns
+    own = [(path, math.inf if is_shut else 0.0, ""), *(row for row in rows if row[0] == path)]
+    own = own[max(n for n, row in enumerate(own) if not row[2]) :]
+    before = np.array([penalty for _, penalty, _ in own])
+    after = np.where(
+        np.isinf(before), before, _changed(before.clip(0, 1e9), change.amount, change.mode)
+    )
+    if (
+        np.isinf(before).all()
+        or (after < 0).any()
+        or (change.mode == "percent" and not before.any())
+    ):
+        raise InputError(
+            f"The turn {listing(change.links)} is banned, or has less delay than this change "
+            "needs. Allow the turn first, or add or set a number of minutes."
+        )
+    rows += [(path, minutes, row[2]) for row, minutes in zip(own, after.tolist())]
+    return replace(network, turns=Turns.of_paths(rows, turns.u_turns))
 
 
 @dataclass(frozen=True)
@@ -255,7 +296,7 @@ class Scenario:
     def is_marginal(self) -> bool:
         """Whether it leaves the ways that can be driven as they are."""
         kinds = (getattr(change, "quantity", type(change)) for change in self.changes)
-        return not any(kind is NewRoad or kind in WITHOUT_AMOUNT for kind in kinds)
+        return not any(kind is NewRoad or kind in WITHOUT_AMOUNT + TURN_CHANGES for kind in kinds)
 
     def apply(
         self,

@@ -170,7 +170,7 @@ GRAVITY = Operation(
         Number("decay", "Or the decay a minute", "0.1 by default, and 0.08 for gamma."),
         Number("power", "Power", "2 by default, and 0.5 for gamma.", is_advanced=True),
         Flag("within_zones", "Allow trips within a zone"),
-        _options("roads", "zones"),
+        _options("roads", "zones", "turns"),
     ],
     [
         *_OUTPUTS,

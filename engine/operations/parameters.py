@@ -182,7 +182,12 @@ class InputOptions(Parameter):
 
     def files(self, values: Values) -> list[str]:
         classes = read_classes(str(values["classes"])) if values.get("classes") else []
-        tables = [values["road_types"], values.get("classes"), *(part.demand for part in classes)]
+        tables = [
+            values["road_types"],
+            values.get("classes"),
+            values.get("turns"),
+            *(part.demand for part in classes),
+        ]
         return [str(table) for table in tables if table]
 
     def read(self, values: Values, run: Run | None, caller: Caller) -> Options:

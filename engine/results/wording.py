@@ -10,6 +10,7 @@ from operator import itemgetter
 from ..analysis.change import Change
 from ..formatting import figure, fixed
 from ..inputs.checked_model import Model
+from ..model.scenario import TURN_CHANGES
 from ..study.link_groups import first_in_series
 from ..study.run import Appraisal, Run
 
@@ -57,6 +58,10 @@ def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
 
 def crossing_sentence(appraisal: Appraisal) -> str:
     """Give the flow on the changed links, as across a cordon. Links in series count once."""
+    if any(
+        getattr(change, "quantity", "") in TURN_CHANGES for change in appraisal.scenario.changes
+    ):
+        return ""
     first = first_in_series(appraisal.model.network, appraisal.changed_links)
     before, after = (
         figure(flow[first].sum()) for flow in (appraisal.flow_before, appraisal.flow_after)

@@ -36,7 +36,7 @@ def relative_gap(state: State, converged: bool, monitor: Monitor) -> float:
     shared = state.problem.congestion.cost(state.flow)
     totals = np.zeros(2)
     for part, loading in zip(state.problem.classes, state.loadings):
-        cost = loading.pairs.graph.sum_to_arcs(part.routing_cost(shared))
+        cost = part.arc_cost(shared)
         measure = _among_used_routes if converged else _in_whole_network
         totals += measure(loading, cost, monitor)
     excess, used = totals

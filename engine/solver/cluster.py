@@ -22,7 +22,7 @@ from .loading import Loader, Loading
 from .pairs import Pairs
 from .problem import Problem
 from .response import Response, standing_trips
-from .routes import ArcCosts, Batch, Effort, Routes
+from .routes import Batch, Effort, Routes
 
 T = TypeVar("T")
 _SHARDS_A_THREAD = 2
@@ -32,9 +32,19 @@ class _Shard(NamedTuple):
     pairs: Pairs
     perturbation: Perturbation
     backend: str
+    turn_cost: np.ndarray
+    turn_scale: np.ndarray
 
     def loader(self, scale: np.ndarray) -> Loader:
-        return Loader(self.pairs, scale, self.perturbation, choose_backend(self.backend), 1)
+        return Loader(
+            self.pairs,
+            scale,
+            self.perturbation,
+            choose_backend(self.backend),
+            1,
+            self.turn_cost,
+            self.turn_scale,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +71,7 @@ class ClusterLoader(Loader):
             earlier.clear()  # so that a worker frees each shard's routes as it replaces them
         totals = results(self.client.map(_totals, held), monitor)
         flow, value, imbalance, unfinished = zip(*totals)
-        costs = ArcCosts(self.pairs.graph.sum_to_arcs(link_cost), self.scale, self.perturbation)
+        costs = self.arc_costs(link_cost)
         routes = cast("list[Routes]", _FetchedRoutes(held, len(self.pairs.parts)))
         return ClusterLoading(
             self,
@@ -172,6 +182,8 @@ def on_cluster(problem: Problem, monitor: Monitor) -> Problem:
                         some,
                         loader.perturbation,
                         problem.settings.backend,
+                        loader.turn_cost,
+                        loader.turn_scale,
                         pure=False,
                         workers=[places[shard % len(places)]],
                         allow_other_workers=True,

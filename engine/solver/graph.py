@@ -1,8 +1,9 @@
 """The graph that routes are found on: the network, reduced once without changing any answer.
 
-Each centroid is split into a source and a sink, so that no route passes through it. Loops and dead
-ends carry no flow and are left out. Links in series always carry the same share of a pair's trips,
-so they become one *arc*, whose cost and perturbation scale are their sums.
+Each centroid is split into a source and a sink, so that no route passes through it, and junctions
+with turns are split into *pieces* (``junctions.py``). Loops and dead ends carry no flow and are
+left out. Pieces in series always carry the same share of a pair's trips, so they become one *arc*,
+whose cost and perturbation scale are their sums.
 """
 
 from __future__ import annotations
@@ -14,8 +15,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..model import columns
 from ..model.network import Network
+from ..model.turns import Turns
+from .junctions import Pieces, pieces_of
 
 _WORTHWHILE_REDUCTION = 0.99
 
@@ -25,9 +27,43 @@ class Graph:
     node_count: int
     tail: np.ndarray  # by arc, ascending
     head: np.ndarray  # by arc
-    arc_of_link: np.ndarray  # by link; the arc count for a link that no route can use
+    arc_of_piece: np.ndarray  # by piece; the arc count for one that no route can use
     source: np.ndarray  # by network node: where its trips start; -1 if it is no terminal
     sink: np.ndarray  # by network node: where trips to it end
+    pieces: Pieces
+    is_split: np.ndarray  # by network node
+    link_count: int
+
+    @property
+    def arc_of_link(self) -> np.ndarray:
+        return self.arc_of_piece[: self.link_count]
+
+    @property
+    def arc_of_turn(self) -> np.ndarray:
+        return self.arc_of_piece[len(self.pieces.link) :][: len(self.pieces.turn_from)]
+
+    @property
+    def has_copies(self) -> bool:
+        return len(self.pieces.link) > self.link_count
+
+    @cached_property
+    def from_links(self) -> sparse.csr_matrix:
+        """By arc and link: the matrix of ``sum_to_arcs``."""
+        link = self.pieces.link
+        entries = np.ones(len(link)), (self.arc_of_piece[: len(link)], link)
+        return sparse.csr_matrix(entries, shape=(self.arc_count + 1, self.link_count))[:-1]
+
+    @cached_property
+    def turn_count(self) -> np.ndarray:
+        """By arc: its pieces that are no links."""
+        return np.bincount(self.arc_of_piece[len(self.pieces.link) :], None, self.arc_count + 1)[
+            :-1
+        ]
+
+    def turn_cost(self, turns: Turns | None, class_name: str) -> np.ndarray:
+        """By arc: its penalties, or infinity for a ban."""
+        penalty = self.pieces.penalties(turns, class_name)
+        return np.bincount(self.arc_of_turn, penalty, self.arc_count + 1)[:-1].astype(float)
 
     @property
     def arc_count(self) -> int:
@@ -48,9 +84,13 @@ class Graph:
         return np.searchsorted(self.head[self.arcs_in], np.arange(self.node_count + 1))
 
     def sum_to_arcs(self, by_link: np.ndarray) -> np.ndarray:
+        if self.has_copies:
+            return self.from_links @ by_link
         return np.bincount(self.arc_of_link, by_link, self.arc_count + 1)[:-1]
 
     def copy_to_links(self, by_arc: np.ndarray) -> np.ndarray:
+        if self.has_copies:
+            return self.from_links.T @ by_arc
         return np.append(by_arc, 0)[self.arc_of_link]
 
     def connects(self, is_open: np.ndarray, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -74,20 +114,25 @@ class Graph:
         return connected
 
 
-def build_graph(network: Network, is_terminal: np.ndarray) -> Graph:
-    """Reduce a network. ``is_terminal`` marks the nodes where trips start or end."""
+def build_graph(
+    network: Network, is_terminal: np.ndarray, is_split: np.ndarray | None = None
+) -> Graph:
+    """Reduce a network. ``is_terminal`` marks the nodes where trips start or end.
+
+    By default every node of a network with turns is split.
+    """
     nodes = len(network.node_index)
-    centroids = np.unique(columns.positions(network.node_index, network.centroids))
-    sink = np.arange(nodes)
-    sink[centroids] = nodes + np.arange(len(centroids))
-    keep = np.concatenate([is_terminal, is_terminal[centroids]])
-    tail, head = network.ends[0], sink[network.ends[1]]
-    arc_of_link = np.arange(len(tail))
+    is_split = np.full(nodes, network.turns is not None) if is_split is None else is_split
+    pieces = pieces_of(network, is_terminal, is_split)
+    tail, head, sink = pieces.tail, pieces.head, pieces.sink
+    keep = np.zeros(pieces.node_count, bool)
+    keep[:nodes] = keep[sink] = is_terminal
+    arc_of_piece = np.arange(len(tail))
     while True:
         before = len(tail)
         for reduction in (_drop_dead_ends, _join_series):
             new_arc, tail, head = reduction(tail, head, keep)
-            arc_of_link = np.append(new_arc, -1)[arc_of_link]
+            arc_of_piece = np.append(new_arc, -1)[arc_of_piece]
         if len(tail) >= _WORTHWHILE_REDUCTION * before:
             break
 
@@ -102,9 +147,12 @@ def build_graph(network: Network, is_terminal: np.ndarray) -> Graph:
         node_count=len(order),
         tail=number[tail[by_tail]],
         head=number[head[by_tail]],
-        arc_of_link=np.append(np.argsort(by_tail), len(tail))[arc_of_link],
+        arc_of_piece=np.append(np.argsort(by_tail), len(tail))[arc_of_piece],
         source=np.where(is_terminal, number[:nodes], -1),
         sink=np.where(is_terminal, number[sink], -1),
+        pieces=pieces,
+        is_split=is_split,
+        link_count=network.link_count,
     )
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Callable, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from ..indexing import starts
+from ..indexing import dot, starts
 from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
 from .backend import PORTABLE, Backend
@@ -51,6 +52,16 @@ class Loader:
     perturbation: Perturbation
     backend: Backend
     threads: int
+    turn_cost: np.ndarray  # by arc: penalties, and infinity for a ban
+    turn_scale: np.ndarray  # by arc: the turns' part of l, which is no part of welfare
+
+    @cached_property
+    def turn_minutes(self) -> np.ndarray:
+        return np.where(np.isinf(self.turn_cost), 0, self.turn_cost)
+
+    def arc_costs(self, link_cost: np.ndarray) -> ArcCosts:
+        cost = self.pairs.graph.sum_to_arcs(link_cost) + self.turn_cost
+        return ArcCosts(cost, self.scale, self.perturbation)
 
     def load(
         self,
@@ -66,7 +77,7 @@ class Loader:
         from it, and each batch is freed as it is replaced. Otherwise ``start`` is not changed.
         """
         graph, batches = self.pairs.graph, self.pairs.batches
-        costs = ArcCosts(graph.sum_to_arcs(link_cost), self.scale, self.perturbation)
+        costs = self.arc_costs(link_cost)
         starting_routes = self._starting_routes(start, costs.cost, spends_start)
         known = start.distances if start and self._has_batches_of(start.loader) else None
         # The portable search builds its labels on the bounds, so it needs true ones.
@@ -178,8 +189,25 @@ class Loading:
         by_arc = self.pairs.graph.sum_to_arcs(by_link)
         return self.by_pair(lambda routes: routes.share * routes.sum_over_chains(by_arc))
 
-    def perturbation_by_pair(self) -> np.ndarray:
-        f, scale = self.costs.perturbation, self.costs.scale
+    def beyond_links_by_pair(self) -> np.ndarray:
+        """Return what a trip costs beyond its links: the perturbation, and the turn penalties."""
+        scale = self.costs.scale - self.loader.turn_scale
+        return self._perturbation(scale) + self.turn_minutes_by_pair()
+
+    def turn_minutes_by_pair(self) -> np.ndarray:
+        minutes = self.loader.turn_minutes
+        if not minutes.any():
+            return np.zeros(len(self.pairs.key))
+        return self.by_pair(lambda routes: routes.share * routes.sum_over_chains(minutes))
+
+    @property
+    def travellers_value(self) -> float:
+        """The value, without the perturbation that the turns have only for the solver's sake."""
+        scale = self.loader.turn_scale
+        return self.value - (dot(self.pairs.trips, self._perturbation(scale)) if scale.any() else 0)
+
+    def _perturbation(self, scale: np.ndarray) -> np.ndarray:
+        f = self.costs.perturbation
         return self.by_pair(lambda routes: routes.sum_over_chains(scale) * f.value(routes.share))
 
     def flow_of(self, trips: np.ndarray) -> np.ndarray:
@@ -232,13 +260,8 @@ class Loading:
     def share_matrix(self) -> sparse.csr_matrix:
         """Return x, by pair and arc, for those who need many products with it."""
         arcs = self.pairs.graph.arc_count
-
-        def of_batch(batch: Batch, routes: Routes, _: slice) -> sparse.csr_matrix:
-            ends = np.append(0, np.cumsum(routes.sum_by_pair(routes.arc_count), dtype=np.int64))
-            entries = np.repeat(routes.share, routes.arc_count), routes.arcs, ends
-            return sparse.csr_matrix(entries, shape=(len(batch.trips), arcs))
-
-        return sparse.vstack([sparse.csr_matrix((0, arcs)), *self.each_batch(of_batch)], "csr")
+        parts = self.each_batch(lambda _, routes, __: routes.share_matrix(arcs))
+        return sparse.vstack([sparse.csr_matrix((0, arcs)), *parts], "csr")
 
     def routes_of(self, pairs: np.ndarray) -> Routes:
         """Gather some pairs' routes from their batches. The pair -1 has no route."""

@@ -11,7 +11,7 @@ from .graph import Graph
 from .routes import Batch
 
 _DENSE_PAIRS, _DENSE_PAIRS_PER_ARC = 20_000, 8
-_MANY_PAIRS = 60_000
+_MANY_PAIRS = 55_000
 _FEWEST_BATCHES = 8  # so that a small case still has work for several threads
 _SMALLEST_BATCH = 256
 _MOST_TREE_CELLS = 2_000_000  # destinations × arcs in one batch

@@ -36,9 +36,7 @@ class _ArcSet:
 
     @classmethod
     def of(cls, graph: Graph, arcs: np.ndarray) -> _ArcSet:
-        links = len(graph.arc_of_link)
-        entries = np.ones(links), (graph.arc_of_link, np.arange(links))
-        return cls(sparse.csr_matrix(entries, shape=(graph.arc_count + 1, links))[arcs])
+        return cls(graph.from_links[arcs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +89,8 @@ def assembled(
     if not arcs.size:
         return feedback
     stiffness = movable * graph.sum_to_arcs(feedback.slope)
+    if graph.has_copies:  # the inverse takes each link to lie in one arc
+        stiffness[graph.sum_to_arcs(1.0 * (np.bincount(graph.pieces.link) > 1)) > 0] = 0
     is_whole = len(arcs) ** 2 * len(loadings) <= max(_MOST_CELLS, spare_bytes / _BYTES_A_CELL)
     if not is_whole:
         arcs = np.sort(np.argsort(-stiffness, kind="stable")[:_MOST_PRECONDITIONED_ARCS])
@@ -106,7 +106,9 @@ def assembled(
         _Inverse(_ArcSet.of(graph, arcs[stiff]), total, feedback.slope) if stiff.size else None
     )
     if is_whole:
-        return replace(feedback, responses=responses, precondition=inverse, is_direct=True)
+        return replace(
+            feedback, responses=responses, precondition=inverse, is_direct=not graph.has_copies
+        )
     return replace(feedback, precondition=inverse)
 
 

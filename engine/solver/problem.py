@@ -15,14 +15,17 @@ from ..model.congestion import Congestion
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
 from ..model.perturbation import PERTURBATIONS, perturbation_scale
+from ..model.turns import same_turns
 from ..settings import Settings
 from .backend import PORTABLE, Backend
 from .graph import Graph, build_graph
+from .junctions import nodes_to_split
 from .loading import Loader
 from .pairs import Pairs
 from .workers import available_cores
 
 DEFAULT_CLASS = "all"
+_TURN_KM = 1e-5  # a turn needs some perturbation, and should have next to none
 _MOST_PORTABLE_THREADS = 4  # beyond this they only queue for the interpreter lock
 
 
@@ -51,6 +54,9 @@ class ClassProblem:
 
     def routing_cost(self, shared_cost: np.ndarray) -> np.ndarray:
         return np.where(self.is_open, shared_cost + self.own_cost, np.inf)
+
+    def arc_cost(self, shared_cost: np.ndarray) -> np.ndarray:
+        return self.loader.arc_costs(self.routing_cost(shared_cost)).cost
 
     def trip_totals(self) -> np.ndarray:
         """Return the trips that are assigned, within a zone, and without a route."""
@@ -132,25 +138,41 @@ def build_problem(
     settings: Settings,
     backend: Backend,
     earlier: Problem | None = None,
+    is_split: np.ndarray | None = None,
 ) -> Problem:
-    """Sharing the graph of an ``earlier`` problem lets this one start from its routes."""
+    """Sharing the graph of an ``earlier`` problem lets this one start from its routes.
+
+    ``is_split`` marks the nodes to split, if not those that the turns and ``earlier`` suggest.
+    """
     ends = [_find_nodes(network, part) for part in classes]
     is_terminal = np.zeros(len(network.node_index), bool)
     for origin, destination in ends:
         is_terminal[origin] = is_terminal[destination] = True
     if (
         earlier is not None
+        and is_split is None
+        and same_turns(network.turns, earlier.network.turns)
         and network.has_layout_of(earlier.network)
         and (earlier.graph.source[is_terminal] >= 0).all()
     ):
         graph = earlier.graph
     else:
-        graph = build_graph(network, is_terminal)
+        graph = build_graph(
+            network, is_terminal, _to_split(network, earlier) if is_split is None else is_split
+        )
     parts = (
         _class_problem(network, graph, part, *nodes, settings, backend)
         for part, nodes in zip(classes, ends)
     )
     return Problem(network, settings, backend, Congestion(network), graph, tuple(parts))
+
+
+def _to_split(network: Network, earlier: Problem | None) -> np.ndarray:
+    is_split = nodes_to_split(network)
+    if network.turns is not None and earlier is not None and earlier.graph.is_split.any():
+        at = columns.positions(earlier.network.node_index, list(network.node_index))
+        is_split |= np.append(earlier.graph.is_split, True)[at]
+    return is_split
 
 
 def _find_nodes(network: Network, travel_class: TravelClass) -> tuple[np.ndarray, np.ndarray]:
@@ -184,16 +206,18 @@ def _class_problem(
     value_of_time = travel_class.value_of_time or settings.value_of_time
 
     source, sink = graph.source[origin], graph.sink[destination]
-    has_route = (origin != destination) & graph.connects(
-        graph.sum_to_arcs(~is_open) == 0, source, sink
-    )
+    turn_cost = graph.turn_cost(network.turns, travel_class.name)
+    is_passable = (graph.sum_to_arcs(~is_open) == 0) & np.isfinite(turn_cost)
+    has_route = (origin != destination) & graph.connects(is_passable, source, sink)
     loaded = has_route & (trips > 0)
     key, pair = np.unique((sink * graph.node_count + source)[loaded], return_inverse=True)
     pair_trips = np.bincount(pair, trips[loaded], len(key)).astype(float)
     pairs = Pairs.of(graph, key, pair_trips, backend.most_pairs(graph))
 
     cores = min(available_cores(), _MOST_PORTABLE_THREADS if backend is PORTABLE else np.inf)
-    scale = perturbation_scale(network.length, travel_class.spread or settings.spread)
+    spread = travel_class.spread or settings.spread
+    turn_scale = spread * _TURN_KM * graph.turn_count
+    scale = graph.sum_to_arcs(perturbation_scale(network.length, spread)) + turn_scale
     perturbation = PERTURBATIONS[travel_class.perturbation or settings.perturbation]
     return ClassProblem(
         travel_class=travel_class,
@@ -207,6 +231,12 @@ def _class_problem(
         pair_of_row=np.where(has_route, pairs.find(sink * graph.node_count + source), -1),
         loaded_trips=trips,
         loader=Loader(
-            pairs, graph.sum_to_arcs(scale), perturbation, backend, settings.threads or int(cores)
+            pairs,
+            scale,
+            perturbation,
+            backend,
+            settings.threads or int(cores),
+            turn_cost,
+            turn_scale,
         ),
     )

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..indexing import members, owners, starts
 from ..model.perturbation import Perturbation
@@ -131,6 +132,12 @@ class Routes(NamedTuple):
 
     def sum_by_arc(self, by_chain: np.ndarray, arc_count: int) -> np.ndarray:
         return np.bincount(self.arcs, np.repeat(by_chain, self.arc_count), arc_count)
+
+    def share_matrix(self, arc_count: int) -> sparse.csr_matrix:
+        """Return x, by pair and arc."""
+        ends = np.append(0, np.cumsum(self.sum_by_pair(self.arc_count), dtype=np.int64))
+        entries = np.repeat(self.share, self.arc_count), self.arcs.copy(), ends
+        return sparse.csr_matrix(entries, shape=(len(self.chain_count), arc_count))
 
     def is_bridge(self) -> np.ndarray:
         """Mark chains that every route of their pair takes. No change in cost moves their flow."""

@@ -22,7 +22,7 @@ _FEWEST_BYTES, _MOST_BYTES = 1e6, 1e9  # fewer are found again at once
 
 
 def _fingerprint(pairs: Pairs) -> np.ndarray:
-    parts = pairs.graph.tail, pairs.graph.head, pairs.graph.arc_of_link, pairs.key
+    parts = pairs.graph.tail, pairs.graph.head, pairs.graph.arc_of_piece, pairs.key
     digest = hashlib.sha256(b"".join(part.astype("<i8").tobytes() for part in parts)).digest()
     return np.frombuffer(digest, np.uint8)
 
@@ -52,9 +52,7 @@ def unpacked(
         routes = Routes(
             *(c.astype(kind.dtype, copy=False) for c, kind in zip(stored, Routes.empty(0)))
         )
-        costs = ArcCosts(
-            pairs.graph.sum_to_arcs(part.routing_cost(cost)), loader.scale, loader.perturbation
-        )
+        costs = loader.arc_costs(part.routing_cost(cost))
         if len(pairs.key) and not _is_sound(routes, pairs, costs):
             return None
         loadings.append(Loading(loader, costs, _in_batches(routes, pairs), None, assumed, 0, 0, 0))

@@ -61,11 +61,13 @@ def predicted_flow(old: State, feedback: Feedback, new: Problem, monitor: Monito
 def with_closures_as_detours(problem: Problem, earlier: State) -> Problem:
     """Price a newly closed arc above the way round it, so that its pairs need not start anew."""
     graph, classes = problem.graph, []
-    if earlier.problem.graph is not graph:
+    if earlier.problem.graph is not graph or graph.has_copies:
         return problem
     for part, loading in zip(problem.classes, earlier.loadings):
-        cost = graph.sum_to_arcs(part.routing_cost(earlier.cost))
-        closed = np.flatnonzero(np.isinf(cost) & (graph.sum_to_arcs(loading.flow) > 0))
+        cost = part.arc_cost(earlier.cost)
+        closed = np.flatnonzero(
+            np.isinf(cost) & (graph.sum_to_arcs(loading.flow * ~part.is_open) > 0)
+        )
         if not 0 < len(closed) <= _MOST_DETOURS:
             return problem
         marginal = cost + part.loader.scale * part.loader.perturbation.slope(np.ones(1))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..formatting import figure
 from ..inputs.checked_model import Model
 from ..model.columns import Label
-from ..model.scenario import DemandChange, Edit, NewRoad
+from ..model.scenario import TURN_CHANGES, DemandChange, Edit, NewRoad
 
 _QUANTITIES = {
     "capacity": ("Capacity", "vehicles"),
@@ -47,6 +47,14 @@ def describe_change(model: Model, change: Edit) -> str:
             f"{'Trips' + which if which else 'All trips'} "
             f"{_amount(change.amount, change.mode, 'trips')}"
         )
+    if change.quantity in TURN_CHANGES:
+        ends = (describe_links(model, [change.links[n]]) for n in (0, -1))
+        turn = "the turn from {} to {}".format(*ends) + f" for {change.travel_class}" * bool(
+            change.travel_class
+        )
+        if change.quantity == "turn_delay":
+            return f"Delay {_amount(change.amount, change.mode, 'min')} on {turn}"
+        return f"{'Ban' if change.quantity == 'ban_turn' else 'Allow'} {turn}"
     where = describe_links(model, list(change.links))
     if change.quantity in _ACTIONS:
         return _ACTIONS[change.quantity].format(where, change.travel_class)

@@ -23,6 +23,7 @@ from ..model.demand import TravelClass
 from ..model.layout_changes import with_copied_links
 from ..model.network import Network
 from ..model.scenario import DemandChange, Edit, LinkChange, NewRoad, Scenario
+from ..model.turns import Turns
 
 _NODE_METRES, _LINK_METRES = 15, 60
 _BY_LENGTH = ("length", "free_flow_time", "toll", "fixed_cost")
@@ -231,5 +232,19 @@ def _split(
         model, links=replace(model.links, shapes=lines.followed_by(first).take(order))
     )
     rows = replace(model.links.take(one), shapes=second)
+    if old.turns is not None:
+        values["turns"] = _turns_after_split(old.turns, link, old.link_count)
     network = replace(network, to_node=to_node, **values)
     return _extended(edited._replace(model=shortened), network, classes, rows, edited.like[one])
+
+
+def _turns_after_split(turns: Turns, link: int, second_piece: int) -> Turns:
+    rows = []
+    for path, penalty, name in turns.rows():
+        pieces = tuple(
+            n for each in path for n in ((link, second_piece) if each == link else (each,))
+        )
+        rows.append(
+            (pieces[int(path[0] == link) : -1 if path[-1] == link else None], penalty, name)
+        )
+    return Turns.of_paths(rows, turns.u_turns)

@@ -15,6 +15,7 @@ from ..equilibrium import point_of
 from ..model.congestion import Congestion
 from ..monitor import Monitor
 from ..solver.problem import build_problem
+from ..solver.turning_round import load_alone
 from .run import Appraisal
 
 
@@ -42,12 +43,11 @@ def for_every_pair(appraisal: Appraisal, monitor: Monitor) -> Appraisal:
                     problem.backend,
                     problem,
                 )
-                part = problem.classes[0]
-                loading = part.loader.load(
-                    part.routing_cost(shared), loading, base.state.effort, share.share(side, 2)
+                problem, part, loading = load_alone(
+                    problem, shared, loading, base.state.effort, share.share(side, 2)
                 )
                 by_pair = (
-                    loading.along_routes(shared + part.own_cost) + loading.perturbation_by_pair()
+                    loading.along_routes(shared + part.own_cost) + loading.beyond_links_by_pair()
                 )
                 costs[side, rows] = part.skim_by_row(by_pair)
         gains.append(np.nan_to_num(old.demand.trips * (costs[0] - costs[1])))

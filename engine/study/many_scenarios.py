@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.change import STRANDED, Change
-from ..equilibrium import point_of, restore
+from ..equilibrium import point_of, restore, split_nodes
 from ..inputs.checked_model import Model
 from ..model.scenario import Scenario
 from ..monitor import UNWATCHED, Monitor
@@ -31,6 +31,7 @@ class _Recipe(NamedTuple):
     model: Model
     settings: Settings
     flow: np.ndarray
+    is_split: np.ndarray
 
 
 def appraise_all(
@@ -48,7 +49,13 @@ def appraise_all(
     model = replace(run.model, thinning=None)
     settings = replace(run.base.settings, threads=1, scheduler="")
     recipe = client.submit(
-        _Recipe, uuid.uuid4().hex, model, settings, run.base.assumed_flow, pure=False
+        _Recipe,
+        uuid.uuid4().hex,
+        model,
+        settings,
+        run.base.assumed_flow,
+        split_nodes(run.base),
+        pure=False,
     )
     tasks = [
         client.submit(_on_a_worker, recipe, scenario, method, pure=False) for scenario in scenarios
@@ -68,7 +75,14 @@ def _on_a_worker(recipe: _Recipe, scenario: Scenario, method: str) -> dict[str, 
             model, ending = recipe.model, (CONVERGED, 0.0, ())
             _restored.clear()
             base = restore(
-                model.network, model.classes, recipe.settings, recipe.flow, ending, UNWATCHED
+                model.network,
+                model.classes,
+                recipe.settings,
+                recipe.flow,
+                ending,
+                UNWATCHED,
+                None,
+                recipe.is_split,
             )
             _restored[recipe.key] = Run(model, base)
         run = _restored[recipe.key]

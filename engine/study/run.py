@@ -101,6 +101,9 @@ class Appraisal:
     focused: Approximation | None = None
     _edited: list[Edited] = field(default_factory=list, repr=False)  # kept, and shared by copies
 
+    equilibrium: Equilibrium | None = field(default=None, repr=False)
+    """The scenario's own, where it was asked to be kept."""
+
     @property
     def change(self) -> Change:
         """The exact change if it is known, else the focused one, and else the predicted one."""
@@ -243,14 +246,15 @@ class Appraisal:
         part = monitor.part(0, 1, "Estimating the error")
         return replace(self, accuracy=answer.accuracy(progress=part.report, cancel=part.cancel))
 
-    def solved(self, monitor: Monitor = UNWATCHED) -> Appraisal:
-        if self.exact is not None:
+    def solved(self, monitor: Monitor = UNWATCHED, keeps_equilibrium: bool = False) -> Appraisal:
+        if self.exact is not None and (self.equilibrium or not keeps_equilibrium):
             return self
         base = self.run.base
         after = solve(*self.inputs(), start=base, progress=monitor.report, cancel=monitor.cancel)
         if not after.converged:
             raise NotConvergedError(f"Scenario “{self.scenario.name}”: {after.status}")
-        return replace(self, exact=base.compare(after, cancel=monitor.cancel))
+        exact = base.compare(after, cancel=monitor.cancel)
+        return replace(self, exact=exact, equilibrium=after if keeps_equilibrium else None)
 
     def less(self, other: Appraisal) -> Appraisal:
         """Return the difference from another scenario of the same run."""

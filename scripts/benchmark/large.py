@@ -17,6 +17,7 @@ from ...engine.equilibrium import solve
 from ...engine.inputs import read_model
 from ...engine.inputs.checked_model import Model
 from ...engine.inputs.tables.matrix import Matrix
+from ...engine.model.columns import Label
 from ...engine.monitor import Monitor
 from ...engine.results import open_run, save_run
 from ...engine.results.files.jacobian_file import JacobianExport
@@ -40,7 +41,7 @@ def _telling() -> Monitor:
 def regional(spread: str, backend: str = "compiled", keep: str = "") -> dict[str, float]:
     """Chicago regional, thinned. The time counts from the matrix in memory."""
     demand = read_case("chicago-regional")[1]
-    zones = list(range(1, int(demand.origin.max()) + 1))
+    zones: list[Label] = list(range(1, int(demand.origin.max()) + 1))
     matrix = Matrix("gravity", zones, demand.origin - 1, demand.destination - 1, demand.trips)
     options = {"length_unit": "mi", "toll": "none", "thin": "yes", "spread": float(spread)}
     choose_backend(backend)
@@ -62,6 +63,11 @@ def regional(spread: str, backend: str = "compiled", keep: str = "") -> dict[str
     figures["Click, s"] = float(
         np.median([timed(partial(run.base.predict, n))[0] for n in scenarios])
     )
+    figures["Preparing, s"] = timed(run.base.prepare)[0]
+    figures["Click once prepared, s"] = float(
+        np.median([timed(partial(run.base.predict, n))[0] for n in scenarios])
+    )
+    figures["Peak memory with that, MB"] = peak_megabytes()
     with tempfile.TemporaryDirectory() as folder:
         save_run(run, path := Path(keep or f"{folder}/run.gpkg"))
         figures["Saved result, MB"] = path.stat().st_size / 1e6

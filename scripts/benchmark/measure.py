@@ -70,7 +70,9 @@ def solve_at(case: str, backend: str, spread: str) -> dict[str, float]:
     if not base.converged:
         raise ArithmeticError(f"{case}: {base.status}")
     return {
-        "solve": np.median([seconds, *(timed(once)[0] for _ in range(min(int(5 / seconds), 8)))])
+        "solve": float(
+            np.median([seconds, *(timed(once)[0] for _ in range(min(int(5 / seconds), 8)))])
+        )
     }
 
 

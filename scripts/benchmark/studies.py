@@ -10,12 +10,14 @@ from functools import partial
 import numpy as np
 
 from ...engine.analysis.accuracy import relative_error
-from ...engine.equilibrium import Equilibrium, solve
+from ...engine.equilibrium import Equilibrium, point_of, solve, split_nodes
 from ...engine.fitting.calibration import calibrate
 from ...engine.fitting.matrix_estimation import estimate_demand
 from ...engine.inputs.count_table import read_counts
 from ...engine.model.network import Network
+from ...engine.model.turns import Turns, movements
 from ...engine.solver.backend import choose_backend
+from ...engine.solver.junctions import neighbours
 from .cases import SHARED, read_case, roanoke
 from .measure import busy_links, peak_megabytes, timed
 
@@ -114,6 +116,30 @@ def focused_speed(backend: str) -> dict[str, float]:
     )
     quick, exact = np.median(seconds, axis=0)
     return {"Focused closure, s": quick, "Exact closure, s": exact, "Times as fast": exact / quick}
+
+
+def turns() -> dict[str, float]:
+    network, demand = read_case("berlin-center")
+    (tail, head), random = network.ends, np.random.default_rng(0)
+    is_junction = np.diff(neighbours(network).indptr) > 2
+    first, second = movements(tail, head, is_junction)
+    first, second = (links[tail[first] != head[second]] for links in (first, second))
+    order = random.permutation(len(first))
+    one_at_each = order[np.unique(head[first[order]], return_index=True)[1]]
+    banned = random.choice(one_at_each, len(one_at_each) // 50, replace=False)
+    cases = {
+        "Bans at 2% of the junctions": Turns(first[banned], second[banned]),
+        "Penalties at every junction": Turns(first, second, random.uniform(0, 0.25, len(first))),
+    }
+    choose_backend()
+    plain = timed(lambda: solve(network, demand))[0]
+    figures = {"Plain solve, s": plain}
+    for name, each in cases.items():
+        seconds, base = timed(partial(solve, replace(network, turns=each), demand))
+        point_of(base)
+        figures[f"{name}, in plain solves"] = seconds / plain
+        figures[f"{name}: share of nodes split"] = float(split_nodes(base).mean())
+    return figures
 
 
 if __name__ == "__main__":

@@ -65,7 +65,7 @@ class Inputs:
         files = [source.file(project) for source in self.sources] + [
             c.demand for c in self.options.classes
         ]
-        return [file for file in files if file]
+        return [file for file in files if file] + self.options.turn_files
 
     def reader(self, project: QgsProject) -> Callable[[Monitor], list[Source | None]]:
         """Snapshot the layers. The function that this returns reads them, and may run in a task."""
@@ -107,7 +107,11 @@ class Inputs:
         classes = [replace(part, demand=moved(part.demand)) for part in self.options.classes]
         return Inputs(
             **sources,
-            options=replace(self.options, classes=classes),
+            options=replace(
+                self.options,
+                classes=classes,
+                turns=[self.options.turns, *map(moved, self.options.turn_files)][-1],
+            ),
             result_path=moved(self.result_path),
         )
 

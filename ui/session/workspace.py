@@ -121,6 +121,12 @@ class Workspace(QObject):
             self._store()
             self.scenarios_changed.emit()
 
+    def keep_scenario(self, scenario: Scenario) -> None:
+        if record := self.record:
+            name = record.unused_name(scenario.name)
+            self.set_scenarios([*record.scenarios, replace(scenario, name=name)])
+            self.tell(tr("Kept under Scenarios as “{}”.").format(name))
+
     def check(self, inputs: Inputs, then_solve: bool, like: RunRecord | None = None) -> None:
         """Check the inputs and map their problems. If asked and they pass, solve and save.
 

@@ -15,6 +15,7 @@ from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import QLocale, Qt, QTimer, QUrl
 from qgis.PyQt.QtWidgets import (
     QDialog,
+    QFileDialog,
     QGroupBox,
     QLayout,
     QLineEdit,
@@ -160,9 +161,12 @@ class AssignDialog(QDialog):
             rows("spread", "value_of_time currency"),
             folded(column(rest("model"), self._solver.rows())),
         )
+        self.turns_button = button(tr("Choose a file of turns…"), self._choose_turns)
+        turns = folded(column(rest("turns"), row(None, self.turns_button)))
+        turns.setTitle(tr("Turn bans and penalties"))
         self._offer_spreads(self.editors.widgets["spread"])
         self.editors.widgets["currency"].setPlaceholderText(tr("currency"))
-        pages = row(column(roads, None), column(zones, demand, model, None))
+        pages = row(column(roads, turns, None), column(zones, demand, model, None))
         pages.setStretch(0, 5)
         pages.setStretch(1, 4)
 
@@ -200,6 +204,12 @@ class AssignDialog(QDialog):
             column(form((tr("Save result as"), self.result_file)), self.progress, buttons)
         )
         self.resize(980, 690)
+
+    def _choose_turns(self) -> None:
+        kinds = tr("Turns") + " (*.csv *.txt *.xlsx *.gpkg *.att *.net *.osm *.pbf *.gz)"
+        folder = str(working_folder(self._workspace.project))
+        if path := QFileDialog.getOpenFileName(self, tr("Turns"), folder, kinds)[0]:
+            self.editors.widgets["turns"].setEditText(path)
 
     def _offer_spreads(self, editor: QLineEdit) -> None:
         self.spreads = QMenu(self)

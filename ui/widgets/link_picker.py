@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Callable, cast
 
@@ -148,6 +149,10 @@ class LinkPicker(QWidget):
     def show_highlight(self, is_shown: bool) -> None:
         """A map that marks the links itself needs no highlight on top."""
         self._highlight.show(self._workspace.current, self.links[: _MOST_HIGHLIGHTED * is_shown])
+
+    def mark(self, links: Sequence[int]) -> None:
+        """Highlight other links than the picked ones."""
+        self._highlight.show(self._workspace.current, set(links))
 
     def use_selection(self) -> None:
         opened, record = self._workspace.current, self._workspace.record

@@ -93,6 +93,7 @@ class LinkTool(QgsMapTool):
         self._pressed_at: Any = None
         self._is_panning = False
         self.hovered: int | None = None
+        self.clicked_at: QgsPointXY | None = None  # while a click is being answered
         self.setCursor(QCursor(Qt.CursorShape.PointingHandCursor))
 
     def link_at(self, point: QgsPointXY) -> int | None:
@@ -133,7 +134,9 @@ class LinkTool(QgsMapTool):
                 Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier
             )
             self.clear_hover()
+            self.clicked_at = event.mapPoint()
             self.picked.emit(link, bool(adds))
+            self.clicked_at = None
         self._pressed_at, self._is_panning = None, False
 
     def clear_hover(self) -> None:

@@ -34,6 +34,7 @@ from .small_widgets import (
 )
 from .tabs.counts import CountsTab
 from .tabs.export import ExportTab
+from .tabs.junction import JunctionTab
 from .tabs.network import NetworkTab
 from .tabs.scenarios import ScenariosTab
 from .tabs.trace import TraceTab
@@ -72,11 +73,13 @@ class Panel(QgsDockWidget):
             TraceTab(workspace, self.picker),
             NetworkTab(workspace, self.picker),
         )
+        self.junction = JunctionTab(workspace, self.picker)
         self.export = ExportTab(workspace, self.picker)
         for name, page in (
             (tr("What if"), self.what_if),
             (tr("Scenarios"), self.scenarios),
             (tr("Counts"), self.counts),
+            (tr("Junction"), self.junction),
             (tr("Trace"), self.trace),
             (tr("Network"), self.network),
             (tr("Export"), self.export),

@@ -20,6 +20,8 @@ from ..tables.labels import label_column, match
 from ..tables.matrix import Matrix
 from ..tables.shapes import Shapes
 from ..tables.table import Table, as_column
+from ..turns.all_turns import read_turns, report_cut_trips
+from ..turns.junction_index import JunctionIndex
 from .links import Links
 from .zones import Zones, centroids_by_numbering
 
@@ -44,6 +46,10 @@ def assemble(
     options = links.reader.options.with_values(zones.choices)
     nodes = label_column([*links.nodes, *zones.new_nodes])
     network, link_table = _network(links, zones, nodes, options)
+    network = replace(
+        network,
+        turns=read_turns(JunctionIndex(network, link_table, links.reader.roads, options), report),
+    )
     classes, unknown = _classes(links, zones, nodes, matrices, options, report)
     if samples:
         classes = tuple(replace(part, demand=demand) for part, demand in zip(classes, samples))
@@ -51,7 +57,11 @@ def assemble(
 
     def problem_with(centroids: np.ndarray) -> Problem:
         linked = [node for node in nodes[centroids].tolist() if node in network.node_index]
-        return build_problem(replace(network, centroids=linked), classes, settings, PORTABLE)
+        # Only with every node split are the routes that exist those that may be driven.
+        is_split = np.full(len(network.node_index), network.turns is not None)
+        return build_problem(
+            replace(network, centroids=linked), classes, settings, PORTABLE, None, is_split
+        )
 
     centroids, is_doubtful = _centroids(links, zones, options, has_zone_layer)
     problem = problem_with(centroids)
@@ -73,6 +83,7 @@ def assemble(
 
     trips = _count_trips(problem, unknown)
     _report_unrouted(problem, zones, nodes, trips, report)
+    report_cut_trips(problem, link_table, report)
     kept = np.flatnonzero(zones.node >= 0)
     columns = {
         "zone": label_column([zones.labels[zone] for zone in kept]),
@@ -108,6 +119,7 @@ def _network(
         closed=np.append(~links.is_open, np.zeros(count, bool)),
         period_hours=options.period_hours,
         link_id=np.append(links.link_id, as_column(ids)),
+        turns=None,
         **values,
     )
     columns = {

@@ -29,6 +29,8 @@ def read_network(folder: Path, encoding: str = "") -> Table:
     shapes = _link_shapes(folder, links, nodes, node_ids, f"EPSG:{crs}" if crs.isdigit() else crs)
     columns = {key: column for key, column in links.columns.items() if key.lower() != "geometry"}
     links = replace(links, columns=columns, shapes=shapes).with_hints(_zones(nodes, node_ids))
+    if (folder / "movement.csv").is_file():
+        links = links.with_hints({"turns": folder / "movement.csv"})
     return _with_uses_spelt_out(links, folder).with_options(**_stated_options(config))
 
 

@@ -36,6 +36,7 @@ def read_extract(path: Path, monitor: Monitor) -> Table:
                 ("points", monitor.part(0.8, 1), "barrier IS NOT NULL"),
             )
         )
+    ways = ways.with_hints({"turns": path})
     tags = zip(barriers.cells("barrier"), barriers.cells("other_tags"))
     stopping = np.flatnonzero(
         [stops_cars({**parse_tags(more), "barrier": kind}) for kind, more in tags]

@@ -62,6 +62,8 @@ def read_network(text: str, name: str) -> Table:
     if "LINK" not in tables:
         raise InputError(f"{name} has no table of links. In Visum, save the links with it.")
     links = _with_connectors(tables["LINK"], tables)
+    if "TURN" in tables:
+        links = links.with_hints({"turns": tables["TURN"]})
     in_miles = "VERSION" in tables and "MI" in tables["VERSION"].cells("UNIT")
     units = {"length_unit": "mi", "speed_unit": "mph"} if in_miles else {}
     return replace(links, shapes=_shapes(links, tables)).with_options(

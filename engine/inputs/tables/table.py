@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Union
 
 import numpy as np
@@ -34,6 +35,7 @@ class Hints(TypedDict, total=False):
     zone_nodes: list[tuple[Label, Label]]  # each zone's label with each of its nodes
     barriers: np.ndarray  # points that no vehicle passes
     blank_modes_close: bool  # else everyone may use a link with no modes
+    turns: Table | Path  # those that come with the roads: a table, or the file that holds them
     explained: list[str]  # fields that the dialect has taken into account
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...equilibrium import restore, routes_to_store
+from ...equilibrium import restore, routes_to_store, split_nodes
 from ...errors import InputError
 from ...inputs.checked_model import CARRIED, Model, Provenance
 from ...inputs.findings import Report, TripCount
@@ -25,6 +25,7 @@ from ...inputs.thinned_demand import Thinning
 from ...model import columns
 from ...model.demand import Demand, TravelClass
 from ...model.network import Network
+from ...model.turns import Turns
 from ...monitor import CancelCallback, Monitor, ProgressCallback
 from ...settings import Settings
 from ...solver.backend import choose_backend
@@ -100,6 +101,13 @@ def save_run(
     ]
     monitor = Monitor(progress, cancel, text="Saving the result")
     arrays = routes_to_store(base)
+    if (turns := model.network.turns) is not None:
+        rows = [
+            (path, None if np.isinf(minutes) else minutes, name)
+            for path, minutes, name in turns.rows()
+        ]
+        facts["turns"] = {"rows": rows, "u_turns": turns.u_turns}
+        arrays["split_nodes"] = split_nodes(base)
     if model.thinning:
         facts["thinning"] = {"nodes": model.thinning.nodes.tolist(), "error": model.thinning.error}
         arrays.update(_whole_matrices(model.thinning))
@@ -113,6 +121,16 @@ def _whole_matrices(thinning: Thinning) -> dict[str, np.ndarray]:
         arrays.update({f"whole_{number}_{name}": getattr(matrix, name) for name in _SPARSE_PARTS})
         arrays[f"chance_{number}"] = chance
     return arrays
+
+
+def _turns(stored: dict[str, Any] | None) -> Turns | None:
+    if stored is None:
+        return None
+    rows = [
+        (path, np.inf if minutes is None else minutes, name)
+        for path, minutes, name in stored["rows"]
+    ]
+    return Turns.of_paths(rows, stored["u_turns"])
 
 
 def _thinning(facts: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Thinning | None:
@@ -232,6 +250,7 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
         delay_function=links["delay_function"],
         period_hours=options.period_hours,
         link_id=links["link_id"],
+        turns=_turns(facts.get("turns")),
         **numbers,
     )
     row_of = {link: row for row, link in enumerate(flows.columns["link_id"].tolist())}
@@ -290,5 +309,6 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
         ending,
         monitor.part(0.1, 1),
         arrays,
+        arrays.get("split_nodes"),
     )
     return Run(model, base, read("problems") if "problems" in existing_tables(path)[1] else None)

@@ -14,7 +14,7 @@ from ...inputs.building.file_zones import zones_of_the_file
 from ...inputs.building.guessing import guess_road_options
 from ...inputs.building.links import Links
 from ...inputs.building.zones import centroids_by_numbering
-from ...inputs.findings import ERROR, Report
+from ...inputs.findings import ERROR, NOTE, Report
 from ...inputs.formats.sources import find_demand_beside, read_demand, read_roads
 from ...inputs.options import CONTROLS, Options
 from ...inputs.tables.labels import label_column, match
@@ -67,6 +67,11 @@ def imported_layers(
     }
     columns["time_min"] = np.where(links.is_open, columns["time_min"], np.nan)
     reader = links.reader
+    if table.field("osm_id"):
+        columns["osm_id"] = table.require("osm_id", "the turns")[reader.row]
+    if "turns" in table.hints:
+        message = "Turns are not copied. Assign the source as it is, or name it as the turns."
+        report.add(NOTE, "turns", message)
     for name, marked in (
         ("is_connector", reader.is_connector),
         ("no_through", reader.marked(reader.options.no_through, "No through traffic is given as")),

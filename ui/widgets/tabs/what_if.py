@@ -266,10 +266,5 @@ class WhatIfTab(Tab):
         )
 
     def _keep(self) -> None:
-        record, appraisal = self.workspace.record, self.view.appraisal
-        if record and appraisal:
-            name = record.unused_name(appraisal.scenario.name)
-            self.workspace.set_scenarios(
-                [*record.scenarios, Scenario(name, appraisal.scenario.changes)]
-            )
-            self.workspace.tell(tr("Kept under Scenarios as “{}”.").format(name))
+        if self.view.appraisal:
+            self.workspace.keep_scenario(self.view.appraisal.scenario)

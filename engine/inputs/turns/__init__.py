@@ -1,0 +1,1 @@
+"""Turn bans and penalties from tables, GMNS, Visum, OpenStreetMap and the geometry."""

@@ -1,0 +1,136 @@
+"""Gather a network's turns from its sources, and say what became of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from ...formatting import figure, listing
+from ...model.turns import Turns
+from ...monitor import UNWATCHED
+from ...solver.problem import Problem, build_problem
+from ...solver.shortest import cost_matrix
+from ..checked_model import CONNECTOR
+from ..findings import NOTE, WARNING, Places, Report
+from ..formats.osm_relations import read_restrictions
+from ..formats.sources import read_table, split_source
+from ..formats.text import read_text, unpacked_name
+from ..formats.visum_network import read_tables
+from ..options import NONE
+from ..tables.table import Table, as_column
+from .angles import default_penalties
+from .junction_index import JunctionIndex, Reading, grouped
+from .osm_turns import read_osm_turns
+from .turn_tables import read_turn_table
+
+_MOST_PAIRS_TRACED = 50
+
+
+def read_turns(index: JunctionIndex, report: Report) -> Turns | None:
+    options, network = index.options, index.network
+    source = None if options.turns == NONE else options.turns or index.roads.hints.get("turns")
+    reading = Reading() if source is None else _read(source, index)
+    rows = []
+    if options.turn_penalties not in ("", NONE):
+        is_road = index.links.columns["direction"] != CONNECTOR
+        rows = default_penalties(
+            options.turn_penalties, options.driving_side, network, index.links.shapes, is_road
+        )
+    report.add_notes(tuple(reading.notes))
+    for why, places in grouped(why for _, why, _ in reading.failures).items():
+        names, _, links = zip(*(reading.failures[place] for place in places))
+        message = (
+            f"{figure(len(names))} turn rule(s) could not be applied, since {why}: "
+            f"{listing(names)}."
+        )
+        report.add(WARNING, "turn not applied", message, _places(index.links, links, names))
+    if not (rows or reading.applied):
+        return None
+    # A source that lists free turns too must not lift the default penalties.
+    listed = {path for path, minutes, _ in reading.rows if minutes}
+    rows += [row for row in reading.rows if row[0] in listed or index.is_u_turn(row[0])]
+    turns = Turns.of_paths(rows, options.u_turns)
+    is_u_turn = np.array([index.is_u_turn(path) for path, _, _ in rows], bool)
+    bans, delays = np.isinf(turns.penalty), (turns.penalty > 0) & np.isfinite(turns.penalty)
+    report.add(
+        NOTE,
+        "turns",
+        f"Applied {figure(reading.applied)} turn rule(s). There are "
+        f"{figure((bans & ~is_u_turn).sum())} "
+        f"ban(s) and {figure(delays.sum())} penalties, and U-turns are "
+        f"{'allowed' if options.u_turns else 'banned'} where no row says otherwise.",
+    )
+    if delays.any() and np.median(turns.penalty[delays]) >= 4:
+        report.add(
+            WARNING,
+            "units",
+            f"The typical turn penalty is {figure(np.median(turns.penalty[delays]))} minutes. If "
+            "they are seconds, name their field penalty_s.",
+        )
+    return turns
+
+
+def _read(source: str | Path | Table, index: JunctionIndex) -> Reading:
+    if isinstance(source, Table):
+        return read_turn_table(source, index)
+    path = split_source(source)[0]
+    ending = unpacked_name(path).suffix.lower() if path.is_file() else ""
+    if ending in (".osm", ".pbf"):
+        return read_osm_turns(read_restrictions(path, UNWATCHED), index)
+    if ending == ".net" and "TURN" in (tables := read_tables(read_text(path)[0], path.name)):
+        return read_turn_table(tables["TURN"], index)
+    table = read_table(source, "the turns", options=index.options)
+    reading = read_turn_table(table, index) if len(table) else Reading()
+    return replace(reading, notes=[*table.notes, *reading.notes])
+
+
+def _places(links: Table, near: Sequence[int], names: Sequence[str]) -> Places | None:
+    if links.shapes is None:
+        return None
+    return Places(
+        np.vstack([links.shapes.vertex_at(1), [np.nan] * 2])[list(near)], as_column(names)
+    )
+
+
+def report_cut_trips(problem: Problem, links: Table, report: Report) -> None:
+    """Map the bans that leave trips with no route."""
+    network, classes = problem.network, [part.travel_class for part in problem.classes]
+    if network.turns is None or not any(part.trip_totals()[2] for part in problem.classes):
+        return
+    free = build_problem(replace(network, turns=None), classes, problem.settings, problem.backend)
+    trips, graph = 0.0, problem.graph
+    guilty: set[tuple[int, int]] = set()
+    for part, before in zip(problem.classes, free.classes):
+        lost = before.has_route & ~part.has_route
+        trips += part.travel_class.demand.trips[lost].sum()
+        is_open = np.isfinite(part.arc_cost(np.zeros(network.link_count)))
+        ends = np.unique(
+            [graph.source[part.origin[lost]], graph.sink[part.destination[lost]]], axis=1
+        )
+        roads = cost_matrix(
+            graph.tail, graph.head, np.where(is_open, 1.0, np.inf), graph.node_count
+        )
+        is_ban = np.append(np.isinf(part.loader.turn_cost), False)[graph.arc_of_turn]
+        turns, arcs = np.flatnonzero(is_ban), graph.arc_of_turn[is_ban]
+        for source, sink in ends.T[:: ends.shape[1] // _MOST_PAIRS_TRACED + 1]:
+            onward, back = (
+                np.isfinite(dijkstra(m, indices=n)) for m, n in ((roads, source), (roads.T, sink))
+            )
+            blocking = turns[onward[graph.tail[arcs]] & back[graph.head[arcs]]]
+            guilty |= set(zip(graph.pieces.turn_from[blocking], graph.pieces.turn_to[blocking]))
+    if trips:
+        names = [" to ".join(map(str, network.link_labels[list(turn)])) for turn in sorted(guilty)]
+        message = (
+            f"{figure(trips)} trips have no route because of the turns. Check the bans"
+            f"{f' {listing(names)}' * bool(names)}, or allow U-turns."
+        )
+        report.add(
+            WARNING,
+            "turn cuts trips off",
+            message,
+            _places(links, [a for a, _ in sorted(guilty)], names),
+        )

@@ -1,0 +1,75 @@
+"""Left, right and straight on, from the geometry."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ...errors import InputError
+from ...indexing import starts
+from ...model.network import Network
+from ...model.turns import TurnRow, movements
+from ...solver.junctions import neighbours
+from ..tables.geodesy import east_and_north
+from ..tables.shapes import Shapes
+
+STRAIGHT_DEGREES = 35
+_NEAR_METRES = 25  # over which a road's direction at its end is taken
+_USUAL_SECONDS = 12.0, 6.0, 0.0  # across the oncoming traffic, to the kerb side, and straight on
+
+
+def end_bearings(lines: Shapes) -> tuple[np.ndarray, np.ndarray]:
+    """Return each line's direction at its start and at its end, in degrees from north."""
+    bearings = np.full((2, len(lines)), np.nan)
+    drawn, count = np.flatnonzero(lines.vertices_of_row > 1), lines.vertices_of_row
+    if not drawn.size:
+        return bearings[0], bearings[1]
+    xy = east_and_north(lines.xy, lines.crs, lines.xy[0])
+    along = np.append(0, np.cumsum(np.hypot(*np.diff(xy, axis=0).T)))
+    first = starts(count)[drawn]
+    start, end = along[first], along[first + count[drawn] - 1]
+    near = np.minimum(_NEAR_METRES, end - start)
+    for side, stretch in enumerate(((start, start + near), (end - near, end))):
+        east, north = (
+            np.interp(stretch[1], along, axis) - np.interp(stretch[0], along, axis) for axis in xy.T
+        )
+        bearings[side, drawn] = np.degrees(np.arctan2(east, north)) % 360
+    return bearings[0], bearings[1]
+
+
+def turn_angle(entering: np.ndarray, leaving: np.ndarray) -> np.ndarray:
+    """Return degrees to the right, from −180 to 180."""
+    return (leaving - entering + 180) % 360 - 180
+
+
+def default_penalties(
+    spec: str, driving_side: str, network: Network, lines: Shapes | None, is_road: np.ndarray
+) -> list[TurnRow]:
+    """A bend in a road is no turn: only where three or more roads meet."""
+    across, kerb, straight = _USUAL_SECONDS
+    seconds = [across, kerb, straight] if driving_side == "right" else [kerb, across, straight]
+    if spec != "usual":
+        if not re.fullmatch(r"(\s*\d+(\.\d+)?\s*[,;]){3}", f"{spec},"):
+            raise InputError(
+                f"The default penalties are “{spec}”. Give seconds for left, right and straight "
+                "on, "
+                "as in 12,6,0, or usual, or none."
+            )
+        seconds = list(map(float, re.split("[,;]", spec)))
+    if lines is None:
+        raise InputError(
+            "Default turn penalties need roads with geometry. Give a table of turns instead."
+        )
+    (tail, head), (leaving, entering) = network.ends, end_bearings(lines)
+    first, second = movements(tail, head, np.diff(neighbours(network).indptr) > 2)
+    angle = turn_angle(entering[first], leaving[second])
+    minutes = (
+        np.select([angle < -STRAIGHT_DEGREES, angle > STRAIGHT_DEGREES], seconds[:2], seconds[2])
+        / 60
+    )
+    kept = is_road[first] & is_road[second] & (tail[first] != head[second]) & (minutes > 0)
+    return [
+        ((a, b), t, "")
+        for a, b, t in zip(*(each[kept].tolist() for each in (first, second, minutes)))
+    ]

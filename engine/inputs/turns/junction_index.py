@@ -1,0 +1,82 @@
+"""What the readers of turns share: the links to look up, and what became of each row."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar
+
+from ...model.columns import Label
+from ...model.network import Network
+from ...model.turns import TurnRow, chained
+from ..options import Options
+from ..tables.labels import as_label
+from ..tables.table import Table
+
+Key = TypeVar("Key")
+
+
+@dataclass
+class Reading:
+    rows: list[TurnRow] = field(default_factory=list)
+    applied: int = 0
+    failures: list[tuple[str, str, int]] = field(default_factory=list)  # what, why, and a link near
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class JunctionIndex:
+    network: Network
+    links: Table  # as in a model
+    roads: Table
+    options: Options
+
+    @cached_property
+    def of_feature(self) -> dict[Label | None, list[int]]:
+        return grouped(self.links.columns["source_fid"].tolist())
+
+    @cached_property
+    def of_nodes(self) -> dict[object, list[int]]:
+        return grouped(zip(self.network.from_node.tolist(), self.network.to_node.tolist()))
+
+    @cached_property
+    def leaving(self) -> dict[object, list[int]]:
+        return grouped(self.network.ends[0].tolist())
+
+    @property
+    def modes(self) -> dict[str, str]:
+        """Each class's own code, which may be empty."""
+        return {part.name: part.mode for part in self.options.classes} or {"": ""}
+
+    def named(self, cell: object) -> list[int]:
+        label = as_label(cell)
+        if label in self.network.link_index:
+            return [self.network.link_index[label]]
+        return self.of_feature.get(label, []) if label is not None else []
+
+    def paths(self, *choices: Iterable[int]) -> list[tuple[int, ...]]:
+        return chained(choices, *self.network.ends)
+
+    def onward(self, link: int) -> list[int]:
+        """Connectors that were generated are in no file, and so under no restriction."""
+        links = self.leaving.get(self.network.ends[1][link], [])
+        return [n for n in links if self.links.columns["source_fid"][n] is not None]
+
+    def is_u_turn(self, path: tuple[int, ...]) -> bool:
+        tail, head = self.network.ends
+        return len(path) == 2 and bool(tail[path[0]] == head[path[1]])
+
+    def for_classes(self, path: tuple[int, ...], penalty: dict[str, float]) -> list[TurnRow]:
+        """Return one row if all classes have the same penalty."""
+        if len(set(penalty.values())) == 1 and len(penalty) == len(self.modes):
+            return [(path, next(iter(penalty.values())), "")]
+        return [(path, minutes, name) for name, minutes in penalty.items()]
+
+
+def grouped(keys: Iterable[Key]) -> dict[Key, list[int]]:
+    groups = defaultdict(list)
+    for place, key in enumerate(keys):
+        groups[key].append(place)
+    return dict(groups)

@@ -1,0 +1,122 @@
+"""OpenStreetMap's restrictions as turns: no_* bans one, and only_* bans all the others."""
+
+from __future__ import annotations
+
+import math
+
+from ...errors import InputError
+from ..checked_model import FORWARD
+from ..dialects.osm_tags import MODES
+from ..field_names import find_field
+from ..formats.osm_relations import Restriction, Restrictions
+from ..options import GEOMETRY
+from ..tables.labels import as_label
+from .junction_index import JunctionIndex, Reading
+
+Links = tuple[int, ...]
+
+
+def read_osm_turns(found: Restrictions, index: JunctionIndex) -> Reading:
+    reading, field = Reading(), find_field(index.roads, "osmid osmwayid")
+    if found.relations and not field:
+        raise InputError(f"The restrictions of {found.name} need roads with a field osm_id.")
+    of_way: dict[object, list[int]] = {}
+    for fid, way in zip(index.roads.ids.tolist(), index.roads.cells(field)):
+        of_way.setdefault(as_label(way), []).extend(index.of_feature.get(fid, []))
+    for relation in found.relations:
+        rules = {name: _rule(relation, mode or name) for name, mode in index.modes.items()}
+        paths = _paths(relation, found, of_way, index)
+        if any(rules.values()) and paths:
+            bans: dict[Links, dict[str, float]] = {}
+            for name, rule in rules.items():
+                for path in _banned(rule, paths, index):
+                    bans.setdefault(path, {})[name] = math.inf
+            reading.rows += [
+                row for path, each in bans.items() for row in index.for_classes(path, each)
+            ]
+            reading.applied += 1
+        elif any(rules.values()) or any(key.endswith(":conditional") for key in relation.tags):
+            links = [
+                n
+                for role in ("from", "to")
+                for way in relation.ids(role)
+                for n in of_way.get(way, [])
+            ]
+            why = (
+                "its ways are missing, closed, or do not meet"
+                if any(rules.values())
+                else "it holds only at times"
+            )
+            reading.failures.append((f"relation {relation.id}", why, [*links, -1][0]))
+    return reading
+
+
+def _rule(relation: Restriction, mode: str) -> str:
+    """Return "no", "only", or nothing if the mode is free of it."""
+    keys, tags = MODES.get(mode, MODES["car"]), relation.tags
+    is_for_others = tags["type"].partition(":")[2] not in ("", *keys)
+    if is_for_others or set(keys) & {word.strip() for word in tags.get("except", "").split(";")}:
+        return ""
+    said = next(
+        filter(None, (tags.get(f"restriction:{key}") for key in keys)), tags.get("restriction", "")
+    )
+    rule = said.partition("_")[0]
+    return rule if rule in ("no", "only") and not said.endswith("on_red") else ""
+
+
+def _paths(
+    relation: Restriction,
+    found: Restrictions,
+    of_way: dict[object, list[int]],
+    index: JunctionIndex,
+) -> list[Links]:
+    """Return each way to drive from a from way, along all the via ways, on to a to way."""
+    via_node, via_ways = relation.ids("via", "node")[:1], relation.ids("via")
+    between = [link for way in via_ways for link in of_way.get(way, [])]
+    paths: list[Links] = [
+        (n,) for way in relation.ids("from") for n in _at_via(way, via_node, found, of_way, index)
+    ]
+    last, complete = {n for way in relation.ids("to") for n in of_way.get(way, [])}, []
+    while paths:
+        onward = [(*p, n) for p in paths for n in index.onward(p[-1]) if n not in p]
+        complete += [
+            p
+            for p in onward
+            if p[-1] in last and all(set(p[1:-1]) & set(of_way.get(way, [])) for way in via_ways)
+        ]
+        paths = [p for p in onward if p[-1] in between and not index.is_u_turn(p[-2:])]
+    if len(complete) > 1 and relation.ids("from") == relation.ids("to") and not via_ways:
+        return [path for path in complete if index.is_u_turn(path)]
+    return complete
+
+
+def _at_via(
+    way: int,
+    via_node: list[int],
+    found: Restrictions,
+    of_way: dict[object, list[int]],
+    index: JunctionIndex,
+) -> list[int]:
+    """Return the way's links that end at the via node, or all where that is not known."""
+    links, ends, network = of_way.get(way, []), found.way_ends.get(way, (0, 0)), index.network
+    if not via_node or not links:
+        return links
+    if index.options.from_node != GEOMETRY and (
+        named := [n for n in links if network.to_node[n] == via_node[0]]
+    ):
+        return named
+    if index.options.from_node != GEOMETRY or via_node[0] not in ends or ends[0] == ends[1]:
+        return links
+    is_at_end = via_node[0] == ends[1]
+    along = [n for n in links if (index.links.columns["direction"][n] == FORWARD) == is_at_end]
+    return along[-1:] if is_at_end else along[:1]
+
+
+def _banned(rule: str, paths: list[Links], index: JunctionIndex) -> list[Links]:
+    if rule != "only":
+        return paths * bool(rule)
+    kept = {path[:n] for path in paths for n in range(1, len(path) + 1)}
+    starts = sorted(kept - set(paths))
+    return [
+        (*start, n) for start in starts for n in index.onward(start[-1]) if (*start, n) not in kept
+    ]

@@ -1,0 +1,184 @@
+"""A junction's movements and their flows. A roundabout is one junction, from arm to arm."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from ..analysis.focus import pairs_on
+from ..analysis.select_link import selected_flow
+from ..analysis.turn_flows import turn_flows
+from ..equilibrium import Equilibrium, point_of
+from ..errors import InputError
+from ..inputs.checked_model import Model
+from ..inputs.tables.geodesy import east_and_north
+from ..inputs.tables.segments import angle_between
+from ..inputs.turns.angles import STRAIGHT_DEGREES, end_bearings, turn_angle
+from ..inputs.turns.junction_index import grouped
+from ..model.turns import Turns
+from ..solver.junctions import neighbours
+from ..solver.shortest import cost_matrix
+
+_LONGEST_RING_KM = 0.25
+_ONE_ARM_DEGREES = 18
+
+
+class Movement(NamedTuple):
+    path: tuple[int, ...]  # links
+    from_arm: int
+    to_arm: int
+    kind: str
+    flow: float
+    penalty: float  # the least of any class; infinite if all are banned
+
+
+@dataclass(frozen=True, eq=False)
+class Junction:
+    node: int
+    bearings: list[float]  # by arm, clockwise from north, away from the junction
+    names: list[str]
+    movements: list[Movement]
+    is_roundabout: bool
+
+    @property
+    def title(self) -> str:
+        return " / ".join(list(dict.fromkeys(self.names))[:3])
+
+
+def junction_nodes(model: Model) -> np.ndarray:
+    """Return the nodes where three or more roads meet."""
+    return np.flatnonzero(np.diff(neighbours(model.network).indptr) > 2)
+
+
+def nearest_junction(model: Model, xy: np.ndarray) -> int:
+    lines, head = model.links.shapes, model.network.ends[1]
+    links = np.flatnonzero(np.isin(head, junction_nodes(model)))
+    if lines is None or not links.size:
+        raise InputError("The roads have no junctions on the map.")
+    offset = east_and_north(lines.vertex_at(1)[links], lines.crs, xy)
+    return int(head[links[np.nanargmin(np.hypot(*offset.T))]])
+
+
+def junctions_at(
+    model: Model, solved: Equilibrium, nodes: Sequence[int], whole_rings: bool = True
+) -> list[Junction]:
+    network, head = model.network, model.network.ends[1]
+    found = turn_flows(point_of(solved), np.bincount(nodes, None, len(network.node_index)) > 0)
+    at_node = grouped(head[found.from_link].tolist())
+    penalty = _least_penalties(model, found.from_link, found.to_link)
+    bearings = _bearings(model)
+    one_way = (
+        model.is_road & (network.opposites(np.arange(network.link_count)) < 0) & ~network.closed
+    )
+    junctions = []
+    for node in nodes:
+        if whole_rings and (ring := _ring(model, node, one_way)):
+            rows = list(_round_the_ring(model, solved, ring))
+        else:
+            ring, own = [], at_node.get(node, [])
+            rows = [
+                ((int(found.from_link[n]), int(found.to_link[n])), found.flow[n], penalty[n])
+                for n in own
+            ]
+        rows = [row for row in rows if row[1] or not network.closed[list(row[0])].any()]
+        junctions.append(_with_arms(model, node, rows, bearings, bool(ring)))
+    return junctions
+
+
+def _bearings(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    if model.links.shapes is None:
+        return (np.full(model.network.link_count, np.nan),) * 2
+    return end_bearings(model.links.shapes)
+
+
+def _least_penalties(model: Model, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    (tail, head), turns = model.network.ends, model.network.turns
+    turns = Turns(u_turns=True) if turns is None else turns
+    is_u_turn = tail[first] == head[second]
+    return np.min(
+        [turns.penalties(first, second, is_u_turn, part.name) for part in model.classes], axis=0
+    )
+
+
+def _ring(model: Model, node: int, is_one_way: np.ndarray) -> list[int]:
+    """Return the links of a short one-way ring through the node, in driving order."""
+    (tail, head), km = model.network.ends, np.where(is_one_way, model.network.length, np.inf)
+    roads = cost_matrix(tail, head, km, len(model.network.node_index))
+    far, before = dijkstra(roads, indices=node, return_predecessors=True, limit=_LONGEST_RING_KM)
+    closing = np.where(head == node, far[tail] + km, np.inf)
+    ring = [int(closing.argmin())] if closing.min() <= _LONGEST_RING_KM else []
+    while ring and (at := tail[ring[0]]) != node:
+        ring.insert(0, int(np.where((head == at) & (tail == before[at]), km, np.inf).argmin()))
+    return ring if len(ring) > 2 else []
+
+
+def _round_the_ring(
+    model: Model, solved: Equilibrium, ring: list[int]
+) -> Iterator[tuple[tuple[int, ...], float, float]]:
+    (tail, head), point, turns = model.network.ends, point_of(solved), model.network.turns
+    is_off = ~np.isin(np.arange(len(tail)), ring)
+    listed = {path: minutes for path, minutes, name in (turns.rows() if turns else ()) if not name}
+    for entry in np.flatnonzero(np.isin(head, tail[ring]) & is_off).tolist():
+        is_entry = np.arange(len(tail)) == entry
+        flow = sum(
+            p
+            * selected_flow(loading.among(np.flatnonzero(pairs_on(loading, is_entry))), is_entry)[0]
+            for p, loading in zip(point.car_equivalents, point.state.loadings)
+        )
+        around = np.roll(ring, -tail[ring].tolist().index(head[entry])).tolist()
+        for steps in range(len(around) + 1):
+            at = head[[entry, *around][steps]]
+            for leaving in np.flatnonzero((tail == at) & is_off).tolist():
+                is_back = steps in (0, len(around)) and head[leaving] == tail[entry]
+                if steps == len(around) if is_back else steps < len(around):
+                    path = (entry, *around[:steps], leaving)
+                    singles = _least_penalties(model, np.array(path[:-1]), np.array(path[1:])).sum()
+                    yield path, flow[leaving], singles + listed.get(path, 0) * (steps > 0)
+
+
+def _with_arms(
+    model: Model,
+    node: int,
+    rows: list[tuple[tuple[int, ...], float, float]],
+    bearings: tuple[np.ndarray, np.ndarray],
+    is_ring: bool,
+) -> Junction:
+    (tail, head), (leaving, entering) = model.network.ends, bearings
+    ends = {(path[0], tail[path[0]]): (entering[path[0]] + 180) % 360 for path, _, _ in rows}
+    ends.update({(path[-1], head[path[-1]]): leaving[path[-1]] for path, _, _ in rows})
+    others = list(dict.fromkeys(far for _, far in ends))
+    arms: list[tuple[float, int, set[int]]] = []  # bearing, a link, and the nodes at the far end
+    for (link, far), bearing in ends.items():
+        bearing = 360 * others.index(far) / len(others) if np.isnan(bearing) else bearing
+        is_apart = model.network.opposites(np.array([link]))[0] < 0
+        alike = (
+            a
+            for a in arms
+            if far in a[2] or (is_apart and angle_between(a[0], bearing) < _ONE_ARM_DEGREES)
+        )
+        if arm := next(alike, None):
+            arm[2].add(far)
+        else:
+            arms.append((float(bearing), link, {far}))
+    arms.sort(key=lambda arm: arm[0])
+    arm_of = {far: number for number, arm in enumerate(arms) for far in arm[2]}
+    movements = []
+    for path, flow, penalty in rows:
+        start, end = arm_of[tail[path[0]]], arm_of[head[path[-1]]]
+        angle = turn_angle(np.array(arms[start][0] + 180), np.array(arms[end][0]))
+        kind = "straight" if abs(angle) <= STRAIGHT_DEGREES else "right" if angle > 0 else "left"
+        kind = "U-turn" if start == end else kind if model.links.shapes else "turn"
+        movements.append(Movement(path, start, end, kind, float(flow), float(penalty)))
+    names = [
+        str(
+            model.links.columns["name"][link]
+            or (model.network.link_labels[link] if model.is_road[link] else "Connector")
+        )
+        for _, link, _ in arms
+    ]
+    movements.sort(key=lambda m: (m.from_arm, (m.to_arm - m.from_arm - 1) % len(arms)))
+    return Junction(node, [arm[0] for arm in arms], names, movements, is_ring)

@@ -64,6 +64,7 @@ class PurcTrafficPlugin:
             partial(self.panel.show_tab, self.panel.counts),
         )
         toolbar.addAction(add(menu, "what if", tr("What if…"), self.panel.bring_up, icon("pick")))
+        add(menu, "best", tr("Find what is best…"), partial(self.panel.show_tab, self.panel.best))
         menu.addSeparator()
         add(menu, "open", tr("Open a saved result…"), self._open_result)
         examples = menu.addMenu(tr("Load example"))

@@ -11,6 +11,7 @@ from .analysis.select_link import SelectLink
 from .analysis.skims import Skims
 from .analysis.uncertainty import Uncertainty
 from .analysis.validation import Standard, Validation
+from .design.optimisation import Best, optimise
 from .equilibrium import Equilibrium, solve
 from .errors import Cancelled, InputError, NotConvergedError, NotConvergedWarning
 from .fitting.calibration import Calibration, calibrate
@@ -26,6 +27,7 @@ from .settings import Settings
 __all__ = [
     "Accuracy",
     "Approximation",
+    "Best",
     "Calibration",
     "Cancelled",
     "Change",
@@ -54,5 +56,6 @@ __all__ = [
     "estimate_demand",
     "gravity",
     "grow_demand",
+    "optimise",
     "solve",
 ]

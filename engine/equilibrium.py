@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -37,9 +36,8 @@ from .solver import certificate, newton, warm_start
 from .solver.backend import choose_backend
 from .solver.cluster import on_cluster
 from .solver.problem import as_classes, build_problem
-from .solver.state import State, load
+from .solver.state import State, as_pivot, load
 from .solver.stored_routes import packed, unpacked
-from .solver.turning_round import split_further
 
 Trips = Union[Demand, TravelClass, Sequence[TravelClass]]
 
@@ -58,8 +56,14 @@ class Equilibrium:
     """
 
     def __init__(
-        self, state: State, reason: str, gap: float, history: Sequence[newton.Step]
+        self,
+        state: State,
+        reason: str,
+        gap: float,
+        history: Sequence[newton.Step],
+        pivot: OperatingPoint | None = None,
     ) -> None:
+        state = as_pivot(state)
         problem = state.problem
         self.network, self.settings = problem.network, problem.settings
         self.classes = tuple(part.travel_class for part in problem.classes)
@@ -67,6 +71,8 @@ class Equilibrium:
         self.reason, self.converged = reason, reason == newton.CONVERGED
         self.residual, self.relative_gap, self.history = state.residual, gap, tuple(history)
         self._point = point = OperatingPoint(state, "" if self.converged else self.status)
+
+        self._pivot = pivot if pivot and point.has_reacted else point
 
         self.flow, self.time, self.cost = point.flow, point.time, point.class_cost[0]
         self.saturation = problem.congestion.saturation(self.flow)
@@ -84,6 +90,11 @@ class Equilibrium:
         self.trips = TripTotals(
             *np.sum([part.trip_totals() for part in problem.classes], 0).tolist()
         )
+        reacted = sum(
+            each.pairs.trips.sum() - part.loader.pairs.trips.sum()
+            for part, each in zip(problem.classes, state.loadings)
+        )
+        self.trips = self.trips._replace(assigned=self.trips.assigned + float(reacted))
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -110,6 +121,21 @@ class Equilibrium:
     def __repr__(self) -> str:
         totals = ", ".join(f"{fixed(n, 0)} {name}" for name, n in self.trips._asdict().items())
         return f"<Equilibrium: {self.status} Trips: {totals.replace('_', ' ')}>"
+
+    def with_elasticity(self, elasticity: float | Sequence[float]) -> Equilibrium:
+        """Return this base with another elasticity, for all classes or each, with no solve."""
+        state = self._point.state
+        if self._point.has_reacted:
+            raise InputError("Set the elasticity on the base, not on a scenario.")
+        values = np.broadcast_to(elasticity, len(self.classes)).tolist()
+        if values == [part.elasticity for part in self.classes]:
+            return self
+        classes = tuple(
+            replace(part, travel_class=replace(part.travel_class, elasticity=value))
+            for part, value in zip(state.problem.classes, values)
+        )
+        state = replace(state, problem=replace(state.problem, classes=classes))
+        return Equilibrium(state, self.reason, self.relative_gap, self.history)
 
     def pair_flow(
         self, origin: Label, destination: Label, travel_class: str | None = None
@@ -278,6 +304,8 @@ def solve(
     cancel: CancelCallback | None = None,
     stop: CancelCallback | None = None,
     scheduler: str | None = None,
+    reacts: bool = True,
+    near: np.ndarray | None = None,
 ) -> Equilibrium:
     """Find the flows at which every traveller's route choice is optimal for the costs they cause.
 
@@ -286,6 +314,10 @@ def solve(
     :class:`Settings`. ``progress(fraction, text)`` is called now and then, and :class:`Cancelled`
     is raised soon after ``cancel()`` returns true. Once ``stop()`` does, the solve ends with the
     flows that it has, as not converged. ``scheduler`` is the address of a Dask cluster to solve on.
+
+    A class with an elasticity reacts to how its costs differ from those of the base that ``start``
+    is, or was solved from. With ``reacts=False`` the result is a new base instead. ``near``
+    is a better guess at the link flows than that of ``start``, on the same links.
 
     >>> roads = Network([1, 1], [2, 2], free_flow_time=10, capacity=1000, length=8)
     >>> solve(roads, Demand(1, 2, trips=1200)).flow.round().tolist()
@@ -316,13 +348,19 @@ def solve(
         network, classes, settings, chosen, base._point.problem if base else None
     )
 
+    pivot = base._pivot if base and base.converged and reacts else None
+    problem = pivot.pivoted(problem, monitor.silent()) if pivot else problem
     if settings.scheduler:
         problem = on_cluster(problem, monitor)
 
     iteration = newton.Iteration(problem, monitor.part(0, 0.97), stop=stop)
     if base is not None and base._point.problem.graph is problem.graph:
         earlier = base._point.state
-        if base.converged and warm_start.only_costs_differ(earlier.problem, problem):
+        if near is not None:
+            state, reason = iteration.from_routes(
+                columns.amounts("near", near, network.link_count), earlier
+            )
+        elif base.converged and warm_start.only_costs_differ(earlier.problem, problem):
             state, reason = iteration.from_neighbour(earlier, base._point.feedback(monitor))
         else:
             state, reason = iteration.from_routes(earlier.assumed, earlier)
@@ -336,17 +374,10 @@ def solve(
     else:
         state, reason = iteration.from_nothing()
 
-    for attempt in itertools.count():
-        further = split_further(state.problem, state.loadings, attempt)
-        if further is None:
-            break
-        iteration.go_on_with(on_cluster(further, monitor) if settings.scheduler else further)
-        state, reason = iteration.from_flows(state.assumed)
-
     reason = certificate.verdict(state, reason)
     checking = monitor.part(0.97, 1, "Checking the result")
     gap = certificate.relative_gap(state, reason == newton.CONVERGED, checking)
-    result = Equilibrium(state, reason, gap, iteration.history)
+    result = Equilibrium(state, reason, gap, iteration.history, pivot)
     if not result.converged:
         warnings.warn(result.status, NotConvergedWarning, stacklevel=2)
     monitor.report(1, result.status)
@@ -361,12 +392,9 @@ def restore(
     ending: tuple[str, float, Sequence[newton.Step]],
     monitor: Monitor,
     packed_routes: Mapping[str, np.ndarray] | None = None,
-    is_split: np.ndarray | None = None,
 ) -> Equilibrium:
     """Rebuild a stored solve with one loading. ``ending`` is its reason, gap and history."""
-    problem = build_problem(
-        network, classes, settings, choose_backend(settings.backend, monitor), None, is_split
-    )
+    problem = build_problem(network, classes, settings, choose_backend(settings.backend, monitor))
     effort = newton.exact_effort(settings.tolerance)
     start = unpacked(problem, assumed_flow, effort, packed_routes or {})
     state = load(problem, assumed_flow, start, effort, monitor, spends_start=True)
@@ -382,10 +410,6 @@ def point_of(base: Equilibrium) -> OperatingPoint:
     return base._point
 
 
-def split_nodes(base: Equilibrium) -> np.ndarray:
-    return base._point.problem.graph.is_split
-
-
 def routes_to_store(base: Equilibrium) -> dict[str, np.ndarray]:
     return packed(base._point.state)
 
@@ -396,10 +420,17 @@ def solve_near(
     demand: Trips,
     monitor: Monitor,
     spread: float | None = None,
+    reacts: bool = False,
 ) -> Equilibrium:
     """Solve from an earlier equilibrium, and raise an error if that does not converge."""
     found = solve(
-        network, demand, spread=spread, start=base, progress=monitor.report, cancel=monitor.cancel
+        network,
+        demand,
+        spread=spread,
+        start=base,
+        progress=monitor.report,
+        cancel=monitor.cancel,
+        reacts=reacts,
     )
     point_of(found)
     return found

@@ -71,7 +71,7 @@ class Desktop:
 
     def settle(self) -> None:
         """Wait for every timer and job that an action set going, apart from the factoring."""
-        slots = "preview", "solve", "open", "answer", "estimate", "export", "freshness"
+        slots = "preview", "solve", "open", "answer", "estimate", "export", "freshness", "search"
 
         def is_idle() -> bool:
             owners = self.panel, self.plugin.dialog, self.workspace.freshness
@@ -111,6 +111,10 @@ class Desktop:
     def busiest_link(self, name: str) -> int:
         run = self.workspace.current.run
         return int((run.base.flow * (run.model.links.columns["name"] == name)).argmax())
+
+    def bridges(self) -> np.ndarray:
+        names = self.workspace.current.run.model.links.columns["name"]
+        return np.flatnonzero([str(name).endswith("Bridge") for name in names])
 
     def beside(self, link: int, pixels: float = 1.5) -> QPoint:
         """Return the pixel just to the right of a link's middle."""

@@ -40,6 +40,15 @@ def follow_tutorial(desktop: Desktop) -> None:
         scenarios.view.report_button, desktop.workspace.record.path.with_name("appraisal.html")
     )
 
+    desktop.show_tab(panel.junction)
+    desktop.click(desktop.busiest_link("Castle Avenue"))
+    desktop.picture(folder / "junction.png")
+
+    best = desktop.show_tab(panel.best)
+    panel.picker.set_links(desktop.bridges())
+    desktop.press(best.find_button)
+    desktop.picture(folder / "best.png")
+
     desktop.press(desktop.show_tab(panel.network).rank_button)
     desktop.picture(folder / "critical.png")
 

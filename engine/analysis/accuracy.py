@@ -75,6 +75,7 @@ def assess(
     problem = build_problem(
         network, classes, base.problem.settings, base.problem.backend, base.problem
     )
+    problem = base.pivoted(problem, monitor.silent())
     links = Alignment.of(base.network, network)
     assumed = np.maximum(links.from_base(refined) + flow_change, 0)[links.place]
     trial = load(problem, assumed, state, state.effort, monitor.part(0, 0.8))

@@ -14,9 +14,10 @@ from ..model.demand import Demand, TravelClass
 from ..model.turns import same_turns
 from ..monitor import Monitor
 from ..solver.problem import Problem
+from ..solver.reaction import growth, surplus
 from .operating_point import OperatingPoint
 
-STRANDED = 0  # stands beside the orders of a gain
+STRANDED, REACTED = 0, 3  # these stand beside the orders of a gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,14 @@ class Change:
     def row_stranded_trips(self) -> np.ndarray:
         """Return each demand row's trips that lose their last route."""
         return np.abs(self._by_row(STRANDED))
+
+    def row_trips_change(self) -> np.ndarray:
+        """Return the trips that each demand row gains, where demand reacts."""
+        return self._by_row(REACTED)
+
+    @property
+    def trips_change(self) -> float:
+        return float(self.row_trips_change().sum())
 
     def __sub__(self, other: Change) -> Change:
         """Return the change from ``other``'s scenario to this one. Both must share their base."""
@@ -152,6 +161,19 @@ def rows_second_order(base: OperatingPoint, by_class_and_link: np.ndarray) -> np
     )
 
 
+def rows_reacting(base: OperatingPoint, gains: Callable[[], np.ndarray]) -> np.ndarray:
+    """Return Δq = e q ΔC / C₀ for each demand row, from its gain −q ΔC."""
+    rates = np.concatenate(
+        [
+            part.by_row(-part.travel_class.elasticity / loading.pair_costs)
+            if part.travel_class.elasticity
+            else np.zeros(len(part.origin))
+            for part, loading in zip(base.classes, base.state.loadings)
+        ]
+    )
+    return rates * gains() if rates.any() else rates
+
+
 def compare(
     base: OperatingPoint, other: OperatingPoint, monitor: Monitor, links: Alignment | None = None
 ) -> Change:
@@ -168,6 +190,7 @@ def compare(
     by_class = np.array([part.by_row.sum() for part in parts])
     by_row = {
         STRANDED: np.concatenate([part.stranded for part in parts]),
+        REACTED: np.concatenate([part.reacted for part in parts]),
         1: -rows_along_routes(base, cost_change[:, : links.base_count]),
         2: np.concatenate([part.by_row for part in parts]),
     }
@@ -230,6 +253,7 @@ class TripGains(NamedTuple):
     stranded: np.ndarray
     new_trips: float
     reconnected: float
+    reacted: np.ndarray
 
 
 def trip_gains(
@@ -241,12 +265,14 @@ def trip_gains(
     monitor: Monitor,
 ) -> TripGains:
     old, new = (point.trip_costs(index, before, monitor) for point in (base, other))
-    gains = np.nan_to_num(before.trips * (old - new))
+    elasticity = other.classes[index].travel_class.elasticity * other.has_reacted
+    gains = np.nan_to_num(before.trips * surplus(old, new, elasticity))
+    reacted = before.trips * (growth(old, new, elasticity) - 1)
     stranded = before.trips * (~np.isnan(old) & np.isnan(new))
     # What the scenario's trips cost there, less what the base's trips would cost there.
-    new_trips = np.nansum((before.trips * new)[~np.isnan(old)])
+    new_trips = np.nansum(before.trips * (old - surplus(old, new, elasticity)))
     if not after.has_pairs_of(before):
         old, new = (point.trip_costs(index, after, monitor) for point in (base, other))
-    new_trips -= np.nansum((after.trips * new)[~np.isnan(old)])
+    new_trips -= np.nansum(after.trips * (old - surplus(old, new, elasticity)))
     reconnected = after.trips[~np.isnan(new) & np.isnan(old)].sum()
-    return TripGains(gains, stranded, float(new_trips), float(reconnected))
+    return TripGains(gains, stranded, float(new_trips), float(reconnected), reacted)

@@ -9,7 +9,6 @@ pair in A, this is the exact solve.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -30,13 +29,15 @@ from ..solver.problem import Problem, build_problem
 from ..solver.response import Response
 from ..solver.sampling import sampled_trips
 from ..solver.state import State
-from ..solver.turning_round import split_further
 from .accuracy import Accuracy, assess
 from .change import (
+    REACTED,
+    STRANDED,
     Change,
     has_same_ways,
     require_same_classes,
     rows_along_routes,
+    rows_reacting,
     rows_second_order,
     totals_between,
     trip_gains,
@@ -172,13 +173,10 @@ def approximate(
             ),
             others=others,
         )
+        problem = base.pivoted(problem, monitor.silent())
         part = monitor.part(1 - 0.4 ** (number - 1), 1 - 0.4**number)
         start = earlier or replace(base.state, loadings=tuple(others.inner))
         state, reason = Iteration(problem, part, "Focused answer, step").focused(flow, start)
-        for attempt in itertools.count():
-            if (further := split_further(state.problem, state.loadings, attempt)) is None:
-                break
-            state, reason = Iteration(further, part.part(1, 1)).focused(state.assumed, state)
         moved = others.moved(others.rise(state.cost))
         class_flow = links.to_scenario(others.class_flow + moved) + [
             own.flow for own in state.loadings
@@ -310,9 +308,12 @@ def _answer(
         if order == 2:
             rises = np.tile(rise, (len(hit), 1))
             values = rows_second_order(base, rises) - rows_along_routes(base, rises)
-        values[is_hit] = np.concatenate(
-            [part.by_row if order == 2 else part.stranded for part in exact]
-        )
+        if order == REACTED:
+            values = rows_reacting(
+                base, lambda: -rows_along_routes(base, np.tile(rise, (len(hit), 1)))
+            )
+        name = {2: "by_row", STRANDED: "stranded", REACTED: "reacted"}[order]
+        values[is_hit] = np.concatenate([getattr(part, name) for part in exact])
         return values
 
     turn_minutes = after.turn_minutes - before.turn_minutes + others.turn_minutes(rise)

@@ -18,10 +18,10 @@ from ..monitor import UNWATCHED, Monitor
 from ..solver.feedback import Feedback
 from ..solver.loading import Loading
 from ..solver.prepared_system import assembled
-from ..solver.problem import ClassProblem, build_problem
+from ..solver.problem import ClassProblem, Problem, build_problem
+from ..solver.reaction import Reaction
 from ..solver.response import Response
 from ..solver.state import State, linearise
-from ..solver.turning_round import load_alone
 
 T = TypeVar("T")
 _TOLERANCE = 1e-8  # of the linear solves
@@ -51,6 +51,49 @@ class OperatingPoint:
         self._memory: dict[str, object] = {}
         self._prepared: Feedback | None = None
         self._lock = threading.RLock()
+
+    @property
+    def has_reacted(self) -> bool:
+        """Whether this is a scenario whose trips followed their costs."""
+        reactions = (loading.pairs.reaction for loading in self.state.loadings)
+        return any(reaction and not reaction.is_base for reaction in reactions)
+
+    def pivoted(self, problem: Problem, monitor: Monitor = UNWATCHED) -> Problem:
+        """Let a scenario's trips react to how their costs differ from these."""
+        names, classes = [part.travel_class.name for part in self.classes], []
+        for part in problem.classes:
+            travellers, pairs = part.travel_class, part.loader.pairs
+            if travellers.elasticity and travellers.name in names:
+                cost = np.full(len(pairs.key) + 1, np.nan)
+                cost[part.pair_of_row] = self._pivot_costs(
+                    names.index(travellers.name), travellers.demand, monitor
+                )
+                pairs = replace(
+                    pairs, reaction=Reaction(travellers.elasticity, pairs.trips, cost[:-1])
+                )
+            classes.append(replace(part, loader=replace(part.loader, pairs=pairs)))
+        return replace(problem, classes=tuple(classes))
+
+    def _pivot_costs(self, class_index: int, demand: Demand, monitor: Monitor) -> np.ndarray:
+        graph, loading = self.problem.graph, self.state.loadings[class_index]
+        start, end = (
+            columns.positions(self.network.node_index, n)
+            for n in (demand.origin, demand.destination)
+        )
+        source, sink = np.append(graph.source, -1)[start], np.append(graph.sink, -1)[end]
+        pair = np.where(
+            np.minimum(source, sink) < 0, -1, loading.pairs.find(sink * graph.node_count + source)
+        )
+        cost = np.append(loading.pair_costs, np.nan)[pair]
+        rows = np.flatnonzero(
+            (pair < 0) & (demand.trips > 0) & (start != end) & (np.minimum(start, end) >= 0)
+        )
+        if rows.size:
+            part, other = self.load_other(
+                class_index, Demand(demand.origin[rows], demand.destination[rows], 1.0), monitor
+            )
+            cost[rows] = part.by_row(other.pair_costs, np.nan)
+        return cost
 
     def remembered(self, name: str, compute: Callable[[], T]) -> T:
         if name not in self._memory:
@@ -99,9 +142,9 @@ class OperatingPoint:
         other = build_problem(
             self.network, [travel_class], problem.settings, problem.backend, problem
         )
-        return load_alone(
-            other, self.state.cost, self.state.loadings[class_index], self.state.effort, monitor
-        )[1:]
+        part, start = other.classes[0], self.state.loadings[class_index]
+        cost = part.routing_cost(self.state.cost)
+        return part, part.loader.load(cost, start, self.state.effort, monitor)
 
     def turn_pull(self, class_index: int) -> np.ndarray:
         """Return S t by link, with t the class's turn penalties."""

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,7 +27,15 @@ from ..monitor import CancelCallback, Monitor, ProgressCallback
 from ..solver.problem import class_open_links, class_tolls
 from ..solver.response import Response
 from .accuracy import Accuracy, assess, notably_negative
-from .change import STRANDED, Change, link_totals, rows_along_routes, rows_second_order
+from .change import (
+    REACTED,
+    STRANDED,
+    Change,
+    link_totals,
+    rows_along_routes,
+    rows_reacting,
+    rows_second_order,
+)
 from .operating_point import OperatingPoint
 
 _TOLERANCE = 1e-6  # of the linear solve: far below the error of linearising
@@ -40,6 +48,7 @@ _CLASS_TRAITS = (
     "car_equivalents",
     "value_of_time",
     "toll_factor",
+    "elasticity",
 )
 
 
@@ -96,6 +105,12 @@ class Linear:
         """Each demand row's first- and second-order gain."""
         return -rows_along_routes(self.base, self.cost), rows_second_order(self.base, self.cost)
 
+    def _by_row(self, s: float, order: int) -> np.ndarray:
+        if order == REACTED:
+            return rows_reacting(self.base, lambda: s * self.row_terms[0])
+        first, second = self.row_terms
+        return (order != STRANDED) * (s * first + (order - 1) * s**2 * second)
+
     def times(self, s: float) -> Prediction:
         base = self.base
         first = -s * (base.class_flow * self.cost).sum(axis=1)
@@ -110,8 +125,7 @@ class Linear:
             money_change=float(by_class @ base.money_per_minute),
             stranded_trips=0.0,
             reconnected_trips=0.0,
-            _by_row=lambda order: (order != STRANDED)
-            * (s * self.row_terms[0] + (order - 1) * s**2 * self.row_terms[1]),
+            _by_row=partial(self._by_row, s),
             _linear=self,
             _multiple=s,
             **link_totals(

@@ -66,6 +66,7 @@ def calibrate(
     "time_weights" needs each link's ``road_types``. The busiest type keeps its weight.
     """
     monitor, before = Monitor(progress, cancel, text="Calibrating"), base.validate(counts)
+    elasticities, base = [part.elasticity for part in base.classes], base.with_elasticity(0)
     factors = _factors(base, columns.as_list(parameters), road_types)
     theta, current, solves = np.zeros(len(factors)), base, 0
     while True:
@@ -92,7 +93,7 @@ def calibrate(
     doubts += [f"The fit had not settled after {solves} solves."] * (solves >= _MOST_SOLVES)
     monitor.report(1)
     return Calibration(
-        equilibrium=current,
+        equilibrium=current.with_elasticity(elasticities),
         before=before,
         fitted=current.validate(counts),
         held_out=replace(before, modelled=held_out.clip(0)) if sites.max() else None,

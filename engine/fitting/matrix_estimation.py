@@ -60,6 +60,7 @@ def estimate_demand(
 ) -> Estimation:
     """Fit the matrix to counts. ``freedom`` is how far a zone's trips may be off, in percent."""
     monitor, before = Monitor(progress, cancel), base.validate(counts)
+    elasticities, base = [part.elasticity for part in base.classes], base.with_elasticity(0)
     prior = _Prior(point_of(base), columns.positive("freedom", freedom) / 100)
     z, current, solves, every = np.zeros(prior.size), base, 0, np.ones(len(counts), bool)
     linear = _Linearised(base, counts, prior, z, monitor)
@@ -86,7 +87,7 @@ def estimate_demand(
         held_out[left_out] += linear.push(linear.step(~left_out, part))[left_out]
     monitor.report(1)
     return Estimation(
-        equilibrium=current,
+        equilibrium=current.with_elasticity(elasticities),
         before=before,
         fitted=current.validate(counts),
         held_out=replace(before, modelled=held_out.clip(0)) if folds else None,

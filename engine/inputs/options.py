@@ -15,6 +15,7 @@ from ..errors import InputError, require_choice
 from ..formatting import listing
 from ..model.columns import positive
 from ..model.delay import DELAY_FUNCTIONS
+from ..model.demand import checked_elasticity
 from ..model.perturbation import PERTURBATIONS
 from ..settings import Settings
 from .road_types import COPENHAGEN_PACE, OSM_ROAD_TYPES, RoadType
@@ -87,6 +88,7 @@ class ClassOptions:
     toll: str = ""  # a field of the roads, or a number: paid on top of the general toll
     banned: str = ""  # a yes/no field of the roads, or road types separated by commas
     mode: str = ""  # its code in the roads' field of modes
+    elasticity: float | None = None
 
 
 @dataclass(frozen=True)
@@ -275,6 +277,12 @@ class Options:
         True,
     )
     u_turns: bool = _option(False, "turns", "Allow U-turns", "Wherever no row bans them.")
+    elasticity: float = _option(
+        0.0,
+        "model",
+        "Elasticity of demand",
+        "How trips react to a scenario's costs, such as -0.3. With 0 they are fixed.",
+    )
 
     def __post_init__(self) -> None:
         for control in CONTROLS:
@@ -283,6 +291,8 @@ class Options:
                 value = "" if value is None else str(value)
                 if value and not control.is_open:
                     require_choice(control.name, value, control.choices)
+            elif control.name == "elasticity":
+                value = checked_elasticity(value)
             elif not isinstance(control.default, bool) and not (
                 control.name == "snap_metres" and value == 0
             ):

@@ -39,6 +39,7 @@ from .formats.sources import Source, read_table
 from .formats.vector_files import shapes_from_wkt
 from .options import Options
 from .tables.labels import as_label
+from .tables.matrix import cell_values
 from .tables.numbers import KM_PER_HOUR, read_numbers
 from .tables.shapes import LINE
 from .tables.table import Table, as_column
@@ -146,6 +147,23 @@ def read_scenarios(source: Source, model: Model) -> list[Scenario]:
     return [Scenario(name, parts) for name, parts in changes.items()]
 
 
+def read_costs(source: Source) -> dict[str, float]:
+    """Return each scenario's cost, which one of its rows gives, or all alike."""
+    table = read_table(source, "the scenarios")
+    table.require("cost", "the projects' costs")
+    values, costs = cell_values(table, ["cost"], Options())[:, 0], {}
+    names = np.array([str(as_label(name)) for name in table.cells("scenario")])
+    for name in dict.fromkeys(names.tolist()):
+        given = np.unique(values[(names == name) & ~np.isnan(values)])
+        if len(given) != 1 or given[0] < 0:
+            raise InputError(
+                f"The project “{name}” needs one cost, of zero or more, in "
+                f"{table.name_rows(np.flatnonzero(names == name))}. Give the whole cost on one row."
+            )
+        costs[name] = float(given[0])
+    return costs
+
+
 def scenario_table(scenarios: Sequence[Scenario]) -> Table:
     """Return the table that :func:`read_scenarios` reads."""
     rows = []
@@ -167,7 +185,11 @@ def scenario_table(scenarios: Sequence[Scenario]) -> Table:
                 row.update(change="demand", origin=change.origin, destination=change.destination)
                 row.update({"zone": change.zone, "class": change.travel_class})
             rows.append(row)
-    names = COLUMNS + ROAD_COLUMNS * any("geometry" in row for row in rows)
+    costs = {scenario.name: scenario.cost for scenario in scenarios if scenario.cost is not None}
+    rows = [{**row, "cost": costs.get(str(row["scenario"]))} for row in rows]
+    names = (
+        COLUMNS + ("cost",) * bool(costs) + ROAD_COLUMNS * any("geometry" in row for row in rows)
+    )
     return Table.of("scenarios", {name: [row.get(name) for row in rows] for name in names})
 
 

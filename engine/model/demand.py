@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 
 from numpy.typing import ArrayLike
 
@@ -52,6 +53,8 @@ class TravelClass:
     toll_factor: float = 1.0
     toll: ArrayLike = 0.0
     banned: ArrayLike = False
+    elasticity: float = 0.0
+    """Zero or less. In a scenario, a pair's trips are q₀ (C / C₀)^elasticity, with C its cost."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -64,5 +67,14 @@ class TravelClass:
                 object.__setattr__(self, name, value)
         if self.perturbation is not None:
             require_choice("perturbation", self.perturbation, list(PERTURBATIONS))
+        object.__setattr__(self, "elasticity", checked_elasticity(self.elasticity))
         factor = columns.amounts(f"toll_factor of class {self.name}", self.toll_factor, 1)
         object.__setattr__(self, "toll_factor", float(factor[0]))
+
+
+def checked_elasticity(value: object) -> float:
+    if not isinstance(value, Real) or not -5 <= float(value) <= 0:
+        raise InputError(
+            f"The elasticity is {value!r}. Use a number from 0 down to -5, such as -0.3."
+        )
+    return float(value)

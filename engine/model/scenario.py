@@ -279,6 +279,8 @@ class Scenario:
 
     name: str
     changes: Sequence[Edit] = ()
+    cost: float | None = None
+    """Of building it, for the choice among projects."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "changes", tuple(self.changes))
@@ -319,7 +321,8 @@ class Scenario:
         return network, list(classes)
 
     def to_dict(self) -> dict[str, object]:
-        return {"name": self.name, "changes": [asdict(change) for change in self.changes]}
+        priced = {} if self.cost is None else {"cost": self.cost}
+        return {"name": self.name, "changes": [asdict(change) for change in self.changes], **priced}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Scenario:
@@ -331,4 +334,4 @@ class Scenario:
         changes = [
             next(kinds[key] for key in kinds if key in item)(**item) for item in stored["changes"]
         ]
-        return cls(stored["name"], changes)
+        return cls(stored["name"], changes, stored.get("cost"))

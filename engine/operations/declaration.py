@@ -17,6 +17,7 @@ GROUPS = {
     "assignment": "Inputs and assignment",
     "fitting": "Counts and fitting",
     "questions": "Questions about a result",
+    "design": "What is best",
 }
 TABLE_ENDINGS = (".gpkg", ".csv")
 

@@ -205,7 +205,8 @@ def _of_control(control: Control) -> Parameter:
     if isinstance(default, bool):
         parameter = Flag(*shared, default)
     elif not isinstance(default, str):
-        parameter = Number(*shared, default, is_whole=isinstance(default, int), least=0)
+        least = None if control.name == "elasticity" else 0
+        parameter = Number(*shared, default, is_whole=isinstance(default, int), least=least)
     elif control.is_open:
         parameter = Text(*shared, default or None)
     else:
@@ -226,4 +227,11 @@ TIME_LIMIT = Number(
     "Then it stops, and keeps what it has.",
     is_advanced=True,
     least=0,
+)
+
+ELASTICITY = Number(
+    "elasticity",
+    "Elasticity of demand",
+    "Such as -0.3, in place of the run's own.",
+    is_advanced=True,
 )

@@ -22,7 +22,7 @@ from ..study.many_scenarios import appraise_all
 from ..study.run import METHODS, Appraisal, Run
 from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
-from .parameters import RESULT, Amount, Choice, Features, File, Flag, Links, Text
+from .parameters import ELASTICITY, RESULT, Amount, Choice, Features, File, Flag, Links, Text
 
 CORDON = (
     Features(
@@ -83,10 +83,12 @@ def scenario(
     cordon: Source | None,
     crossing: str,
     every_pair: bool,
+    elasticity: float | None,
     caller: Caller,
     **cells: object,
 ) -> Answer:
     """``cells`` describe one change, as a row of a table would."""
+    run = run.with_elasticity(elasticity)
     if table:
         scenarios = read_scenarios(table, run.model)
     elif new_roads is not None:
@@ -166,6 +168,7 @@ SCENARIO = Operation(
             "Only for a thinned matrix, and slow.",
             is_advanced=True,
         ),
+        ELASTICITY,
     ],
     [
         TableOutput("changes", "Flow changes"),

@@ -49,6 +49,8 @@ def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
         ("Time on the road", change.vehicle_hours_change, "vehicle-hours"),
         ("Distance driven", per_km * change.vehicle_km_change, f"vehicle-{distance}"),
     ]
+    if any(part.elasticity for part in model.classes):
+        rows += [("Trips gained or lost", change.trips_change, "trips")]
     if change.stranded_trips:  # never far from a benefit that leaves them out
         rows.insert(0, ("Stranded, and not in the benefit", change.stranded_trips, "trips"))
     if change.reconnected_trips:
@@ -144,11 +146,17 @@ def warning_count(model: Model) -> list[str]:
 def basis_sentences(model: Model) -> list[str]:
     """Say what rests on evidence, and what does not."""
     fitted = model.provenance.spread_is_fitted
+    elasticities = " or ".join(dict.fromkeys(figure(part.elasticity) for part in model.classes))
     return [
         f"The spread is {figure(model.options.spread)} min/km, and was "
         f"{'fitted' if fitted else 'not fitted'} to counts.",
         *["The matrix is synthetic: it comes from a gravity model."]
         * model.provenance.is_synthetic,
+        *[
+            f"Demand reacts to costs, with an elasticity of {elasticities}, and the benefit is "
+            "consumer surplus."
+        ]
+        * any(part.elasticity for part in model.classes),
         *[str(model.thinning)] * bool(model.thinning),
         *model.provenance.fits,
     ]

@@ -21,7 +21,7 @@ from .dask_client import Future, client_at, results
 from .loading import Loader, Loading
 from .pairs import Pairs
 from .problem import Problem
-from .response import Response, standing_trips
+from .response import Reacting, Response, standing_trips
 from .routes import Batch, Effort, Routes
 
 T = TypeVar("T")
@@ -139,17 +139,18 @@ class _ClusterResponse(Response):
     ) -> None:
         loader = cast(ClusterLoader, loading.loader)
         self._graph, self._client, self._pairs = loading.pairs.graph, loader.client, loading.pairs
+        self.reacting = Reacting.of(loading)
         self._held = [
             self._client.submit(_linearise, shard, held, is_sampled, turn)
             for shard, held in zip(loader.shards, loading.held)
         ]
 
-    def product_by_arc(self, g: np.ndarray) -> np.ndarray:
-        return np.sum(self._ask(Response.product_by_arc, g), axis=0)
+    def rerouting(self, g: np.ndarray) -> np.ndarray:
+        return np.sum(self._ask(Response.rerouting, g), axis=0)
 
-    def quadratic_form(self, by_link: np.ndarray) -> np.ndarray:
+    def rerouting_form(self, g: np.ndarray) -> np.ndarray:
         form, count = np.empty(len(self._pairs.key)), len(self._held)
-        for shard, values in enumerate(self._ask(Response.quadratic_form, by_link)):
+        for shard, values in enumerate(self._ask(Response.rerouting_form, g)):
             form[_pairs_of_shard(self._pairs, shard, count)] = values
         return form
 
@@ -194,7 +195,7 @@ def on_cluster(problem: Problem, monitor: Monitor) -> Problem:
             replace(
                 part,
                 loader=ClusterLoader(**own_fields, client=client, shards=shards)
-                if count
+                if count and pairs.reaction is None
                 else loader,
             )
         )

@@ -17,7 +17,7 @@ from scipy.sparse import csgraph
 
 from ..model.network import Network
 from ..model.turns import Turns
-from .junctions import Pieces, pieces_of
+from .junctions import Pieces, nodes_to_split, pieces_of
 
 _WORTHWHILE_REDUCTION = 0.99
 
@@ -114,15 +114,9 @@ class Graph:
         return connected
 
 
-def build_graph(
-    network: Network, is_terminal: np.ndarray, is_split: np.ndarray | None = None
-) -> Graph:
-    """Reduce a network. ``is_terminal`` marks the nodes where trips start or end.
-
-    By default every node of a network with turns is split.
-    """
-    nodes = len(network.node_index)
-    is_split = np.full(nodes, network.turns is not None) if is_split is None else is_split
+def build_graph(network: Network, is_terminal: np.ndarray) -> Graph:
+    """Reduce a network. ``is_terminal`` marks the nodes where trips start or end."""
+    nodes, is_split = len(network.node_index), nodes_to_split(network)
     pieces = pieces_of(network, is_terminal, is_split)
     tail, head, sink = pieces.tail, pieces.head, pieces.sink
     keep = np.zeros(pieces.node_count, bool)

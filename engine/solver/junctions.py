@@ -3,9 +3,8 @@
 The graph is built of pieces: first the links, then copies of those that a restriction goes by way
 of, then the turns. A copy is for the travellers who have come along that restriction so far.
 
-Only the nodes near a restriction are split. Elsewhere a route could turn round, so that graph is a
-relaxation: if no route of its solution does, the solution is that of the whole. ``turning_round``
-finds the nodes where one does, which are then split too.
+A ban could be evaded by turning round at any node that is not split, so all are split unless
+U-turns are allowed. Splitting only where routes do turn round needs a second solve, and is slower.
 """
 
 from __future__ import annotations
@@ -14,12 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..model.network import Network
 from ..model.turns import Turns, movements
-
-_FIRST_RING = 2  # junctions round a restriction
 
 
 class Pieces(NamedTuple):
@@ -53,30 +49,13 @@ def neighbours(network: Network) -> sparse.csr_matrix:
     return sparse.csr_matrix((np.ones(len(ends[0])), ends), (len(network.node_index),) * 2)
 
 
-def widened(network: Network, is_split: np.ndarray, junctions: int) -> np.ndarray:
-    """Add the nodes within so many junctions."""
-    beside = neighbours(network)
-    is_passed = np.diff(beside.indptr) <= 2
-    part = connected_components(beside[is_passed][:, is_passed], directed=False)[1]
-    is_split = is_split.copy()
-    for _ in range(junctions):
-        is_split[is_passed] = np.isin(part, part[(is_split | (beside @ is_split > 0))[is_passed]])
-        is_split |= beside @ is_split > 0
-    return is_split
-
-
 def nodes_to_split(network: Network) -> np.ndarray:
-    turns, (tail, head) = network.turns, network.ends
-    is_split = np.zeros(len(network.node_index), bool)
-    if turns is None:
-        return is_split
-    is_usual = np.where(
-        (tail[turns.from_link] == head[turns.to_link]) & (not turns.u_turns), np.inf, 0
-    )
-    is_special = np.isin(turns.from_link, turns.from_link[turns.penalty != is_usual])
-    is_split[head[turns.from_link[is_special]]] = True
-    is_split[head[[link for path in turns.long_paths() for link in path[:-1]]]] = True
-    return is_split if turns.u_turns else widened(network, is_split, _FIRST_RING)
+    turns, head = network.turns, network.ends[1]
+    is_split = np.full(len(network.node_index), turns is not None and not turns.u_turns)
+    if turns is not None:
+        is_split[head[turns.from_link]] = True
+        is_split[head[[link for path in turns.long_paths() for link in path[:-1]]]] = True
+    return is_split
 
 
 def pieces_of(network: Network, is_terminal: np.ndarray, is_split: np.ndarray) -> Pieces:

@@ -15,6 +15,7 @@ from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
 from .backend import PORTABLE, Backend
 from .pairs import Pairs
+from .reaction import Reaction
 from .routes import ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
 from .workers import in_order
 
@@ -105,7 +106,7 @@ class Loader:
             flow += loaded.flow
             results.append(loaded._replace(flow=flow))
             distances += [] if distance is None else [distance]
-        return Loading(
+        loading = Loading(
             loader=self,
             costs=costs,
             routes=[loaded.routes for loaded in results],
@@ -115,6 +116,7 @@ class Loader:
             imbalance=float(np.max([0.0] + [loaded.imbalance for loaded in results])),
             unfinished=sum(loaded.unfinished for loaded in results),
         )
+        return loading if self.pairs.reaction is None else loading.reacted(self.pairs.reaction)
 
     def at_home(self) -> Loader:
         """Return the loader that works on this machine."""
@@ -194,6 +196,24 @@ class Loading:
         scale = self.costs.scale - self.loader.turn_scale
         return self._perturbation(scale) + self.turn_minutes_by_pair()
 
+    @cached_property
+    def pair_costs(self) -> np.ndarray:
+        """C, at the costs that the pairs were loaded at."""
+        cost = self.costs.cost
+        on_arcs = self.by_pair(lambda routes: routes.share * routes.sum_over_chains(cost))
+        return on_arcs + self._perturbation(self.costs.scale)
+
+    def reacted(self, reaction: Reaction) -> Loading:
+        """A pair's shares do not depend on its trips, so those are set afterwards."""
+        cost = self.pair_costs
+        pairs = replace(self.pairs, trips=reaction.trips_at(cost), reaction=reaction)
+        loader = replace(self.loader, pairs=pairs)
+        found = replace(
+            self, loader=loader, flow=self.flow_of(pairs.trips), value=reaction.value_at(cost)
+        )
+        vars(found)["pair_costs"] = cost
+        return found
+
     def turn_minutes_by_pair(self) -> np.ndarray:
         minutes = self.loader.turn_minutes
         if not minutes.any():
@@ -238,6 +258,7 @@ class Loading:
             self.pairs.trips[pairs],
             self.loader.backend.most_pairs(graph),
         )
+        chosen = replace(chosen, reaction=self.pairs.reaction and self.pairs.reaction.take(pairs))
         routes = [self.routes_of(pairs[part]) for part in chosen.parts]
         part = self.with_routes(chosen, routes)
         known = self.distances

@@ -83,11 +83,6 @@ class Iteration:
         self._is_sample = False
         self.history: list[Step] = []
 
-    def go_on_with(self, problem: Problem) -> None:
-        """Keep the history and the progress, for a start on another graph."""
-        self._problem, self._latest, self._is_careful = problem, None, False
-        self._forecast = Forecast(self._tolerance)
-
     def from_nothing(self) -> tuple[State, str]:
         problem = self._problem
         if any(part.loader.pairs.is_worth_sampling for part in problem.classes):

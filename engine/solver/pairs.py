@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .graph import Graph
+from .reaction import Reaction
 from .routes import Batch
 
 _DENSE_PAIRS, _DENSE_PAIRS_PER_ARC = 20_000, 8
@@ -23,6 +24,7 @@ class Pairs:
     key: np.ndarray  # by pair, ascending: destination × node count + origin
     trips: np.ndarray  # by pair
     bounds: np.ndarray  # batch b holds the pairs bounds[b]:bounds[b + 1]
+    reaction: Reaction | None = None
 
     @classmethod
     def of(cls, graph: Graph, key: np.ndarray, trips: np.ndarray, most_pairs: int) -> Pairs:

@@ -17,6 +17,7 @@ from ..monitor import Monitor
 from .feedback import Feedback
 from .graph import Graph
 from .loading import Loading
+from .response import Reacting
 from .routes import ArcCosts, Batch, Routes
 from .state import State
 
@@ -114,11 +115,11 @@ def assembled(
 
 def _movable_flow(loading: Loading) -> np.ndarray:
     """By arc: the flow that has another way to go."""
-    arcs = loading.pairs.graph.arc_count
+    arcs, reacts = loading.pairs.graph.arc_count, loading.pairs.reaction is not None
 
     def of_batch(batch: Batch, routes: Routes, _: slice) -> np.ndarray:
         flow = np.repeat(batch.trips, routes.chain_count) * routes.share
-        return routes.sum_by_arc(flow * ~routes.is_bridge(), arcs)
+        return routes.sum_by_arc(flow * (reacts | ~routes.is_bridge()), arcs)
 
     return sum(loading.each_batch(of_batch), np.zeros(arcs))
 
@@ -139,6 +140,9 @@ def _assemble(loading: Loading, arcs: np.ndarray, monitor: Monitor) -> np.ndarra
     matrix = np.zeros((len(arcs), len(arcs)))
     for part in loading.each_batch(of_batch, monitor):
         matrix[owners(np.diff(part.indptr)), part.indices] += part.data
+    if (reacting := Reacting.of(loading)) is not None:
+        x = reacting.shares[:, arcs]
+        matrix += (x.T @ sparse.diags(reacting.slope) @ x).toarray()
     return matrix
 
 

@@ -19,7 +19,6 @@ from ..model.turns import same_turns
 from ..settings import Settings
 from .backend import PORTABLE, Backend
 from .graph import Graph, build_graph
-from .junctions import nodes_to_split
 from .loading import Loader
 from .pairs import Pairs
 from .workers import available_cores
@@ -138,41 +137,26 @@ def build_problem(
     settings: Settings,
     backend: Backend,
     earlier: Problem | None = None,
-    is_split: np.ndarray | None = None,
 ) -> Problem:
-    """Sharing the graph of an ``earlier`` problem lets this one start from its routes.
-
-    ``is_split`` marks the nodes to split, if not those that the turns and ``earlier`` suggest.
-    """
+    """Sharing the graph of an ``earlier`` problem lets this one start from its routes."""
     ends = [_find_nodes(network, part) for part in classes]
     is_terminal = np.zeros(len(network.node_index), bool)
     for origin, destination in ends:
         is_terminal[origin] = is_terminal[destination] = True
     if (
         earlier is not None
-        and is_split is None
         and same_turns(network.turns, earlier.network.turns)
         and network.has_layout_of(earlier.network)
         and (earlier.graph.source[is_terminal] >= 0).all()
     ):
         graph = earlier.graph
     else:
-        graph = build_graph(
-            network, is_terminal, _to_split(network, earlier) if is_split is None else is_split
-        )
+        graph = build_graph(network, is_terminal)
     parts = (
         _class_problem(network, graph, part, *nodes, settings, backend)
         for part, nodes in zip(classes, ends)
     )
     return Problem(network, settings, backend, Congestion(network), graph, tuple(parts))
-
-
-def _to_split(network: Network, earlier: Problem | None) -> np.ndarray:
-    is_split = nodes_to_split(network)
-    if network.turns is not None and earlier is not None and earlier.graph.is_split.any():
-        at = columns.positions(earlier.network.node_index, list(network.node_index))
-        is_split |= np.append(earlier.graph.is_split, True)[at]
-    return is_split
 
 
 def _find_nodes(network: Network, travel_class: TravelClass) -> tuple[np.ndarray, np.ndarray]:

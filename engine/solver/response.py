@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
-from typing import Callable, cast
+from typing import Callable, NamedTuple, cast
 
 import numpy as np
+from scipy import sparse
 
 from ..indexing import starts
 from ..monitor import UNWATCHED, Monitor
@@ -22,6 +23,25 @@ _LEAST_CHAINS_PER_JOB = 20_000
 _MOST_JOBS = 32
 
 
+class Reacting(NamedTuple):
+    """The part of S that comes from demand that reacts."""
+
+    shares: sparse.csr_matrix  # by pair and arc
+    slope: np.ndarray  # by pair: −dq/dC
+    rate: np.ndarray  # by pair: the same for each trip
+
+    @classmethod
+    def of(cls, loading: Loading, trips: np.ndarray | None = None) -> Reacting | None:
+        pairs = loading.pairs
+        if pairs.reaction is None:
+            return None
+        rate = pairs.reaction.slope_at(loading.pair_costs) / pairs.trips
+        return cls(loading.share_matrix(), rate * (pairs.trips if trips is None else trips), rate)
+
+    def product(self, g: np.ndarray) -> np.ndarray:
+        return self.shares.T @ (self.slope * (self.shares @ g))
+
+
 class Response:
     """S = Σ q_w S_w for one class: a rise g in link costs changes its flows by −S g."""
 
@@ -30,6 +50,7 @@ class Response:
     ) -> None:
         """``trips`` take the place of the loading's, and pairs with none are left out."""
         self._graph, self._threads = loading.pairs.graph, loading.loader.threads
+        self.reacting = Reacting.of(loading, trips)
         trips = loading.pairs.trips if trips is None else trips
 
         def linearise(batch: Batch, routes: Routes, part: slice) -> list[tuple[LinearBatch, int]]:
@@ -58,13 +79,21 @@ class Response:
         return self._graph.copy_to_links(self.product_by_arc(self._graph.sum_to_arcs(by_link)))
 
     def product_by_arc(self, g: np.ndarray) -> np.ndarray:
+        rerouted, reacting = self.rerouting(g), self.reacting
+        return rerouted if reacting is None else rerouted + reacting.product(g)
+
+    def rerouting(self, g: np.ndarray) -> np.ndarray:
         zero = np.zeros(len(g))
         parts = self._run(lambda job: sum((batch.product(g) for batch in self._jobs[job]), zero))
         return sum(parts, zero)
 
     def quadratic_form(self, by_link: np.ndarray) -> np.ndarray:
         """Return gᵀ S_w g for each pair."""
-        g = self._graph.sum_to_arcs(by_link)
+        g, reacting = self._graph.sum_to_arcs(by_link), self.reacting
+        form = self.rerouting_form(g)
+        return form if reacting is None else form + reacting.rate * (reacting.shares @ g) ** 2
+
+    def rerouting_form(self, g: np.ndarray) -> np.ndarray:
         parts = self._run(
             lambda job: np.concatenate([batch.quadratic_form(g) for batch in self._jobs[job]])
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..monitor import UNWATCHED, Monitor
 from .feedback import Feedback
 from .loading import Loading
 from .problem import Problem
+from .reaction import Reaction
 from .response import response_of
 from .routes import Effort
 
@@ -138,3 +139,19 @@ def linearise(
         [part.car_equivalents for part in state.problem.classes] + [1.0] * len(others),
         state.problem.congestion.slope(flow),
     )
+
+
+def as_pivot(state: State) -> State:
+    """Let the trips of a base react from here on, which changes none of its flows."""
+    loadings = []
+    for part, loading in zip(state.problem.classes, state.loadings):
+        pairs, elasticity = loading.pairs, part.travel_class.elasticity
+        if pairs.reaction.is_base if pairs.reaction else elasticity:
+            reaction = (
+                Reaction(elasticity, pairs.trips, loading.pair_costs, True) if elasticity else None
+            )
+            loading = replace(
+                loading, loader=replace(loading.loader, pairs=replace(pairs, reaction=reaction))
+            )
+        loadings.append(loading)
+    return replace(state, loadings=tuple(loadings))

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.change import STRANDED
+from ..analysis.change import REACTED, STRANDED
 from ..analysis.skims import in_parts
 from ..equilibrium import point_of
 from ..model.congestion import Congestion
 from ..monitor import Monitor
 from ..solver.problem import build_problem
-from ..solver.turning_round import load_alone
+from ..solver.reaction import growth, surplus
 from .run import Appraisal
 
 
@@ -26,7 +26,7 @@ def for_every_pair(appraisal: Appraisal, monitor: Monitor) -> Appraisal:
         return appraisal
     whole, (network, classes) = run.model.unthinned(), appraisal.inputs()
     after = Congestion(network).cost(appraisal.flow_after)
-    gains, stranded = [], []
+    gains, stranded, reacted = [], [], []
     for index, (old, new) in enumerate(zip(whole.classes, classes)):
         parts, costs = list(in_parts(old.demand)), np.empty((2, len(old.demand.trips)))
         for number, (rows, some) in enumerate(parts):
@@ -43,16 +43,19 @@ def for_every_pair(appraisal: Appraisal, monitor: Monitor) -> Appraisal:
                     problem.backend,
                     problem,
                 )
-                problem, part, loading = load_alone(
-                    problem, shared, loading, base.state.effort, share.share(side, 2)
+                part = problem.classes[0]
+                loading = part.loader.load(
+                    part.routing_cost(shared), loading, base.state.effort, share.share(side, 2)
                 )
                 by_pair = (
                     loading.along_routes(shared + part.own_cost) + loading.beyond_links_by_pair()
                 )
                 costs[side, rows] = part.skim_by_row(by_pair)
-        gains.append(np.nan_to_num(old.demand.trips * (costs[0] - costs[1])))
+        gains.append(np.nan_to_num(old.demand.trips * surplus(costs[0], costs[1], old.elasticity)))
+        reacted.append(old.demand.trips * (growth(costs[0], costs[1], old.elasticity) - 1))
         stranded.append(old.demand.trips * (~np.isnan(costs[0]) & np.isnan(costs[1])))
     by_row = {STRANDED: np.concatenate(stranded), 2: np.concatenate(gains)}
+    by_row[REACTED] = np.concatenate(reacted)
     by_row[1] = np.full_like(by_row[2], np.nan)
     by_class = np.array([each.sum() for each in gains])
     change = replace(

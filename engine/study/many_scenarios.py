@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.change import STRANDED, Change
-from ..equilibrium import point_of, restore, split_nodes
+from ..analysis.change import REACTED, STRANDED, Change
+from ..equilibrium import point_of, restore
 from ..inputs.checked_model import Model
 from ..model.scenario import Scenario
 from ..monitor import UNWATCHED, Monitor
@@ -31,7 +31,6 @@ class _Recipe(NamedTuple):
     model: Model
     settings: Settings
     flow: np.ndarray
-    is_split: np.ndarray
 
 
 def appraise_all(
@@ -54,7 +53,6 @@ def appraise_all(
         model,
         settings,
         run.base.assumed_flow,
-        split_nodes(run.base),
         pure=False,
     )
     tasks = [
@@ -75,14 +73,7 @@ def _on_a_worker(recipe: _Recipe, scenario: Scenario, method: str) -> dict[str, 
             model, ending = recipe.model, (CONVERGED, 0.0, ())
             _restored.clear()
             base = restore(
-                model.network,
-                model.classes,
-                recipe.settings,
-                recipe.flow,
-                ending,
-                UNWATCHED,
-                None,
-                recipe.is_split,
+                model.network, model.classes, recipe.settings, recipe.flow, ending, UNWATCHED
             )
             _restored[recipe.key] = Run(model, base)
         run = _restored[recipe.key]
@@ -97,5 +88,6 @@ def _detached(change: Change) -> Change:
     """Return the figures alone, without the routes behind them."""
     by_row = {order: change.row_welfare_change(order) for order in (1, 2)}
     by_row[STRANDED] = change.row_stranded_trips()
+    by_row[REACTED] = change.row_trips_change()
     plain = {item.name: getattr(change, item.name) for item in fields(Change)}
     return replace(Change(**plain), _by_row=by_row.__getitem__)

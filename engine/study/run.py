@@ -83,6 +83,13 @@ class Run:
             return appraisal
         return replace(appraisal, prediction=prediction)
 
+    def with_elasticity(self, elasticity: float | None) -> Run:
+        """Return the run with this elasticity for every class. None leaves it as it is."""
+        if elasticity is None:
+            return self
+        base = self.base.with_elasticity(elasticity)
+        return replace(self, model=replace(self.model, classes=base.classes), base=base)
+
     def flows(self) -> GeoDataFrame:
         """Return the links and their flows as a GeoDataFrame."""
         return flow_table(self.model, self.base.class_flow, self.base.converged).to_geodataframe()
@@ -304,6 +311,7 @@ def solve_model(
             backend=backend,
             threads=threads,
             scheduler=scheduler or "",
+            reacts=False,
         )
 
     model, base = solve_to_accuracy(model, start.base if start else None, solved, monitor)

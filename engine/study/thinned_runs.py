@@ -45,6 +45,6 @@ def with_sampling_error(model: Model, base: Equilibrium, monitor: Monitor) -> Mo
     if model.thinning is None:
         return model
     part = monitor.part(0, 1, "Measuring the sampling error")
-    errors = standard_errors(point_of(base), model.thinning.chances, part)
+    errors = standard_errors(point_of(base.with_elasticity(0)), model.thinning.chances, part)
     error = overall_error(base.flow[model.is_road], errors[model.is_road])
     return replace(model, thinning=replace(model.thinning, link_error=errors, error=error))

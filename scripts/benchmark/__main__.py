@@ -159,6 +159,14 @@ def regional() -> None:
     )
 
 
+def turns() -> None:
+    print_study("Turns on berlin-center", "turns")
+
+
+def tolls() -> None:
+    print_study("Tolls on berlin-center", "tolls")
+
+
 def cluster() -> None:
     print_study("Pairs on Berlin", "cluster", "1000000", module="large")
 
@@ -257,6 +265,8 @@ if __name__ == "__main__":
             regional,
             cluster,
             jacobian,
+            turns,
+            tolls,
         )
     }
     if not SHARED.is_dir() or set(sys.argv[1:]) - set(parts):

@@ -8,9 +8,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from ...engine.analysis.accuracy import relative_error
-from ...engine.equilibrium import Equilibrium, point_of, solve, split_nodes
+from ...engine.design.optimisation import optimise
+from ...engine.equilibrium import Equilibrium, point_of, solve
 from ...engine.fitting.calibration import calibrate
 from ...engine.fitting.matrix_estimation import estimate_demand
 from ...engine.inputs.count_table import read_counts
@@ -18,6 +20,7 @@ from ...engine.model.network import Network
 from ...engine.model.turns import Turns, movements
 from ...engine.solver.backend import choose_backend
 from ...engine.solver.junctions import neighbours
+from ...engine.solver.shortest import cost_matrix
 from .cases import SHARED, read_case, roanoke
 from .measure import busy_links, peak_megabytes, timed
 
@@ -138,7 +141,28 @@ def turns() -> dict[str, float]:
         seconds, base = timed(partial(solve, replace(network, turns=each), demand))
         point_of(base)
         figures[f"{name}, in plain solves"] = seconds / plain
-        figures[f"{name}: share of nodes split"] = float(split_nodes(base).mean())
+    return figures
+
+
+def tolls() -> dict[str, float]:
+    """The cordon is round the fifth of the nodes that are nearest to the busiest link."""
+    choose_backend()
+    cold, base = timed(partial(solve, *read_case("berlin-center")))
+    (tail, head), nodes = base.network.ends, len(base.network.node_index)
+    km = dijkstra(
+        cost_matrix(tail, head, base.network.length, nodes), False, head[base.flow.argmax()]
+    )
+    is_inside = km < np.quantile(km[np.isfinite(km)], 0.2)
+    delay = base.flow * (base.time - base.network.free_flow_time)
+    figures = {"Cold solve, s": cold}
+    for name, links, form in (
+        ("One cordon toll", np.flatnonzero(~is_inside[tail] & is_inside[head]), "one"),
+        ("50 tolls", np.argsort(-delay)[:50], "each"),
+    ):
+        seconds, best = timed(partial(optimise, base, "toll", links, (0, 5), form=form))
+        figures[f"{name}, in cold solves"] = seconds / cold
+        figures[f"{name}: trials"] = best.solves
+        figures[f"{name}: % of the best possible"] = 100 * best.share_of_best
     return figures
 
 

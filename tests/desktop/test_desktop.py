@@ -26,6 +26,7 @@ def test_with_public_data(scene, tmp_path):
         "workbench.ask_everything",
         "fitting.calibrate_the_city",
         "maps.pick_draw_and_print",
+        "design.turn_and_optimise",
         "messy_layers.curves_filters_and_faults",
     ],
 )

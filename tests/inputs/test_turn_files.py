@@ -72,7 +72,7 @@ def test_what_is_wrong_with_turns_is_said(tmp_path, rows, said):
 
 
 def osm(tmp_path, members, **tags):
-    """Way 1 runs north to a dual crossing, way 2, with ways 3 on, 4 left, 5 right and 6 before it."""
+    """Ways 1, 2 and 3 run north. After way 2, way 4 goes left and way 5 right."""
     nodes = {1: (0, 0), 2: (0, 2), 3: (0, 3), 4: (0, 5), 5: (-2, 3), 6: (2, 3), 7: (2, 2)}
     ways = {1: (1, 2), 2: (3, 2), 3: (3, 4), 4: (3, 5), 5: (6, 3), 6: (2, 7)}
     tags = "".join(f'<tag k="{k.replace("_", ":")}" v="{v}"/>' for k, v in tags.items())

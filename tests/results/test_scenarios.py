@@ -12,6 +12,7 @@ from support import gis
 
 from purc_traffic.cli import main
 from purc_traffic.engine import InputError, LinkChange, NewRoad, Scenario
+from purc_traffic.engine.inputs.scenario_table import read_scenarios
 from purc_traffic.engine.inputs.tables.shapes import POLYGON, Shapes
 from purc_traffic.engine.model.network import Network
 from purc_traffic.engine.results import assign, save_run
@@ -128,3 +129,37 @@ def test_both_directions_of_a_dual_carriageway_are_picked_together():
     assert links_around(model, 0, "stretch", True).tolist() == [0, 1]
     assert links_around(model, 0, "stretch", False).tolist() == [0]
     assert links_around(model, 2, "stretch", True).tolist() == [2]
+
+
+def test_best_tolls_capacity_and_projects_by_command(city, city_run, tmp_path, capsys):
+    result, table = str(city.result_path), tmp_path / "best.csv"
+    bridge = city_run.model.network.link_labels[
+        city_run.model.links.columns["name"] == "Old Bridge"
+    ]
+    links = ["--links", ",".join(bridge)]
+    more = ["--form", "one", "--step", "0.1", "--elasticity", "-0.3", "--out", str(table)]
+    assert main(["tolls", result, *links, *more, "--report", str(tmp_path / "r.html")]) == 0
+    (kept,) = read_scenarios(table, city_run.model)
+    elastic = city_run.with_elasticity(-0.3)
+    gains = [
+        elastic.appraise(
+            Scenario("", [replace(kept.changes[0], amount=kept.changes[0].amount + step)]),
+            exact=True,
+        ).change
+        for step in (-0.1, 0, 0.1)
+    ]
+    assert (
+        np.argmax([change.total_money_change for change in gains]) == 1
+        and gains[1].trips_change < 0
+    )
+    assert "Trips gained or lost" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+    assert (
+        main(["capacity", result, *links, "--budget", "5", "--cost", "10", "--cost-per", "link"])
+        == 0
+    )
+    assert "It costs 5" in capsys.readouterr().out
+    rows = f"Wider,capacity,{bridge[0]},50%,4\nNarrower,capacity,{bridge[1]},-50%,1\n"
+    table.write_text(f"scenario,change,links,amount,cost\n{rows}")
+    assert main(["projects", result, str(table), "--budget", "5"]) == 0
+    assert "Narrower does harm on its own" in capsys.readouterr().out

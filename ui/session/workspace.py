@@ -39,6 +39,7 @@ from .shown_run import ShownRun
 # The slots that jobs run in.
 PREVIEW, SOLVE, OPEN, PREPARE = "preview", "solve", "open", "prepare"
 ANSWER, ESTIMATE, EXPORT = "answer", "estimate", "export"
+SEARCH = "search"
 
 
 class Workspace(QObject):
@@ -337,7 +338,7 @@ class Workspace(QObject):
         self.freshness.watch(record.inputs, opened.run.model)
 
     def _switch_to(self, record: RunRecord | None, opened: ShownRun | None) -> None:
-        self.jobs.cancel(PREPARE, ANSWER, ESTIMATE)
+        self.jobs.cancel(PREPARE, ANSWER, ESTIMATE, SEARCH)
         self.freshness.stop()
         if record is None or record.id != self.state.active_id:
             self._clear_messages()
@@ -380,7 +381,7 @@ class Workspace(QObject):
         update_legends(self.project, layers or self.project.mapLayers().values())
 
     def _on_failure(self, slot: str, message: str) -> None:
-        if slot not in (ANSWER, ESTIMATE, PREVIEW):  # those are shown where they were asked
+        if slot not in (ANSWER, ESTIMATE, PREVIEW, SEARCH):  # those are shown where they were asked
             self.tell(message, Qgis.MessageLevel.Critical)
 
 

@@ -53,7 +53,7 @@ class AppraisalView(QWidget):
         super().__init__()
         self._workspace, self._picker = workspace, picker
         self.appraisal: Appraisal | None = None
-        self._headroom = 1.0
+        self._headroom, self.more_for_the_report = 1.0, ""
         self.trust, self.welfare, self.affected = Notice(), Figures([1]), Figures([1, 2])
         self.comparison, self.scatter = (
             Figures([1]),
@@ -241,7 +241,7 @@ class AppraisalView(QWidget):
         if appraisal := self.appraisal:
 
             def write(path: Path, monitor: Monitor) -> None:
-                write_report(path, appraisal.finished(monitor))
+                write_report(path, appraisal.finished(monitor), self.more_for_the_report)
 
             export(self._workspace, self, tr("Save the report"), "appraisal.html", write)
 

@@ -13,7 +13,7 @@ from qgis.PyQt.QtWidgets import QTabWidget, QToolButton, QWidget
 
 from ...engine.results.wording import run_summary
 from ..common import TITLE, tr
-from ..session.workspace import ANSWER, ESTIMATE, EXPORT, OPEN, SOLVE, Workspace
+from ..session.workspace import ANSWER, ESTIMATE, EXPORT, OPEN, SEARCH, SOLVE, Workspace
 from .help import show_help
 from .link_picker import LinkPicker
 from .map_controls import MapControls
@@ -32,6 +32,7 @@ from .small_widgets import (
     row,
     tab_buttons,
 )
+from .tabs.best import BestTab
 from .tabs.counts import CountsTab
 from .tabs.export import ExportTab
 from .tabs.junction import JunctionTab
@@ -74,6 +75,7 @@ class Panel(QgsDockWidget):
             NetworkTab(workspace, self.picker),
         )
         self.junction = JunctionTab(workspace, self.picker)
+        self.best = BestTab(workspace, self.picker)
         self.export = ExportTab(workspace, self.picker)
         for name, page in (
             (tr("What if"), self.what_if),
@@ -82,11 +84,12 @@ class Panel(QgsDockWidget):
             (tr("Junction"), self.junction),
             (tr("Trace"), self.trace),
             (tr("Network"), self.network),
+            (tr("Best"), self.best),
             (tr("Export"), self.export),
         ):
             self.tabs.addTab(page, name)
             page.refused.connect(self._show_problem)
-        self.progress = Progress(workspace.jobs, SOLVE, OPEN, ANSWER, EXPORT)
+        self.progress = Progress(workspace.jobs, SOLVE, OPEN, ANSWER, EXPORT, SEARCH)
         self.map_controls = MapControls(
             workspace,
             lambda: getattr(getattr(self.tabs.currentWidget(), "view", None), "appraisal", None),
@@ -211,7 +214,7 @@ class Panel(QgsDockWidget):
         self.problem.say(message, BAD)
 
     def _on_failure(self, slot: str, message: str) -> None:
-        if slot in (ANSWER, ESTIMATE, OPEN):
+        if slot in (ANSWER, ESTIMATE, OPEN, SEARCH):
             self._show_problem(message)
 
     def _on_progress(self, slot: str, fraction: float, _: str) -> None:

@@ -35,6 +35,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ..common import TITLE, tr
 from ..session.jobs import Jobs
+from ..session.workspace import SEARCH
 
 # A coloured edge and a translucent tint read well in light and dark themes alike.
 GOOD, DOUBTFUL, BAD = "67, 147, 195", "241, 163, 64", "214, 60, 50"
@@ -227,7 +228,7 @@ class Progress(QWidget):
         super().__init__()
         self._jobs, self._slots = jobs, slots
         self.bar = QProgressBar()
-        self.cancel_button = button(tr("Cancel"), lambda: jobs.cancel(*slots))
+        self.cancel_button = button(tr("Cancel"), self._cancel)
         self.stop_button = button(
             tr("Stop"),
             lambda: jobs.stop(*slots),
@@ -240,6 +241,12 @@ class Progress(QWidget):
         jobs.progressed.connect(self._show)
         jobs.changed.connect(self._update_visibility)
         self.hide()
+
+    def _cancel(self) -> None:
+        """A search keeps its best so far, unless it is cancelled twice."""
+        keeps = SEARCH in self._slots and self._jobs.stoppable(SEARCH)
+        self._jobs.stop(*[SEARCH] * bool(keeps))
+        self._jobs.cancel(*(slot for slot in self._slots if not (keeps and slot == SEARCH)))
 
     def _update_visibility(self) -> None:
         self.setVisible(self._jobs.is_running(*self._slots))

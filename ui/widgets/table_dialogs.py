@@ -155,6 +155,7 @@ def classes_dialog(parent: QWidget, rows: Sequence[ClassOptions]) -> RowsDialog:
         "toll": tr("Own toll\nfield"),
         "banned": tr("Banned: field\nor road types"),
         "mode": tr("Mode"),
+        "elasticity": tr("Elasticity"),
     }
     choices = {"perturbation": {"": "", **{name: tr(name) for name in PERTURBATIONS}}}
     intro = tr(

@@ -57,11 +57,7 @@ def assemble(
 
     def problem_with(centroids: np.ndarray) -> Problem:
         linked = [node for node in nodes[centroids].tolist() if node in network.node_index]
-        # Only with every node split are the routes that exist those that may be driven.
-        is_split = np.full(len(network.node_index), network.turns is not None)
-        return build_problem(
-            replace(network, centroids=linked), classes, settings, PORTABLE, None, is_split
-        )
+        return build_problem(replace(network, centroids=linked), classes, settings, PORTABLE)
 
     centroids, is_doubtful = _centroids(links, zones, options, has_zone_layer)
     problem = problem_with(centroids)
@@ -176,6 +172,7 @@ def _classes(
                 car_equivalents=part.car_equivalents,
                 value_of_time=part.value_of_time,
                 toll_factor=part.toll_factor,
+                elasticity=options.elasticity if part.elasticity is None else part.elasticity,
                 toll=np.append(
                     np.nan_to_num(links.class_tolls[index], posinf=0).clip(0), np.zeros(connectors)
                 )

@@ -90,7 +90,7 @@ def junction_diagram(junction: Junction, driving_side: str) -> Diagram:
         if junction.is_roundabout:
             curve = _round(start, end, side, _ISLAND + 9 + 30 * (1 - (sweep(m) + 1) / arms))
         else:
-            pull = max(0.4 * np.hypot(*(end - start)), 24)
+            pull = 24 if m.kind == "U-turn" else 0.4 * np.hypot(*(end - start))
             curve = _bezier(start, start - pull * out[m.from_arm], end - pull * out[m.to_arm], end)
         stub = at(m.from_arm, _MOUTH + _STUB, lane_in[m])
         line = np.vstack([stub, curve, at(m.to_arm, _MOUTH + 10, lane_out[m])])
@@ -113,7 +113,7 @@ def junction_diagram(junction: Junction, driving_side: str) -> Diagram:
 
 def _spread_out(bearings: np.ndarray) -> np.ndarray:
     """Push neighbouring arms apart until their lanes have room."""
-    least = min(62, 340 / max(len(bearings), 1))
+    least = min(70, 340 / max(len(bearings), 1))
     for _ in range(50):
         short = np.maximum(least - np.diff(bearings, append=bearings[:1] + 360), 0)
         bearings = bearings + (np.roll(short, 1) - short) / 2

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...equilibrium import restore, routes_to_store, split_nodes
+from ...equilibrium import restore, routes_to_store
 from ...errors import InputError
 from ...inputs.checked_model import CARRIED, Model, Provenance
 from ...inputs.findings import Report, TripCount
@@ -53,7 +53,15 @@ _LINK_NUMBERS = [
     "lanes",
 ]
 _ABSENT_FROM_FORMAT_1 = {"provenance": Provenance()._asdict()}
-_CLASS_FACTS = ("name", "spread", "perturbation", "car_equivalents", "value_of_time", "toll_factor")
+_CLASS_FACTS = (
+    "name",
+    "spread",
+    "perturbation",
+    "car_equivalents",
+    "value_of_time",
+    "toll_factor",
+    "elasticity",
+)
 _SPARSE_PARTS = ("data", "indices", "indptr")
 _SETTINGS = ("perturbation", "spread", "value_of_time", "tolerance", "max_iterations")
 
@@ -107,7 +115,6 @@ def save_run(
             for path, minutes, name in turns.rows()
         ]
         facts["turns"] = {"rows": rows, "u_turns": turns.u_turns}
-        arrays["split_nodes"] = split_nodes(base)
     if model.thinning:
         facts["thinning"] = {"nodes": model.thinning.nodes.tolist(), "error": model.thinning.error}
         arrays.update(_whole_matrices(model.thinning))
@@ -309,6 +316,5 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
         ending,
         monitor.part(0.1, 1),
         arrays,
-        arrays.get("split_nodes"),
     )
     return Run(model, base, read("problems") if "problems" in existing_tables(path)[1] else None)

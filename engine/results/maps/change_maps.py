@@ -204,6 +204,11 @@ def summary_table(appraisals: Sequence[Appraisal]) -> StyledTable:
                 "vehicle_hours": change.vehicle_hours_change,
                 "vehicle_km": change.vehicle_km_change,
                 "stranded_trips": change.stranded_trips,
+                **(
+                    {"trips_change": change.trips_change}
+                    if any(c.elasticity for c in appraisal.model.classes)
+                    else {}
+                ),
                 **class_columns(appraisal.run.model, "hours", change.class_welfare_change / 60),
             }
         )

@@ -40,7 +40,7 @@ _TRIED = -1  # among the scenarios: the changes made here
 class JunctionTab(Tab):
     def build(self) -> Sequence[QWidget | QLayout]:
         self._node = -1
-        self._movements: list[Movement] = []
+        self.movements: list[Movement] = []
         self._appraisal: Appraisal | None = None
         self._shown: list[tuple[Junction, Junction | None]] = []
         self.case = combo(act=self._on_case)
@@ -98,7 +98,7 @@ class JunctionTab(Tab):
     def change_turn(self, number: int) -> None:
         if self.run is None:
             return
-        movement, earlier = self._movements[number], self._appraisal
+        movement, earlier = self.movements[number], self._appraisal
         model = earlier.model if earlier else self.run.model
         links = model.network.link_labels[list(movement.path)]
         if self.action.currentData() == "delay":
@@ -165,7 +165,7 @@ class JunctionTab(Tab):
             self.table.hide()
             return
         junction, base = self._shown[0]
-        svg, self._movements, dots = junction_diagram(junction, self.run.model.options.driving_side)
+        svg, self.movements, dots = junction_diagram(junction, self.run.model.options.driving_side)
         self.diagram.show_svg(svg, dots)
         self.arms.setText(f"{arm_names(junction)}. {tr('Click an arrow to change its turn.')}")
         rows = movement_rows(junction, base)

@@ -1,0 +1,1 @@
+"""Optimisation on top of the equilibrium: tolls, capacity and sets of projects."""

@@ -1,0 +1,312 @@
+"""Find the best tolls, the best use of a budget for capacity, or the best set of projects."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..design.aims import AIMS
+from ..design.optimisation import FORMS, optimise
+from ..errors import InputError
+from ..inputs.formats.sources import Source
+from ..inputs.scenario_table import read_costs, read_scenarios, scenario_table
+from ..model.perturbation import SHORTEST_LENGTH_KM
+from ..model.scenario import Scenario
+from ..monitor import until
+from ..results.files.appraisal_report import write_report
+from ..results.files.design_report import Outcome, design_outcome, project_outcome
+from ..results.maps.change_maps import summary_table
+from ..results.maps.styles import StyledTable
+from ..study.best_scenarios import appraisal_of, best_projects
+from ..study.run import Run
+from .caller import Caller
+from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
+from .parameters import ELASTICITY, RESULT, TIME_LIMIT, Choice, File, Links, Number, Text
+from .scenario import CORDON, details, links_across
+
+COST_UNITS = ("lane_km", "link")
+_MOST_SAID = 12
+_LANE_CAPACITY = 1800  # an hour, where the lanes are not known
+
+
+def find_tolls(
+    run: Run,
+    links: np.ndarray | None,
+    caller: Caller,
+    form: str = "each",
+    aim: str = "total",
+    lowest: float | None = None,
+    highest: float | None = None,
+    step: float | None = None,
+    count: int | None = None,
+    caps: str | None = None,
+) -> Outcome:
+    network, monitor = run.model.network, caller.monitor
+    best = optimise(
+        run.base,
+        "toll",
+        np.flatnonzero(run.model.is_road & ~network.closed) if links is None else links,
+        (lowest or 0, np.inf if highest is None else highest),
+        aim=aim,
+        form=form,
+        step=step,
+        count=count and int(count),
+        caps=_read_caps(run, caps or ""),
+        progress=replace(monitor, cancel=None).report,
+        cancel=monitor.cancel,
+        stop=monitor.stop,
+    )
+    return design_outcome(appraisal_of(run, best, "toll", "Best tolls"), best, "toll", aim, form)
+
+
+def _read_caps(run: Run, text: str) -> dict[int, float]:
+    """Read "Old Bridge=900; 17:AB=400". A cap holds for each link that it names."""
+    caps, names = {}, np.char.lower(run.model.links.columns["name"].astype(str))
+    for item in filter(str.strip, text.split(";")):
+        where, _, amount = item.rpartition("=")
+        if not re.fullmatch(r"\s*\d+\s*", amount) or not where:
+            raise InputError(
+                f"The cap “{item.strip()}” is not understood. Give a whole number, as in Old "
+                "Bridge=900; 17:AB=400."
+            )
+        named = np.flatnonzero(names == where.strip().lower())
+        caps.update(
+            dict.fromkeys(
+                (named if named.size else run.model.find_links(where)).tolist(), float(amount)
+            )
+        )
+    return caps
+
+
+def find_capacity(
+    run: Run,
+    links: np.ndarray | None,
+    budget: float,
+    cost: float,
+    caller: Caller,
+    cost_per: str = "lane_km",
+    aim: str = "total",
+    highest: float | None = None,
+) -> Outcome:
+    network, monitor = run.model.network, caller.monitor
+    if links is None:
+        links = np.flatnonzero(run.model.is_road & ~network.closed & np.isfinite(network.capacity))
+    lanes, capacity = network.lanes[links], network.capacity[links]
+    usual = np.minimum(_LANE_CAPACITY * run.model.options.capacity_factor, capacity)
+    lane = np.where(lanes > 0, capacity / np.maximum(lanes, 1e-9), usual)
+    km = np.maximum(network.length[links], SHORTEST_LENGTH_KM) if cost_per == "lane_km" else 1
+    best = optimise(
+        run.base,
+        "capacity",
+        links,
+        (0, lane * (2 if highest is None else highest)),
+        aim=aim,
+        cost=cost * km / lane,
+        budget=budget,
+        progress=replace(monitor, cancel=None).report,
+        cancel=monitor.cancel,
+        stop=monitor.stop,
+    )
+    appraisal = appraisal_of(run, best, "capacity", "Best use of the budget")
+    outcome = design_outcome(appraisal, best, "capacity", aim, "each")
+    unknown = (lanes[best.values > 0] == 0).any()
+    outcome.sentences.extend(
+        [f"Where lanes are not known, one is {_LANE_CAPACITY} an hour at most."] * bool(unknown)
+    )
+    return outcome
+
+
+def find_projects(
+    run: Run,
+    projects: Sequence[Scenario],
+    costs: Sequence[float],
+    budget: float,
+    aim: str,
+    caller: Caller,
+) -> Outcome:
+    monitor = caller.monitor
+    found = best_projects(
+        run,
+        projects,
+        costs,
+        budget,
+        aim,
+        progress=replace(monitor, cancel=None).report,
+        cancel=monitor.cancel,
+        stop=monitor.stop,
+    )
+    return project_outcome(*found, [project.name for project in projects], costs, aim)
+
+
+def _answer(outcome: Outcome, caller: Caller) -> Answer:
+    appraisal = outcome.appraisal
+    for line in outcome.sentences + [
+        f"  {': '.join(filter(None, row))}" for row in outcome.rows[:_MOST_SAID]
+    ]:
+        caller.say(line)
+    kept = scenario_table([appraisal.scenario])
+    return Answer(
+        {
+            "scenario": StyledTable(kept, appraisal.scenario.name),
+            **details(appraisal).tables,
+            "summary": summary_table([appraisal]),
+        },
+        {"report": lambda path, _: write_report(path, appraisal, outcome.html())},
+        {"total_money": appraisal.change.total_money_change},
+    )
+
+
+def _limited(caller: Caller, minutes: float | None) -> Caller:
+    return replace(caller, monitor=until(caller.monitor, minutes))
+
+
+def tolls(
+    run: Run,
+    links: np.ndarray | None,
+    cordon: Source | None,
+    crossing: str,
+    elasticity: float | None,
+    minutes: float | None,
+    caller: Caller,
+    **search: Any,
+) -> Answer:
+    if cordon is not None:
+        links = run.model.find_links(links_across(run, cordon, crossing, links is not None))
+    search["form"] = search["form"] or ("each" if cordon is None else "one")
+    return _answer(
+        find_tolls(run.with_elasticity(elasticity), links, _limited(caller, minutes), **search),
+        caller,
+    )
+
+
+def capacity(
+    run: Run, elasticity: float | None, minutes: float | None, caller: Caller, **search: Any
+) -> Answer:
+    return _answer(
+        find_capacity(run.with_elasticity(elasticity), caller=_limited(caller, minutes), **search),
+        caller,
+    )
+
+
+def projects(
+    run: Run,
+    table: str,
+    budget: float,
+    aim: str,
+    elasticity: float | None,
+    minutes: float | None,
+    caller: Caller,
+) -> Answer:
+    scenarios, costs = read_scenarios(table, run.model), read_costs(table)
+    prices = [costs[scenario.name] for scenario in scenarios]
+    run = run.with_elasticity(elasticity)
+    return _answer(
+        find_projects(run, scenarios, prices, budget, aim, _limited(caller, minutes)), caller
+    )
+
+
+_AIM = Choice(
+    "aim",
+    "Aim",
+    "The total is the travellers' benefit plus the toll revenue.",
+    "total",
+    choices=AIMS,
+)
+_BUDGET = Number("budget", "Budget", is_required=True, least=0)
+_OUTPUTS = (
+    TableOutput("scenario", "The result, as a table of scenarios", ""),
+    TableOutput("changes", "Flow changes"),
+    TableOutput("welfare", "Welfare by zone", ""),
+    TableOutput("pairs", "Welfare by pair", "", is_usual=False),
+    TableOutput("flows", "The result's own flows", is_usual=False),
+    TableOutput("summary", "Summary", ""),
+    FileOutput("report", "Report", (".html", ".htm")),
+    FigureOutput("total_money", "Benefit plus toll revenue"),
+)
+_CONFIRMED = "The result is confirmed by an exact solve."
+TOLLS = Operation(
+    "tolls",
+    "besttolls",
+    "Best tolls",
+    "Finds the tolls to add on some links or on a cordon, or the best few links to toll. "
+    f"{_CONFIRMED}",
+    tolls,
+    [
+        RESULT,
+        Links("links", "Links (all roads if empty)"),
+        *CORDON,
+        Choice(
+            "form",
+            "Form",
+            "Each link its own, one for all, or one for each km. One on a cordon.",
+            choices=FORMS,
+        ),
+        _AIM,
+        Number("lowest", "Lowest toll", is_advanced=True, least=0),
+        Number("highest", "Highest toll", least=0),
+        Number("step", "Round to a step of", least=0),
+        Number("count", "Toll only the best so many", is_whole=True, least=1),
+        Text("caps", "Caps on flows", "As in Old Bridge=900; 17:AB=400.", is_advanced=True),
+        ELASTICITY,
+        TIME_LIMIT,
+    ],
+    _OUTPUTS,
+    group="design",
+    needs_out=False,
+)
+CAPACITY = Operation(
+    "capacity",
+    "bestcapacity",
+    "Best use of a budget",
+    f"Finds how much capacity to add where. Parts of a lane are allowed. {_CONFIRMED}",
+    capacity,
+    [
+        RESULT,
+        Links("links", "Links (all roads if empty)"),
+        _BUDGET,
+        Number("cost", "Cost of a lane", is_required=True, least=0),
+        Choice(
+            "cost_per",
+            "That cost is for",
+            "A km of lane, or a lane on a whole link.",
+            "lane_km",
+            choices=COST_UNITS,
+        ),
+        _AIM,
+        Number("highest", "Most lanes to add", "2 by default.", least=0),
+        ELASTICITY,
+        TIME_LIMIT,
+    ],
+    _OUTPUTS,
+    group="design",
+    needs_out=False,
+)
+PROJECTS = Operation(
+    "projects",
+    "bestprojects",
+    "Best set of projects",
+    "Chooses the scenarios that together gain most within a budget, and says which help or hurt "
+    f"each other. {_CONFIRMED}",
+    projects,
+    [
+        RESULT,
+        File(
+            "table",
+            "Table of scenarios",
+            "With a column cost.",
+            is_required=True,
+            is_positional=True,
+        ),
+        _BUDGET,
+        _AIM,
+        ELASTICITY,
+        TIME_LIMIT,
+    ],
+    _OUTPUTS,
+    group="design",
+    needs_out=False,
+)

@@ -1,0 +1,82 @@
+"""A best design or a best set of projects as a scenario, with its exact appraisal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..design.aims import AIMS
+from ..design.optimisation import Best
+from ..design.project_choice import ProjectChoice, Projects, choose_projects
+from ..errors import require_choice
+from ..model import columns
+from ..model.scenario import LinkChange, Scenario
+from ..monitor import CancelCallback, Monitor, ProgressCallback
+from .run import Appraisal, Run
+
+
+def appraisal_of(run: Run, best: Best, parameter: str, name: str) -> Appraisal:
+    ids = run.model.network.link_labels[best.links]
+    changes = [
+        LinkChange(ids[best.values == amount], parameter, amount, "add")
+        for amount in np.unique(best.values[best.values > 0])[::-1].tolist()
+    ]
+    return Appraisal(run, Scenario(name, changes), exact=best.change)
+
+
+class BestProjects(NamedTuple):
+    appraisal: Appraisal
+    choice: ProjectChoice
+
+
+def best_projects(
+    run: Run,
+    projects: Sequence[Scenario],
+    costs: ArrayLike,
+    budget: float,
+    aim: str = "total",
+    *,
+    progress: ProgressCallback | None = None,
+    cancel: CancelCallback | None = None,
+    stop: CancelCallback | None = None,
+) -> BestProjects:
+    """Choose the scenarios that gain most within the budget. A cancel keeps the best so far."""
+    require_choice("aim", aim, AIMS)
+    prices, budget = (
+        columns.amounts("costs", costs, len(projects)),
+        columns.positive("budget", budget),
+    )
+
+    def together(chosen: Projects) -> Appraisal:
+        name = f"Best projects: {', '.join(projects[n].name for n in chosen) or 'none'}"
+        return Appraisal(
+            run, Scenario(name, [change for n in chosen for change in projects[n].changes])
+        )
+
+    for project in projects:  # so that a slip in the last does not waste the others
+        Appraisal(run, project).inputs()
+    leader: dict[Projects, tuple[float, Appraisal]] = {}
+
+    def gain_of(chosen: Projects, monitor: Monitor) -> float:
+        quiet = Monitor(lambda fraction, _: monitor.report(fraction), monitor.cancel)
+        appraisal = together(chosen).solved(quiet)
+        change = appraisal.change
+        gain = {
+            "total": change.total_money_change,
+            "vehicle_hours": -change.vehicle_hours_change,
+            "revenue": change.toll_revenue_change,
+        }[aim]
+        gain = -np.inf if change.stranded_trips else gain  # they would count as a saving
+        if prices[list(chosen)].sum() <= budget and all(gain > best for best, _ in leader.values()):
+            leader.clear()
+            leader[chosen] = gain, appraisal
+        return gain
+
+    choice = choose_projects(gain_of, prices, budget, Monitor(progress, cancel, stop=stop))
+    found = (
+        leader[choice.chosen][1] if choice.chosen in leader else together(choice.chosen).solved()
+    )
+    return BestProjects(found, choice)

@@ -1,0 +1,246 @@
+"""Best tolls, capacity and projects against published optima, and demand that reacts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import quad
+from scipy.optimize import brentq
+from support.networks import random_case, two_classes
+
+from purc_traffic.engine import Demand, InputError, Network, TravelClass, optimise, solve
+from purc_traffic.engine.analysis.accuracy import relative_error
+from purc_traffic.engine.design import aims
+from purc_traffic.engine.design.project_choice import choose_projects
+from purc_traffic.engine.inputs import read_tntp
+from purc_traffic.engine.monitor import Monitor
+
+
+def design_case(data, name, demand=None):
+    links = pandas.read_csv(data / "design" / f"{name}_links.csv")
+    network = Network(
+        links.from_node, links.to_node, links.time, links.capacity, 1, links.alpha, links.beta
+    )
+    trips = demand or Demand(
+        *pandas.read_csv(data / "design" / f"{name}_demand.csv").T.to_numpy(object)
+    )
+    return network, trips, links
+
+
+@pytest.mark.parametrize(
+    ("name", "km", "share"), [("sioux-falls", 1, 0.999), ("anaheim", 0.0003048, 0.99)]
+)
+def test_free_tolls_reach_marginal_cost_pricing(data, name, km, share):
+    network, demand = read_tntp(data / name, 1, km)
+    base = solve(network, demand)
+    optimum = solve(replace(network, alpha=network.alpha * (1 + network.beta)), demand)
+    external = optimum.flow @ (optimum.time - solve_times(network, optimum.flow))
+    possible = (optimum.welfare + external - base.welfare) / 4
+    best = optimise(base, "toll", starts=1)
+    assert share < best.change.total_money_change / possible < 1.0001
+    assert best.share_of_best == pytest.approx(1, abs=1e-3)
+
+
+def solve_times(network, flow):
+    return network.free_flow_time * (1 + network.alpha * (flow / network.capacity) ** network.beta)
+
+
+@pytest.mark.parametrize(("count", "known"), [(1, 2361.16), (3, 2281.72), (None, 2253.92)])
+def test_tolls_on_the_nine_node_network(data, count, known):
+    base = solve(*design_case(data, "nine_node")[:2], spread=0.01, value_of_time=60)
+    best = optimise(base, "toll", aim="vehicle_hours", count=count, starts=2)
+    assert 60 * best.equilibrium.vehicle_hours == pytest.approx(known, rel=0.005)
+    assert np.count_nonzero(best.values) <= (count or 18)
+
+
+@pytest.mark.parametrize(("scale", "known"), [(1, 199.63), (2, 522.64)])
+def test_capacity_on_the_sixteen_link_network(data, scale, known):
+    network, demand, links = design_case(
+        data, "sixteen_link", Demand([1, 6], [6, 1], [5 * scale, 10 * scale])
+    )
+    base = solve(network, demand, spread=0.01)
+    best = optimise(
+        base, "capacity", bounds=(0, 10 * scale), aim="vehicle_hours", cost=links.unit_cost / 60
+    )
+    assert 60 * best.equilibrium.vehicle_hours + links.unit_cost @ best.values == pytest.approx(
+        known, rel=0.005
+    )
+
+
+def test_capacity_in_sioux_falls(data):
+    network, demand, links = design_case(data, "sioux_falls_capacity")
+    chosen = np.flatnonzero(links.cost_factor)
+    cost = 0.001 * links.cost_factor.to_numpy()[chosen]
+    base = solve(network, demand, spread=0.001)
+    best = optimise(
+        base,
+        "capacity",
+        chosen,
+        (0, 25),
+        aim="vehicle_hours",
+        cost=cost / 60,
+        cost_power=2,
+        starts=1,
+    )
+    assert 60 * best.equilibrium.vehicle_hours + cost @ best.values**2 == pytest.approx(
+        80.70, rel=0.005
+    )
+
+
+@pytest.mark.parametrize(("share", "known"), [(0.25, 6227.9), (0.5, 5678.1), (0.75, 5294.0)])
+def test_projects_in_sioux_falls(data, share, known):
+    network, demand = read_tntp(data / "sioux-falls", 1, 1)
+    new = pandas.read_csv(data / "design" / "sioux_falls_projects.csv")
+    values = {name: new[name].to_numpy() for name in ("from_node", "to_node", "capacity", "length")}
+    network = network.with_copies(
+        np.zeros(10, int), [], free_flow_time=new.time, closed=True, **values
+    )
+    base = solve(network, demand, spread=0.03, tolerance=1e-4)
+
+    def gain_of(projects, _):
+        closed = network.closed & ~np.isin(np.arange(86), np.add(projects, 76))
+        return (
+            base.vehicle_hours
+            - solve(replace(network, closed=closed), demand, start=base).vehicle_hours
+        )
+
+    choice = choose_projects(gain_of, new.cost.to_numpy(), share * new.cost.sum(), Monitor())
+    assert 0.06 * (base.vehicle_hours - choice.gains[choice.chosen]) == pytest.approx(
+        known, rel=0.005
+    )
+    assert len(choice.gains) <= 102 and choice.is_proved == (share == 0.25)  # that buys two at most
+
+
+@pytest.fixture(scope="module")
+def roads():
+    """A road that congests, beside one that does not."""
+    network = Network([1, 1], [2, 2], [10, 20], 1000, alpha=[1, 0], beta=1)
+    return solve(network, Demand(1, 2, 2000), spread=1e-3, value_of_time=60)
+
+
+def test_one_toll_its_step_its_curve_and_its_cap(roads):
+    """The toll τ leaves 1000 − 100 τ on the road, and gains τ times that."""
+    best = optimise(roads, "toll", [0], (0, 8))
+    assert best.values == pytest.approx([5], abs=0.1) and best.gain == pytest.approx(2500, rel=1e-3)
+    amount, gain, revenue = best.curve.T
+    assert_allclose([gain, revenue], [amount * (1000 - 100 * amount)] * 2, atol=2)
+    assert optimise(roads, "toll", [0], (0, 8), step=3).values.tolist() == [6]
+    for links in ([0], [0, 1]):
+        capped = optimise(roads, "toll", links, (0, 9), caps={0: 300})
+        assert 295 < capped.equilibrium.flow[0] <= 300
+
+
+@pytest.mark.parametrize(
+    ("more", "said"),
+    [
+        ({"bounds": (0, 2), "caps": {0: 300}}, r"caps on row 0 .*cap 300, at best 800"),
+        ({"bounds": (3, 2)}, "lower bound 3 is above the upper bound 2"),
+        ({"bounds": (1.1, 1.4), "step": 0.5}, "No multiple of the step 0.5"),
+        ({"bounds": (2, 3), "cost": 10, "budget": 5}, "lower bounds alone cost 20"),
+    ],
+)
+def test_limits_that_cannot_be_met_are_named(roads, more, said):
+    with pytest.raises(InputError, match=said):
+        optimise(roads, "toll", [0], **more)
+
+
+def test_a_budget_is_spent_where_it_gains_most():
+    """Each road costs q² / κ, so the capacities end in the ratio of the trips."""
+    base = solve(
+        Network([1, 3], [2, 4], 1, 100, alpha=1, beta=1), Demand([1, 3], [2, 4], [300, 100])
+    )
+    assert_allclose(optimise(base, "capacity", cost=2, budget=800).values, [350, 50], atol=3)
+
+
+def test_a_cancel_keeps_the_best_so_far():
+    base, said = solve(*random_case(1, awkward=False)), []
+    best = optimise(
+        base, "toll", progress=lambda _, text: said.append(text), cancel=lambda: "Trial 3" in said
+    )
+    assert not best.is_finished and best.change.exact and best.change.total_money_change > 0
+
+
+def elastic_case():
+    network, demand = random_case(2, awkward=False)
+    cars, lorries = two_classes(demand, network.link_count)
+    return network, [replace(cars, elasticity=-0.6), replace(lorries, elasticity=-1)]
+
+
+@pytest.mark.parametrize("parameter", ["toll", "capacity"])
+@pytest.mark.parametrize("aim", aims.AIMS)
+def test_gradients_match_finite_differences(aim, parameter):
+    network, classes = elastic_case()
+    network = replace(network, toll=0.1)
+    base = solve(network, classes, tolerance=1e-11)
+    step = 1e-4 * getattr(network, parameter) * np.cos(np.arange(network.link_count))
+    up, down = (
+        aims.level(
+            solve(
+                replace(network, **{parameter: getattr(network, parameter) + s}),
+                classes,
+                start=base,
+            ),
+            aim,
+        )
+        for s in (step, -step)
+    )
+    assert aims.gradient(base, aim, parameter, Monitor()) @ step == pytest.approx(
+        (up - down) / 2, rel=1e-3
+    )
+
+
+def test_elastic_demand_on_two_roads_by_hand(backend):
+    """Two like roads share q trips equally, at 10 + q / 200 minutes and a quadratic ½ · spread."""
+    network = Network([1, 1], [2, 2], 10, 1000, alpha=1, beta=1)
+    classes = [TravelClass("cars", Demand(1, 2, 2000), elasticity=-0.5)]
+    base = solve(network, classes, "quadratic", 2, 1e-10, value_of_time=60)
+
+    def trips(cost):
+        return 2000 * (cost / 21) ** -0.5
+
+    cost = brentq(lambda c: 10 + trips(c) / 200 + 1 + 6 - c, 21, 40)
+    tolled = replace(network, toll=6)
+    after = solve(tolled, classes, start=base)
+    assert base.flow.sum() == pytest.approx(2000) and after.trips.assigned == pytest.approx(
+        trips(cost)
+    )
+    for change, error in ((base.compare(after), 1e-7), (base.approximate(tolled), 0.01)):
+        assert change.trips_change == pytest.approx(trips(cost) - 2000, rel=error)
+        assert change.welfare_change == pytest.approx(-quad(trips, 21, cost)[0], rel=error)
+
+
+def test_elastic_demand_is_an_outer_loop_of_plain_solves(backend):
+    network, classes = elastic_case()
+    base = solve(network, classes, tolerance=1e-9)
+    scenario = replace(network, toll=0.3 * (base.flow > 150))
+    plain = solve(network, [replace(c, elasticity=0) for c in classes], tolerance=1e-9)
+    before = [plain.skims(travel_class=c.name).perturbed_cost for c in classes]
+    for _ in range(40):
+        grown = []
+        for part, now, old in zip(classes, plain.classes, before):
+            with np.errstate(invalid="ignore"):
+                ratio = np.nan_to_num(
+                    plain.skims(travel_class=part.name).perturbed_cost / old, nan=1
+                )
+            trips = (now.demand.trips + part.demand.trips * ratio**part.elasticity) / 2
+            grown.append(replace(now, demand=replace(now.demand, trips=trips)))
+        plain = solve(scenario, grown, start=plain)
+    exact = solve(scenario, classes, start=base)
+    assert_allclose(exact.class_flow, plain.class_flow, atol=1e-3)
+    assert relative_error(base.approximate(scenario).flow_change, exact.flow - base.flow) < 0.03
+
+
+@pytest.mark.parametrize("prepared", [False, True])
+def test_elastic_predictions_match_finite_differences(prepared):
+    network, classes = elastic_case()
+    base = solve(network, classes, tolerance=1e-11)
+    if prepared:
+        base.prepare()
+    nudged = replace(network, toll=1e-4 * (1 + np.cos(np.arange(network.link_count))))
+    predicted, exact = base.predict(nudged), base.compare(solve(nudged, classes, start=base))
+    assert relative_error(predicted.flow_change, exact.flow_change) < 2e-3
+    assert predicted.trips_change == pytest.approx(exact.trips_change, rel=2e-3)
+    assert predicted.welfare_change == pytest.approx(exact.welfare_change, rel=1e-4)
+    assert predicted.estimate_error() < 0.01

@@ -23,7 +23,7 @@ def standard_errors(
     point: OperatingPoint, chances: Sequence[np.ndarray], monitor: Monitor
 ) -> np.ndarray:
     """Return one by link. ``chances`` are by class and row, with NaN for a cell that is exact."""
-    random, squares = np.random.default_rng(0), np.zeros(point.network.link_count)
+    generator, squares = np.random.default_rng(0), np.zeros(point.network.link_count)
     for probe in range(_PROBES):
         monitor.report(probe / _PROBES)
         push = np.zeros(len(squares))
@@ -35,7 +35,7 @@ def standard_errors(
                 part.destination[rows],
                 part.loaded_trips[rows],
                 chance[rows],
-                random,
+                generator,
             )
             push += part.car_equivalents * loading.flow_of(part.by_pair(moved))
         squares += point.settle(push, monitor, _TOLERANCE) ** 2
@@ -52,10 +52,10 @@ def _probe(
     destination: np.ndarray,
     trips: np.ndarray,
     chance: np.ndarray,
-    random: np.random.Generator,
+    generator: np.random.Generator,
 ) -> np.ndarray:
-    place = np.arange(len(trips)) + random.integers(2)
-    sign = random.choice([-1.0, 1.0], len(trips) // 2 + 1)[place // 2] * (1 - 2 * (place % 2))
+    place = np.arange(len(trips)) + generator.integers(2)
+    sign = generator.choice([-1.0, 1.0], len(trips) // 2 + 1)[place // 2] * (1 - 2 * (place % 2))
     moved = sign * trips * np.sqrt(1 - chance)
     for end in (destination, origin) * 10:
         moved -= trips * np.bincount(end, moved)[end] / np.bincount(end, trips)[end].clip(1e-300)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from operator import attrgetter
 from typing import Any, Callable, NamedTuple
 
@@ -198,7 +199,7 @@ def from_several_starts(trials: Trials, count: int | None, hint: np.ndarray | No
     brief, small = trials.brief, is_small(trials)
     tiny = len(brief.base.has_route) <= 30
     count, steps = count or (16 if tiny else 3 if small else 2), 120 if small else 14
-    free, wider, random = (
+    free, wider, generator = (
         np.arange(len(brief.lower)),
         widenings_for(trials),
         np.random.default_rng(0),
@@ -210,7 +211,7 @@ def from_several_starts(trials: Trials, count: int | None, hint: np.ndarray | No
     starts = [*([] if hint is None else [hint]), brief.lower]
     for number in range(count):
         z, reach = brief.lower.copy(), np.minimum(brief.upper - brief.lower, 10 * _units(trials))
-        z[free] += (reach * random.random(len(z)) * (random.random(len(z)) < 0.5))[free]
+        z[free] += (reach * generator.random(len(z)) * (generator.random(len(z)) < 0.5))[free]
         z = within_budget(
             trials, np.clip(starts[number], brief.lower, brief.upper) if number < len(starts) else z
         )
@@ -226,7 +227,7 @@ def from_several_starts(trials: Trials, count: int | None, hint: np.ndarray | No
 def best_few(trials: Trials, count: int, hint: np.ndarray | None) -> None:
     """Add the link that gains most, time after time. A small model also works down from all."""
     small, lower = is_small(trials), trials.brief.lower
-    tried, steps = (6, 25) if small else (2, 5)
+    tried, steps = (4, 25) if small else (2, 5)
     trials.expected, trials.most_links = count * tried * steps // 2, count
     wider = widenings_for(trials)[:1]
 
@@ -243,8 +244,23 @@ def best_few(trials: Trials, count: int, hint: np.ndarray | None) -> None:
     chosen, top = extended([], lower)
     while len(chosen) < count:
         chosen, top = extended(chosen, top.z)
-    if small and hint is not None:
+    if small and count > 1 and hint is not None:
         _drop_the_least(trials, np.clip(hint, lower, trials.brief.upper), count, wider)
+        _swap(trials, np.clip(hint, lower, trials.brief.upper), wider)
+
+
+def _swap(trials: Trials, hint: np.ndarray, wider: list[float]) -> None:
+    """Move the two smallest tolls to every other two links, and climb from the best places."""
+    z = trials.best.z if trials.best else hint * 0
+    chosen = np.argsort(-z)[: np.count_nonzero(z)]
+    kept, places = chosen[:-2], []
+    others = [link for link in np.argsort(-hint) if link not in kept][:_SHORTLIST]
+    for pair in combinations(others, 2) if len(chosen) > 1 else ():
+        start = z * np.isin(range(len(z)), kept)
+        start[list(pair)] = z[chosen[-2:]].mean()
+        places.append((trials.at(start).gain, start))
+    for _, start in sorted(places, key=lambda place: -place[0])[:3]:
+        climb(trials, start, np.flatnonzero(start), 25, wider)
 
 
 def _drop_the_least(trials: Trials, z: np.ndarray, count: int, wider: list[float]) -> None:

@@ -24,6 +24,7 @@ from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
 from .parameters import ELASTICITY, RESULT, Amount, Choice, Features, File, Flag, Links, Text
 
+_BY_SAMPLE = "Welfare by zone and pair is that of the sample, which stands for every pair."
 CORDON = (
     Features(
         "cordon", "Or the links across a cordon", "Polygons, or a screenline.", is_advanced=True
@@ -109,7 +110,7 @@ def scenario(
     appraisals = appraise_each(run, scenarios, "exact" if exact else method, caller)
     shown = appraisals[names.index(name) if name else 0]
     if run.model.thinning and not every_pair:
-        caller.say("Welfare by zone and pair is that of the sample, which stands for every pair.")
+        caller.say(_BY_SAMPLE)
     monitor = caller.monitor.part(1, 1) if every_pair else None
     answer = details(shown, monitor)
     return Answer(

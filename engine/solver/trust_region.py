@@ -25,7 +25,7 @@ from .feedback import Feedback
 from .state import State, linearise, most_flow
 
 _REMEMBERED = 3
-_GOOD_STEP = 0.3  # the part of the gap that it leaves
+_GOOD_STEP = 0.45  # the part of the gap that it leaves
 _MOST_TANGENTS = 4
 _BISECTING_GAP = 0.05  # further off, a swing is mostly the work of other links
 _LOOSEST = 0.1  # of a linear solve

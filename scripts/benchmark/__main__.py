@@ -153,6 +153,7 @@ def spreads() -> None:
 
 def regional() -> None:
     print_study("Chicago regional", "regional", "0.5", "1.75", "0.5 portable", module="large")
+    print_study("10,000 zones", "many_zones", module="large")
     runs = {program: peer("chicago-regional", program, 1e-4) for program in _PEERS}
     print_table(
         "Peers, to a gap of 1e-4", ("Seconds", "MB"), ((n, run.values()) for n, run in runs.items())

@@ -126,5 +126,28 @@ def whole_jacobian() -> dict[str, float]:
     return {"One factorisation, s": seconds, "Its memory, MB": memory, "By columns, s": by_columns}
 
 
+def many_zones() -> dict[str, float]:
+    """Read and thin a full matrix of 10,000 zones, which are nodes of berlin-center."""
+    import h5py
+
+    network = read_case("berlin-center")[0]
+    nodes = np.setdiff1d(network.from_node, network.centroids)[:10_000]
+    roads = {name: getattr(network, name) for name in ("from_node", "to_node", "capacity")}
+    roads.update(time_min=network.free_flow_time, length_km=network.length)
+    with tempfile.TemporaryDirectory() as folder:
+        with h5py.File(path := f"{folder}/trips.omx", "w") as file:
+            file["lookup/zone"] = nodes
+            cells = file.create_dataset("data/trips", (len(nodes),) * 2, "f8")
+            for row in range(0, len(nodes), 100):
+                cells[row : row + 100] = np.random.default_rng(row).lognormal(
+                    -7, 1, (100, len(nodes))
+                )
+        seconds, model = timed(
+            lambda: read_model(roads, path, direction="one_way", through_zones="allow")
+        )
+    kept = len(model.classes[0].demand.trips)
+    return {"Seconds": seconds, "Peak memory, MB": peak_megabytes(), "Cells kept": kept}
+
+
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

@@ -108,7 +108,7 @@ def reopen_it_elsewhere(desktop, folder):
     assert open_dialog(desktop).editors.widgets["currency"].text() == "DKK"
 
 
-def open_a_project_of_version_1(desktop, folder):
+def open_stored_projects(desktop, folder):
     desktop.iface.addProject(str(folder / "project_1" / "study.qgz"))
     desktop.settle()
     record = desktop.workspace.record
@@ -119,6 +119,19 @@ def open_a_project_of_version_1(desktop, folder):
     assert np.isclose(
         values(layer_of(desktop, "changes"), "new_flow")[0], 27.127 - 9.775 * 0.3, atol=0.002
     )
+
+    desktop.project.clear()
+    desktop.iface.addProject(str(folder / "project_2" / "study.qgz"))
+    desktop.settle()
+    (scenario,) = desktop.workspace.record.scenarios
+    road, lane = scenario.changes
+    assert (scenario.cost, road.name, road.two_way, lane.quantity) == (
+        5e6,
+        "Bypass",
+        False,
+        "two_way",
+    )
+    assert desktop.workspace.current.run.model.options.distance_unit == "miles"
 
 
 def interrupt_runs(desktop, folder):

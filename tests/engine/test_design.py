@@ -128,7 +128,7 @@ def test_one_toll_its_step_its_curve_and_its_cap(roads):
     assert_allclose([gain, revenue], [amount * (1000 - 100 * amount)] * 2, atol=2)
     assert optimise(roads, "toll", [0], (0, 8), step=3).values.tolist() == [6]
     for links in ([0], [0, 1]):
-        capped = optimise(roads, "toll", links, (0, 9), caps={0: 300})
+        capped = optimise(roads, "toll", links, (0, 9), caps={0: 300}, starts=1)
         assert 295 < capped.equilibrium.flow[0] <= 300
 
 

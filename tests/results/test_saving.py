@@ -166,3 +166,14 @@ def test_a_file_cut_short_is_called_damaged(city, city_run, tmp_path):
     (tmp_path / "a.gpkg").write_bytes(city.result_path.read_bytes()[:300_000])
     with pytest.raises(InputError, match="damaged"):
         open_run(tmp_path / "a.gpkg")
+
+
+def test_format_2_still_opens():
+    """It is thinned, and has turns, routes and an elasticity."""
+    file = shared.ROOT / "tests" / "fixtures" / "format_2.gpkg"
+    run, stored = open_run(file), gis.read_layer(file, "flows")
+    assert_allclose(run.base.flow, [row["flow"] for row in stored], atol=1e-3)
+    assert_allclose(run.flows()["sampling_error"], [row["sampling_error"] for row in stored])
+    assert run.model.network.turns.rows() == [((0, 1), np.inf, ""), ((1, 2), 0.25, "")]
+    assert run.model.classes[0].elasticity == -0.3
+    assert run.model.unthinned().classes[0].demand.trips.sum() == pytest.approx(36 * 36 * 2)

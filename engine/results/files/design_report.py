@@ -11,6 +11,7 @@ from ...design.optimisation import Best
 from ...design.project_choice import ProjectChoice
 from ...formatting import figure, fixed
 from ...inputs.checked_model import Model
+from ...study.change_names import describe_links
 from ...study.run import Appraisal
 from ..wording import money_unit
 from .html_page import html_list, html_table, side_by_side
@@ -54,8 +55,11 @@ def design_outcome(
             "every link would gain."
         ]
     sentences += [f"It costs {figure(best.cost)}."] * bool(best.cost)
-    order = np.argsort(-best.values, kind="stable")[: np.count_nonzero(best.values)]
-    rows = [[model.describe_link(best.links[n]), figure(best.values[n])] for n in order]
+    ids = model.network.link_labels[best.links]
+    rows = [
+        [describe_links(model, ids[best.values == amount].tolist()), figure(amount)]
+        for amount in np.unique(best.values[best.values > 0])[::-1]
+    ]
     name, plot = f"Toll, {money}" if parameter == "toll" else "More capacity", None
     if len(best.curve) > 1:
         amount, gain, revenue = best.curve.T

@@ -85,6 +85,8 @@ class NetworkTab(Tab):
                 "covariance": tr("a covariance table"),
             }
         )
+        for widget in (pages, self.rank_by):  # they may be narrower than they would like
+            widget.setMinimumWidth(120)
         self.source.currentIndexChanged.connect(pages.setCurrentIndex)
         self.propagate_button = button(tr("Map the uncertainty"), self._propagate)
         self.remark = label()

@@ -164,12 +164,15 @@ class Equilibrium:
         demand: Trips | None = None,
         *,
         cancel: CancelCallback | None = None,
+        tolerance: float | None = None,
     ) -> Prediction:
-        """Predict the effect of changed link parameters or trips, to first order."""
+        """Predict the effect of changed link parameters or trips, to first order.
+
+        ``tolerance`` is that of the linear solve, 1e-6 by default.
+        """
         classes = self.classes if demand is None else self._classes_for(demand)
-        return Linear(self._point, network or self.network, classes, Monitor(cancel=cancel)).times(
-            1
-        )
+        monitor = Monitor(cancel=cancel)
+        return Linear(self._point, network or self.network, classes, monitor, tolerance).times(1)
 
     def approximate(
         self,

@@ -49,9 +49,6 @@ def follow_tutorial(desktop: Desktop) -> None:
     desktop.press(best.find_button)
     desktop.picture(folder / "best.png")
 
-    desktop.press(desktop.show_tab(panel.network).rank_button)
-    desktop.picture(folder / "critical.png")
-
     desktop.plugin.actions["assign"].trigger()
     desktop.settle()
     desktop.plugin.dialog.result_file.setFilePath("river_city_result.gpkg")

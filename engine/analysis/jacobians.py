@@ -66,6 +66,8 @@ class _Jacobian(LinearOperator):
 
     def _settled_response(self, y: np.ndarray) -> np.ndarray:
         """Return (I + S D)⁻¹ S y. With it, (I + S D)⁻ᵀ y = y − D (I + S D)⁻¹ S y."""
+        if self._point.settled is not None:
+            return self._point.settled.product(y)
         return self._point.settle(self._point.feedback().respond(y), self._monitor)
 
 

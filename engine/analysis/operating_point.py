@@ -15,9 +15,9 @@ from ..model import columns
 from ..model.columns import Label
 from ..model.demand import Demand
 from ..monitor import UNWATCHED, Monitor
-from ..solver.feedback import Feedback
+from ..solver.feedback import Feedback, LinkOperator
 from ..solver.loading import Loading
-from ..solver.prepared_system import assembled
+from ..solver.prepared_system import assembled, settled_response
 from ..solver.problem import ClassProblem, Problem, build_problem
 from ..solver.reaction import Reaction
 from ..solver.response import Response
@@ -50,6 +50,7 @@ class OperatingPoint:
         )
         self._memory: dict[str, object] = {}
         self._prepared: Feedback | None = None
+        self.settled: LinkOperator | None = None  # (I + S D)⁻¹ S
         self._lock = threading.RLock()
 
     @property
@@ -125,8 +126,9 @@ class OperatingPoint:
     def with_whole_factor(self, spare_bytes: float, monitor: Monitor) -> OperatingPoint:
         """Return a copy for very many solves, whose memory is freed with it."""
         point = copy(self)
-        if not self.feedback(monitor).is_direct:
-            point._prepared = assembled(self.state, self.pairwise_feedback(), monitor, spare_bytes)
+        point.settled = settled_response(
+            self.state, self.pairwise_feedback(monitor), spare_bytes, monitor
+        )
         return point
 
     def settle(self, r: np.ndarray, monitor: Monitor, tolerance: float = _TOLERANCE) -> np.ndarray:

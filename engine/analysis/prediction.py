@@ -61,6 +61,7 @@ class Linear:
         network: Network,
         classes: Sequence[TravelClass],
         monitor: Monitor,
+        tolerance: float | None = None,
     ) -> None:
         base.require_converged()
         _require_marginal(base, network, classes)
@@ -84,7 +85,9 @@ class Linear:
         self.added_cost = sum(cost for _, cost, _ in added)
         p = base.car_equivalents[:, None]
         flow = base.settle(
-            (p * self.added_flow).sum(axis=0) - feedback.respond_by_class(g), monitor, _TOLERANCE
+            (p * self.added_flow).sum(axis=0) - feedback.respond_by_class(g),
+            monitor,
+            tolerance or _TOLERANCE,
         )
         self.time = time_rise + time_slope * flow
         self.cost = g + feedback.slope * flow

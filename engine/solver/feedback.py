@@ -32,6 +32,7 @@ class Solution(NamedTuple):
     remainder: np.ndarray  # r − (I + S D) u
     stiffness: float  # the largest gain of S that was seen, for each unit of a given size
     converged: bool
+    products: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +85,10 @@ class Feedback:
         u, remainder, direction = np.zeros_like(r), r.copy(), np.zeros_like(r)
         first_size = dot(r, d * r)
         last_weight, stiffness = 1.0, 0.0
-        for _ in range(_MOST_PRODUCTS):
+        for products in range(_MOST_PRODUCTS):
             size = first_size if loose else dot(u, d * u)
             if dot(remainder, d * remainder) <= tolerance**2 * size:
-                return Solution(u, remainder, stiffness, True)
+                return Solution(u, remainder, stiffness, True, products)
             monitor.check()
             guess = self.precondition(remainder) if self.precondition else remainder
             weight = dot(guess, d * remainder)
@@ -99,7 +100,7 @@ class Feedback:
             remainder = remainder - step * (direction + response)
             last_weight = weight
             stiffness = max(stiffness, dot(cost, response) / max(dot(cost, sizes * cost), 1e-300))
-        return Solution(u, remainder, stiffness, False)
+        return Solution(u, remainder, stiffness, False, _MOST_PRODUCTS)
 
     def newton_step(self, r: np.ndarray, tolerance: float, monitor: Monitor) -> np.ndarray:
         """Solve loosely. The remainder is added only on links whose cost hardly reacts.

@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import cho_factor, lapack
 
 from ..indexing import members, owners, starts
 from ..monitor import Monitor
-from .feedback import Feedback
+from .feedback import Feedback, LinkOperator
 from .graph import Graph
 from .loading import Loading
 from .response import Reacting
@@ -22,7 +23,8 @@ from .routes import ArcCosts, Batch, Routes
 from .state import State
 
 _MOST_CELLS = 4500**2  # of S, over all classes: 160 MB, and as much again for the inverse
-_BYTES_A_CELL = 32  # S, the inverse, and the copies made on the way
+_BYTES_A_CELL = 20  # the matrix, and each class's part on its way there
+_LEAST_STIFFNESS = 1e-8  # D · S on the diagonal
 _MOST_PRECONDITIONED_ARCS = 3000
 _MOST_ARC_PAIRS = 4e9  # summed over the OD pairs: a few minutes of work
 _MOST_CHAINS = 1500  # of one pair, whose S_w is formed densely
@@ -71,19 +73,55 @@ class _Inverse:
         return r - self._back @ (b - self._inverse @ b)
 
 
-def assembled(
-    state: State, feedback: Feedback, monitor: Monitor, spare_bytes: float = 0
-) -> Feedback:
-    """Return the same feedback in a faster form, or unchanged if assembling would not pay.
-
-    For very many solves, ``spare_bytes`` lets all of S be kept where it is larger than usual.
-    """
-    graph, loadings = state.problem.graph, state.loadings
+def _is_worth_assembling(state: State) -> bool:
     if state.problem.settings.scheduler:
-        return feedback
-    batches = [routes for loading in loadings for routes in loading.routes]
+        return False
+    batches = [routes for loading in state.loadings for routes in loading.routes]
     work = sum((routes.sum_by_pair(routes.arc_count) ** 2).sum() for routes in batches)
-    if work > _MOST_ARC_PAIRS or any(routes.chain_count.max() > _MOST_CHAINS for routes in batches):
+    return work <= _MOST_ARC_PAIRS and all(
+        each.chain_count.max() <= _MOST_CHAINS for each in batches
+    )
+
+
+def settled_response(
+    state: State, feedback: Feedback, spare_bytes: float, monitor: Monitor
+) -> LinkOperator | None:
+    """Return all of (I + S D)⁻¹ S = R⁻¹ (I − (I + R S R)⁻¹) R⁻¹, if there is room for it.
+
+    An arc with next to no slope is given a little, so that R can be divided by.
+    """
+    graph, parts = state.problem.graph, list(zip(feedback.car_equivalents, state.loadings))
+    arcs = np.flatnonzero(sum(_movable_flow(loading) for _, loading in parts))
+    is_possible = arcs.size and not graph.has_copies and _is_worth_assembling(state)
+    if not is_possible or _BYTES_A_CELL * len(arcs) ** 2 > spare_bytes:
+        return None
+    matrix = np.zeros((len(arcs), len(arcs)))
+    for index, (p, loading) in enumerate(parts):
+        own = _assemble(loading, arcs, monitor.part(0, 0.3).share(index, len(parts)))
+        matrix += np.multiply(own, p, out=own)
+        del own
+    least = _LEAST_STIFFNESS / np.maximum(matrix.diagonal(), 1e-9 * matrix.diagonal().max())
+    root = np.sqrt(np.maximum(graph.sum_to_arcs(feedback.slope)[arcs], least))
+    matrix *= root
+    matrix *= root[:, None]
+    matrix[np.diag_indices_from(matrix)] += 1
+    factor, _ = cho_factor(matrix.T, lower=False, overwrite_a=True, check_finite=False)
+    monitor.report(0.6)
+    matrix = lapack.dpotri(factor, overwrite_c=True)[0].T
+    for first in range(0, len(arcs), 256):  # LAPACK gives one triangle
+        rows, later = slice(first, first + 256), slice(first + 256, None)
+        matrix[rows, rows] = np.tril(matrix[rows, rows]) + np.tril(matrix[rows, rows], -1).T
+        matrix[rows, later] = matrix[later, rows].T
+    matrix[np.diag_indices_from(matrix)] -= 1
+    matrix /= -root
+    matrix /= root[:, None]
+    return _DenseResponse(_ArcSet.of(graph, arcs), matrix)
+
+
+def assembled(state: State, feedback: Feedback, monitor: Monitor) -> Feedback:
+    """Return the same feedback in a faster form, or unchanged if assembling would not pay."""
+    graph, loadings = state.problem.graph, state.loadings
+    if not _is_worth_assembling(state):
         return feedback
     movable = sum(p * _movable_flow(part) for p, part in zip(feedback.car_equivalents, loadings))
     arcs = np.flatnonzero(movable)
@@ -92,7 +130,7 @@ def assembled(
     stiffness = movable * graph.sum_to_arcs(feedback.slope)
     if graph.has_copies:  # the inverse takes each link to lie in one arc
         stiffness[graph.sum_to_arcs(1.0 * (np.bincount(graph.pieces.link) > 1)) > 0] = 0
-    is_whole = len(arcs) ** 2 * len(loadings) <= max(_MOST_CELLS, spare_bytes / _BYTES_A_CELL)
+    is_whole = len(arcs) ** 2 * len(loadings) <= _MOST_CELLS
     if not is_whole:
         arcs = np.sort(np.argsort(-stiffness, kind="stable")[:_MOST_PRECONDITIONED_ARCS])
 
@@ -110,7 +148,10 @@ def assembled(
         return replace(
             feedback, responses=responses, precondition=inverse, is_direct=not graph.has_copies
         )
-    return replace(feedback, precondition=inverse)
+    # Where most roads are jammed, a part of them is a worse guide than none.
+    candidates = feedback, replace(feedback, precondition=inverse)
+    r = feedback.respond(1.0 * (state.flow >= np.quantile(state.flow, 0.99)))
+    return min(candidates[::-1], key=lambda each: each.solve_loosely(r, 1e-3, monitor).products)
 
 
 def _movable_flow(loading: Loading) -> np.ndarray:

@@ -74,11 +74,15 @@ class Run:
             )
         return appraisal if method == "linear" else appraisal.finished(monitor.part(0.2, 1))
 
-    def first_answer(self, scenario: Scenario, monitor: Monitor = UNWATCHED) -> Appraisal:
+    def first_answer(
+        self, scenario: Scenario, monitor: Monitor = UNWATCHED, tolerance: float | None = None
+    ) -> Appraisal:
         """Return the linear prediction, or an appraisal with no answer yet if there is none."""
         appraisal = Appraisal(self, scenario)
         try:
-            prediction = self.base.predict(*appraisal.inputs(), cancel=monitor.cancel)
+            prediction = self.base.predict(
+                *appraisal.inputs(), cancel=monitor.cancel, tolerance=tolerance
+            )
         except NotMarginalError:
             return appraisal
         return replace(appraisal, prediction=prediction)

@@ -13,6 +13,8 @@ from ..monitor import Monitor
 from .change_names import describe_change
 from .run import Appraisal, Run
 
+_MANY_ROWS, _QUICK_TOLERANCE = 40_000, 5e-3  # below the error of linearising
+
 
 @dataclass(frozen=True, eq=False)
 class WhatIf:
@@ -50,7 +52,8 @@ class WhatIf:
         """Do the one solve from which every amount follows."""
         if self.quantity in WITHOUT_AMOUNT or self.quantity == "lanes":
             return self
-        prediction = self.run.first_answer(self.scenario(1.0), monitor).prediction
+        tolerance = _QUICK_TOLERANCE if len(self.run.base.has_route) > _MANY_ROWS else None
+        prediction = self.run.first_answer(self.scenario(1.0), monitor, tolerance).prediction
         if prediction is not None:
             prediction.row_welfare_change()  # computed once, and kept
         return replace(self, unit_prediction=prediction)

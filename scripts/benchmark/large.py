@@ -18,13 +18,14 @@ from ...engine.inputs import read_model
 from ...engine.inputs.checked_model import Model
 from ...engine.inputs.tables.matrix import Matrix
 from ...engine.model.columns import Label
-from ...engine.monitor import Monitor
+from ...engine.monitor import UNWATCHED, Monitor
 from ...engine.results import open_run, save_run
 from ...engine.results.files.jacobian_file import JacobianExport
 from ...engine.solver.backend import choose_backend
 from ...engine.study.run import Run, solve_model
+from ...engine.study.what_if import WhatIf
 from .cases import SHARED, random_pairs, read_case
-from .measure import busy_links, peak_megabytes, slower, timed
+from .measure import busy_links, peak_megabytes, timed
 
 
 def _telling() -> Monitor:
@@ -59,15 +60,8 @@ def regional(spread: str, backend: str = "compiled", keep: str = "") -> dict[str
         "Sampling error, %": 100 * run.model.thinning.error,
         "Peak memory, MB": peak_megabytes(),
     }
-    scenarios = [slower(model.network, link) for link in busy_links(run.base, 3)]
-    figures["Click, s"] = float(
-        np.median([timed(partial(run.base.predict, n))[0] for n in scenarios])
-    )
-    figures["Preparing, s"] = timed(run.base.prepare)[0]
-    figures["Click once prepared, s"] = float(
-        np.median([timed(partial(run.base.predict, n))[0] for n in scenarios])
-    )
-    figures["Peak memory with that, MB"] = peak_megabytes()
+    clicks = [WhatIf(run, np.array([n]), "free_flow_time", "add") for n in busy_links(run.base, 3)]
+    figures["Click, s"] = float(np.median([timed(partial(c.solved, UNWATCHED))[0] for c in clicks]))
     with tempfile.TemporaryDirectory() as folder:
         save_run(run, path := Path(keep or f"{folder}/run.gpkg"))
         figures["Saved result, MB"] = path.stat().st_size / 1e6

@@ -9,6 +9,9 @@ from support import oracles
 from support.networks import random_case
 
 from purc_traffic.engine import NotConvergedWarning, solve
+from purc_traffic.engine.analysis.jacobians import jacobian
+from purc_traffic.engine.equilibrium import point_of
+from purc_traffic.engine.monitor import Monitor
 
 pytestmark = pytest.mark.usefixtures("backend")
 
@@ -99,3 +102,15 @@ def test_ratio_test_steps_alone_reach_the_same_flows(monkeypatch):
     careful = solve(network, demand, tolerance=1e-9, backend="portable")
     assert careful.converged
     assert_allclose(careful.flow, usual.flow, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_one_factorisation_gives_the_papers_dense_formula(seed):
+    base, _ = solved(seed)
+    dense, point = (
+        oracles.dense_cost_jacobian(base),
+        point_of(base).with_whole_factor(1e9, Monitor()),
+    )
+    assert point.settled is not None
+    rows = jacobian(point, "cost").rmatmat(np.eye(len(dense))).T
+    assert_allclose(rows, dense, atol=1e-6 * np.abs(dense).max())

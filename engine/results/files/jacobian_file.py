@@ -25,7 +25,7 @@ from .safe_writing import replacing, require_writable
 
 _BYTES_PER_CELL = 14
 ENDINGS = (".csv", ".npz")
-_CELLS_AT_ONCE = 12_000_000
+_CELLS_AT_ONCE = 3_000_000
 _MOST_HELD_CELLS = 20_000_000
 _SOLVES_WORTH_A_FACTOR, _SOLVES_WORTH_A_WHOLE_FACTOR = 100, 2000
 
@@ -143,17 +143,18 @@ class JacobianExport:
         )
         if solves > _SOLVES_WORTH_A_WHOLE_FACTOR:
             point = point.with_whole_factor(physical_memory() / 2, preparing)
-        elif solves > _SOLVES_WORTH_A_FACTOR:
+        if point.settled is None and solves > _SOLVES_WORTH_A_FACTOR:
             point.prepare(preparing)
         monitor = monitor.part(0.2, 1, "Writing the Jacobian")
         operator = jacobian(point, self.parameter, self.of, monitor.silent())
         by_columns = len(columns) < len(rows) and len(rows) * len(columns) <= _MOST_HELD_CELLS
+        by_columns &= point.settled is None
         solved, kept = (columns, rows) if by_columns else (rows, columns)
         product = operator.matmat if by_columns else operator.rmatmat
-        is_direct = point.feedback().is_direct
+        is_direct = point.feedback().is_direct or point.settled is not None
 
         def solve_blocks() -> Iterator[np.ndarray]:
-            width = max(_CELLS_AT_ONCE // (1 if is_direct else 24) // max(operator.shape), 1)
+            width = max(_CELLS_AT_ONCE // (1 if is_direct else 6) // max(operator.shape), 1)
             for first in range(0, len(solved), width):
                 monitor.report(first / len(solved))
                 chosen = solved[first : first + width]

@@ -65,7 +65,8 @@ def ask_everything(desktop, folder):
 
     desktop.click(market)
     what_if = desktop.show_tab(panel.what_if)
-    assert what_if.view.appraisal.changed_links.tolist() == [market]
+    closed = run.model.both_directions(np.array([market]))
+    assert what_if.view.appraisal.changed_links.tolist() == closed.tolist()
 
     def legend():
         return [

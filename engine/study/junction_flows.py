@@ -59,8 +59,8 @@ def nearest_junction(model: Model, xy: np.ndarray) -> int:
     links = np.flatnonzero(np.isin(head, junction_nodes(model)))
     if lines is None or not links.size:
         raise InputError("The roads have no junctions on the map.")
-    offset = east_and_north(lines.vertex_at(1)[links], lines.crs, xy)
-    return int(head[links[np.nanargmin(np.hypot(*offset.T))]])
+    plane = east_and_north(np.vstack([xy, lines.vertex_at(1)[links]]), lines.crs)
+    return int(head[links[np.nanargmin(np.hypot(*(plane[1:] - plane[0]).T))]])
 
 
 def junctions_at(

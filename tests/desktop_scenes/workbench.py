@@ -68,14 +68,14 @@ def ask_everything(desktop, folder):
     closed = run.model.both_directions(np.array([market]))
     assert what_if.view.appraisal.changed_links.tolist() == closed.tolist()
 
-    def legend():
-        return [
-            rule.label() for rule in layer_of(desktop, "flows").renderer().rootRule().children()
-        ]
+    def legend_scales():
+        rules = layer_of(desktop, "flows").renderer().rootRule().children()
+        samples = [rule for rule in rules if rule.label().endswith(" car equivalents")]
+        return [float(r.label().split()[2].replace(",", "")) / r.symbol().width() for r in samples]
 
-    assert "Width of 2,000 car equivalents" in legend()
+    assert min(legend_scales()) > 500
     QgsExpressionContextUtils.setProjectVariable(desktop.project, "purc_band_scale", 100)
-    assert "Width of 200 car equivalents" in legend()
+    assert_allclose(legend_scales(), [100, 100])
     look(desktop, "rescaled")
     assert all(
         label.textFormat() == Qt.TextFormat.PlainText

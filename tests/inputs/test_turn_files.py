@@ -14,6 +14,7 @@ from purc_traffic.engine.inputs import Options, check_inputs, read_counts, read_
 from purc_traffic.engine.inputs.formats.sources import read_roads
 from purc_traffic.engine.inputs.options import ClassOptions
 from purc_traffic.engine.results import assign, open_run, save_run
+from purc_traffic.engine.study.junction_flows import junction_nodes, nearest_junction
 
 # A crossroads at 5, with a way round from 3 to 2.
 ROADS = {
@@ -156,6 +157,9 @@ def test_real_extracts_with_their_restrictions(data, name, applied):
     assert any(f"Applied {applied} turn rule(s)" in remark for remark in run.model.remarks)
     flow, bans = flow_on_bans(run)
     assert run.base.converged and flow == 0 and bans >= 1
+    head, ends = run.model.network.ends[1], run.model.links.shapes.vertex_at(1)
+    for link in np.flatnonzero(np.isin(head, junction_nodes(run.model)))[::500]:
+        assert nearest_junction(run.model, ends[link] + 1e-7) == head[link]
 
 
 @pytest.mark.parametrize(("side", "left", "right"), [("right", 12, 6), ("left", 6, 12)])

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import pytraf
 from numpy.testing import assert_allclose
-from support.networks import random_case, two_classes
+from support.networks import grid_ends, random_case, two_classes
 
 from purc_traffic.engine import (
     Counts,
@@ -160,3 +161,24 @@ def test_a_turning_count_is_a_count_like_any_other():
     counts = Counts([0, 0, 1, 1], [200, 200, 200, 200], turn_to=[2, 3, 2, 3])
     assert_allclose(base.validate(counts).modelled, [300, 100, 100, 300])
     assert_allclose(estimate_demand(base, counts, freedom=50).demand.trips, 200, rtol=0.1)
+
+
+def test_a_narrow_spread_agrees_with_an_independent_solver():
+    random, (tail, head) = np.random.default_rng(0), grid_ends(5)
+    network = Network(tail, head, random.uniform(1, 3, len(tail)), 200, length=0.1)
+    first, second = all_turns(network)
+    rows = random.choice(np.flatnonzero(tail[first] != head[second]), 70, replace=False)
+    banned, minutes = np.arange(70) < 20, random.uniform(0.2, 1, 70)
+    turns = Turns(first[rows], second[rows], np.where(banned, np.inf, minutes))
+    origin, destination = np.nonzero(~np.eye(25, dtype=bool))
+    trips = random.uniform(0, 12, len(origin))
+    ours = solve(replace(network, turns=turns), Demand(origin, destination, trips), spread=0.02)
+
+    table = {"from_link": turns.from_link, "to_link": turns.to_link, "banned": banned}
+    table["penalty"] = np.where(banned, np.nan, minutes)
+    roads = pytraf.Network(
+        25, tail, head, network.free_flow_time.copy(), np.full(len(tail), 200.0), turns=table
+    )
+    theirs = roads.assign(pytraf.Demand(25, origin, destination, trips), gap=1e-9, max_iter=2000)
+    assert ours.converged and relative_error(ours.flow, theirs.link_volume) < 0.002
+    assert relative_error(solve(network, ours.classes).flow, theirs.link_volume) > 0.1

@@ -43,7 +43,8 @@ _SAMPLE_GAP = 2e-2  # below the sample's own error
 _SMALL_CHANGE = 0.01  # of the total flow
 _REFUSALS_BEFORE_WIDENING = 5  # more than trials taken
 _MOST_WIDENING = 1e9
-_WIDENED_RESIDUAL = 1e-2
+_WIDENED_RESIDUAL = 1e-3  # any looser, and the next stage starts on the wrong routes
+_ROUGH_GAP = 1e-2  # nearer than this, widening would lose more than it gains
 _MOST_IDLE_STEPS = 20
 
 
@@ -216,5 +217,5 @@ class Iteration:
 def _spread_factor(factor: float, centre: State, refusals: int) -> float:
     if centre.residual <= _WIDENED_RESIDUAL:
         return max(factor / 3, 1.0)
-    is_rough = refusals >= _REFUSALS_BEFORE_WIDENING and centre.gap > _WIDENED_RESIDUAL
+    is_rough = refusals >= _REFUSALS_BEFORE_WIDENING and centre.gap > _ROUGH_GAP
     return 10 * factor if is_rough and factor < _MOST_WIDENING else factor

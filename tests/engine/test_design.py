@@ -17,6 +17,8 @@ from purc_traffic.engine.design.project_choice import choose_projects
 from purc_traffic.engine.inputs import read_tntp
 from purc_traffic.engine.monitor import Monitor
 
+SLOW = pytest.mark.slow
+
 
 def design_case(data, name, demand=None):
     links = pandas.read_csv(data / "design" / f"{name}_links.csv")
@@ -47,7 +49,9 @@ def solve_times(network, flow):
     return network.free_flow_time * (1 + network.alpha * (flow / network.capacity) ** network.beta)
 
 
-@pytest.mark.parametrize(("count", "known"), [(1, 2361.16), (3, 2281.72), (None, 2253.92)])
+@pytest.mark.parametrize(
+    ("count", "known"), [(1, 2361.16), pytest.param(3, 2281.72, marks=SLOW), (None, 2253.92)]
+)
 def test_tolls_on_the_nine_node_network(data, count, known):
     base = solve(*design_case(data, "nine_node")[:2], spread=0.01, value_of_time=60)
     best = optimise(base, "toll", aim="vehicle_hours", count=count, starts=2)
@@ -55,7 +59,7 @@ def test_tolls_on_the_nine_node_network(data, count, known):
     assert np.count_nonzero(best.values) <= (count or 18)
 
 
-@pytest.mark.parametrize(("scale", "known"), [(1, 199.63), (2, 522.64)])
+@pytest.mark.parametrize(("scale", "known"), [(1, 199.63), pytest.param(2, 522.64, marks=SLOW)])
 def test_capacity_on_the_sixteen_link_network(data, scale, known):
     network, demand, links = design_case(
         data, "sixteen_link", Demand([1, 6], [6, 1], [5 * scale, 10 * scale])
@@ -89,7 +93,10 @@ def test_capacity_in_sioux_falls(data):
     )
 
 
-@pytest.mark.parametrize(("share", "known"), [(0.25, 6227.9), (0.5, 5678.1), (0.75, 5294.0)])
+@pytest.mark.parametrize(
+    ("share", "known"),
+    [(0.25, 6227.9), pytest.param(0.5, 5678.1, marks=SLOW), pytest.param(0.75, 5294.0, marks=SLOW)],
+)
 def test_projects_in_sioux_falls(data, share, known):
     network, demand = read_tntp(data / "sioux-falls", 1, 1)
     new = pandas.read_csv(data / "design" / "sioux_falls_projects.csv")

@@ -180,5 +180,5 @@ def test_a_narrow_spread_agrees_with_an_independent_solver():
         25, tail, head, network.free_flow_time.copy(), np.full(len(tail), 200.0), turns=table
     )
     theirs = roads.assign(pytraf.Demand(25, origin, destination, trips), gap=1e-9, max_iter=2000)
-    assert ours.converged and relative_error(ours.flow, theirs.link_volume) < 0.002
-    assert relative_error(solve(network, ours.classes).flow, theirs.link_volume) > 0.1
+    assert ours.converged and relative_error(ours.flow, theirs.links.volume) < 0.002
+    assert relative_error(solve(network, ours.classes).flow, theirs.links.volume) > 0.1

@@ -147,6 +147,7 @@ def test_a_gravity_matrix_is_synthetic_wherever_it_is_used(tmp_path):
     assert matrix.is_synthetic and matrix.trips[matrix.origin == 0].sum() == approx(60)
 
 
+@pytest.mark.slow
 def test_roanoke_is_fitted_as_well_as_by_its_agency(data):
     model = read_model(data / "roanoke" / "links.csv", data / "roanoke" / "demand.csv")
     found = read_counts(data / "roanoke" / "counts.csv", model)

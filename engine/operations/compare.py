@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from ..formatting import figure, listing
 from ..inputs.checked_model import CONNECTOR
-from ..results.maps.base_maps import flow_unit
 from ..results.maps.change_maps import signed_bands
 from ..results.maps.styles import StyledTable, largest
+from ..results.units import flow_unit
 from ..results.wording import sample_sentence, welfare_rows
 from ..study.run import Run
 from ..study.run_comparison import CHANGED, GONE, NEW, compare_runs

@@ -24,10 +24,7 @@ from ..inputs.checked_model import Model
 from ..model.scenario import TURN_CHANGES
 from ..study.link_groups import busiest_in_series
 from ..study.run import Appraisal, Run
-
-
-def money_unit(model: Model) -> str:
-    return model.options.currency or "currency units"
+from .units import money_unit
 
 
 def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:

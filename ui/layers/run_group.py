@@ -11,6 +11,7 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsGeometry,
     QgsLayerTreeGroup,
+    QgsMapLayer,
     QgsPointXY,
     QgsProject,
     QgsVectorLayer,
@@ -47,6 +48,11 @@ _DEPTH = {
     "veil": 4,
 }  # link maps lie at 0
 _LEFT_TO_THE_USER = ("problems", "connectors", "zones", "veil")
+
+
+def own_layers(project: QgsProject) -> list[QgsMapLayer]:
+    """Return the plugin's results, which are never its inputs."""
+    return [layer for layer in project.mapLayers().values() if layer.customProperty(ROLE)]
 
 
 def file_layer(path: Path, name: str, title: str) -> QgsVectorLayer:

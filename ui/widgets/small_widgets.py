@@ -7,9 +7,10 @@ from html import escape
 from typing import Any, Callable
 
 from qgis.gui import QgsCollapsibleGroupBoxBasic
-from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtCore import QEvent, QObject, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QAbstractItemView,
+    QAbstractSpinBox,
     QBoxLayout,
     QButtonGroup,
     QComboBox,
@@ -25,6 +26,8 @@ from qgis.PyQt.QtWidgets import (
     QPushButton,
     QScrollArea,
     QSizePolicy,
+    QSlider,
+    QTabBar,
     QTabWidget,
     QToolButton,
     QTreeWidget,
@@ -39,6 +42,23 @@ from ..session.workspace import SEARCH
 
 # A coloured edge and a translucent tint read well in light and dark themes alike.
 GOOD, DOUBTFUL, BAD = "67, 147, 195", "241, 163, 64", "214, 60, 50"
+
+
+class _WheelGuard(QObject):
+    def eventFilter(self, _: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.Wheel:
+            return False
+        event.ignore()  # so that the page scrolls
+        return True
+
+
+def keep_from_the_wheel(root: QWidget) -> None:
+    """Scrolling a page must not change the controls that pass under the pointer."""
+    kinds, guard = (QComboBox, QAbstractSpinBox, QSlider, QTabBar), _WheelGuard(root)
+    for control in [root] * isinstance(root, kinds) + root.findChildren(kinds):
+        control.installEventFilter(guard)
+        if control.focusPolicy() == Qt.FocusPolicy.WheelFocus:
+            control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
 
 
 def label(text: str = "") -> QLabel:

@@ -7,8 +7,8 @@ from pathlib import Path
 from ...formatting import figure, fixed
 from ...study.change_names import describe_change
 from ...study.run import Appraisal
-from ..maps.base_maps import flow_unit
 from ..maps.change_maps import most_affected
+from ..units import flow_unit
 from ..wording import (
     basis_sentences,
     comparison_rows,

@@ -14,7 +14,7 @@ from ...formatting import figure, fixed
 from ...inputs.checked_model import Model
 from ...study.change_names import describe_links
 from ...study.run import Appraisal
-from ..wording import money_unit
+from ..units import money_unit
 from .html_page import html_list, html_table, side_by_side
 from .svg_plots import BLUE, ORANGE, Plot
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
+from ...formatting import figure
+from ..sheets import Sheet
 from .safe_writing import replacing
 
 _STYLE = """
@@ -35,6 +37,16 @@ def html_table(
 
     body = "".join(line(row, "td") for row in rows)
     return f"<table>{line(header, 'th') if header else ''}{body}</table>"
+
+
+def html_sheet(sheet: Sheet, most: int | None = None) -> str:
+    if not len(sheet):
+        return ""
+    numeric = [place for place, column in enumerate(sheet.columns) if column.is_numeric]
+    rows = sheet.rows(most)
+    more = f"And {figure(len(sheet) - len(rows))} more. " * (len(rows) < len(sheet))
+    below = f'<p class="small">{escape(more + sheet.note)}</p>' * bool(more + sheet.note)
+    return f"<h2>{escape(sheet.title)}</h2>{html_table(rows, numeric, sheet.header)}{below}"
 
 
 def html_list(items: Sequence[str], most: int = 8) -> str:

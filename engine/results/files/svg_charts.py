@@ -13,9 +13,9 @@ from ...indexing import starts
 from ...inputs.checked_model import Model
 from ...inputs.tables.table import Table
 from ...study.run import Appraisal
-from ..maps.base_maps import flow_unit
 from ..maps.change_maps import change_size
 from ..maps.styles import FAINT, MARK, Shade, diverging
+from ..units import flow_unit
 from .svg_plots import svg_document, svg_path, svg_text
 
 _WIDTH, _HEIGHT, _LEGEND_WIDTH = 720, 400, 165

@@ -13,16 +13,9 @@ from ...inputs.tables.table import Table
 from ...model import columns
 from ...study.link_tables import flow_table, link_table
 from ...study.run import Run
+from ..units import flow_unit
 from . import qml
 from .styles import Bands, StyledTable, largest, per_millimetre, rising
-
-
-def flow_unit(model: Model) -> str:
-    return (
-        "vehicles"
-        if all(part.car_equivalents == 1 for part in model.classes)
-        else "car equivalents"
-    )
 
 
 def band_scale(run: Run) -> float:

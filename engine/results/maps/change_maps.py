@@ -13,16 +13,9 @@ from ...inputs.checked_model import Model
 from ...inputs.tables.table import Cells, Table
 from ...study.link_tables import class_columns, flow_table, link_table, ratio
 from ...study.run import Appraisal, Run
-from ..wording import money_unit, zone_clause
-from .base_maps import (
-    band_scale,
-    flow_map,
-    flow_unit,
-    pair_table,
-    row_classes,
-    row_trips,
-    zone_of_rows,
-)
+from ..units import flow_unit, money_unit
+from ..wording import zone_clause
+from .base_maps import band_scale, flow_map, pair_table, row_classes, row_trips, zone_of_rows
 from .styles import (
     LOSS_TO_GAIN,
     Bands,

@@ -15,8 +15,9 @@ from ...inputs.side_tables.counts import MatchedCounts
 from ...inputs.tables.table import Cells, Table
 from ...study.link_tables import link_table, ratio
 from ...study.run import Run
+from ..units import flow_unit
 from . import qml
-from .base_maps import flow_unit, row_trips, zone_of_rows
+from .base_maps import row_trips, zone_of_rows
 from .change_maps import signed_bands
 from .styles import Shade, StyledTable, largest, zone_style
 

@@ -18,8 +18,8 @@ from ...model.columns import Label
 from ...monitor import UNWATCHED, Monitor
 from ...study.link_tables import class_columns, link_table, marks, ratio
 from ...study.run import Appraisal, Run
-from ..wording import money_unit
-from .base_maps import flow_unit, pair_table
+from ..units import flow_unit, money_unit
+from .base_maps import pair_table
 from .change_maps import signed_bands
 from .styles import (
     LOSS_TO_GAIN,

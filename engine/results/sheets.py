@@ -12,6 +12,7 @@ import numpy as np
 from ..formatting import figure
 from ..geometry.shapes import Shapes
 from ..inputs.checked_model import Model
+from ..study.road_names import directed_names
 
 
 def signed(value: float) -> str:
@@ -68,3 +69,15 @@ class Sheet:
 
     def row_of(self, link: int) -> int | None:
         return next((row for row, links in enumerate(self.links) if link in links), None)
+
+
+def link_sheet(
+    title: str, model: Model, links: np.ndarray, *columns: Column, note: str = ""
+) -> Sheet:
+    """Return a sheet with a row for each link, which starts with its road and its id."""
+    rows = links[:, None].tolist()
+    named = (
+        Column("Road", directed_names(model, rows)),
+        Column("Link", list(map(str, model.network.link_labels[links].tolist()))),
+    )
+    return Sheet(title, [*named, *columns], model, rows, note=note)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from itertools import groupby
 from operator import itemgetter
@@ -19,12 +18,12 @@ from ..analysis.accuracy import (
     zone_error,
 )
 from ..analysis.change import Change
-from ..formatting import figure, fixed
+from ..formatting import figure
 from ..inputs.checked_model import Model
 from ..model.scenario import TURN_CHANGES
 from ..study.link_groups import busiest_in_series
 from ..study.run import Appraisal, Run
-from .units import money_unit
+from .units import flow_unit, money_unit, period
 
 
 def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
@@ -49,8 +48,6 @@ def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
     if len(model.classes) > 1:
         by_class = zip(model.classes, change.class_welfare_change)
         rows += [(f"Benefit to {part.name}", minutes / 60, "hours") for part, minutes in by_class]
-    if math.isfinite(change.welfare_first_order):
-        rows += [("Benefit to first order", change.welfare_first_order / 60, "hours")]
     if abs(change.new_trips_welfare) > 1e-9 * abs(change.existing_welfare_change) + 1e-6:
         rows += [("Own cost of the added trips", -change.new_trips_welfare / 60, "hours")]
     rows += [
@@ -66,17 +63,44 @@ def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
     return rows
 
 
+def least_flow(run: Run) -> float:
+    """Return the smallest change of a flow that is worth showing."""
+    return min(0.5, 1e-3 * float(run.base.flow.max()))
+
+
+def largest_change(appraisal: Appraisal) -> float:
+    return float(np.abs(appraisal.flow_change[appraisal.model.is_road]).max(initial=0.0))
+
+
+def moves_traffic(appraisal: Appraisal) -> bool:
+    return largest_change(appraisal) >= least_flow(appraisal.run)
+
+
+def crossing_links(appraisal: Appraisal) -> np.ndarray:
+    """Return the changed links whose flows add up, as across a cordon. A turn has none."""
+    if any(getattr(part, "quantity", "") in TURN_CHANGES for part in appraisal.scenario.changes):
+        return np.zeros(0, int)
+    flows = np.maximum(appraisal.flow_before, appraisal.flow_after)
+    return busiest_in_series(appraisal.model.network, appraisal.changed_links, flows)
+
+
 def crossing_sentence(appraisal: Appraisal) -> str:
-    """Give the flow on the changed links, as across a cordon. Links in series count once."""
-    if any(
-        getattr(change, "quantity", "") in TURN_CHANGES for change in appraisal.scenario.changes
-    ):
-        return ""
-    flows, links = (appraisal.flow_before, appraisal.flow_after), appraisal.changed_links
-    busiest = busiest_in_series(appraisal.model.network, links, np.maximum(*flows))
+    busiest, flows = crossing_links(appraisal), (appraisal.flow_before, appraisal.flow_after)
     before, after = (figure(flow[busiest].sum()) for flow in flows)
-    where = "there" if len(busiest) == len(links) else "there, where it is busiest,"
-    return f"Flow {where} goes from {before} to {after}." if busiest.size else ""
+    is_whole = len(busiest) == len(appraisal.changed_links)
+    where, unit = "there" + ", where it is busiest," * (not is_whole), flow_unit(appraisal.model)
+    return f"Flow {where} goes from {before} to {after} {unit}." if busiest.size else ""
+
+
+def scenario_title(appraisal: Appraisal) -> str:
+    return " compared with ".join(side.scenario.name for side in appraisal.sides)
+
+
+def standing(appraisal: Appraisal) -> str:
+    """Say in a few words how far the figures can be trusted, for a layer's name."""
+    if appraisal.change.exact:
+        return appraisal.verdict
+    return str(appraisal.stated_accuracy or "not yet checked")
 
 
 def stranded_clause(change: Change) -> str:
@@ -90,30 +114,25 @@ def stranded_clause(change: Change) -> str:
 
 def trust(appraisal: Appraisal) -> str:
     """Say how far the appraisal's figures can be trusted."""
-    return _method_sentence(appraisal) + stranded_clause(appraisal.change)
+    return method_sentence(appraisal) + stranded_clause(appraisal.change)
 
 
-def _method_sentence(appraisal: Appraisal) -> str:
+def method_sentence(appraisal: Appraisal) -> str:
     accuracy, model = appraisal.stated_accuracy, appraisal.model
     if appraisal.change.exact and accuracy:
         return sample_sentence(accuracy)
     if appraisal.change.exact:
-        error = None if appraisal.focused else appraisal.true_error
-        return "Solved exactly." + (
-            "" if error is None else f" The predicted flows were off by {fixed(100 * error, 1)}%."
-        )
-    method = "Focused answer" if appraisal.focused else "Predicted"
+        return "Solved exactly."
     if accuracy is None:
-        return f"{method}. The error has not been estimated."
+        return "First figures, not yet checked."
     if is_useful(accuracy):
-        return f"{method}, {accuracy}.{_spread_of_errors(accuracy)}"
-    errors = accuracy.errors
+        return f"Checked: {accuracy}.{_spread_of_errors(accuracy)}"
     reasons = [
-        f"It is off by about {accuracy.percent}% in the {max(errors, key=errors.__getitem__)}."
+        f"It is off by about {accuracy.percent}% in the {_worst_figure(accuracy)}."
     ]
     for links, what in (
         (accuracy.attracted_links, "Unused links would attract traffic"),
-        (accuracy.negative_links, "Predicted flows fall below zero"),
+        (accuracy.negative_links, "Flows fall below zero"),
     ):
         reasons += [f"{what}, such as {model.describe_link(links[0])}."] if links.size else []
     return " ".join([f"{str(accuracy).capitalize()}.", *reasons])
@@ -135,20 +154,15 @@ def _spread_of_errors(accuracy: Accuracy) -> str:
     errors = accuracy.errors
     if accuracy.worst_error <= LARGEST_FINAL_ERROR or BENEFIT not in errors:
         return ""
-    text = f" The least certain figure is the {max(errors, key=errors.__getitem__)}."
+    text = f" The least certain figure is the {_worst_figure(accuracy)}."
     if sample_error(accuracy) > LARGEST_FINAL_ERROR:
         text += " For a closer answer, run again with a smaller sampling error."
     return text
 
 
-def comparison_rows(appraisal: Appraisal) -> list[tuple[str, float]]:
-    """Return the welfare of the base, the prediction and the exact solve, in hours."""
-    base = appraisal.run.base.welfare
-    sides = (("Scenario, predicted", appraisal.prediction), ("Scenario, exact", appraisal.exact))
-    return [
-        ("Base", base / 60),
-        *((name, (base + c.welfare_change) / 60) for name, c in sides if c),
-    ]
+def _worst_figure(accuracy: Accuracy) -> str:
+    errors = accuracy.errors
+    return max(errors, key=errors.__getitem__).removesuffix(" to first order")
 
 
 def trips_sentence(run: Run) -> str:
@@ -166,11 +180,6 @@ def totals_sentence(run: Run) -> str:
 
 def input_warnings(model: Model) -> list[str]:
     return [remark for remark in model.remarks if remark.startswith("Warning")]
-
-
-def warning_count(model: Model) -> list[str]:
-    count = len(input_warnings(model))
-    return [f"The input check gave {count} warning(s)."] * bool(count)
 
 
 def basis_sentences(model: Model) -> list[str]:
@@ -192,28 +201,17 @@ def basis_sentences(model: Model) -> list[str]:
     ]
 
 
-def run_summary(run: Run) -> str:
-    return "\n\n".join(
-        [
-            run.base.status,
-            totals_sentence(run),
-            *basis_sentences(run.model),
-            *warning_count(run.model),
-        ]
-    )
-
-
 def map_caption(run: Run, appraisal: Appraisal | None, title: str) -> tuple[str, str, list[str]]:
     """Return a printed map's title, the line below it, and its key figures."""
     basis = " ".join(basis_sentences(run.model)[: -len(run.model.provenance.fits) or None])
+    figures = [f"In {period(run.model)}", ""]
     if appraisal is None:
-        return title, basis, totals_sentence(run).rstrip(".").replace(", ", "; ").split("; ")
-    rows = welfare_rows(run.model, appraisal.change)
-    figures = []
-    for name, alike in groupby((row for row in rows if "first order" not in row[0]), itemgetter(0)):
+        totals = totals_sentence(run).rstrip(".").replace(", ", "; ").split("; ")
+        return title, basis, figures + totals
+    for name, alike in groupby(welfare_rows(run.model, appraisal.change), itemgetter(0)):
         figures += [
             name,
             "    " + ", or ".join(f"{figure(v, True)} {unit}" for _, v, unit in alike),
         ]
-    title = re.sub(r" \((\d+ links|[^()]*:[AB]{2})\)", "", appraisal.scenario.name)
+    title = re.sub(r" \((\d+ links|[^()]*:[AB]{2})\)", "", scenario_title(appraisal))
     return title, f"{trust(appraisal)} {crossing_sentence(appraisal)} {basis}", figures

@@ -41,6 +41,8 @@ def describe_change(model: Model, change: Edit) -> str:
             for name in ("lanes", "toll")
             if (value := getattr(change, name))
         ]
+        per_km, _, speed_unit = model.options.shown_distance
+        details += [f"{figure(per_km * change.speed)} {speed_unit}"] if change.speed else []
         kind = ", ".join(filter(None, [kind, *details]))
         return f"New road{f' {change.name}' * bool(change.name)}{f' ({kind})' * bool(kind)}"
     if isinstance(change, DemandChange):

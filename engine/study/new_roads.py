@@ -76,6 +76,12 @@ def road_types_in(model: Model) -> list[str]:
     return sorted(names, key=lambda name: (-np.median(model.network.capacity[types == name]), name))
 
 
+def usual_road(model: Model, road_type: str) -> tuple[float, float, float]:
+    """Return the speed, the lanes and the capacity that a new road gets from its type alone."""
+    values, speed = _values_of(NewRoad([(0, 0), (1, 1)], road_type), model)
+    return speed, float(values["lanes"]), float(values["capacity"])
+
+
 def _values_of(road: NewRoad, model: Model) -> tuple[dict[str, Any], float]:
     """Return the road's values by the network's names for them, and its speed."""
     network, options, wanted = model.network, model.options, type_key(road.road_type)

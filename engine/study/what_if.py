@@ -1,4 +1,4 @@
-"""The question behind a click: one kind of change on some links, by any amount."""
+"""The question behind a click: one change, by any amount."""
 
 from __future__ import annotations
 
@@ -8,49 +8,66 @@ import numpy as np
 
 from ..analysis.prediction import Prediction
 from ..formatting import round_number
-from ..model.scenario import WITHOUT_AMOUNT, LinkChange, Scenario
+from ..model.scenario import DemandChange, LinkChange, Scenario
 from ..monitor import Monitor
 from .change_names import describe_change
 from .run import Appraisal, Run
 
 _MANY_ROWS, _QUICK_TOLERANCE = 40_000, 5e-3  # below the error of linearising
+_SCALED = ("capacity", "free_flow_time", "toll")  # the prediction is in proportion to the amount
+_FIRST_STEPS = {  # as a percentage, and as an amount
+    "capacity": (-50.0, -500.0),
+    "free_flow_time": (50.0, 1.0),
+    "speed": (-30.0, -10.0),
+    "toll": (10.0, 0.5),
+    "lanes": (-50.0, -1.0),
+    "alpha": (50.0, 0.1),
+    "beta": (25.0, 1.0),
+    "trips": (10.0, 100.0),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class WhatIf:
+    """Amounts are as they are shown, so a speed may be in miles an hour."""
+
     run: Run
-    links: np.ndarray
-    quantity: str
-    mode: str
+    change: LinkChange | DemandChange
     unit_prediction: Prediction | None = None
-    travel_class: str | None = None
+
+    @property
+    def quantity(self) -> str:
+        return getattr(self.change, "quantity", "trips")
 
     def scenario(self, amount: float) -> Scenario:
-        model = self.run.model
-        change = LinkChange(
-            model.network.link_labels[self.links],
-            self.quantity,
-            amount,
-            self.mode,
-            self.travel_class,
-        )
-        return Scenario(describe_change(model, change), [change])
+        if self.quantity == "speed" and self.change.mode != "percent":
+            amount /= self.run.model.options.shown_distance[0]
+        change = replace(self.change, amount=amount)
+        return Scenario(describe_change(self.run.model, change), [change])
 
     def limits(self) -> tuple[float, float]:
         """Return a useful range of amounts, within which the quantity stays valid."""
-        if self.mode == "percent":
+        if self.change.mode == "percent":
             return -90.0, 100.0
-        if self.quantity == "lanes":
-            return -float(self.run.model.network.lanes[self.links].min()), 3.0
-        values = getattr(self.run.model.network, self.quantity)[self.links]
-        least = float(np.nan_to_num(values.min(), posinf=1000.0))
+        values, step = self._values(), abs(first_step(self.quantity, "add"))
+        least, reach = float(values.min()), 3 if self.quantity == "lanes" else 5 * step
+        if self.change.mode == "set":
+            return 0.0, round_number(max(2 * values.max(), reach))
         if self.quantity == "capacity":
             return -0.9 * least, round_number(least)
-        return -least, max(round_number(least), 5.0)
+        fall = 0.9 * least if self.quantity == "speed" else least
+        return -fall, max(round_number(least) * (self.quantity == "free_flow_time"), reach)
+
+    def first_amount(self) -> float:
+        """Return an amount that shows some effect."""
+        if self.change.mode != "set":
+            return first_step(self.quantity, self.change.mode)
+        now = float(np.median(self._values()))
+        return max(now + first_step(self.quantity, "add"), now / 2)
 
     def solved(self, monitor: Monitor) -> WhatIf:
-        """Do the one solve from which every amount follows."""
-        if self.quantity in WITHOUT_AMOUNT or self.quantity == "lanes":
+        """Do the one solve from which every amount follows, if there is one."""
+        if self.quantity not in _SCALED or self.change.mode == "set":
             return self
         tolerance = _QUICK_TOLERANCE if len(self.run.base.has_route) > _MANY_ROWS else None
         prediction = self.run.first_answer(self.scenario(1.0), monitor, tolerance).prediction
@@ -63,3 +80,18 @@ class WhatIf:
         appraisal = Appraisal(self.run, self.scenario(amount), prediction)
         appraisal.inputs()  # refuses an amount that makes a link impossible
         return appraisal
+
+    def _values(self) -> np.ndarray:
+        """Return what the change applies to. Trips and limitless values count as a round number."""
+        if isinstance(self.change, DemandChange):
+            return np.array([first_step("trips", "add")])
+        network = self.run.model.network
+        links = network.find_links(self.change.links)
+        if self.quantity != "speed":
+            return np.nan_to_num(getattr(network, self.quantity)[links], posinf=1000.0)
+        per_km, time = self.run.model.options.shown_distance[0], network.free_flow_time[links]
+        return np.minimum(60 * per_km * network.length[links] / np.maximum(time, 1e-9), 200)
+
+
+def first_step(quantity: str, mode: str) -> float:
+    return _FIRST_STEPS.get(quantity, (0.0, 0.0))[mode != "percent"]

@@ -18,6 +18,7 @@ from ...engine.inputs import read_model
 from ...engine.inputs.checked_model import Model
 from ...engine.inputs.tables.matrix import Matrix
 from ...engine.model.columns import Label
+from ...engine.model.scenario import LinkChange
 from ...engine.monitor import UNWATCHED, Monitor
 from ...engine.results import open_run, save_run
 from ...engine.results.files.jacobian_file import JacobianExport
@@ -60,7 +61,8 @@ def regional(spread: str, backend: str = "compiled", keep: str = "") -> dict[str
         "Sampling error, %": 100 * run.model.thinning.error,
         "Peak memory, MB": peak_megabytes(),
     }
-    clicks = [WhatIf(run, np.array([n]), "free_flow_time", "add") for n in busy_links(run.base, 3)]
+    busy = run.model.network.link_labels[busy_links(run.base, 3)].tolist()
+    clicks = [WhatIf(run, LinkChange([n], "free_flow_time", mode="add")) for n in busy]
     figures["Click, s"] = float(np.median([timed(partial(c.solved, UNWATCHED))[0] for c in clicks]))
     with tempfile.TemporaryDirectory() as folder:
         save_run(run, path := Path(keep or f"{folder}/run.gpkg"))

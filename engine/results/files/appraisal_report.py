@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
+from html import escape
 from pathlib import Path
 
-from ...formatting import figure, fixed
+from ...formatting import figure
 from ...study.change_names import describe_change
 from ...study.run import Appraisal
-from ..maps.change_maps import most_affected
-from ..units import flow_unit
+from ..change_sheets import affected_sheet
+from ..headlines import change_headline
+from ..units import period
 from ..wording import (
     basis_sentences,
-    comparison_rows,
     crossing_sentence,
     input_warnings,
+    scenario_title,
     trips_sentence,
     trust,
     welfare_rows,
 )
-from .html_page import banner, html_list, html_table, page, side_by_side, write_page
+from .html_page import banner, html_list, html_sheet, html_table, page, write_page
 from .svg_charts import change_map_svg
-from .svg_plots import prediction_plot
 
 _MOST_AFFECTED = 8
 
@@ -29,15 +30,7 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
     model, base, change = appraisal.model, appraisal.run.base, appraisal.change
     settings = base.settings
     welfare = [
-        (label, figure(value, True), unit) for label, value, unit in welfare_rows(model, change)
-    ]
-    links = [
-        (
-            model.describe_link(link),
-            figure(appraisal.flow_before[link]),
-            figure(appraisal.flow_change[link], True),
-        )
-        for link in most_affected(model, base.flow, appraisal.flow_change, _MOST_AFFECTED)
+        (label, f"{figure(value, True)} {unit}") for label, value, unit in welfare_rows(model, change)
     ]
     classes = [
         f"Vehicles ({part.name}): value of time {figure(value)} "
@@ -60,29 +53,15 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
     changes = [describe_change(model, part) for part in appraisal.scenario.changes]
     for part in appraisal.against.scenario.changes if appraisal.against else ():
         changes.append(f"Compared with: {describe_change(model, part)}")
-    comparison = ""
-    if appraisal.prediction and appraisal.exact and appraisal.prediction.is_plausible:
-        totals = html_table(
-            [(label, fixed(hours, 2)) for label, hours in comparison_rows(appraisal)],
-            [1],
-            ["", "Welfare, hours"],
-        )
-        plot = prediction_plot(appraisal.prediction, appraisal.exact).svg()
-        comparison = (
-            '<h2>Prediction against exact solve</h2><div class="columns"><div '
-            f'style="width:62%">{plot}</div>{totals}</div>'
-        )
+    title = scenario_title(appraisal)
     return page(
-        appraisal.scenario.name,
-        html_list([text for text in changes if text != appraisal.scenario.name]),
+        title,
+        html_list([text for text in changes if text != title]),
+        f'<p style="font-size:16px"><b>{escape(change_headline(appraisal))}</b></p>',
         banner(f"{trust(appraisal)} {crossing_sentence(appraisal)}", appraisal.is_sound),
         change_map_svg(appraisal),
-        side_by_side(
-            f"<h2>Welfare, for the modelled period</h2>{html_table(welfare, [1])}",
-            f"<h2>Links most affected, in {flow_unit(model)}</h2>"
-            + html_table(links, [1, 2], ["Link", "Base flow", "Change"]),
-        ),
-        comparison,
+        f"<h2>What changes in {period(model)}</h2>{html_table(welfare, [1])}",
+        html_sheet(affected_sheet(appraisal, _MOST_AFFECTED)),
         *more,
         f'<h2>Trips and settings</h2><div class="small">{html_list(basis, 14)}</div>',
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 
 import numpy as np
@@ -13,9 +13,9 @@ from ...indexing import starts
 from ...inputs.checked_model import Model
 from ...inputs.tables.table import Table
 from ...study.run import Appraisal
-from ..maps.change_maps import change_size
-from ..maps.styles import FAINT, MARK, Shade, diverging
+from ..maps.styles import FAINT, HIGHLIGHT, MARK, Shade, diverging, in_use
 from ..units import flow_unit
+from ..wording import largest_change, least_flow, moves_traffic
 from .svg_plots import svg_document, svg_path, svg_text
 
 _WIDTH, _HEIGHT, _LEGEND_WIDTH = 720, 400, 165
@@ -36,7 +36,8 @@ def change_map_svg(appraisal: Appraisal) -> str:
     shapes = model.links.shapes
     if shapes is None or not len(shapes.xy):
         return ""
-    size, unit, count = change_size(appraisal), flow_unit(model), shapes.vertices_of_row
+    size = max(largest_change(appraisal), least_flow(appraisal.run))
+    unit, count = flow_unit(model), shapes.vertices_of_row
     xy, drawn = east_and_north(shapes.xy, shapes.crs), model.is_road & (count > 1)
     notable = np.abs(change) > 0.05 * size
     notable[appraisal.changed_links] = True
@@ -53,7 +54,8 @@ def change_map_svg(appraisal: Appraisal) -> str:
     )
     drawn &= inside > 0
 
-    side, shades = 1 if model.options.driving_side == "right" else -1, diverging(size, "")
+    side = 1 if model.options.driving_side == "right" else -1
+    shades = in_use(diverging(size, ""), change[drawn]) * moves_traffic(appraisal)
     width = np.maximum(_WIDEST_BAND * np.abs(change) / size, 0.8)
 
     def band(link: int, colour: str, extra: float = 0.0) -> str:
@@ -62,20 +64,24 @@ def change_map_svg(appraisal: Appraisal) -> str:
         )
 
     parts = [svg_path([lines[link] for link in np.flatnonzero(drawn)], FAINT, 0.6)]
-    parts += [band(link, MARK, 3.5) for link in appraisal.changed_links if drawn[link]]
-    for link in np.argsort(width):
-        parts += [
-            band(link, s.colour) for s in shades if drawn[link] and s.low <= change[link] < s.high
-        ]
+    marked = [link for link in appraisal.changed_links if drawn[link]]
+
+    def coloured(links: Iterable[int]) -> list[str]:
+        return [band(n, s.colour) for n in links for s in shades if s.low <= change[n] < s.high]
+
+    parts += coloured(link for link in np.argsort(width) if drawn[link])
+    for colour, casing in ((HIGHLIGHT, 7), (MARK, 2.5), ("#fff", 0)):
+        parts += [band(link, colour, casing) for link in marked]
+    parts += coloured(marked)
 
     left = frame[0] + 12
     parts += [f'<rect x="{frame[0]}" width="{_LEGEND_WIDTH}" height="{_HEIGHT}" fill="#fff"/>']
     parts += [svg_text(left, 18, f"Flow change, {unit}", more='font-weight="bold"')]
     sample = round_number(size / 2.5)
-    keys = [(s.label, s.colour, 4.0) for s in shades] + [("Changed link", MARK, 5.0)]
-    for row, (label, colour, thickness) in enumerate(
-        [*keys, (f"Width of {figure(sample)}", "#777", _WIDEST_BAND * sample / size)]
-    ):
+    keys = [(s.label, s.colour, 4.0) for s in shades] or [("No change on any road", FAINT, 1.0)]
+    keys += [("Changed road", HIGHLIGHT, 7.0)] * bool(marked)
+    keys += [(f"Width of {figure(sample)}", "#777", _WIDEST_BAND * sample / size)] * bool(shades)
+    for row, (label, colour, thickness) in enumerate(keys):
         y = 38 + 19 * row
         parts += [
             svg_path([np.array([[left + 3, y], [left + 24, y]])], colour, thickness),
@@ -109,7 +115,7 @@ def points_map_svg(
     parts = [svg_path([drawn[link] for link in np.flatnonzero(model.is_road)], FAINT, 0.6)]
     parts += [svg_text(frame[0] + 8, 18, title, more='font-weight="bold"')]
     values = table.columns[field]
-    for row, shade in enumerate(shades):
+    for row, shade in enumerate(in_use(shades, values)):
         inside = dots[(values >= shade.low) & (values < shade.high) & np.isfinite(dots[:, 0])]
         parts += [
             f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3.2" fill="{shade.colour}" '

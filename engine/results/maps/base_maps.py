@@ -13,7 +13,7 @@ from ...inputs.tables.table import Table
 from ...model import columns
 from ...study.link_tables import flow_table, link_table
 from ...study.run import Run
-from ..units import flow_unit
+from ..units import flow_unit, period
 from . import qml
 from .styles import Bands, StyledTable, largest, per_millimetre, rising
 
@@ -53,7 +53,7 @@ def pair_table(name: str, model: Model, values: Mapping[str, np.ndarray]) -> Tab
 
 def flow_map(run: Run) -> StyledTable:
     model, scale = run.model, band_scale(run)
-    title = "Equilibrium flows" if run.base.converged else "NOT CONVERGED: flows"
+    title = f"Flows in {period(model)}" if run.base.converged else "NOT CONVERGED: flows"
     title += " (synthetic matrix)" * model.provenance.is_synthetic
     shades = rising((0.5, 0.75, 1.0, 1.25), "% of capacity", 100)
     style = Bands(
@@ -117,21 +117,22 @@ def run_maps(run: Run) -> list[StyledTable]:
 
 
 def veil_map(model: Model) -> StyledTable | None:
-    """Return a pale sheet to lie under the results, so that no layer below competes with them."""
+    """Return a pale sheet to lie under the results, so that no layer below competes with them.
+
+    It covers all but a speck among the roads, and so adds nothing to the project's extent.
+    """
     lines = model.links.shapes
     if lines is None or not len(lines.xy):
         return None
-    low, high = lines.xy.min(axis=0), lines.xy.max(axis=0)
-    margin = (high - low).max()
-    (west, south), (east, north) = low - margin, high + margin
-    ring = np.array([(west, south), (east, south), (east, north), (west, north), (west, south)])
+    corners = np.array([(0, 0), (1, 0), (0, 1), (0, 0)])
+    speck = lines.xy.mean(axis=0) + 1e-7 * np.ptp(lines.xy, axis=0) * corners
     table = Table.of(
-        "veil", {"name": ["veil"]}, Shapes.single_parts(POLYGON, lines.crs, ring, np.array([5]))
+        "veil", {"name": ["veil"]}, Shapes.single_parts(POLYGON, lines.crs, speck, np.array([4]))
     )
     stroke = qml.Stroke(
         "SimpleFill", {"color": qml.rgba("#ffffff", 0.72), "outline_style": "no"}, {}
     )
-    return StyledTable(table, "Fade the layers below", qml.document([qml.Rule("", "", [stroke])]))
+    return StyledTable(table, "Fade the layers below", qml.all_around(stroke))
 
 
 def road_map(run: Run) -> StyledTable:
@@ -141,7 +142,7 @@ def road_map(run: Run) -> StyledTable:
         "base_flow",
         (),
         1,
-        "",
+        flow_unit(run.model),
         run.model.options.driving_side,
         backdrop_per_mm=2 * band_scale(run),
     )

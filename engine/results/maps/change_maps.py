@@ -13,8 +13,8 @@ from ...inputs.checked_model import Model
 from ...inputs.tables.table import Cells, Table
 from ...study.link_tables import class_columns, flow_table, link_table, ratio
 from ...study.run import Appraisal, Run
-from ..units import flow_unit, money_unit
-from ..wording import zone_clause
+from ..units import flow_unit
+from ..wording import (largest_change, least_flow, moves_traffic, scenario_title, standing, zone_clause)
 from .base_maps import band_scale, flow_map, pair_table, row_classes, row_trips, zone_of_rows
 from .styles import (
     LOSS_TO_GAIN,
@@ -27,32 +27,27 @@ from .styles import (
 )
 
 ABSOLUTE, RELATIVE, MARK_ONLY = "absolute", "relative", "mark only"
+FLOWS_AFTER, FLOWS_BEFORE = "scenario_flows", "flows"
+_LEAST_HOURS = 0.01  # of a zone's gain, for the map to show any
 
 
 def signed_bands(run: Run, field: str, size: float, unit: str, marked_label: str = "") -> Bands:
     """Return bands for values on both sides of zero, of which the largest is ``size``."""
     per_mm, side = per_millimetre(size), run.model.options.driving_side
-    return Bands(field, field, diverging(size, unit), per_mm, unit, side, marked_label=marked_label)
-
-
-def change_size(appraisal: Appraisal) -> float:
-    """Return the largest flow change. Below the solver's noise, nothing is worth drawing."""
-    run = appraisal.run
-    return max(
-        largest(appraisal.flow_change[appraisal.model.is_road]), 1e-6 * largest(run.base.flow)
-    )
+    style = Bands(field, field, diverging(size, unit), per_mm, unit, side, marked_label=marked_label)
+    is_nothing = size < (least_flow(run) if unit == flow_unit(run.model) else 1e-4)
+    return replace(style, shades=(), roads_label="No change on any road") if is_nothing else style
 
 
 def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0) -> StyledTable:
     """The legend is made for ``headroom`` times these changes, so that it can stay as they grow."""
-    run = appraisal.run
-    style = signed_bands(
-        run, "flow_change", headroom * change_size(appraisal), flow_unit(run.model), "Changed link"
-    )
+    run, size = appraisal.run, largest_change(appraisal)
+    size = max(headroom * size, least_flow(run)) if moves_traffic(appraisal) else 0
+    style = signed_bands(run, "flow_change", size, flow_unit(run.model), "Changed road")
     # A handful of vehicles must not look like a flood.
     per_mm = max(style.per_mm, round_number(band_scale(run) / 50))
     style = replace(style, per_mm=per_mm, backdrop_per_mm=2 * band_scale(run))
-    if view == RELATIVE:
+    if view == RELATIVE and style.shades:
         # An empty link has no percentage, but any traffic it gains is the largest of rises.
         style = replace(
             style,
@@ -62,16 +57,25 @@ def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0
             blank_is_highest=True,
         )
     elif view == MARK_ONLY:
-        style = replace(style, shades=(), backdrop_per_mm=0)
-    return StyledTable(
-        appraisal.change_table(),
-        change_title(appraisal),
-        style,
-    )
+        style = replace(style, shades=(), backdrop_per_mm=0, roads_label="Roads")
+    title = f"Flow changes: {scenario_title(appraisal)} ({standing(appraisal)})"
+    return StyledTable(appraisal.change_table(), title, style)
 
 
-def change_title(appraisal: Appraisal) -> str:
-    return f"Flow changes: {appraisal.scenario.name} ({appraisal.verdict})"
+def maps_of(appraisal: Appraisal, view: str, headroom: float = 1.0) -> list[StyledTable]:
+    """Return the layers of one view, which may also be "origin" or "destination".
+
+    None stands for the base's own flows.
+    """
+    if view == FLOWS_BEFORE or not appraisal.is_showable:
+        return []
+    if view == FLOWS_AFTER:
+        maps = [scenario_flow_map(appraisal)]
+    elif view in (ABSOLUTE, RELATIVE):
+        maps = [change_map(appraisal, view, headroom)]
+    else:
+        maps = [change_map(appraisal, MARK_ONLY), welfare_map(appraisal, view, headroom)]
+    return [replace(output, is_draft=not appraisal.is_final) for output in maps]
 
 
 def _row_gains(appraisal: Appraisal) -> tuple[np.ndarray, np.ndarray]:
@@ -101,15 +105,13 @@ def welfare_map(appraisal: Appraisal, end: str = "origin", headroom: float = 1.0
     values["cut_off"] = _is_cut_off(model, stranded)
     table, field = Table.of("welfare", values, zones.shapes), f"{end}_hours"
     size = float(f"{max(headroom * largest(values[field]), 1e-9):.2g}")
-    total = (
-        f"{figure(change.existing_welfare_change / 60, True)} hours, "
-        f"{figure(change.money_change, True)} {money_unit(model)}"
-    )
-    style = zone_style(table, field, diverging(size, "hours", LOSS_TO_GAIN), size)
+    total = f"{figure(change.existing_welfare_change / 60, True)} hours"
+    shades = diverging(size, "hours", LOSS_TO_GAIN) * (largest(values[field]) >= _LEAST_HOURS)
+    style = zone_style(table, field, shades, size)
     lost = f", without {figure(stranded.sum())} stranded trips" * bool(stranded.any())
     sampled = f" (from a sample, {clause})" if (clause := zone_clause(appraisal)) else ""
-    caveat = sampled if appraisal.is_final else f" ({appraisal.verdict})"
-    return StyledTable(table, f"Welfare by {end}: {total} in all{lost}{caveat}", style)
+    caveat = sampled if appraisal.is_final else f" ({standing(appraisal)})"
+    return StyledTable(table, f"Benefit by {end}: {total} in all{lost}{caveat}", style)
 
 
 def _is_cut_off(model: Model, stranded: np.ndarray) -> np.ndarray:
@@ -124,7 +126,7 @@ def _is_cut_off(model: Model, stranded: np.ndarray) -> np.ndarray:
 
 def scenario_flow_map(appraisal: Appraisal) -> StyledTable:
     table = flow_table(appraisal.model, appraisal.class_flow_after)
-    title = f"Flows with {appraisal.scenario.name} ({appraisal.verdict})"
+    title = f"Flows with {appraisal.sides[0].scenario.name} ({standing(appraisal)})"
     return replace(
         flow_map(appraisal.run), table=replace(table, name="scenario_flows"), title=title
     )
@@ -172,16 +174,15 @@ def pair_welfare(appraisal: Appraisal) -> StyledTable:
         "money": money,
         "hours_first_order": appraisal.change.row_welfare_change(1) / 60,
     }
-    return StyledTable(pair_table("pair_welfare", appraisal.run.model, values), "Welfare by pair")
+    return StyledTable(pair_table("pair_welfare", appraisal.run.model, values), "Benefit by pair")
 
 
-def most_affected(model: Model, flow: np.ndarray, change: np.ndarray, count: int) -> np.ndarray:
+def most_affected(model: Model, change: np.ndarray, least: float, count: int) -> np.ndarray:
     """Return the links with the largest changes, but one rise and one fall for each road."""
     size, names = np.abs(change) * model.is_road, model.links.columns["name"]
-    noise = 1e-6 * largest(flow)
     chosen: dict[tuple[str, bool], int] = {}
     for link in np.argsort(-size, kind="stable")[: 50 * count].tolist():
-        if size[link] > noise:
+        if size[link] > least:
             # Unnamed links in series are known by their equal changes.
             chosen.setdefault((names[link] or f"{size[link]:.6g}", change[link] > 0), link)
     return np.array(list(chosen.values())[:count], int)

@@ -19,7 +19,7 @@ from ..units import flow_unit
 from . import qml
 from .base_maps import row_trips, zone_of_rows
 from .change_maps import signed_bands
-from .styles import Shade, StyledTable, largest, zone_style
+from .styles import Shade, StyledTable, in_use, largest, zone_style
 
 _EDGES = (-math.inf, -30, -10, 10, 30, math.inf)
 PERCENT_SHADES = [
@@ -64,7 +64,7 @@ def comparison_map(model: Model, validation: Validation) -> StyledTable:
     size = {"size": f'1.6 + 4 * sqrt(abs("difference") / {largest(difference) or 1.0!r})'}
     rules = [
         qml.Rule(s.label, s.condition("difference_pct"), [qml.dot(s.colour, 3, size)])
-        for s in PERCENT_SHADES
+        for s in in_use(PERCENT_SHADES, np.asarray(values["difference_pct"]))
     ]
     table = Table.of("count_comparison", values, model.middles(links))
     return StyledTable(table, "Model against counts", qml.document(rules, '-abs("difference")'))
@@ -74,6 +74,7 @@ def match_map(matched: MatchedCounts) -> StyledTable:
     rules = [
         qml.Rule(status.capitalize(), f"\"status\" = '{status}'", [qml.dot(colour, 2.6)])
         for status, colour in _STATUS_COLOURS.items()
+        if status in matched.matches.columns["status"]
     ]
     return StyledTable(matched.matches, "Matches of the counts", qml.document(rules))
 
@@ -110,5 +111,5 @@ def spread_map(run: Run, other: Equilibrium) -> StyledTable:
     values["difference_pct"] = 100 * ratio(difference, run.base.flow)
     style = signed_bands(run, "difference", largest(difference[model.is_road]), flow_unit(model))
     spreads = figure(other.settings.spread), figure(run.base.settings.spread)
-    title = "Flow at a spread of {}, less that at {}".format(*spreads)
+    title = "Flow change with a spread of {} in place of {} min/km".format(*spreads)
     return StyledTable(link_table("spread_effect", model, values), title, style)

@@ -19,7 +19,7 @@ class Rule(NamedTuple):
     label: str
     condition: str
     strokes: Sequence[Stroke]
-    level: int = 1  # lower levels are drawn first, for all features
+    level: int = 1  # lower levels are drawn first, for all features. Each further stroke adds one
     description: str = ""
 
 
@@ -75,13 +75,13 @@ def _option(name: str, value: object) -> str:
 
 def _symbol(name: int, rule: Rule) -> str:
     layers = []
-    for stroke in rule.strokes:
+    for level, stroke in enumerate(rule.strokes, rule.level):
         overrides = {
             key: {"active": "true", "expression": text, "type": 3}
             for key, text in stroke.expressions.items()
         }
         defined = _option("", {"name": "", "properties": overrides, "type": "collection"})
-        attributes = {"class": stroke.kind, "enabled": 1, "pass": rule.level}
+        attributes = {"class": stroke.kind, "enabled": 1, "pass": level}
         layers.append(
             _tag(
                 "layer",
@@ -153,6 +153,17 @@ def document(rules: Sequence[Rule], order_by: str = "", tip: str = "", labels: s
         _tag("symbols", {}, *(_symbol(n, rule) for n, rule in enumerate(rules))),
         order if order_by else "",
     )
+    return _style(renderer, labels, tip)
+
+
+def all_around(stroke: Stroke) -> str:
+    """Return a style that fills the whole map outside a layer's polygons."""
+    symbols = _tag("symbols", {}, _symbol(0, Rule("", "", [stroke])))
+    inner = _tag("renderer-v2", {"type": "singleSymbol"}, symbols)
+    return _style(_tag("renderer-v2", {"type": "invertedPolygonRenderer"}, inner))
+
+
+def _style(renderer: str, labels: str = "", tip: str = "") -> str:
     root = {"version": "3.22.0", "styleCategories": "Symbology|MapTips|Labeling"}
     return _tag(
         "qgis",

@@ -11,12 +11,14 @@ from ...analysis.skims import skim
 from ...analysis.uncertainty import Uncertainty
 from ...equilibrium import Equilibrium, point_of
 from ...errors import InputError, require_choice
+from ...inputs.checked_model import Model
 from ...inputs.limits import require_row_count
 from ...inputs.tables.table import Table
 from ...model import columns
 from ...model.columns import Label
 from ...monitor import UNWATCHED, Monitor
 from ...study.link_tables import class_columns, link_table, marks, ratio
+from ...study.road_names import directed_names
 from ...study.run import Appraisal, Run
 from ..units import flow_unit, money_unit
 from .base_maps import pair_table
@@ -36,7 +38,7 @@ _CAPACITY_STEP = 100
 
 
 def _names(run: Run, links: np.ndarray) -> str:
-    return run.model.describe_link(links[0]) if len(links) == 1 else f"{len(links)} links"
+    return directed_names(run.model, [links.tolist()])[0]
 
 
 def _signed_map(
@@ -57,15 +59,9 @@ def influence_map(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) -> 
     role = np.array([None, "complement", "substitute"])[is_felt * (1 + (effect > 0))]
     values = {"flow_per_minute": effect, "role": role, "marked": marked}
     size = largest(effect[run.model.is_road])
-    shades = [
-        shade._replace(label=f"{'Substitute' if shade.low > 0 else 'Complement'}: {shade.label}")
-        for shade in diverging(size, "vehicles/min")
-    ]
-    style = signed_bands(run, "flow_per_minute", size, "vehicles/min", "Studied link")
+    style = signed_bands(run, "flow_per_minute", size, f"{flow_unit(run.model)}/min", "Picked road")
     table = link_table("influence", run.model, values)
-    return StyledTable(
-        table, f"What moves {_names(run, links)}, as a slope", replace(style, shades=shades)
-    )
+    return StyledTable(table, f"Effect of a delay here on {_names(run, links)}", style)
 
 
 def critical_map(run: Run, rank_by: str = "capacity", monitor: Monitor = UNWATCHED) -> StyledTable:
@@ -91,19 +87,25 @@ def critical_map(run: Run, rank_by: str = "capacity", monitor: Monitor = UNWATCH
     values = {"rank": np.argsort(order) + 1, "flow": run.base.flow, **values}
     unit = money_unit(run.model) if rank_by == "toll" else "hours"
     size = largest(values[field][road])
-    style = replace(
-        signed_bands(run, field, size, unit), shades=diverging(size, unit, LOSS_TO_GAIN)
-    )
-    step = {
-        "capacity": f"{_CAPACITY_STEP} more capacity",
-        "time": "a minute saved",
-        "toll": "a toll of 1",
-    }[rank_by]
+    style = signed_bands(run, field, size, unit)
+    style = replace(style, shades=diverging(size, unit, LOSS_TO_GAIN) * bool(style.shades))
     return StyledTable(
         link_table("critical_links", run.model, values).take(order),
-        f"Critical links: gain from {step}, as a slope",
+        f"Critical links: gain per {ranking_step(run.model, rank_by)}",
         style,
     )
+
+
+def ranking_step(model: Model, rank_by: str) -> str:
+    return {
+        "capacity": f"{_CAPACITY_STEP} {flow_unit(model)} of capacity",
+        "time": "minute saved",
+        "toll": f"{model.options.currency or 'unit'} of toll",
+    }[rank_by]
+
+
+def uncertain_name(result: Uncertainty) -> str:
+    return result.parameter.replace("free_flow_", "travel ")
 
 
 def uncertainty_map(run: Run, result: Uncertainty) -> StyledTable:
@@ -128,7 +130,7 @@ def uncertainty_map(run: Run, result: Uncertainty) -> StyledTable:
         model.options.driving_side,
         least_width=per_mm / 50,
     )
-    title = f"Flow deviation from uncertain {result.parameter.replace('free_flow_', '')}, by slopes"
+    title = f"Standard deviation of the flow, from uncertain {uncertain_name(result)}"
     if result.sampling_error.any():
         title += f" (sampled, ±{np.nanmedian(ratio(result.sampling_error, result.std)):.0%})"
     return StyledTable(link_table("uncertainty", model, values), title, style)
@@ -138,14 +140,13 @@ def correlation_map(run: Run, result: Uncertainty, link: int) -> StyledTable:
     """A link's correlation with each link's parameter, or with each pair's trips."""
     correlation = result.correlation(link)
     title = (
-        f"Correlation of {run.model.describe_link(link)} with "
-        f"{result.parameter.replace('free_flow_', '')}"
+        f"Correlation of {_names(run, np.array([link]))} with {uncertain_name(result)}"
     )
     if result.parameter == "demand":
         table = pair_table("pair_correlation", run.model, {"correlation": correlation})
         return StyledTable(table.take(np.argsort(-np.abs(correlation), kind="stable")), title)
     values = {"correlation": correlation, "marked": marks(run.model, np.array([link]))}
-    return _signed_map(run, "correlation", title, values, "", "Studied link")
+    return _signed_map(run, "correlation", title, values, "", "Picked road")
 
 
 def select_link_maps(
@@ -169,7 +170,7 @@ def select_link_maps(
         per_mm,
         flow_unit(model),
         model.options.driving_side,
-        marked_label="Selected link",
+        marked_label="Picked road",
         least_width=per_mm / 100,
     )
     pairs = pair_table("select_link_pairs", model, {"selected_trips": found.row_trips})
@@ -221,8 +222,8 @@ def pair_map(
         "pair_change",
         f"{title}: change from {appraisal.scenario.name}",
         values,
-        "points",
-        "Changed link",
+        "% of the trips",
+        "Changed road",
     )
 
 

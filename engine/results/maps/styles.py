@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from html import escape
 from typing import NamedTuple
 
 import numpy as np
 
 from ...formatting import figure, round_number
 from ...geometry.shapes import POLYGON
+from ...inputs.checked_model import CONNECTOR
 from ...inputs.tables.table import Table
 from . import qml
 
@@ -23,6 +25,7 @@ FALL_TO_RISE = ("#2166ac", "#4393c3", "#92c5de", "#f4a582", "#d6604d", "#b2182b"
 LOSS_TO_GAIN = ("#b35806", "#f1a340", "#fee0b6", "#d8daeb", "#998ec3", "#542788")
 LOW_TO_HIGH = ("#6b9ac4", "#fec44f", "#fd8d3c", "#e31a1c", "#67001f")
 FAINT, MARK = "#cfcfcf", "#1a1a1a"
+HIGHLIGHT = "#00e08c"  # no scale has a green
 _IS_ROAD = "\"direction\" <> 'connector'"
 _NAME_AS_HTML = "replace(coalesce(\"name\", ''), array('&', '<'), array('&amp;', '&lt;'))"
 
@@ -42,6 +45,15 @@ class Shade(NamedTuple):
             if math.isfinite(value)
         ]
         return " AND ".join(bounds)
+
+    def holds(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            return (values >= self.low) & (values < self.high)
+
+
+def in_use(shades: Sequence[Shade], values: np.ndarray) -> list[Shade]:
+    """A legend lists only what its map shows."""
+    return [shade for shade in shades if shade.holds(np.asarray(values, float)).any()]
 
 
 def per_millimetre(largest: float) -> float:
@@ -121,6 +133,7 @@ class Bands:
     blank_is_highest: bool = False
     backdrop_per_mm: float = 0.0
     """If set, the roads are as wide as their ``base_flow``, so that the busy ones can be found."""
+    roads_label: str = "Roads"
 
     def magnified(self, factor: float) -> Bands:
         return replace(self, per_mm=self.per_mm / factor, shared_scale=self.shared_scale / factor)
@@ -141,63 +154,17 @@ class Bands:
         is_diverging = self.width_field == self.colour_field and len(self.shades) == 6
         return max(self.least_width, self.shades[2].low if is_diverging else 0)
 
-    def to_qml(self) -> str:
+    def to_qml(self, table: Table) -> str:
         per_mm = repr(self.per_mm)
         if self.shared_scale:
             per_mm = f"coalesce(to_real(@{BAND_SCALE}), {per_mm})"
         width = f'max(abs("{self.width_field}") / {per_mm}, {_THINNEST_MM})'
         side = 1 if self.driving_side == "right" else -1
-        band = {"outlineWidth": width, "offset": f"{side} * ({width} / 2 + 0.06)"}
-        is_shown = f'{_IS_ROAD} AND abs("{self.width_field}") > {self.least_width!r}'
-        rules = [
-            qml.Rule(
-                shade.label,
-                f"{is_shown} AND {shade.condition(self.colour_field)}",
-                [qml.line(shade.colour, 1.2, band)],
-                2,
-            )
-            for shade in self.shades
-        ]
-        if self.blank_is_highest:
-            blank = f'{is_shown} AND "{self.colour_field}" IS NULL'
-            rules[0] = rules[0]._replace(condition=f"({rules[0].condition}) OR ({blank})")
-        samples = (round_number(self.per_mm * mm) for mm in (1.5, 0.4)) if self.shades else ()
-        rules += [
-            qml.Rule(
-                _width_label(n, self.unit),
-                "FALSE",
-                [qml.line("#777777", n / self.per_mm, capstyle="flat")],
-                description=f"{WIDTH_SAMPLE}{n!r} {self.shared_scale!r} {self.unit}"
-                * bool(self.shared_scale),
-            )
-            for n in samples
-        ]
-        if self.marked_label:
-            inner = width if self.shades else "0.6"
-            halo = {"outlineWidth": f"{inner} + 1", "offset": f"{side} * ({inner} / 2 + 0.06)"}
-            rules.append(
-                qml.Rule(self.marked_label, '"marked" = 1', [qml.line(MARK, 1.6, halo)], 1)
-            )
-        rules.append(
-            qml.Rule("Roads", _IS_ROAD, [qml.line(FAINT if self.shades else "#a8a8a8", 0.16)], 0)
-        )
-        if self.backdrop_per_mm:
-            behind = f'"base_flow" / {self.backdrop_per_mm!r}'
-            shadow = {"outlineWidth": behind, "offset": f"{side} * {behind} / 2"}
-            rules.insert(
-                -1,
-                qml.Rule(
-                    "Base flow",
-                    f'{_IS_ROAD} AND "base_flow" > 0',
-                    [qml.line("#dcdcdc", 1.2, shadow)],
-                    0,
-                ),
-            )
-        rules.append(
-            qml.Rule(
-                "Connectors", f"NOT ({_IS_ROAD})", [qml.line("#d4d4d4", 0.1, line_style="dash")], 0
-            )
-        )
+        bands = self._band_rules(table, width)
+        rules = [*bands, *self._width_samples() * bool(bands)]
+        if self.marked_label and np.any(table.columns["marked"] == 1):
+            rules.append(self._marked_rule(bands, width if self.shades else "0.6"))
+        rules += self._backdrop_rules(table)
         labels = qml.line_labels(
             _rounded(self.width_field, is_signed=len(self.shades) == 6),
             f'{_IS_ROAD} AND abs("{self.width_field}") > '
@@ -207,10 +174,70 @@ class Bands:
             _LABELLED_FROM_SCALE,
         )
         tip = (
-            f"<b>[% {_NAME_AS_HTML} %]</b> {self.width_field}: "
-            f'[% format_number("{self.width_field}", 2) %]'
+            f"<b>[% {_NAME_AS_HTML} %]</b> "
+            f'[% format_number("{self.width_field}", 2) %] {escape(qml.plain(self.unit))}'
         )
         return qml.document(rules, f'abs("{self.width_field}")', tip, labels * bool(self.shades))
+
+    def _beside(self, width: str, casing: float = 0.0) -> dict[str, str]:
+        """Return the expressions of a stroke of some width on the driving side."""
+        side = 1 if self.driving_side == "right" else -1
+        return {"outlineWidth": f"{width} + {casing}", "offset": f"{side} * ({width} / 2 + 0.06)"}
+
+    def _band_rules(self, table: Table, width: str) -> list[qml.Rule]:
+        is_shown = f'{_IS_ROAD} AND abs("{self.width_field}") > {self.least_width!r}'
+        sizes, values = (table.columns[n].astype(float) for n in (self.width_field, self.colour_field))
+        is_road = table.columns["direction"] != CONNECTOR
+        values = values[is_road & (np.abs(np.nan_to_num(sizes)) > self.least_width)]
+        rules = []
+        for shade in self.shades:
+            condition, is_used = shade.condition(self.colour_field), shade.holds(values).any()
+            if self.blank_is_highest and shade is self.shades[0]:
+                condition += f' OR "{self.colour_field}" IS NULL'
+                is_used |= np.isnan(values).any()
+            stroke = qml.line(shade.colour, 1.2, self._beside(width))
+            rules += [qml.Rule(shade.label, f"{is_shown} AND ({condition})", [stroke], 2)] * bool(
+                is_used
+            )
+        return rules
+
+    def _width_samples(self) -> list[qml.Rule]:
+        return [
+            qml.Rule(
+                _width_label(n, self.unit),
+                "FALSE",
+                [qml.line("#777777", n / self.per_mm, capstyle="flat")],
+                description=f"{WIDTH_SAMPLE}{n!r} {self.shared_scale!r} {self.unit}"
+                * bool(self.shared_scale),
+            )
+            for n in (round_number(self.per_mm * mm) for mm in (1.5, 0.4))
+        ]
+
+    def _marked_rule(self, bands: Sequence[qml.Rule], width: str) -> qml.Rule:
+        """Draw the link once more, cased and on top, so that no wide neighbour hides it."""
+        cases = [
+            f"WHEN {rule.condition} THEN '{rule.strokes[0].properties['line_color']}'"
+            for rule in bands
+        ]
+        own = {"outlineColor": f"CASE {' '.join(cases)} ELSE '#ffffff' END"} if cases else {}
+        strokes = [
+            qml.line(HIGHLIGHT, 2.6, self._beside(width, 2.2)),
+            qml.line(MARK, 1.4, self._beside(width, 0.8)),
+            qml.line("#ffffff", 0.6, {**self._beside(width), **own}),
+        ]
+        return qml.Rule(self.marked_label, '"marked" = 1', strokes, 3)
+
+    def _backdrop_rules(self, table: Table) -> list[qml.Rule]:
+        rules = []
+        if self.backdrop_per_mm:
+            shadow = qml.line("#dcdcdc", 1.2, self._beside(f'"base_flow" / {self.backdrop_per_mm!r}'))
+            rules += [qml.Rule("Flow in the base", f'{_IS_ROAD} AND "base_flow" > 0', [shadow], 0)]
+        thin = qml.line(FAINT if self.shades else "#a8a8a8", 0.16)
+        rules += [qml.Rule(self.roads_label, _IS_ROAD, [thin], 0)]
+        if np.any(table.columns["direction"] == CONNECTOR):
+            dashes = qml.line("#d4d4d4", 0.1, line_style="dash")
+            rules += [qml.Rule("Connectors", f"NOT ({_IS_ROAD})", [dashes], 0)]
+        return rules
 
 
 @dataclass(frozen=True)
@@ -226,7 +253,7 @@ class StyledTable:
     """First figures, which better ones will replace."""
 
     def qml(self) -> str:
-        return self.style if isinstance(self.style, str) else self.style.to_qml()
+        return self.style if isinstance(self.style, str) else self.style.to_qml(self.table)
 
 
 def numbered(groups: Sequence[Sequence[StyledTable]]) -> list[StyledTable]:
@@ -246,6 +273,9 @@ def zone_style(zones: Table, field: str, shades: Sequence[Shade], largest: float
     is_polygon = zones.shapes is not None and zones.shapes.kind == POLYGON
     size = {"size": f'1.2 + 6 * sqrt(abs("{field}") / {largest or 1.0!r})'}
     is_served = ' AND "cut_off" = 0' * ("cut_off" in zones.columns)
+    values = zones.columns[field].astype(float)
+    values = values[zones.columns["cut_off"] == 0] if is_served else values
+    shades = in_use(shades, values)
     rules = [
         qml.Rule(
             s.label,
@@ -260,14 +290,9 @@ def zone_style(zones: Table, field: str, shades: Sequence[Shade], largest: float
                 "Cut off", '"cut_off" = 1', [qml.fill(MARK) if is_polygon else qml.dot(MARK, 4)]
             )
         )
-    rules.append(
-        qml.Rule(
-            "Hardly any change",
-            "ELSE",
-            [qml.fill("#f4f4f4") if is_polygon else qml.dot("#f4f4f4", 0.8)],
-            0,
-        )
-    )
+    if sum(shade.holds(values).sum() for shade in shades) < len(values):
+        faint = qml.fill("#f4f4f4") if is_polygon else qml.dot("#f4f4f4", 0.8)
+        rules.append(qml.Rule("Hardly any change" if shades else "No change", "ELSE", [faint], 0))
     return qml.document(rules, f'abs("{field}")')
 
 

@@ -1,0 +1,95 @@
+"""The one sentence that answers a question about a run, a road or a change."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..formatting import figure
+from ..inputs.checked_model import Model
+from ..model.scenario import DemandChange, NewRoad
+from ..study.link_groups import busiest_in_series
+from ..study.road_names import directed_names
+from ..study.run import Appraisal, Run
+from .units import flow_unit, money, period
+from .wording import crossing_links, least_flow, moves_traffic
+
+_LEAST_MINUTES = 0.05  # of all travellers together, for a gain to be worth stating
+
+
+def run_headline(run: Run) -> str:
+    model, base = run.model, run.base
+    trips, (per_km, distance, _) = model.trips.assigned, model.options.shown_distance
+    text = (
+        f"In {period(model)}, {figure(trips)} trips take "
+        f"{figure(60 * base.vehicle_hours / trips)} minutes on average"
+    )
+    over = per_km * model.network.length[model.is_road & (base.saturation > 1)].sum()
+    if over:
+        return f"{text}, and {figure(over)} {distance} of road are over capacity."
+    is_free = not (base.saturation[model.is_road] > 1).any()
+    return text + ", and no road is over capacity" * is_free + "."
+
+
+def road_sentence(run: Run, links: np.ndarray) -> str:
+    """Name some links, and say what they carry."""
+    model, base = run.model, run.base
+    busiest = busiest_in_series(model.network, links, base.flow)
+    flow = base.flow[busiest if busiest.size else links].sum()  # a ring has no first link
+    text = f"{directed_names(model, [links.tolist()])[0]}: {figure(flow)} {flow_unit(model)}"
+    if fullest := base.saturation[links].max():
+        text += f", {'up to ' * (len(links) > 1)}{round(100 * fullest)}% of capacity"
+    return text[:1].upper() + text[1:]
+
+
+def change_headline(appraisal: Appraisal) -> str:
+    model, change = appraisal.model, appraisal.change
+    if appraisal.moves_nothing:
+        return "Nothing changes: no traffic uses this road, with or without the change."
+    clauses = _traffic_clauses(appraisal)
+    if change.stranded_trips > 0:
+        clauses += [f"{figure(change.stranded_trips)} trips lose their last route"]
+    clauses += _benefit_clauses(appraisal)
+    start = f"Against “{appraisal.against.scenario.name}”, in" if appraisal.against else "In"
+    *firsts, last = clauses
+    joint = ", and " if len(firsts) > 1 else " and "
+    return f"{start} {period(model)}, {', '.join(firsts)}{joint * bool(firsts)}{last}."
+
+
+def _traffic_clauses(appraisal: Appraisal) -> list[str]:
+    if not moves_traffic(appraisal):
+        return ["no traffic moves"]
+    links, model = crossing_links(appraisal), appraisal.model
+    moved = appraisal.flow_change[links].sum()
+    if abs(moved) < least_flow(appraisal.run):
+        return []
+    amount, unit = figure(abs(moved)), flow_unit(model)
+    changes = appraisal.scenario.changes
+    if appraisal.against is None and all(isinstance(part, NewRoad) for part in changes):
+        return [f"{amount} {unit} use the new road{'s' * (len(changes) > 1)}"]
+    where = _changed_roads(model, appraisal.changed_links)
+    return [f"{amount} {'more' if moved > 0 else 'fewer'} {unit} use {where}"]
+
+
+def _changed_roads(model: Model, links: np.ndarray) -> str:
+    names = set(model.links.columns["name"][links].tolist())
+    if len(names) == 1 and all(names):
+        return str(names.pop())
+    return "the changed road" + "s" * (len(names) > 1 or len(links) > 2)
+
+
+def _benefit_clauses(appraisal: Appraisal) -> list[str]:
+    model, change = appraisal.model, appraisal.change
+    adds_trips = any(isinstance(part, DemandChange) for part in appraisal.scenario.changes)
+    who = "the other travellers" if change.stranded_trips else "travellers"
+    who = "existing travellers" if adds_trips else who
+    minutes, revenue = change.existing_welfare_change, change.toll_revenue_change
+    if abs(minutes) < _LEAST_MINUTES:
+        return [f"{who} neither gain nor lose"]
+    if abs(revenue) > 0.01 * abs(change.money_change):
+        verb = "gain" if change.money_change > 0 else "lose"
+        return [
+            f"{who} {verb} {money(model, abs(change.money_change))}",
+            f"tolls raise {money(model, abs(revenue))} {'more' if revenue > 0 else 'less'}",
+        ]
+    worth = f" ({money(model, abs(change.money_change))})" * bool(model.options.currency)
+    return [f"{who} {'gain' if minutes > 0 else 'lose'} {figure(abs(minutes) / 60)} hours{worth}"]

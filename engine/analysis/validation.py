@@ -124,38 +124,70 @@ class Validation:
         ]
 
     @property
+    def volume_labels(self) -> np.ndarray:
+        """By count: the name of its volume group."""
+        edges, names = self._volumes()
+        return np.array(names, object)[np.searchsorted(edges, self.observed, side="right")]
+
+    @property
+    def rmse_limits(self) -> dict[str, float]:
+        """In percent, by volume group. Only a day's counts have any."""
+        limits = self.standard.daily_rmse_percent if self.is_daily else ()
+        return dict(zip(self._volumes()[1], limits))
+
+    @property
     def volume_groups(self) -> list[Group]:
-        rule = self.standard
-        hourly = [rule.low_flow * self.hours, rule.high_flow * self.hours]
-        edges = list(rule.daily_volumes) if self.is_daily else hourly
-        texts = [figure(edge) for edge in edges]
-        names = [f"under {texts[0]}", *map(" to ".join, zip(texts, texts[1:])), f"over {texts[-1]}"]
-        place, groups = np.searchsorted(edges, self.observed, side="right"), []
-        for index in np.unique(place):
-            group = self._group(names[index], place == index)
-            if self.is_daily and group.observed:
-                group = group._replace(passes=group.rmse_percent <= rule.daily_rmse_percent[index])
-            groups.append(group)
-        return groups
+        labels, limits = self.volume_labels, self.rmse_limits
+        groups = [
+            self._group(name, labels == name) for name in self._volumes()[1] if name in labels
+        ]
+        return [
+            group._replace(passes=bool(group.rmse_percent <= limits[group.name]))
+            if limits and group.observed
+            else group
+            for group in groups
+        ]
+
+    @property
+    def enough_counts_pass(self) -> bool:
+        return bool(100 * self.passes.mean() > self.standard.passing_percent)
 
     @property
     def is_acceptable(self) -> bool:
         judged = [*self.screenlines, *self.volume_groups]
-        links_pass = self.is_daily or 100 * self.passes.mean() > self.standard.passing_percent
-        return bool(links_pass) and all(group.passes in (None, True) for group in judged)
+        links_pass = self.is_daily or self.enough_counts_pass
+        return links_pass and all(group.passes in (None, True) for group in judged)
 
     @property
     def verdict(self) -> str:
-        def passing(groups: list[Group], what: str) -> list[str]:
-            judged = [group.passes for group in groups if group.passes is not None]
-            return [f"{sum(judged)} of {len(judged)} {what} pass"] * bool(judged)
+        """One sentence, in which each result stands beside its limit."""
 
-        needed = self.standard.passing_percent
-        share = f"{self.passes.mean():.0%} of the counts pass (over {needed:g}% should)"
-        parts = [share] * (not self.is_daily) + passing(self.volume_groups, "volume groups")
-        parts += passing(self.screenlines, "screenlines")
+        def passing(groups: list[Group], kind: str, limit: str) -> list[str]:
+            judged = [group.passes for group in groups if group.passes is not None]
+            kind += "s" * (len(judged) > 1) + (" is" if sum(judged) == 1 else " are")
+            return [f"{sum(judged)} of {len(judged)} {kind} within {limit}"] * bool(judged)
+
+        rule = self.standard
+        share = (
+            f"{figure(100 * self.passes.mean())}% of the counts pass, where over "
+            f"{figure(rule.passing_percent)}% should"
+        )
+        parts = [
+            *[share] * (not self.is_daily),
+            *passing(self.volume_groups, "volume group", "the limit on RMSE"),
+            *passing(self.screenlines, "screenline", f"{figure(rule.screenline_percent)}%"),
+        ]
         outcome = "Meets the standard" if self.is_acceptable else "Does not meet the standard"
-        return f"{outcome}: {'; '.join([*parts, f'RMSE {figure(self.rmse_percent)}%'])}."
+        return f"{outcome}{': ' * bool(parts)}{', and '.join(parts)}."
+
+    def _volumes(self) -> tuple[list[float], list[str]]:
+        """Return the edges of the volume groups, and the groups' names."""
+        rule = self.standard
+        hourly = [rule.low_flow * self.hours, rule.high_flow * self.hours]
+        edges = list(rule.daily_volumes) if self.is_daily else hourly
+        texts = [figure(edge) for edge in edges]
+        between = map(" to ".join, zip(texts, texts[1:]))
+        return edges, [f"under {texts[0]}", *between, f"over {texts[-1]}"]
 
     def _group(self, name: str, rows: np.ndarray) -> Group:
         observed, modelled = self.observed[rows], self.modelled[rows]

@@ -12,6 +12,7 @@ import numpy as np
 from ..design.aims import AIMS
 from ..design.optimisation import FORMS, optimise
 from ..errors import InputError
+from ..formatting import figure
 from ..inputs.formats.sources import Source
 from ..inputs.options import TableOptions
 from ..inputs.side_tables.scenarios import change_table, read_costs, scenario_table
@@ -19,12 +20,13 @@ from ..model.perturbation import SHORTEST_LENGTH_KM
 from ..model.scenario import Scenario
 from ..monitor import until
 from ..results.files.appraisal_report import write_report
-from ..results.files.design_report import Outcome, design_outcome, project_outcome
+from ..results.files.design_report import Outcome, capacity_outcome, project_outcome, toll_outcome
 from ..results.maps.change_maps import summary_table
 from ..results.maps.styles import StyledTable
+from ..results.sheets import Sheet
 from ..study.best_scenarios import appraisal_of, best_projects
 from ..study.feature_pieces import passage_shares
-from ..study.run import Run
+from ..study.run import Appraisal, Run
 from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
 from .parameters import ELASTICITY, READING, RESULT, TIME_LIMIT, Choice, File, Links, Number, Text
@@ -66,11 +68,11 @@ def find_tolls(
         cancel=monitor.cancel,
         stop=monitor.stop,
     )
+    told = best
     if form == "one":  # it is told as it is paid, once a passage
-        toll = (best.values / shares)[shares.argmax()]
-        best = replace(best, values=np.full(len(links), toll))
-    appraisal = appraisal_of(run, best, "toll", "Best tolls", is_shared=form == "one")
-    return design_outcome(appraisal, best, "toll", aim, form)
+        told = replace(best, values=np.full(len(links), (best.values / shares)[shares.argmax()]))
+    appraisal = appraisal_of(run, told, "toll", "Best tolls", is_shared=form == "one")
+    return toll_outcome(appraisal, best, aim, form, shares)
 
 
 def _read_caps(run: Run, text: str) -> dict[int, float]:
@@ -108,25 +110,27 @@ def find_capacity(
     lanes, capacity = network.lanes[links], network.capacity[links]
     usual = np.minimum(_LANE_CAPACITY * run.model.options.capacity_factor, capacity)
     lane = np.where(lanes > 0, capacity / np.maximum(lanes, 1e-9), usual)
-    km = np.maximum(network.length[links], SHORTEST_LENGTH_KM) if cost_per == "lane_km" else 1
+    km = np.maximum(network.length[links], SHORTEST_LENGTH_KM)
+    lane_cost = cost * (km if cost_per == "lane_km" else np.ones(len(links)))
     best = optimise(
         run.base,
         "capacity",
         links,
         (0, lane * (2 if highest is None else highest)),
         aim=aim,
-        cost=cost * km / lane,
+        cost=lane_cost / lane,
         budget=budget,
         progress=monitor.show,
         cancel=monitor.cancel,
         stop=monitor.stop,
     )
     appraisal = appraisal_of(run, best, "capacity", "Best use of the budget")
-    outcome = design_outcome(appraisal, best, "capacity", aim, "each")
-    unknown = (lanes[best.values > 0] == 0).any()
-    outcome.sentences.extend(
-        [f"Where lanes are not known, one is {_LANE_CAPACITY} an hour at most."] * bool(unknown)
-    )
+    outcome = capacity_outcome(appraisal, best, aim, lane, lane_cost, budget)
+    if (lanes[best.values > 0] == 0).any():
+        outcome.sentences.append(
+            f"Where the lanes are not known, one adds {figure(_LANE_CAPACITY)} vehicles an hour, "
+            "or the road's own capacity if that is less."
+        )
     return outcome
 
 
@@ -149,14 +153,22 @@ def find_projects(
         cancel=monitor.cancel,
         stop=monitor.stop,
     )
-    return project_outcome(*found, [project.name for project in projects], costs, aim)
+    each = [Appraisal(run, project) for project in projects]
+    return project_outcome(*found, each, costs, budget, aim)
+
+
+def _sheet_lines(sheet: Sheet) -> list[str]:
+    lines = [
+        f"  {name}. " + "; ".join(f"{a}: {b}" for a, b in zip(sheet.header[1:], cells) if b)
+        for name, *cells in sheet.rows(_MOST_SAID)
+    ]
+    more = f"And {figure(len(sheet) - len(lines))} more. " * (len(sheet) > len(lines))
+    return [*lines, more + sheet.note] if lines else []
 
 
 def _answer(outcome: Outcome, caller: Caller) -> Answer:
     appraisal = outcome.appraisal
-    for line in outcome.sentences + [
-        f"  {': '.join(filter(None, row))}" for row in outcome.rows[:_MOST_SAID]
-    ]:
+    for line in [outcome.headline, *outcome.sentences, *_sheet_lines(outcome.sheet)]:
         caller.say(line)
     kept = scenario_table([appraisal.scenario])
     return Answer(

@@ -101,9 +101,7 @@ def junction_answer(
             raise InputError(
                 f"A report holds up to {_MOST_DRAWN} junctions. Name those that you want."
             )
-        write_page(
-            path, page(title, *(junction_html(*pair, model.options.driving_side) for pair in found))
-        )
+        write_page(path, page(title, *(junction_html(model, *pair) for pair in found)))
 
     table = Table.of("turn_flows", {name: [row[name] for row in rows] for name in rows[0]})
     return Answer({"output": StyledTable(table, title)}, {"report": write_report})

@@ -1,4 +1,4 @@
-"""What a search found, in words, rows and a plot: for the panel, the log and the report."""
+"""What a search found, in words, a sheet and a plot: for the panel, the log and the report."""
 
 from __future__ import annotations
 
@@ -10,12 +10,14 @@ import numpy as np
 from ...analysis.accuracy import in_percent
 from ...design.optimisation import Best
 from ...design.project_choice import ProjectChoice
-from ...formatting import figure, fixed
+from ...formatting import figure, fixed, listing
 from ...inputs.checked_model import Model
-from ...study.change_names import describe_links
+from ...study.road_names import directed_names
+from ...study.road_stretches import in_stretches, stretch_names
 from ...study.run import Appraisal
-from ..units import money_unit
-from .html_page import html_list, html_table, side_by_side
+from ..sheets import Column, Sheet, signed
+from ..units import flow_unit, money, money_unit, period
+from .html_page import headline, html_list, html_plot, html_sheet
 from .svg_plots import BLUE, ORANGE, Plot
 
 _MOST_ROWS = 25
@@ -25,24 +27,286 @@ _FIGURE_OF_AIM = {
     "revenue": "toll revenue",
 }
 _NOTABLE = 0.05  # of the two projects' gains alone
+_MOST_INTERACTIONS = 4
 
 
 class Outcome(NamedTuple):
     appraisal: Appraisal
+    headline: str
+    """The one sentence that answers the question."""
     sentences: list[str]
-    header: list[str]
-    rows: list[list[str]]
+    """The few that qualify it."""
+    sheet: Sheet
     plot: Plot | None = None
 
     def html(self) -> str:
-        more = f"<p>and {len(self.rows) - _MOST_ROWS} more</p>" * (len(self.rows) > _MOST_ROWS)
-        table = html_table(self.rows[:_MOST_ROWS], range(1, len(self.header)), self.header) + more
-        body = side_by_side(table, self.plot.svg()) if self.plot else table
-        return f"<h2>The search</h2>{html_list(self.sentences, 20)}{body}"
+        return "".join(
+            [
+                headline(self.headline),
+                html_list(self.sentences, 20),
+                html_sheet(self.sheet, _MOST_ROWS),
+                html_plot(self.plot) if self.plot else "",
+            ]
+        )
 
 
-def _gain_unit(model: Model, aim: str) -> str:
-    return "vehicle-hours" if aim == "vehicle_hours" else money_unit(model)
+def toll_outcome(
+    appraisal: Appraisal, best: Best, aim: str, form: str, shares: np.ndarray
+) -> Outcome:
+    """``shares`` are the links' parts of a toll that is paid once a passage."""
+    model, is_tolled = appraisal.model, best.values > 0
+    tolls, links = _by_link(model, best, best.values), best.links[is_tolled]
+    stretches = in_stretches(model, links)
+    paying = [part.toll_factor for part in model.classes] @ appraisal.class_flow_after
+    stretches.sort(key=lambda each: -float(tolls[each] @ paying[each]))
+    per_km, distance, _ = model.options.shown_distance
+    rate = f" a {distance.removesuffix('s')}" * (form == "per_km")
+    scale = 1 / per_km if form == "per_km" else 1
+    if form == "each" and len(links) > 1:
+        what = f"Tolling {_count(len(stretches), 'stretch', 'stretches')} of road"
+    else:
+        weights = (shares * (model.network.length[best.links] if rate else 1))[is_tolled]
+        amount = best.values[is_tolled].sum() / max(weights.sum(), 1e-300) * scale
+        what = f"A toll of {money(model, amount)}{rate} on {_where(model, stretches)}"
+    sheet = _stretch_sheet(
+        appraisal,
+        "The tolls",
+        stretches,
+        [
+            Column(f"Toll, {money_unit(model)}", _totals(tolls, stretches)),
+            Column(f"Revenue, {money_unit(model)}", _totals(tolls * paying, stretches)),
+        ],
+        "A toll is for the whole stretch, and adds to any that is there. Revenue is that of the "
+        f"added toll, in {period(model)}.",
+    )
+    change, sentences = appraisal.change, []
+    if links.size:
+        sentences += [
+            f"Travellers {'gain' if change.money_change > 0 else 'lose'} "
+            f"{money(model, abs(change.money_change))} in time and tolls, and the toll revenue "
+            f"{'falls' if change.toll_revenue_change < 0 else 'rises'} by "
+            f"{money(model, abs(change.toll_revenue_change))}."
+        ]
+    if links.size and np.isfinite(best.share_of_best):
+        sentences += [
+            f"The gain is {fixed(100 * best.share_of_best, 1)}% of what ideal tolls on every road "
+            "would gain (marginal-cost pricing)."
+        ]
+    plot = None
+    if len(best.curve) > 1:
+        amounts, gain, revenue = best.curve.T
+        amounts, across = amounts * scale, f"Toll, {money_unit(model)}{rate}"
+        shown = np.append(gain, revenue * (aim == "total"))
+        plot = Plot(amounts, shown, across, _gain_heading(model, aim))
+        if aim == "total":
+            plot.line(amounts, revenue, ORANGE, "Toll revenue")
+        plot.line(amounts, gain, BLUE, "Revenue plus travellers' benefit" * (aim == "total"))
+        plot.points(amounts, gain)
+    return Outcome(
+        appraisal,
+        _answer(model, best, aim, what, "toll"),
+        [*sentences, *_how_sure(appraisal, best, aim)],
+        sheet,
+        plot,
+    )
+
+
+def capacity_outcome(
+    appraisal: Appraisal, best: Best, aim: str, lane: np.ndarray, cost: np.ndarray, budget: float
+) -> Outcome:
+    """``lane`` and ``cost`` are the capacity and the cost of a lane on each of the best's links."""
+    model, lanes = appraisal.model, best.values / lane
+    added, spent = _by_link(model, best, lanes), _by_link(model, best, lanes * cost)
+    per_km, distance, _ = model.options.shown_distance
+    length = per_km * model.network.length
+    stretches = in_stretches(model, best.links[lanes > 0])
+    stretches.sort(key=lambda each: -spent[each].sum())
+    mean = np.array([np.average(added[each], weights=length[each] + 1e-12) for each in stretches])
+    sheet = _stretch_sheet(
+        appraisal,
+        "Where to add lanes",
+        stretches,
+        [
+            Column("Lanes added", mean, _lanes),
+            Column(f"Length, {distance}", _totals(length, stretches), lambda x: fixed(x, 2)),
+            Column(f"Cost, {money_unit(model)}", _totals(spent, stretches), lambda x: fixed(x, 0)),
+        ],
+        "Lanes are the mean along a stretch. A cost is paid once.",
+    )
+    what = f"Adding {figure(float(added @ length))} lane-{distance} on {_where(model, stretches)}"
+    if len(stretches) == 1:
+        what = f"Adding {_count(round(mean[0], 2), 'lane', 'lanes')} on {_where(model, stretches)}"
+    sentences = _cost_sentences(model, best.cost, budget) * bool(stretches)
+    if (np.abs(lanes - lanes.round()) > 0.05).any():
+        sentences += ["A part of a lane stands for a smaller work, such as a turning lane."]
+    return Outcome(
+        appraisal,
+        _answer(model, best, aim, what, "widening"),
+        [*sentences, *_how_sure(appraisal, best, aim)],
+        sheet,
+    )
+
+
+def project_outcome(
+    appraisal: Appraisal,
+    choice: ProjectChoice,
+    projects: Sequence[Appraisal],
+    costs: Sequence[float],
+    budget: float,
+    aim: str,
+) -> Outcome:
+    model, names = appraisal.model, [project.scenario.name for project in projects]
+    alone = np.array([choice.gains.get((n,), np.nan) for n in range(len(names))])
+    chosen, tried = [names[n] for n in choice.chosen], _count(len(choice.gains) - 1, "set", "sets")
+    if chosen:
+        what = (
+            " and ".join(f"“{name}”" for name in chosen)
+            if len(chosen) <= 2
+            else f"{len(chosen)} of the {len(names)} projects"
+        )
+        answer = f"Choosing {what} {_gains(model, choice.gains[choice.chosen], aim)}."
+    else:
+        answer = _nothing_found("set of projects", choice.is_finished)
+    if choice.is_proved:
+        sure = (
+            f"Every set within the budget was tried, so this is proved best{_sampled(appraisal)}."
+        )
+    elif choice.is_finished:
+        sure = f"This is the best of {tried} that were tried. A better one may exist."
+    else:
+        sure = f"The search was stopped after {tried}, so this is only the best so far."
+    sentences = [
+        *[f"They are {listing(chosen, 20)}."] * (len(chosen) > 2),
+        *_cost_sentences(model, sum(costs[n] for n in choice.chosen), budget) * bool(chosen),
+        sure,
+        *_on_a_sample(appraisal, aim) * bool(chosen),
+        *(
+            f"“{name}” {'cuts trips off' if np.isinf(gain) else 'does harm'} on its own."
+            for name, gain in zip(names, alone)
+            if gain < 0
+        ),
+        *[
+            f"“{names[a]}” and “{names[b]}” {'help' if more > 0 else 'hurt'} each other: together "
+            f"they gain {_amount(model, abs(more), aim)} {'more' if more > 0 else 'less'} than "
+            "their gains alone add up to."
+            for a, b, more in choice.interactions()
+            if abs(more) > _NOTABLE * (abs(alone[a]) + abs(alone[b]))
+        ][:_MOST_INTERACTIONS],
+    ]
+    # New links have other positions in each project's model, and no place unless they are chosen.
+    index = model.network.link_index
+    places = [each.model.network.link_labels[each.changed_links].tolist() for each in projects]
+    sheet = Sheet(
+        "The projects",
+        [
+            Column("Project", names),
+            Column("Chosen", ["yes" if n in choice.chosen else "no" for n in range(len(names))]),
+            Column(f"Cost, {money_unit(model)}", np.array(costs, float)),
+            Column(
+                _gain_heading(model, aim, " alone"),
+                np.where(np.isinf(alone), np.nan, alone),
+                signed,
+            ),
+        ],
+        model,
+        [[index[link] for link in ids if link in index] for ids in places],
+        note=f"A cost is paid once. A gain is that of {period(model)}.",
+    )
+    return Outcome(appraisal, answer, sentences, sheet)
+
+
+def _by_link(model: Model, best: Best, values: np.ndarray) -> np.ndarray:
+    return np.bincount(best.links, values, model.network.link_count)
+
+
+def _totals(by_link: np.ndarray, stretches: Sequence[list[int]]) -> np.ndarray:
+    return np.array([by_link[each].sum() for each in stretches], float)
+
+
+def _lanes(value: float) -> str:
+    return fixed(value, 2)
+
+
+def _count(number: float, one: str, several: str) -> str:
+    return f"{figure(number)} {one if number == 1 else several}"
+
+
+def _where(model: Model, stretches: Sequence[list[int]]) -> str:
+    links = [link for each in stretches for link in each]
+    names = set(model.links.columns["name"][links].tolist())
+    if len(stretches) == 1 or (len(stretches) == 2 and len(names) == 1 and all(names)):
+        road, _, way = directed_names(model, [links])[0].rpartition(", ")
+        return f"{road} ({way})" if road else way
+    return f"{_count(len(stretches), 'stretch', 'stretches')} of road"
+
+
+def _stretch_sheet(
+    appraisal: Appraisal, title: str, stretches: list[list[int]], own: list[Column], note: str
+) -> Sheet:
+    model, before, after = appraisal.model, appraisal.flow_before, appraisal.flow_after
+    busiest = [each[before[each].argmax()] for each in stretches]
+    columns = [
+        Column("Stretch", stretch_names(model, stretches)),
+        *own,
+        Column("Flow before", before[busiest]),
+        Column("Flow after", after[busiest]),
+    ]
+    flows = f"Flows are {flow_unit(model)} in {period(model)}, where the stretch is busiest."
+    return Sheet(title, columns, model, stretches, note=f"{note} {flows}")
+
+
+def _amount(model: Model, gain: float, aim: str) -> str:
+    return f"{figure(gain)} vehicle-hours" if aim == "vehicle_hours" else money(model, gain)
+
+
+def _gain_heading(model: Model, aim: str, more: str = "") -> str:
+    if aim == "vehicle_hours":
+        return f"Time saved{more}, vehicle-hours"
+    return f"{'Gain' if aim == 'total' else 'Revenue'}{more}, {money_unit(model)}"
+
+
+def _gains(model: Model, gain: float, aim: str) -> str:
+    """A lowest toll or a cap can force a loss."""
+    verbs = {
+        "total": ("gains", "loses"),
+        "vehicle_hours": ("saves", "adds"),
+        "revenue": ("raises the revenue by", "lowers the revenue by"),
+    }
+    return f"{verbs[aim][bool(gain < 0)]} {_amount(model, abs(gain), aim)} in {period(model)}"
+
+
+def _nothing_found(kind: str, is_finished: bool) -> str:
+    if is_finished:
+        return f"No {kind} that was tried does better than no change."
+    return f"The search was stopped before it had found a {kind} that gains anything."
+
+
+def _answer(model: Model, best: Best, aim: str, what: str, kind: str) -> str:
+    if not best.values.any():
+        return _nothing_found(kind, best.is_finished)
+    return f"{what} {_gains(model, best.gain, aim)}."
+
+
+def _cost_sentences(model: Model, cost: float, budget: float) -> list[str]:
+    return [
+        f"That costs {money(model, cost)}, of a budget of {figure(budget)}. The cost is paid once, "
+        f"and the gain comes again each time that {period(model)} does."
+    ]
+
+
+def _how_sure(appraisal: Appraisal, best: Best, aim: str) -> list[str]:
+    if not best.values.any():
+        return []
+    tried = _count(best.solves, "trial", "trials")
+    if best.is_finished:
+        sure = f"This is the best of {tried}. A better one may exist."
+    else:
+        sure = f"The search was stopped after {tried}, so this is only the best so far."
+    return [sure, *_on_a_sample(appraisal, aim)]
+
+
+def _sampled(appraisal: Appraisal) -> str:
+    return " for the sample" * bool(appraisal.sampling)
 
 
 def _on_a_sample(appraisal: Appraisal, aim: str) -> list[str]:
@@ -52,83 +316,3 @@ def _on_a_sample(appraisal: Appraisal, aim: str) -> list[str]:
     percent = in_percent(appraisal.sampling.errors[_FIGURE_OF_AIM[aim]])
     error = f"is within about {percent}%" if percent <= 100 else "is too small to tell from none"
     return [f"On this sample of the matrix, the gain {error}."]
-
-
-def design_outcome(
-    appraisal: Appraisal, best: Best, parameter: str, aim: str, form: str
-) -> Outcome:
-    model, money = appraisal.model, money_unit(appraisal.model)
-    how = "The best found" if best.is_finished else "The search was stopped. The best so far"
-    sentences = [
-        f"{how} gains {figure(best.gain)} {_gain_unit(model, aim)}, after {best.solves} solves."
-    ]
-    if not best.values.any():
-        sentences += ["Nothing that was tried does better than no change."]
-    if np.isfinite(best.share_of_best):
-        sentences += [
-            f"That is {fixed(100 * best.share_of_best, 1)}% of what marginal-cost pricing of "
-            "every link would gain."
-        ]
-    sentences += _on_a_sample(appraisal, aim) * bool(best.values.any())
-    sentences += [f"It costs {figure(best.cost)}."] * bool(best.cost)
-    ids = model.network.link_labels[best.links]
-    rows = [
-        [describe_links(model, ids[best.values == amount].tolist()), figure(amount)]
-        for amount in np.unique(best.values[best.values > 0])[::-1]
-    ]
-    name, plot = f"Toll, {money}" if parameter == "toll" else "More capacity", None
-    if len(best.curve) > 1:
-        amount, gain, revenue = best.curve.T
-        across = name + " a km" * (form == "per_km")
-        plot = Plot(
-            amount, np.append(gain, revenue * (aim == "total")), across, _gain_unit(model, aim)
-        )
-        plot.line(amount, gain, BLUE, "Gain")
-        if parameter == "toll" and aim == "total":
-            plot.line(amount, revenue, ORANGE, "Revenue")
-    return Outcome(appraisal, sentences, ["Link", name], rows, plot)
-
-
-def project_outcome(
-    appraisal: Appraisal,
-    choice: ProjectChoice,
-    names: Sequence[str],
-    costs: Sequence[float],
-    aim: str,
-) -> Outcome:
-    alone = [choice.gains.get((n,), np.nan) for n in range(len(names))]
-    how = (
-        "Proved best" + " for the sample" * bool(appraisal.sampling)
-        if choice.is_proved
-        else "The best found"
-        if choice.is_finished
-        else "The best so far"
-    )
-    sentences = [
-        f"{how}, of {len(choice.gains) - 1} sets solved: a gain of "
-        f"{figure(choice.gains[choice.chosen])} "
-        f"{_gain_unit(appraisal.model, aim)}, at a cost of "
-        f"{figure(sum(costs[n] for n in choice.chosen))}.",
-        *_on_a_sample(appraisal, aim) * bool(choice.chosen),
-        *(
-            f"{name} {'strands trips' if np.isinf(gain) else 'does harm'} on its own."
-            for name, gain in zip(names, alone)
-            if gain < 0
-        ),
-        *[
-            f"{names[a]} and {names[b]} {'help' if more > 0 else 'hurt'} each other, by "
-            f"{figure(abs(more))}."
-            for a, b, more in choice.interactions()
-            if abs(more) > _NOTABLE * (abs(alone[a]) + abs(alone[b]))
-        ][:8],
-    ]
-    rows = [
-        [
-            name,
-            figure(cost),
-            figure(gain, True) if np.isfinite(gain) else "",
-            "yes" * (n in choice.chosen),
-        ]
-        for n, (name, cost, gain) in enumerate(zip(names, costs, alone))
-    ]
-    return Outcome(appraisal, sentences, ["Project", "Cost", "Gain alone", "Chosen"], rows)

@@ -9,6 +9,7 @@ from pathlib import Path
 from ...formatting import figure
 from ..sheets import Sheet
 from .safe_writing import replacing
+from .svg_plots import Plot
 
 _STYLE = """
 @page { size: A4; margin: 12mm }
@@ -20,6 +21,8 @@ p, ul { margin: 4px 0 } svg { width: 100%; border: 1px solid #ddd; box-sizing: b
 .columns { display: grid; grid-template-columns: 1fr 1fr; gap: 0 24px; align-items: start }
 table { border-collapse: collapse; width: 100% } td, th { padding: 1px 4px; text-align: left }
 tr { border-bottom: 1px solid #e4e4e4 } .number { text-align: right; white-space: nowrap }
+.answer { font-size: 16px; line-height: 1.3; font-weight: 600; margin: 12px 0 6px }
+.plot { max-width: 400px; margin: 10px auto }
 .small { font-size: 11px; color: #444 }
 """
 
@@ -39,14 +42,16 @@ def html_table(
     return f"<table>{line(header, 'th') if header else ''}{body}</table>"
 
 
-def html_sheet(sheet: Sheet, most: int | None = None) -> str:
+def html_sheet(sheet: Sheet, most: int | None = None, above: str = "") -> str:
+    """``above`` is HTML to stand between the title and the table."""
     if not len(sheet):
         return ""
     numeric = [place for place, column in enumerate(sheet.columns) if column.is_numeric]
     rows = sheet.rows(most)
     more = f"And {figure(len(sheet) - len(rows))} more. " * (len(rows) < len(sheet))
+    table = html_table(rows, numeric, sheet.header)
     below = f'<p class="small">{escape(more + sheet.note)}</p>' * bool(more + sheet.note)
-    return f"<h2>{escape(sheet.title)}</h2>{html_table(rows, numeric, sheet.header)}{below}"
+    return f"<h2>{escape(sheet.title)}</h2>{above}{table}{below}"
 
 
 def html_list(items: Sequence[str], most: int = 8) -> str:
@@ -55,6 +60,14 @@ def html_list(items: Sequence[str], most: int = 8) -> str:
         *[f"and {len(items) - most} more"] * (len(items) > most),
     ]
     return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in shown) + "</ul>" if items else ""
+
+
+def headline(text: str) -> str:
+    return f'<p class="answer">{escape(text)}</p>'
+
+
+def html_plot(plot: Plot) -> str:
+    return f'<div class="plot">{plot.svg()}</div>'
 
 
 def banner(text: str, is_sound: bool) -> str:

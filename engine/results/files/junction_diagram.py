@@ -6,14 +6,16 @@ it. The lanes out lie side by side, so that their total is seen.
 
 from __future__ import annotations
 
-from html import escape
 from typing import NamedTuple
 
 import numpy as np
 
 from ...formatting import figure
+from ...inputs.checked_model import Model
 from ...study.junction_flows import Junction, Movement
-from .html_page import html_table, side_by_side
+from ..sheets import Column, Sheet
+from ..units import flow_unit, period
+from .html_page import html_sheet
 from .svg_plots import svg_document, svg_path, svg_text
 
 SIZE, DOTS_A_MOVEMENT = 330, 24
@@ -144,31 +146,41 @@ def _along(xy: np.ndarray, direction: np.ndarray, text: str, colour: str) -> str
     return svg_text(0, 4, text, "end" if is_flipped else "start", place).replace("#222", colour, 1)
 
 
-def movement_rows(junction: Junction, base: Junction | None) -> list[list[str]]:
-    """Return the turn, its flow and its delay, and with a ``base`` the change."""
-    before = {m.path: m.flow for m in base.movements} if base else {}
-    return [
-        [
-            f"{arm_letter(m.from_arm)} → {arm_letter(m.to_arm)}, {m.kind}",
-            figure(round(m.flow)),
-            "banned" if np.isinf(m.penalty) else f"{figure(60 * m.penalty)} s" * bool(m.penalty),
-            *(
-                [figure(round(m.flow - before[m.path]), True) if m.path in before else "new"]
-                if base
-                else []
-            ),
-        ]
-        for m in shown_movements(junction)
+def movement_sheet(model: Model, junction: Junction, base: Junction | None) -> Sheet:
+    """A row for each of the diagram's movements. ``base`` is the junction before a change."""
+    movements = shown_movements(junction)
+    flow = np.array([m.flow for m in movements], float)
+    columns = [
+        Column("From", [arm_label(junction, m.from_arm) for m in movements]),
+        Column("To", [arm_label(junction, m.to_arm) for m in movements]),
+        Column("Turn", [m.kind + ", banned" * bool(np.isinf(m.penalty)) for m in movements]),
     ]
+    note = f"Flows are {flow_unit(model)} in {period(model)}."
+    if base is None:
+        columns.append(Column("Flow", flow, _whole))
+    else:
+        earlier = {m.path: m.flow for m in base.movements}
+        before = np.array([earlier.get(m.path, np.nan) for m in movements], float)
+        columns += [
+            Column("Flow before", before, _whole),
+            Column("Flow after", flow, _whole),
+            Column("Change", flow - before, lambda value: figure(round(value), True)),
+        ]
+        note += " A turn on a new link has no flow before." * bool(np.isnan(before).any())
+    seconds = np.array([60 * m.penalty if np.isfinite(m.penalty) else np.nan for m in movements])
+    if (seconds > 0).any():
+        columns.append(Column("Turn delay, s", seconds))
+    return Sheet(junction.title, columns, model, [m.path for m in movements], note=note)
 
 
-def arm_names(junction: Junction) -> str:
-    return "; ".join(f"{arm_letter(arm)}: {name}" for arm, name in enumerate(junction.names))
+def _whole(flow: float) -> str:
+    return figure(round(flow))
 
 
-def junction_html(junction: Junction, base: Junction | None, driving_side: str) -> str:
-    header = ["Turn", "Flow", "Delay", *["Change"] * bool(base)]
-    table = html_table(movement_rows(junction, base), [1, 2, 3], header)
-    return f"<h2>{escape(junction.title)}</h2>" + side_by_side(
-        junction_diagram(junction, driving_side).svg, f"<p>{escape(arm_names(junction))}</p>{table}"
-    )
+def arm_label(junction: Junction, arm: int) -> str:
+    return f"{arm_letter(arm)}: {junction.names[arm]}"
+
+
+def junction_html(model: Model, junction: Junction, base: Junction | None) -> str:
+    svg = junction_diagram(junction, model.options.driving_side).svg
+    return html_sheet(movement_sheet(model, junction, base), above=f'<div class="plot">{svg}</div>')

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from html import escape
+from unicodedata import east_asian_width
 
 import numpy as np
 
@@ -27,6 +29,19 @@ def svg_text(x: float, y: float, text: str, anchor: str = "start", more: str = "
     )
 
 
+def text_width(text: str, size: float = 11) -> float:
+    """A little more than the text takes in any usual sans-serif font, DejaVu's being the widest."""
+
+    def ems(letter: str) -> float:
+        if letter in " .,:;'’!|()/-fijlrtI":
+            return 0.38
+        if letter in "mwMW%@…→" or east_asian_width(letter) in "WF":
+            return 1.02
+        return 0.77 if letter.isupper() else 0.64
+
+    return size * sum(map(ems, text))
+
+
 def svg_path(lines: list[np.ndarray], colour: str, width: float) -> str:
     data = "".join(
         "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in line.tolist()) for line in lines if len(line)
@@ -38,7 +53,8 @@ def svg_path(lines: list[np.ndarray], colour: str, width: float) -> str:
 
 
 BLUE, ORANGE = "#2166ac", "#d95f02"
-_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _MARGIN = 300, 230, 58, 36, 12
+_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _MARGIN = 340, 260, 62, 36, 14
+_KEY_ROW, _KEY_SYMBOL = 16, 18
 
 
 class Plot:
@@ -47,6 +63,7 @@ class Plot:
     def __init__(self, x: np.ndarray, y: np.ndarray, across: str, up: str) -> None:
         self._ranges = [_with_margin(values) for values in (x, y)]
         self._title, self.dots = f"{up} against {across}", np.zeros((0, 2))
+        self._keys: list[tuple[str, str, bool]] = []  # label, colour, and whether it is a dot
         self._parts = [
             svg_text((_LEFT + _WIDTH) / 2, _HEIGHT - 5, across, "middle"),
             svg_text(-(_HEIGHT - _BOTTOM) / 2, 12, up, "middle", 'transform="rotate(-90)"'),
@@ -65,13 +82,18 @@ class Plot:
         self, x: np.ndarray, y: np.ndarray, colour: str = BLUE, label: str = "", width: float = 1.8
     ) -> Plot:
         self._parts.append(svg_path([self._place(x, y)], colour, width))
-        if label:
-            row = sum("data-key" in part for part in self._parts)
-            key = svg_text(_WIDTH - _MARGIN, _MARGIN + 10 + 13 * row, label, "end", "data-key=''")
-            self._parts.append(key.replace("#222", colour, 1))
+        self._keys += [(label, colour, False)] * bool(label)
         return self
 
-    def points(self, x: np.ndarray, y: np.ndarray, is_flagged: np.ndarray | bool = False) -> Plot:
+    def points(
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        is_flagged: np.ndarray | bool = False,
+        labels: Sequence[str] = (),
+    ) -> Plot:
+        """``labels`` name the plain points and the flagged ones in the key."""
+        self._keys[:0] = [(label, colour, True) for label, colour in zip(labels, (BLUE, ORANGE))]
         self.dots = self._place(x, y)
         drawn = np.column_stack([(2 * self.dots).round() / 2, np.broadcast_to(is_flagged, len(x))])
         self._parts += [
@@ -82,7 +104,19 @@ class Plot:
         return self
 
     def svg(self) -> str:
-        return svg_document(_WIDTH, _HEIGHT, escape(self._title), self._parts)
+        """The key lies under the axes, where it hides nothing."""
+        key, x, height = [], float(_WIDTH), _HEIGHT
+        for label, colour, is_dot in self._keys:
+            width = _KEY_SYMBOL + text_width(label)
+            if x + width > _WIDTH:
+                x, height = 6, height + _KEY_ROW
+            ends = np.array([[x + 7, x + 7.1] if is_dot else [x, x + 14], [height - 9] * 2]).T
+            key += [
+                svg_path([ends], colour, 6 if is_dot else 1.8),
+                svg_text(x + _KEY_SYMBOL, height - 5, label),
+            ]
+            x += width + 4
+        return svg_document(_WIDTH, height, escape(self._title), self._parts + key)
 
     def _grid(self, line: np.ndarray, tick: float, label: str) -> None:
         self._parts += [svg_path([line], "#e4e4e4" if tick else "#aaa", 0.8), label]
@@ -107,12 +141,21 @@ def _ticks(ends: np.ndarray) -> np.ndarray:
 
 
 def scatter(
-    x: np.ndarray, y: np.ndarray, across: str, up: str, is_flagged: np.ndarray | bool = False
+    x: np.ndarray,
+    y: np.ndarray,
+    across: str,
+    up: str,
+    is_flagged: np.ndarray | bool = False,
+    keys: tuple[str, str, str] | None = None,
 ) -> Plot:
-    """Plot two measures of the same things, with the line on which they agree."""
+    """Plot two measures of the same things, with the line on which they agree.
+
+    ``keys`` name the plain points, the flagged ones and the line.
+    """
     both = np.append(x, y)
     ends = np.array([min(both.min(), 0), max(both.max(), 0)])
-    return Plot(both, both, across, up).line(ends, ends, "#555", width=0.8).points(x, y, is_flagged)
+    plot = Plot(both, both, across, up).line(ends, ends, "#555", keys[2] if keys else "", 0.8)
+    return plot.points(x, y, is_flagged, keys[:2] if keys else ())
 
 
 def prediction_plot(predicted: Change, exact: Change) -> Plot:

@@ -7,9 +7,11 @@ import numpy as np
 from ..formatting import figure
 from ..inputs.checked_model import Model
 from ..model.scenario import DemandChange, NewRoad
+from ..study.junction_flows import Junction, Movement
 from ..study.link_groups import busiest_in_series
 from ..study.road_names import directed_names
 from ..study.run import Appraisal, Run
+from .files.junction_diagram import arm_letter
 from .units import flow_unit, money, period
 from .wording import crossing_links, least_flow, moves_traffic
 
@@ -39,6 +41,23 @@ def road_sentence(run: Run, links: np.ndarray) -> str:
     if fullest := base.saturation[links].max():
         text += f", {'up to ' * (len(links) > 1)}{round(100 * fullest)}% of capacity"
     return text[:1].upper() + text[1:]
+
+
+def junction_headline(model: Model, junction: Junction) -> str:
+    total = sum(movement.flow for movement in junction.movements)
+    turning = sum(movement.flow for movement in junction.movements if movement.kind != "straight")
+    where = "this roundabout" if junction.is_roundabout else "this junction"
+    if total < 0.5:
+        return f"No traffic passes {where}."
+    return (
+        f"In {period(model)}, {figure(total)} {flow_unit(model)} pass {where}, and "
+        f"{round(100 * turning / total)}% of them turn."
+    )
+
+
+def turn_name(junction: Junction, movement: Movement) -> str:
+    start, end = (arm_letter(arm) for arm in (movement.from_arm, movement.to_arm))
+    return f"{start} to {end}: {movement.kind} from {junction.names[movement.from_arm]}"
 
 
 def change_headline(appraisal: Appraisal) -> str:

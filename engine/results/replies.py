@@ -140,12 +140,12 @@ def routes_reply(run: Run, output: StyledTable) -> Reply:
     if "share_change_pct" in cells:
         most = largest(cells["share_change_pct"][is_road])
         text = f"up to {figure(most)}% of the trips move" if most >= 0.05 else "no trips move"
-        return Reply(f"{output.title}: {text}.", "Red roads gain trips, and blue ones lose.", [output])
+        return Reply(
+            f"{output.title}: {text}.", "Red roads gain trips, and blue ones lose.", [output]
+        )
     share, (per_km, distance, _) = cells["share_pct"], model.options.shown_distance
     links = _top(model, share)
-    sheet = link_sheet(
-        "Roads of the routes", model, links, Column("% of the trips", share[links])
-    )
+    sheet = link_sheet("Roads of the routes", model, links, Column("% of the trips", share[links]))
     minutes, km = (share @ values / 100 for values in (run.base.time, model.network.length))
     return Reply(
         f"{output.title} take {figure(minutes)} minutes and {figure(per_km * km)} {distance} on "
@@ -236,7 +236,9 @@ def uncertainty_reply(run: Run, result: Uncertainty, link: int | None = None) ->
     if link is None:
         note = "This holds for small deviations. Click a road to see what its flow depends on."
         maps = [question_maps.uncertainty_map(run, result)]
-        return Reply(f"The least certain flow is on {_road(model, one)}: {span}", note, maps, [sheet])
+        return Reply(
+            f"The least certain flow is on {_road(model, one)}: {span}", note, maps, [sheet]
+        )
     headline = f"The flow on {_road(model, one)} is {span}"
     output = question_maps.correlation_map(run, result, link)
     if output.table.shapes is not None:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ from ..formatting import figure
 from ..geometry.shapes import Shapes
 from ..inputs.checked_model import Model
 from ..study.road_names import directed_names
+from .files.csv_files import as_cell
 
 
 def signed(value: float) -> str:
@@ -59,6 +63,33 @@ class Sheet:
     def rows(self, most: int | None = None) -> list[list[str]]:
         return [[column.text(row) for column in self.columns] for row in range(len(self))[:most]]
 
+    def with_note(self, caveat: str) -> Sheet:
+        return replace(self, note=f"{caveat} {self.note}")
+
+    def order_by(self, place: int, is_descending: bool) -> np.ndarray:
+        """Return the rows sorted by a column, with blanks last. A place below zero is none."""
+        if place < 0:
+            return np.arange(len(self))
+        column = self.columns[place]
+        if column.is_numeric:
+            return np.argsort(np.array(column.cells, float) * (-1) ** is_descending, kind="stable")
+        keys = [_natural_key(column.text(row)) for row in range(len(self))]
+        return np.array(sorted(range(len(self)), key=keys.__getitem__, reverse=is_descending), int)
+
+    def as_text(self, rows: Iterable[int], decimal_mark: str) -> str:
+        """Return rows under their headings, with tabs between the cells, as spreadsheets paste."""
+
+        def cell(column: Column, row: int) -> object:
+            if not column.is_numeric:
+                return as_cell(" ".join(column.text(row).split()))
+            value = float(column.cells[row])
+            return f"{value:.10g}".replace(".", decimal_mark) if math.isfinite(value) else ""
+
+        writer = csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n")
+        writer.writerow(map(as_cell, self.header))
+        writer.writerows([cell(column, row) for column in self.columns] for row in rows)
+        return text.getvalue()
+
     def place(self, row: int) -> Shapes | None:
         if self.model is None or not (len(self.links) or len(self.zones)):
             return None
@@ -81,3 +112,9 @@ def link_sheet(
         Column("Link", list(map(str, model.network.link_labels[links].tolist()))),
     )
     return Sheet(title, [*named, *columns], model, rows, note=note)
+
+
+def _natural_key(text: str) -> list[tuple[int, str]]:
+    """Sort zone 9 before zone 10."""
+    parts = re.split("([0-9]+)", text.casefold())
+    return [(int(part), "") if n % 2 else (-1, part) for n, part in enumerate(parts)]

@@ -23,12 +23,15 @@ from ..inputs.checked_model import Model
 from ..model.scenario import TURN_CHANGES
 from ..study.link_groups import busiest_in_series
 from ..study.run import Appraisal, Run
-from .units import flow_unit, money_unit, period
+from .units import flow_unit, period
 
 
 def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
     """Return the headline figures of a change: name, value and unit."""
-    money, (per_km, distance, _) = money_unit(model), model.options.shown_distance
+    money, (per_km, distance, _) = (
+        model.options.currency or "in money",
+        model.options.shown_distance,
+    )
     rows = [
         ("Travellers' benefit", change.existing_welfare_change / 60, "hours"),
         ("Travellers' benefit", change.money_change, money),
@@ -61,6 +64,14 @@ def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
     if change.reconnected_trips:
         rows += [("Reconnected, and not in the benefit", change.reconnected_trips, "trips")]
     return rows
+
+
+def figure_rows(model: Model, change: Change) -> list[tuple[str, str]]:
+    """Return those figures as text, with one row for a name."""
+    return [
+        (name, ", or ".join(f"{figure(value, True)} {unit}" for _, value, unit in alike))
+        for name, alike in groupby(welfare_rows(model, change), itemgetter(0))
+    ]
 
 
 def least_flow(run: Run) -> float:
@@ -127,9 +138,7 @@ def method_sentence(appraisal: Appraisal) -> str:
         return "First figures, not yet checked."
     if is_useful(accuracy):
         return f"Checked: {accuracy}.{_spread_of_errors(accuracy)}"
-    reasons = [
-        f"It is off by about {accuracy.percent}% in the {_worst_figure(accuracy)}."
-    ]
+    reasons = [f"It is off by about {accuracy.percent}% in the {_worst_figure(accuracy)}."]
     for links, what in (
         (accuracy.attracted_links, "Unused links would attract traffic"),
         (accuracy.negative_links, "Flows fall below zero"),
@@ -178,6 +187,17 @@ def totals_sentence(run: Run) -> str:
     )
 
 
+def total_rows(run: Run) -> list[tuple[str, str]]:
+    """Account for every trip, and give the totals of those on the roads."""
+    base, (per_km, distance, _) = run.base, run.model.options.shown_distance
+    fates = "assigned", "within their own zone", "with no route", "with an unknown zone"
+    return [
+        *((f"Trips {fate}", figure(n)) for fate, n in zip(fates, run.model.trips) if n),
+        ("Time on the road", f"{figure(base.vehicle_hours)} vehicle-hours"),
+        ("Distance driven", f"{figure(per_km * base.vehicle_km)} vehicle-{distance}"),
+    ]
+
+
 def input_warnings(model: Model) -> list[str]:
     return [remark for remark in model.remarks if remark.startswith("Warning")]
 
@@ -201,17 +221,15 @@ def basis_sentences(model: Model) -> list[str]:
     ]
 
 
-def map_caption(run: Run, appraisal: Appraisal | None, title: str) -> tuple[str, str, list[str]]:
+def map_caption(
+    run: Run, appraisal: Appraisal | None, title: str, headline: str
+) -> tuple[str, str, list[str]]:
     """Return a printed map's title, the line below it, and its key figures."""
     basis = " ".join(basis_sentences(run.model)[: -len(run.model.provenance.fits) or None])
-    figures = [f"In {period(run.model)}", ""]
+    rows = figure_rows(run.model, appraisal.change) if appraisal else total_rows(run)
+    figures = [f"{'Change in' if appraisal else 'In'} {period(run.model)}", ""]
+    figures += [line for name, values in rows for line in (name, f"    {values}")]
     if appraisal is None:
-        totals = totals_sentence(run).rstrip(".").replace(", ", "; ").split("; ")
-        return title, basis, figures + totals
-    for name, alike in groupby(welfare_rows(run.model, appraisal.change), itemgetter(0)):
-        figures += [
-            name,
-            "    " + ", or ".join(f"{figure(v, True)} {unit}" for _, v, unit in alike),
-        ]
+        return title, f"{headline} {basis}".strip(), figures
     title = re.sub(r" \((\d+ links|[^()]*:[AB]{2})\)", "", scenario_title(appraisal))
-    return title, f"{trust(appraisal)} {crossing_sentence(appraisal)} {basis}", figures
+    return title, f"{headline} {method_sentence(appraisal)} {basis}", figures

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..indexing import grouped
 from ..inputs.carriageways import Carriageways
 from ..inputs.checked_model import Model
+from ..inputs.link_names import items_of
 from ..model import columns
 from ..model.network import Network
 from ..solver.shortest import cost_matrix
@@ -110,3 +111,18 @@ def busiest_in_series(network: Network, links: np.ndarray, flow: np.ndarray) -> 
             left -= set(onward[place])
         busiest.append(max(links[series], key=flow.__getitem__))
     return np.array(busiest, int)
+
+
+def typed_links(model: Model, text: str) -> np.ndarray:
+    """Return the links of a list of roads' names and of link ids, in any mixture."""
+    names = np.array([str(name or "").casefold() for name in model.links.cells("name")], object)
+    found = []
+    for item in [text] if text.strip().casefold() in names else items_of(text) or [text]:
+        named = np.flatnonzero((names == item.strip().casefold()) & model.is_road & bool(item))
+        if named.size and not model.link_names.named(item):
+            found.append(named)
+        elif item[:1].isalpha() and names.any() and not model.link_names.named(item):
+            raise InputError(f"No road is named “{item}”, and no link has that id.")
+        else:
+            found.append(model.find_links(item))
+    return np.unique(np.concatenate(found))

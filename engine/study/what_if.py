@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..analysis.prediction import Prediction
 from ..formatting import round_number
-from ..model.scenario import DemandChange, LinkChange, Scenario
+from ..model.scenario import (
+    DIRECTION_CHANGES,
+    TURN_CHANGES,
+    DemandChange,
+    Edit,
+    LinkChange,
+    NewRoad,
+    Scenario,
+)
 from ..monitor import Monitor
 from .change_names import describe_change
+from .junction_flows import Movement
 from .run import Appraisal, Run
 
 _MANY_ROWS, _QUICK_TOLERANCE = 40_000, 5e-3  # below the error of linearising
@@ -95,3 +105,42 @@ class WhatIf:
 
 def first_step(quantity: str, mode: str) -> float:
     return _FIRST_STEPS.get(quantity, (0.0, 0.0))[mode != "percent"]
+
+
+def roads_scenario(run: Run, roads: Sequence[NewRoad]) -> Scenario:
+    return Scenario(describe_change(run.model, roads[0]) if len(roads) == 1 else "New roads", roads)
+
+
+def extended(run: Run, scenario: Scenario, changes: Sequence[Edit]) -> Scenario:
+    """Add changes that were made on the base. They cover a direction that the scenario opens."""
+    added = []
+    for change in changes:
+        if (
+            isinstance(change, LinkChange)
+            and change.quantity not in DIRECTION_CHANGES + TURN_CHANGES
+        ):
+            links = run.model.network.find_links(change.links)
+            change = replace(
+                change, links=run.model.link_names.with_opened(scenario.changes, links)
+            )
+        added.append(change)
+    scenario = replace(scenario, changes=[*scenario.changes, *added])
+    Appraisal(run, scenario).inputs()  # refuses what does not go together
+    return scenario
+
+
+def with_turn_change(
+    run: Run, earlier: Appraisal | None, movement: Movement, minutes: float | None
+) -> Appraisal:
+    """Add a delay of a turn to the earlier changes. With no minutes, ban it or lift its ban."""
+    model = earlier.model if earlier else run.model
+    links = model.network.link_labels[list(movement.path)]
+    if minutes is None:
+        change = LinkChange(links, "allow_turn" if np.isinf(movement.penalty) else "ban_turn")
+    else:
+        change = LinkChange(links, "turn_delay", minutes, "add")
+    before = [earlier.scenario] if earlier else []
+    name = "; ".join([*(each.name for each in before), describe_change(model, change)])
+    tried = Appraisal(run, Scenario(name, [*(c for each in before for c in each.changes), change]))
+    tried.inputs()  # refuses what cannot be done
+    return tried

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from html import escape
 from pathlib import Path
 
 from ...formatting import figure
@@ -14,13 +13,13 @@ from ..units import period
 from ..wording import (
     basis_sentences,
     crossing_sentence,
+    figure_rows,
     input_warnings,
     scenario_title,
     trips_sentence,
     trust,
-    welfare_rows,
 )
-from .html_page import banner, html_list, html_sheet, html_table, page, write_page
+from .html_page import banner, headline, html_list, html_sheet, html_table, page, write_page
 from .svg_charts import change_map_svg
 
 _MOST_AFFECTED = 8
@@ -29,9 +28,6 @@ _MOST_AFFECTED = 8
 def report_html(appraisal: Appraisal, *more: str) -> str:
     model, base, change = appraisal.model, appraisal.run.base, appraisal.change
     settings = base.settings
-    welfare = [
-        (label, f"{figure(value, True)} {unit}") for label, value, unit in welfare_rows(model, change)
-    ]
     classes = [
         f"Vehicles ({part.name}): value of time {figure(value)} "
         f"{model.options.currency}{' ' * bool(model.options.currency)}an hour, "
@@ -57,12 +53,12 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
     return page(
         title,
         html_list([text for text in changes if text != title]),
-        f'<p style="font-size:16px"><b>{escape(change_headline(appraisal))}</b></p>',
+        *more,
+        headline(change_headline(appraisal)) * (not any(more)),
         banner(f"{trust(appraisal)} {crossing_sentence(appraisal)}", appraisal.is_sound),
         change_map_svg(appraisal),
-        f"<h2>What changes in {period(model)}</h2>{html_table(welfare, [1])}",
+        f"<h2>What changes in {period(model)}</h2>{html_table(figure_rows(model, change), [1])}",
         html_sheet(affected_sheet(appraisal, _MOST_AFFECTED)),
-        *more,
         f'<h2>Trips and settings</h2><div class="small">{html_list(basis, 14)}</div>',
     )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ...study.link_tables import flow_table, link_table
 from ...study.run import Run
 from ..units import flow_unit, period
 from . import qml
-from .styles import Bands, StyledTable, largest, per_millimetre, rising
+from .styles import HIGHLIGHT, Bands, StyledTable, largest, per_millimetre, rising
 
 
 def band_scale(run: Run) -> float:
@@ -78,6 +78,21 @@ def zone_map(model: Model) -> StyledTable:
     is_polygon = zones.shapes is not None and zones.shapes.kind == POLYGON
     stroke = qml.fill("#ffffff", 0, "#b9b4a8") if is_polygon else qml.dot("#ffffff", 1.2)
     return StyledTable(table, "Zones", qml.document([qml.Rule("Zone", "", [stroke])]))
+
+
+def zones_to_pick(model: Model, chosen: Sequence[object]) -> StyledTable:
+    """The zones, with those of some labels marked."""
+    zones = model.zones
+    is_chosen = np.isin(list(map(str, zones.columns["zone"].tolist())), list(map(str, chosen)))
+    centres = zones.shapes and Shapes.points(zones.shapes.centres(), zones.shapes.crs)
+    table = Table.of(
+        "zones_to_pick", {"zone": zones.columns["zone"], "marked": 1 * is_chosen}, centres
+    )
+    rules = [qml.Rule("Picked zone", '"marked" = 1', [qml.dot(HIGHLIGHT, 4.5)], 2)] * bool(
+        is_chosen.any()
+    )
+    rules += [qml.Rule("Zone", '"marked" = 0', [qml.dot("#ffffff", 1.6)])]
+    return StyledTable(table, "Zones", qml.document(rules))
 
 
 def connector_map(model: Model) -> StyledTable:

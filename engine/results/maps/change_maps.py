@@ -14,7 +14,14 @@ from ...inputs.tables.table import Cells, Table
 from ...study.link_tables import class_columns, flow_table, link_table, ratio
 from ...study.run import Appraisal, Run
 from ..units import flow_unit
-from ..wording import (largest_change, least_flow, moves_traffic, scenario_title, standing, zone_clause)
+from ..wording import (
+    largest_change,
+    least_flow,
+    moves_traffic,
+    scenario_title,
+    standing,
+    zone_clause,
+)
 from .base_maps import band_scale, flow_map, pair_table, row_classes, row_trips, zone_of_rows
 from .styles import (
     LOSS_TO_GAIN,
@@ -34,7 +41,9 @@ _LEAST_HOURS = 0.01  # of a zone's gain, for the map to show any
 def signed_bands(run: Run, field: str, size: float, unit: str, marked_label: str = "") -> Bands:
     """Return bands for values on both sides of zero, of which the largest is ``size``."""
     per_mm, side = per_millimetre(size), run.model.options.driving_side
-    style = Bands(field, field, diverging(size, unit), per_mm, unit, side, marked_label=marked_label)
+    style = Bands(
+        field, field, diverging(size, unit), per_mm, unit, side, marked_label=marked_label
+    )
     is_nothing = size < (least_flow(run) if unit == flow_unit(run.model) else 1e-4)
     return replace(style, shades=(), roads_label="No change on any road") if is_nothing else style
 

@@ -139,9 +139,7 @@ def uncertainty_map(run: Run, result: Uncertainty) -> StyledTable:
 def correlation_map(run: Run, result: Uncertainty, link: int) -> StyledTable:
     """A link's correlation with each link's parameter, or with each pair's trips."""
     correlation = result.correlation(link)
-    title = (
-        f"Correlation of {_names(run, np.array([link]))} with {uncertain_name(result)}"
-    )
+    title = f"Correlation of {_names(run, np.array([link]))} with {uncertain_name(result)}"
     if result.parameter == "demand":
         table = pair_table("pair_correlation", run.model, {"correlation": correlation})
         return StyledTable(table.take(np.argsort(-np.abs(correlation), kind="stable")), title)

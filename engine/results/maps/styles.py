@@ -186,7 +186,9 @@ class Bands:
 
     def _band_rules(self, table: Table, width: str) -> list[qml.Rule]:
         is_shown = f'{_IS_ROAD} AND abs("{self.width_field}") > {self.least_width!r}'
-        sizes, values = (table.columns[n].astype(float) for n in (self.width_field, self.colour_field))
+        sizes, values = (
+            table.columns[n].astype(float) for n in (self.width_field, self.colour_field)
+        )
         is_road = table.columns["direction"] != CONNECTOR
         values = values[is_road & (np.abs(np.nan_to_num(sizes)) > self.least_width)]
         rules = []
@@ -230,7 +232,9 @@ class Bands:
     def _backdrop_rules(self, table: Table) -> list[qml.Rule]:
         rules = []
         if self.backdrop_per_mm:
-            shadow = qml.line("#dcdcdc", 1.2, self._beside(f'"base_flow" / {self.backdrop_per_mm!r}'))
+            shadow = qml.line(
+                "#dcdcdc", 1.2, self._beside(f'"base_flow" / {self.backdrop_per_mm!r}')
+            )
             rules += [qml.Rule("Flow in the base", f'{_IS_ROAD} AND "base_flow" > 0', [shadow], 0)]
         thin = qml.line(FAINT if self.shades else "#a8a8a8", 0.16)
         rules += [qml.Rule(self.roads_label, _IS_ROAD, [thin], 0)]

@@ -32,7 +32,7 @@ from ...engine.inputs.tables.numbers import KM
 from ...engine.results.maps.qml import plain
 from ..common import tr
 from .attachments import LIVE
-from .run_group import ROLE
+from .run_group import ROLE, VEIL
 
 _PAGE, _MARGIN, _SIDE = (297, 210), 10, 66  # mm
 _LINE, _LETTERS_A_LINE = 3.7, 38  # of the side column
@@ -70,7 +70,7 @@ def make_layout(
     _label(layout, subtitle, 9, (_MARGIN, 19, width - 2 * _MARGIN, 9))
     lines = sum(len(textwrap.wrap(line, _LETTERS_A_LINE)) or 1 for line in figures)
     _label(layout, "\n".join(figures), 8.5, (left, 28, _SIDE, _LINE * lines + 2))
-    explained = [n for n in layers if n.customProperty(ROLE) not in (None, "veil")]
+    explained = [n for n in layers if n.customProperty(ROLE) not in (None, VEIL)]
     _legend(layout, view, explained, left, 30 + _LINE * lines)
     _scale_bar(layout, view, in_miles)
     manager.addLayout(layout)

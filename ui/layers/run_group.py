@@ -1,4 +1,8 @@
-"""The group of layers that shows one run. Each layer is found again by its run and its role."""
+"""The group of layers that shows one run. Each layer is found again by its run and its role.
+
+The project holds only the flows and the answer on screen. An earlier answer's layer waits outside
+it, so that the next of its kind is drawn by changing values alone.
+"""
 
 from __future__ import annotations
 
@@ -7,16 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from qgis.core import (
-    QgsCoordinateTransform,
-    QgsGeometry,
-    QgsLayerTreeGroup,
-    QgsMapLayer,
-    QgsPointXY,
-    QgsProject,
-    QgsVectorLayer,
-)
-from qgis.gui import QgsMapCanvas
+from qgis.core import QgsLayerTreeGroup, QgsLayoutItemMap, QgsMapLayer, QgsProject, QgsVectorLayer
 
 from ...engine.inputs.formats.sources import LAYER_MARK
 from ...engine.model.columns import positions
@@ -29,7 +24,6 @@ from .writing import (
     Prepared,
     apply_style,
     can_hold,
-    crs_of,
     memory_layer,
     prepare,
     refill,
@@ -38,16 +32,17 @@ from .writing import (
 
 RUN, ROLE = "purc/run", "purc/role"
 _OWN_ID = "purc/layer"  # a duplicate has the same properties but another id, and is left alone
-_DEPTH = {
+FLOWS, VEIL = "flows", "veil"
+_DEPTH = {  # link maps lie at 0
     "problems": -1,
     "count_comparison": -1,
-    "trip_end_changes": 2,
+    "zones_to_pick": -1,
     "connectors": 1,
+    "trip_end_changes": 2,
     "welfare": 2,
     "zones": 3,
-    "veil": 4,
-}  # link maps lie at 0
-_LEFT_TO_THE_USER = ("problems", "connectors", "zones", "veil")
+    VEIL: 4,
+}
 
 
 def own_layers(project: QgsProject) -> list[QgsMapLayer]:
@@ -61,25 +56,13 @@ def file_layer(path: Path, name: str, title: str) -> QgsVectorLayer:
     return QgsVectorLayer(f"{path}{LAYER_MARK}{name}", plain(title), "ogr", settings)
 
 
-def bring_into_view(canvas: QgsMapCanvas, layer: QgsVectorLayer) -> None:
-    """Zoom to a layer, unless the user is already looking at it."""
-    extent = canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
-    if not extent.isEmpty() and not (
-        canvas.extent().intersects(extent) and canvas.extent().area() < 100 * extent.area()
-    ):
-        extent.scale(1.1)
-        canvas.setExtent(extent)
-        canvas.refresh()
-
-
-def zoom_to_point(canvas: QgsMapCanvas, xy: np.ndarray, crs: str) -> None:
-    transform = QgsCoordinateTransform(
-        crs_of(crs), canvas.mapSettings().destinationCrs(), QgsProject.instance()
-    )
-    point = transform.transform(QgsPointXY(*xy.tolist()))
-    canvas.setCenter(point)
-    canvas.zoomScale(min(canvas.scale(), 4000))
-    canvas.flashGeometries([QgsGeometry.fromPointXY(point)])
+def _is_relied_on(project: QgsProject, layer: QgsMapLayer) -> bool:
+    """Whether a print layout or a map theme of the user's shows it."""
+    themes = project.mapThemeCollection()
+    lists = [themes.mapThemeVisibleLayers(name) for name in themes.mapThemes()]
+    for layout in project.layoutManager().printLayouts():
+        lists += [item.layers() for item in layout.items() if isinstance(item, QgsLayoutItemMap)]
+    return any(layer in layers for layers in lists)
 
 
 class RunGroup:
@@ -87,7 +70,9 @@ class RunGroup:
         self._project, self._run_id, self._name = project, run_id, name
         self._shown: dict[str, StyledTable] = {}
         self._styles: dict[str, str] = {}
-        self._saved: tuple[Path, Sequence[StyledTable]] = Path(), ()
+        self._path, self._saved = Path(), dict[str, StyledTable]()
+        self._waiting: dict[str, QgsVectorLayer] = {}
+        self._blank: Prepared | None = None
         self._magnification: dict[str, float] = {}
         self._widths: tuple[object, np.ndarray] = None, np.zeros((0, 2))
 
@@ -110,25 +95,77 @@ class RunGroup:
         if node is not None and not node.children():
             node.parent().removeChildNode(node)
 
-    def know_saved(self, path: Path, outputs: Sequence[StyledTable]) -> None:
-        self._saved = path, outputs
-        self._shown.update({output.table.name: output for output in outputs})
+    def know_run(self, path: Path, saved: Sequence[StyledTable], blank: Prepared | None) -> None:
+        """Leave the layers as they are, as when a project is opened."""
+        self._path, self._blank = path, blank
+        self._saved = {output.table.name: output for output in saved if len(output.table)}
+        self._shown.update(self._saved)
+
+    def show_run(self, path: Path, saved: Sequence[StyledTable], blank: Prepared | None) -> None:
+        """Show a new run's flows. Its layers that exist stay, so print layouts keep them."""
+        self.know_run(path, saved, blank)
+        for role, layer in {FLOWS: None, **self.layers()}.items():
+            if role in self._saved:
+                self._show_saved(role)
+            elif layer and not (role == VEIL or _is_relied_on(self._project, layer)):
+                self._project.removeMapLayer(layer)
+        self._waiting.clear()
+        self.show_answer([])
 
     def show_stored_flows(self, path: Path) -> QgsVectorLayer | None:
         """Show the flows with their stored style, before the run itself is restored."""
-        layer = self.layers().get("flows") or file_layer(path, "flows", "Equilibrium flows")
-        if layer.isValid() and "flows" not in self.layers():
-            self._add(layer, "flows", visible=True)
+        layer = self.layers().get(FLOWS) or file_layer(path, FLOWS, "Flows")
+        if layer.isValid() and FLOWS not in self.layers():
+            self._add(layer, FLOWS)
         return layer if layer.isValid() else None
+
+    def extras(self) -> dict[str, bool]:
+        """Return the run's layers besides its flows, and whether each is on the map."""
+        shown = {role for role, layer in self.layers().items() if self._is_checked(layer)}
+        return {role: role in shown for role in self._saved if role != FLOWS}
+
+    def show_extra(self, role: str, is_shown: bool) -> None:
+        if is_shown:
+            self._set_visible(self.layers().get(role) or self._show_saved(role), True)
+        elif layer := self.layers().get(role):
+            self._set_visible(layer, False)
+            if not _is_relied_on(self._project, layer):
+                self._project.removeMapLayer(layer)
+
+    def fade_below(self, veil: StyledTable | None) -> None:
+        if veil is not None:
+            self._show_live(veil)
+
+    def has_wide_veil(self) -> bool:
+        """Earlier versions drew it as a large polygon, which Zoom Full takes in."""
+        veil = self.layers().get(VEIL)
+        return veil is not None and veil.renderer().type() == "RuleRenderer"
+
+    def show_answer(self, items: Sequence[StyledTable | Prepared]) -> None:
+        """Show these maps in place of the last answer's, and the flows unless they draw links."""
+        shown = {_output(item).table.name: self._show_live(item) for item in items}
+        if not any(isinstance(_output(item).style, Bands) for item in items):
+            if FLOWS in self._saved and FLOWS not in self.layers():  # the user removed it
+                self._show_saved(FLOWS)
+            shown.update({FLOWS: self.layers()[FLOWS]} if FLOWS in self.layers() else {})
+        for role, layer in self.layers().items():
+            if role == FLOWS or (layer.customProperty(LIVE) and role != VEIL):
+                self._set_visible(layer, role in shown)
+                if role not in (FLOWS, *shown):
+                    self._set_aside(role, layer)
+
+    def put_away(self) -> None:
+        """Leave only the flows, when another run becomes the active one."""
+        self.show_answer([])
+        self._waiting.clear()
+        if veil := self.layers().get(VEIL):
+            self._project.removeMapLayer(veil)
 
     def bands_on_screen(self) -> StyledTable | None:
         """Return the visible map of links, at the width at which it is drawn."""
         for role, layer in self.layers().items():
-            node, output = (
-                self._project.layerTreeRoot().findLayer(layer.id()),
-                self._shown.get(role),
-            )
-            if node and node.isVisible() and output and isinstance(output.style, Bands):
+            output = self._shown.get(role)
+            if self._is_checked(layer) and output and isinstance(output.style, Bands):
                 return self._magnified(output)
         return None
 
@@ -158,30 +195,38 @@ class RunGroup:
             else output
         )
 
-    def show_saved(self, path: Path, outputs: Sequence[StyledTable]) -> None:
-        """Show the layers of a saved run. Those that exist stay, so print layouts keep them."""
-        existing = self.layers()
-        self.know_saved(path, outputs)
-        for output in outputs:
-            role = output.table.name
-            layer = existing.get(role)
-            if not len(output.table):
-                self._project.removeMapLayers([layer.id()] if layer else [])
-                continue
-            if layer is None:
-                layer = file_layer(path, role, output.title)
-                self._add(layer, role, visible=role == "flows")
-            else:
-                layer.setDataSource(f"{path}{LAYER_MARK}{role}", output.title, "ogr")
-                layer.reload()
-            layer.setReadOnly(True)
-            self._dress(layer, output)
+    def visible_answers(self) -> list[StyledTable]:
+        return [
+            self._shown[role]
+            for role, layer in self.layers().items()
+            if layer.customProperty(LIVE) and self._is_checked(layer)
+            if role in self._shown and role != VEIL
+        ]
 
-    def show_live(self, item: StyledTable | Prepared) -> QgsVectorLayer:
+    def _show_saved(self, role: str) -> QgsVectorLayer:
+        output, layer = self._saved[role], self.layers().get(role)
+        if layer is None:
+            layer = file_layer(self._path, role, output.title)
+            self._styles.pop(role, None)
+            self._add(layer, role)
+        else:
+            layer.setDataSource(f"{self._path}{LAYER_MARK}{role}", output.title, "ogr")
+            layer.reload()
+        layer.setReadOnly(True)
+        self._dress(layer, output)
+        return layer
+
+    def _show_live(self, item: StyledTable | Prepared) -> QgsVectorLayer:
         """Show an answer in its role's memory layer, in place if only the values differ."""
-        output = item.output if isinstance(item, Prepared) else item
+        output = _output(item)
         role, table = output.table.name, output.table
+        if role in self._waiting:
+            self._add(self._waiting.pop(role), role)
+        if role not in self.layers() and self._blank and self._blank.output.table.name == role:
+            self._make(self._blank)
         layer, last = self.layers().get(role), self._shown.get(role)
+        if layer is not None and last is output:
+            return layer
         if (
             layer is not None
             and last is not None
@@ -195,53 +240,35 @@ class RunGroup:
                 refill(layer, prepared)  # the same layer, so print layouts keep it
             else:
                 self._project.removeMapLayers([] if layer is None else [layer.id()])
-                layer = memory_layer(prepared)
-                for key in (LIVE, "skipMemoryLayersCheck"):
-                    layer.setCustomProperty(key, 1)
-                layer.setReadOnly(True)
-                self._add(layer, role, visible=role == "veil")
+                layer = self._make(prepared)
         self._dress(layer, output)
         return layer
 
-    def retitle(self, role: str, old: str, new: str) -> None:
-        """Rename a layer, unless it has come to show something else."""
-        layer = self.layers().get(role)
-        if layer is not None and role in self._shown and self._shown[role].title == old:
-            self._shown[role] = replace(self._shown[role], title=new)
-            layer.setName(plain(new))
+    def _make(self, prepared: Prepared) -> QgsVectorLayer:
+        layer, role = memory_layer(prepared), prepared.output.table.name
+        for key in (LIVE, "skipMemoryLayersCheck"):
+            layer.setCustomProperty(key, 1)
+        layer.setReadOnly(True)
+        self._shown[role] = prepared.output
+        self._styles.pop(role, None)
+        self._add(layer, role)
+        return layer
 
-    def drop_live(self, keep: Sequence[str]) -> None:
-        stale = [
-            layer.id()
-            for role, layer in self.layers().items()
-            if layer.customProperty(LIVE) and role not in keep
-        ]
-        self._project.removeMapLayers(stale)
+    def _set_aside(self, role: str, layer: QgsVectorLayer) -> None:
+        """A map that came with the project stays in it, since it could not be drawn again."""
+        if role in self._shown and not _is_relied_on(self._project, layer):
+            self._waiting[role] = self._project.takeMapLayer(layer)
 
-    def show_only(self, *roles: str) -> None:
-        """Maps of the same links would hide one another, so one answer is visible at a time."""
-        for role in set(roles) & self._shown.keys() - self.layers().keys():  # the user removed it
-            if any(output.table.name == role for output in self._saved[1]):
-                self.show_saved(*self._saved)
-            else:
-                self.show_live(self._shown[role])
-        for role, layer in self.layers().items():
-            node = self._project.layerTreeRoot().findLayer(layer.id())
-            if node is not None and role not in _LEFT_TO_THE_USER:
-                node.setItemVisibilityChecked(role in roles)
-                node.setExpanded(role in roles)
+    def _is_checked(self, layer: QgsVectorLayer) -> bool:
+        node = self._project.layerTreeRoot().findLayer(layer.id())
+        return bool(node and node.isVisible())
 
-    def visible_answers(self) -> list[StyledTable]:
-        nodes = {
-            role: self._project.layerTreeRoot().findLayer(layer.id())
-            for role, layer in self.layers().items()
-            if layer.customProperty(LIVE)
-        }
-        return [
-            self._shown[role]
-            for role, node in nodes.items()
-            if node and node.isVisible() and role in self._shown and role != "veil"
-        ]
+    def _set_visible(self, layer: QgsVectorLayer, is_visible: bool) -> None:
+        if node := self._project.layerTreeRoot().findLayer(layer.id()):
+            node.setItemVisibilityChecked(is_visible)
+            node.setExpanded(is_visible)
+            if is_visible:
+                node.parent().setItemVisibilityChecked(True)
 
     def _dress(self, layer: QgsVectorLayer, output: StyledTable) -> None:
         role, qml = output.table.name, self._magnified(output).qml()
@@ -251,11 +278,10 @@ class RunGroup:
         update_legends(self._project, [layer])
         self._styles[role] = qml
 
-    def _add(self, layer: QgsVectorLayer, role: str, visible: bool) -> None:
+    def _add(self, layer: QgsVectorLayer, role: str) -> None:
         layer.setCustomProperty(RUN, self._run_id)
         layer.setCustomProperty(ROLE, role)
         layer.setCustomProperty(_OWN_ID, layer.id())
-        self._styles.pop(role, None)
         group = self.node()
         if group is None:
             group = self._project.layerTreeRoot().insertGroup(0, plain(self._name))
@@ -269,7 +295,10 @@ class RunGroup:
         ]
         self._project.addMapLayer(layer, False)
         node = group.insertLayer(min(len(above), len(group.children())), layer)
-        node.setItemVisibilityChecked(visible)
-        node.setExpanded(visible and role != "veil")
+        node.setExpanded(role != VEIL)
         group.setExpanded(False)  # the tree view reacts only to a change
         group.setExpanded(True)
+
+
+def _output(item: StyledTable | Prepared) -> StyledTable:
+    return item.output if isinstance(item, Prepared) else item

@@ -7,7 +7,8 @@ from qgis.gui import QgsMapCanvas
 
 from ...engine.examples import write_example
 from ..common import tr
-from ..layers.run_group import bring_into_view, file_layer
+from ..layers.map_view import bring_into_view
+from ..layers.run_group import file_layer
 from .folders import unused_path, working_folder
 from .inputs import ROLES, ChosenSource, Inputs
 

@@ -17,8 +17,8 @@ from ...engine.study.fitted_inputs import LOST_FIT, has_lost_its_fit
 from ..common import tr
 from .inputs import Inputs
 from .jobs import Jobs
+from .slots import FRESHNESS
 
-SLOT = "freshness"
 _QUIET_MS = 700
 
 
@@ -58,7 +58,7 @@ class Freshness(QObject):
         if self._files.files():
             self._files.removePaths(self._files.files())
         self._timer.stop()
-        self._jobs.cancel(SLOT)
+        self._jobs.cancel(FRESHNESS)
         self._watched = None
         self._conclude((False, ""))
 
@@ -133,7 +133,7 @@ class Freshness(QObject):
             )
 
         self._jobs.start(
-            SLOT, tr("Checking whether the result is up to date"), compare, self._conclude
+            FRESHNESS, tr("Checking whether the result is up to date"), compare, self._conclude
         )
 
     def _conclude(self, verdict: tuple[bool, str]) -> None:

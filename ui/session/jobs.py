@@ -45,7 +45,8 @@ class _Task(QgsTask):
                 True,
             )
         except Cancelled:
-            return False
+            self.setDescription(tr("Cancelled: {}").format(self.description()))
+            return True  # or QGIS would say that the task failed
         except (InputError, NotConvergedError) as error:
             self.failure = str(error)
         except MemoryError:
@@ -74,6 +75,8 @@ class _Task(QgsTask):
 class Jobs(QObject):
     progressed = pyqtSignal(str, float, str)  # slot, fraction, text
     changed = pyqtSignal()
+    succeeded = pyqtSignal(str)  # slot
+    cancelled = pyqtSignal(str)  # slot: by the user, here or in QGIS's list of tasks
     failed = pyqtSignal(str, str)  # slot, message
 
     def __init__(self) -> None:
@@ -109,6 +112,20 @@ class Jobs(QObject):
             self._abandon(slot)
         self.changed.emit()
 
+    def cancel_for_user(self, *slots: str) -> None:
+        running = [slot for slot in slots if slot in self._current]
+        self.cancel(*slots)
+        for slot in running:
+            self.cancelled.emit(slot)
+
+    def cancel_all_but(self, *slots: str) -> None:
+        for slot in self._current.keys() - set(slots):
+            self._abandon(slot)
+        self.changed.emit()
+
+    def is_stopping(self, *slots: str) -> bool:
+        return any(task.is_stopped for slot, (task, _) in self._current.items() if slot in slots)
+
     def stoppable(self, *slots: str) -> list[_Task]:
         tasks = (task for slot, (task, _) in self._current.items() if slot in slots)
         return [task for task in tasks if task.can_stop and not task.is_stopped]
@@ -141,7 +158,10 @@ class Jobs(QObject):
         if slot := self._slot_of(task):
             then = self._current.pop(slot)[1]
             if task.has_result:
+                self.succeeded.emit(slot)
                 then(task.result)
             elif task.failure:
                 self.failed.emit(slot, task.failure)
+            else:
+                self.cancelled.emit(slot)
         self.changed.emit()

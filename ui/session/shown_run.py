@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ...engine.model.scenario import Scenario
-from ...engine.results import Run
+from ...engine.monitor import Monitor
+from ...engine.results import Run, open_run
 from ...engine.results.maps.base_maps import run_maps, veil_map
-from ...engine.results.maps.change_maps import change_map, welfare_map
+from ...engine.results.maps.change_maps import change_map
 from ...engine.results.maps.styles import StyledTable
-from ..common import tr
+from ..common import Machine
 from ..layers.link_finder import LinkFinder
 from ..layers.writing import Prepared, prepare
 
@@ -19,20 +22,23 @@ class ShownRun:
     run: Run
     finder: LinkFinder
     saved_maps: list[StyledTable]
-    blank_maps: list[Prepared]
-    """The change and welfare layers before any question."""
+    veil: StyledTable | None
+    blank_changes: Prepared | None
+    """The layer of flow changes before any question, so that the first click only fills it in."""
 
     @classmethod
     def of(cls, run: Run) -> ShownRun:
         """Do the slow part of showing a run. This belongs in a task."""
-        blank = []
-        if run.base.converged:
-            nothing = run.predict(Scenario(""))
-            titles = tr("Flow changes"), tr("Welfare")
-            blank = [
-                prepare(StyledTable(o.table, title, o.style))
-                for o, title in zip((change_map(nothing), welfare_map(nothing)), titles)
-            ]
-        veil = veil_map(run.model)
-        blank += [] if veil is None else [prepare(veil)]
-        return cls(run, LinkFinder(run.model), run_maps(run), blank)
+        blank = prepare(change_map(run.predict(Scenario("")))) if run.base.converged else None
+        return cls(run, LinkFinder(run.model), run_maps(run), veil_map(run.model), blank)
+
+    @classmethod
+    def read(cls, path: Path, machine: Machine, monitor: Monitor) -> ShownRun:
+        return cls.of(open_run(path, progress=monitor.report, cancel=monitor.cancel, **machine))
+
+    def displayed(self, options: Mapping[str, object]) -> ShownRun:
+        """Return the run with other options of how its figures are shown."""
+        if not options:
+            return self
+        model = replace(self.run.model, options=self.run.model.options.with_values(options))
+        return replace(self, run=replace(self.run, model=model))

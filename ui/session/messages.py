@@ -1,0 +1,47 @@
+"""The plugin's news in QGIS's message bar."""
+
+from __future__ import annotations
+
+import textwrap
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from qgis.core import Qgis
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QPushButton
+
+from ..common import TITLE, tr
+
+_SECONDS = 8
+_LONGEST = 150  # letters: the bar has about two lines
+
+
+class Messages:
+    def __init__(self, bar: Any) -> None:
+        self._bar = bar
+
+    def tell(self, text: str, level: Any = Qgis.MessageLevel.Info) -> None:
+        """Warnings and errors stay until they are closed, or cleared."""
+        seconds = _SECONDS if level in (Qgis.MessageLevel.Info, Qgis.MessageLevel.Success) else 0
+        if len(text) <= _LONGEST:
+            self._bar.pushMessage(TITLE, escape(text), level, seconds)
+        else:
+            start = textwrap.shorten(text, _LONGEST, placeholder=" …")
+            self._bar.pushMessage(TITLE, escape(start), text, level, seconds)
+
+    def tell_written(self, path: Path) -> None:
+        item = self._bar.createMessage(TITLE, escape(tr("Saved {}").format(path.name)))
+        target = path if path.suffix in (".html", ".htm", ".csv") else path.parent
+        opener = QPushButton(tr("Open") if target is path else tr("Open its folder"))
+        opener.setToolTip(f"<nobr>{escape(str(path))}</nobr>")
+        opener.clicked.connect(lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(str(target))))
+        item.layout().addWidget(opener)
+        self._bar.pushWidget(item, Qgis.MessageLevel.Success, 2 * _SECONDS)
+
+    def clear(self, only_errors: bool = False) -> None:
+        for item in self._bar.items():
+            is_meant = item.level() == Qgis.MessageLevel.Critical or not only_errors
+            if item.title() == TITLE and is_meant:
+                self._bar.popWidget(item)

@@ -11,8 +11,9 @@ from qgis.gui import QgsMapCanvas, QgsMapTool, QgsRubberBand
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor, QCursor
 
+from ...engine.results.maps.styles import HIGHLIGHT
 from ..session.shown_run import ShownRun
-from .map_tool import HIGHLIGHT, on_the_roads
+from .map_tool import on_the_roads
 
 _SNAP_MM = 2.5
 
@@ -24,8 +25,11 @@ class DrawTool(QgsMapTool):
         self._then: Callable[[np.ndarray], object] = id
         self._points: list[QgsPointXY] = []
         self._band = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.LineGeometry)
-        self._band.setColor(QColor(*HIGHLIGHT))
-        self._band.setWidth(3)
+        self._dots = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.PointGeometry)
+        self._dots.setIconSize(9)
+        for band in (self._band, self._dots):
+            band.setColor(QColor(HIGHLIGHT))
+            band.setWidth(3)
         self.setCursor(QCursor(Qt.CursorShape.CrossCursor))
 
     def start(self, then: Callable[[np.ndarray], object], snaps: bool) -> None:
@@ -60,7 +64,8 @@ class DrawTool(QgsMapTool):
 
     def remove(self) -> None:
         self.canvas().unsetMapTool(self)
-        self.canvas().scene().removeItem(self._band)
+        for band in (self._band, self._dots):
+            self.canvas().scene().removeItem(band)
 
     def _at(self, event: Any) -> list[QgsPointXY]:
         with suppress(QgsCsException):
@@ -71,5 +76,8 @@ class DrawTool(QgsMapTool):
 
     def _show(self, points: list[QgsPointXY]) -> None:
         self._band.reset(QgsWkbTypes.GeometryType.LineGeometry)
+        self._dots.reset(QgsWkbTypes.GeometryType.PointGeometry)
+        if points and (opened := self._current()):
+            self._dots.setToGeometry(QgsGeometry.fromMultiPointXY(points), opened.finder.crs)
         if len(points) > 1 and (opened := self._current()):
             self._band.setToGeometry(QgsGeometry.fromPolylineXY(points), opened.finder.crs)

@@ -30,7 +30,18 @@ class _Browser(QTextBrowser):
         )
 
 
-def show_help(page: str, parent: QWidget) -> QDialog:
+def _scroll_to(browser: QTextBrowser, heading: str) -> None:
+    block = browser.document().begin()
+    while block.isValid() and not (block.blockFormat().headingLevel() and block.text() == heading):
+        block = block.next()
+    if block.isValid():
+        top = browser.document().documentLayout().blockBoundingRect(block).top()
+        browser.verticalScrollBar().setValue(round(top))
+
+
+def show_help(place: str, parent: QWidget) -> QDialog:
+    """``place`` is a page of the manual, or a page and a heading as "counts#Fitting"."""
+    page, _, heading = place.partition("#")
     files = sorted((PLUGIN_FOLDER / "docs").glob("*.md"), key=lambda file: file.stem != "tutorial")
     titles = {
         file.stem: file.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
@@ -43,8 +54,7 @@ def show_help(page: str, parent: QWidget) -> QDialog:
             QUrl.fromLocalFile(str(PLUGIN_FOLDER / "docs" / f"{pages.currentData()}.md"))
         )
 
-    pages = combo(titles, turn)
-    pages.setAccessibleName(tr("Page"))
+    pages = combo(titles, turn, tr("The page of the manual"))
     pages.setCurrentIndex(pages.findData(page))
     turn()
     browser.sourceChanged.connect(
@@ -58,4 +68,5 @@ def show_help(page: str, parent: QWidget) -> QDialog:
     window.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     window.resize(840, 660)
     window.show()
+    _scroll_to(browser, heading)
     return window

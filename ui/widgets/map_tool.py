@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import suppress
 from html import escape
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 from qgis.core import (
@@ -21,17 +21,19 @@ from qgis.gui import QgsMapCanvas, QgsMapTool, QgsRubberBand
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QCursor
 
+from ...engine.results.headlines import road_sentence
+from ...engine.results.maps.styles import HIGHLIGHT
 from ..session.shown_run import ShownRun
 
 _OFFSET_PIXELS = 4
-HIGHLIGHT = 0, 224, 140  # no map has a green
 
 
 class Highlight:
     """Links drawn over the map, each on its own driving side."""
 
-    def __init__(self, canvas: QgsMapCanvas, colour: QColor) -> None:
-        self._canvas = canvas
+    def __init__(self, canvas: QgsMapCanvas, opacity: float) -> None:
+        self._canvas, colour = canvas, QColor(HIGHLIGHT)
+        colour.setAlphaF(opacity)
         self._band = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.LineGeometry)
         self._band.setColor(colour)
         self._band.setWidth(7)
@@ -76,10 +78,16 @@ def on_the_roads(
     return at, at.distance(back.transform(QgsPointXY(point.x(), point.y() + step)))
 
 
+class Click(NamedTuple):
+    xy: np.ndarray  # in the roads' CRS
+    link: int | None
+    adds: bool  # to those picked so far
+
+
 class LinkTool(QgsMapTool):
     """Dragging pans the map, so the tool can stay in hand."""
 
-    picked = pyqtSignal(int, bool)  # the link, and whether it adds to those picked so far
+    clicked = pyqtSignal(Click)
 
     def __init__(
         self,
@@ -89,11 +97,10 @@ class LinkTool(QgsMapTool):
     ) -> None:
         super().__init__(canvas)
         self._widths = widths
-        self._current, self._hover = current, Highlight(canvas, QColor(*HIGHLIGHT, 200))
+        self._current, self._hover = current, Highlight(canvas, 0.8)
         self._pressed_at: Any = None
         self._is_panning = False
         self.hovered: int | None = None
-        self.clicked_at: QgsPointXY | None = None  # while a click is being answered
         self.setCursor(QCursor(Qt.CursorShape.PointingHandCursor))
 
     def link_at(self, point: QgsPointXY) -> int | None:
@@ -120,23 +127,23 @@ class LinkTool(QgsMapTool):
         if link != self.hovered:
             self.hovered = link
             self._hover.show(opened, [] if link is None else [link])
-            name = opened.run.model.describe_link(link) if opened and link is not None else ""
+            is_road = opened and link is not None
+            name = road_sentence(opened.run, np.array([link])) if opened and is_road else ""
             self.canvas().viewport().setToolTip(name and f"<nobr>{escape(name)}</nobr>")
 
     def canvasReleaseEvent(self, event: Any) -> None:
         if self._is_panning:
             self.canvas().panActionEnd(event.pixelPoint())
-        elif (
-            event.button() == Qt.MouseButton.LeftButton
-            and (link := self.link_at(event.mapPoint())) is not None
-        ):
-            adds = event.modifiers() & (
-                Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier
-            )
+        elif event.button() == Qt.MouseButton.LeftButton and (opened := self._current()):
+            point, keys = event.mapPoint(), Qt.KeyboardModifier
+            link = self.link_at(point)
+            adds = bool(event.modifiers() & (keys.ShiftModifier | keys.ControlModifier))
             self.clear_hover()
-            self.clicked_at = event.mapPoint()
-            self.picked.emit(link, bool(adds))
-            self.clicked_at = None
+            if link is None:
+                self.canvas().flashGeometries([QgsGeometry.fromPointXY(point)], flashes=1)
+            with suppress(QgsCsException):
+                at = on_the_roads(self.canvas(), opened, point)[0]
+                self.clicked.emit(Click(np.array([at.x(), at.y()]), link, adds))
         self._pressed_at, self._is_panning = None, False
 
     def clear_hover(self) -> None:

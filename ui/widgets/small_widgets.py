@@ -7,38 +7,30 @@ from html import escape
 from typing import Any, Callable
 
 from qgis.gui import QgsCollapsibleGroupBoxBasic
-from qgis.PyQt.QtCore import QEvent, QObject, Qt, pyqtSignal
+from qgis.PyQt.QtCore import QEvent, QObject, Qt
 from qgis.PyQt.QtWidgets import (
-    QAbstractItemView,
     QAbstractSpinBox,
     QBoxLayout,
-    QButtonGroup,
     QComboBox,
     QFormLayout,
     QFrame,
-    QGridLayout,
     QHBoxLayout,
-    QHeaderView,
     QLabel,
     QLayout,
+    QMenu,
     QMessageBox,
     QProgressBar,
     QPushButton,
     QScrollArea,
-    QSizePolicy,
     QSlider,
     QTabBar,
-    QTabWidget,
     QToolButton,
-    QTreeWidget,
-    QTreeWidgetItem,
     QVBoxLayout,
     QWidget,
 )
 
 from ..common import TITLE, tr
 from ..session.jobs import Jobs
-from ..session.workspace import SEARCH
 
 # A coloured edge and a translucent tint read well in light and dark themes alike.
 GOOD, DOUBTFUL, BAD = "67, 147, 195", "241, 163, 64", "214, 60, 50"
@@ -77,10 +69,10 @@ def button(text: str, act: Callable[[], object], tip: str = "") -> QPushButton:
 
 
 def combo(
-    items: Mapping[Any, str] | None = None, act: Callable[[], object] | None = None
+    items: Mapping[Any, str] | None = None, act: Callable[[], object] | None = None, tip: str = ""
 ) -> QComboBox:
     """Return a list of choices that does not grow with its longest text."""
-    widget = QComboBox()
+    widget = QComboBox(toolTip=tip, accessibleName=tip)
     widget.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     widget.setMinimumContentsLength(7)
     fill(widget, items or {})
@@ -126,7 +118,7 @@ def form(*rows: tuple[str, QWidget | QLayout]) -> QFormLayout:
     for text, field in rows:
         layout.addRow(text, field)
         first = field.itemAt(0).widget() if isinstance(field, QLayout) else field
-        first.setAccessibleName(first.accessibleName() or text)
+        first.setAccessibleName(text or first.accessibleName())
     return layout
 
 
@@ -166,12 +158,40 @@ def tool_button(text: str, act: Callable[[], object], tip: str) -> QToolButton:
     return widget
 
 
-def steady(widget: QLabel, lines: int) -> None:
-    """Keep room for some lines, so that only an unusually long text moves what lies below."""
-    widget.setAlignment(Qt.AlignmentFlag.AlignTop)
-    widget.setMinimumHeight(
-        lines * widget.fontMetrics().lineSpacing() + 9 * isinstance(widget, Notice)
-    )
+def menu_button(text: str, tip: str, fill_menu: Callable[[QMenu], object]) -> QToolButton:
+    """Its menu is made anew each time that it opens."""
+    widget = QToolButton(text=text, toolTip=tip, accessibleName=tip)
+    menu = QMenu(widget, toolTipsVisible=True)
+
+    def refill() -> None:
+        menu.clear()
+        fill_menu(menu)
+
+    menu.aboutToShow.connect(refill)
+    widget.setMenu(menu)
+    widget.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+    return widget
+
+
+def add_action(menu: QMenu, text: str, act: Callable[[], object], tip: str = "") -> Any:
+    action = menu.addAction(text.replace("&", "&&"))
+    action.setToolTip(tip or f"<p>{escape(text)}</p>")
+    action.triggered.connect(lambda: act())
+    return action
+
+
+def holding(layout: QLayout) -> QWidget:
+    """Return a widget, so that the layout's contents can be hidden together."""
+    widget = QWidget()
+    layout.setContentsMargins(0, 0, 0, 0)
+    widget.setLayout(layout)
+    return widget
+
+
+def widest_first(*items: QWidget | QLayout) -> QHBoxLayout:
+    layout = row(*items)
+    layout.setStretch(0, 1)
+    return layout
 
 
 class Notice(QLabel):
@@ -193,95 +213,61 @@ class Notice(QLabel):
         self.setVisible(bool(text))
 
 
-class Figures(QTreeWidget):
-    """A table as tall as its rows. A row may carry a key, which ``chosen`` gives back."""
+class Figures(QLabel):
+    """A few named figures, which can be selected and copied."""
 
-    chosen = pyqtSignal(int)
-
-    def __init__(self, numeric: Sequence[int], most_rows: int = 12) -> None:
-        super().__init__()
-        self._numeric, self._most_rows = numeric, most_rows
-        self.setRootIsDecorated(False)
-        self.setUniformRowHeights(True)
-        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.header().setStretchLastSection(False)
-        for signal in (self.itemClicked, self.itemActivated):
-            signal.connect(self._on_choice)
+    def __init__(self) -> None:
+        super().__init__(wordWrap=True, textFormat=Qt.TextFormat.RichText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.hide()
 
-    def show_rows(
-        self, header: Sequence[str], rows: Sequence[Sequence[str]], keys: Sequence[int] = ()
-    ) -> None:
-        self.clear()
-        self.setColumnCount(len(rows[0]) if rows else 1)
-        self.setHeaderLabels(header)
-        self.setHeaderHidden(not header)
-        for number, cells in enumerate(rows):
-            item = QTreeWidgetItem(self, list(cells))
-            item.setToolTip(0, f"<qt>{escape(cells[0])}</qt>")
-            item.setData(0, Qt.ItemDataRole.UserRole, int(keys[number]) if len(keys) else -1)
-            for place in self._numeric:
-                item.setTextAlignment(
-                    place, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-                )
-        self.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        top = self.header().sizeHint().height() if header else 0
-        self.setFixedHeight(
-            top
-            + self.sizeHintForRow(0) * min(len(rows), self._most_rows)
-            + 2 * self.frameWidth()
-            + 2
+    def show_rows(self, title: str, rows: Sequence[tuple[str, str]]) -> None:
+        lines = (
+            f'<tr><td>{escape(name)}</td><td align="right"><nobr>{escape(value)}</nobr></td></tr>'
+            for name, value in rows
         )
+        self.setText(f'<b>{escape(title)}</b><table width="100%">{"".join(lines)}</table>')
         self.setVisible(bool(rows))
-
-    def _on_choice(self, item: QTreeWidgetItem, _: int) -> None:
-        if item.data(0, Qt.ItemDataRole.UserRole) >= 0:
-            self.chosen.emit(item.data(0, Qt.ItemDataRole.UserRole))
 
 
 class Progress(QWidget):
     """The progress of some slots' jobs, with a button to cancel them. Hidden when they are idle."""
 
-    def __init__(self, jobs: Jobs, *slots: str) -> None:
+    def __init__(self, jobs: Jobs, *slots: str, keeps_room: bool = True) -> None:
         super().__init__()
         self._jobs, self._slots = jobs, slots
         self.bar = QProgressBar()
-        self.cancel_button = button(tr("Cancel"), self._cancel)
-        self.stop_button = button(
-            tr("Stop"),
-            lambda: jobs.stop(*slots),
-            tr("End after this step, and keep the result so far"),
+        self.cancel_button = button(
+            tr("Cancel"),
+            lambda: jobs.cancel_for_user(*slots),
+            tr("End this work, and keep nothing of it"),
         )
-        self.setLayout(row(self.bar, self.stop_button, self.cancel_button))
+        self.stop_button = button(
+            tr("Stop"), lambda: jobs.stop(*slots), tr("End early, and keep the result so far")
+        )
+        self.setLayout(widest_first(self.bar, self.stop_button, self.cancel_button))
         policy = self.sizePolicy()
-        policy.setRetainSizeWhenHidden(True)
+        policy.setRetainSizeWhenHidden(keeps_room)
         self.setSizePolicy(policy)
         jobs.progressed.connect(self._show)
-        jobs.changed.connect(self._update_visibility)
+        jobs.changed.connect(self._show_state)
         self.hide()
 
-    def _cancel(self) -> None:
-        """A search keeps its best so far, unless it is cancelled twice."""
-        keeps = SEARCH in self._slots and self._jobs.stoppable(SEARCH)
-        self._jobs.stop(*[SEARCH] * bool(keeps))
-        self._jobs.cancel(*(slot for slot in self._slots if not (keeps and slot == SEARCH)))
-
-    def _update_visibility(self) -> None:
+    def _show_state(self) -> None:
         self.setVisible(self._jobs.is_running(*self._slots))
         self.stop_button.setVisible(bool(self._jobs.stoppable(*self._slots)))
+        if self._jobs.is_stopping(*self._slots):
+            self.bar.setFormat(tr("Stopping…"))
 
     def _show(self, slot: str, fraction: float, text: str) -> None:
         if slot in self._slots:
-            self._update_visibility()
             self.bar.setToolTip(f"<p>{escape(text)}</p>")
             self.bar.setValue(round(100 * fraction))
+            room = max(self.bar.width() - 8, 160)
             self.bar.setFormat(
-                self.fontMetrics().elidedText(
-                    text or "%p%", Qt.TextElideMode.ElideMiddle, max(self.bar.width(), 200)
-                )
+                self.fontMetrics().elidedText(text or "%p%", Qt.TextElideMode.ElideRight, room)
             )
+            self._show_state()
 
 
 def folded(layout: QLayout) -> QWidget:
@@ -290,19 +276,5 @@ def folded(layout: QLayout) -> QWidget:
     box.setLayout(layout)
     box.setFlat(True)
     box.setCollapsed(True)
+    box.findChild(QToolButton).setToolTip(tr("Show or hide these settings"))
     return box
-
-
-def tab_buttons(tabs: QTabWidget, across: int) -> QGridLayout:
-    """Replace the tab bar by rows of buttons, since a narrow panel would hide most tabs."""
-    grid, group = QGridLayout(), QButtonGroup(tabs)
-    grid.setSpacing(2)
-    for index in range(tabs.count()):
-        choice = QToolButton(text=tabs.tabText(index), checkable=True, checked=not index)
-        choice.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        choice.clicked.connect(lambda _, index=index: tabs.setCurrentIndex(index))
-        group.addButton(choice, index)
-        grid.addWidget(choice, *divmod(index, across))
-    tabs.currentChanged.connect(lambda index: group.button(index).setChecked(True))
-    tabs.tabBar().hide()
-    return grid

@@ -1,0 +1,76 @@
+"""The top of a page: its answer in one large sentence, and below it how far that has come."""
+
+from __future__ import annotations
+
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QWIDGETSIZE_MAX, QWidget
+
+from ..common import tr
+from ..session.jobs import Jobs
+from .small_widgets import BAD, DOUBTFUL, GOOD, Notice, Progress, column, holding, label
+
+_LARGER = 1.3
+
+
+class AnswerCard(QWidget):
+    """While its work runs, the progress takes the note's place."""
+
+    def __init__(self, jobs: Jobs, *slots: str) -> None:
+        super().__init__()
+        self._jobs, self._slots, self._is_waiting = jobs, slots, False
+        self.headline, self.note, self.error = label(), Notice(), Notice()
+        self.headline.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.headline.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        # A theme's style sheet would override a font.
+        points = _LARGER * self.fontInfo().pointSizeF()
+        self.headline.setStyleSheet(f"QLabel {{ font-size: {points:.1f}pt; font-weight: bold }}")
+        self.progress = Progress(jobs, *slots, keeps_room=False)
+        self._below = holding(column(self.error, self.note, self.progress))
+        self.setLayout(column(self.headline, self._below))
+        jobs.changed.connect(self._show_state)
+        jobs.cancelled.connect(self._on_cancel)
+        jobs.failed.connect(self._on_failure)
+        jobs.progressed.connect(self._on_progress)
+
+    def keep_room(self, lines: int) -> None:
+        """Keep the controls below in their place from one answer to the next."""
+        spacing = self.fontMetrics().lineSpacing()
+        self.headline.setMinimumHeight(round(lines * _LARGER * spacing))
+        self._below.setMinimumHeight(2 * spacing + 10)
+
+    def free_height(self) -> None:
+        self.setMinimumHeight(0)
+        self.setMaximumHeight(QWIDGETSIZE_MAX)
+
+    def say(self, headline: str, note: str = "", is_sound: bool = True) -> None:
+        self._is_waiting = False
+        self.headline.setText(headline)
+        self.error.say("")
+        self.note.say(note, GOOD if is_sound else DOUBTFUL)
+        self._show_state()
+
+    def await_answer(self, headline: str) -> None:
+        self.say(headline)
+        self._is_waiting = True
+
+    def refuse(self, message: str) -> None:
+        self.error.say(message, BAD)
+        self._show_state()
+
+    def _show_state(self) -> None:
+        is_covered = self._jobs.is_running(*self._slots) or bool(self.error.text())
+        self.note.setVisible(bool(self.note.text()) and not is_covered)
+
+    def _on_failure(self, slot: str, message: str) -> None:
+        if slot in self._slots:
+            if self._is_waiting:
+                self.say(tr("There is no answer."))
+            self.refuse(message)
+
+    def _on_cancel(self, slot: str) -> None:
+        if slot in self._slots and self._is_waiting:
+            self.say(tr("Cancelled."))
+
+    def _on_progress(self, slot: str, *_: object) -> None:
+        if slot in self._slots and self.error.text():
+            self.refuse("")

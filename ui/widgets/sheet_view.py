@@ -1,0 +1,91 @@
+"""A sheet as a table that can be sorted and copied."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+import numpy as np
+from qgis.PyQt.QtCore import QAbstractTableModel, QLocale, QModelIndex, Qt, pyqtSignal
+from qgis.PyQt.QtGui import QKeySequence
+from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QHeaderView, QTableView
+
+from ...engine.results.sheets import Sheet
+from ..common import tr
+
+_WIDEST_COLUMN = 260  # pixels
+
+
+class _Rows(QAbstractTableModel):
+    def __init__(self, sheet: Sheet, parent: QTableView) -> None:
+        super().__init__(parent)
+        self.sheet, self.order = sheet, np.arange(len(sheet))
+
+    def rowCount(self, _: object = None) -> int:
+        return len(self.sheet)
+
+    def columnCount(self, _: object = None) -> int:
+        return len(self.sheet.columns)
+
+    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+        column, roles = self.sheet.columns[index.column()], Qt.ItemDataRole
+        if role in (roles.DisplayRole, roles.ToolTipRole):
+            text = column.text(self.order[index.row()])
+            return text if role == roles.DisplayRole else f"<nobr>{escape(text)}</nobr>"
+        if role == roles.TextAlignmentRole and column.is_numeric:
+            return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+        return None
+
+    def headerData(self, place: int, along: Any, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+        if along == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole:
+            return self.sheet.columns[place].heading
+        return None
+
+    def sort(self, place: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
+        self.beginResetModel()
+        self.order = self.sheet.order_by(place, order == Qt.SortOrder.DescendingOrder)
+        self.endResetModel()
+
+
+class SheetView(QTableView):
+    chosen = pyqtSignal(int)  # the sheet's own row
+
+    def __init__(self, sheet: Sheet) -> None:
+        super().__init__()
+        self.sheet, self._rows = sheet, _Rows(sheet, self)
+        self.setModel(self._rows)
+        self.setAccessibleName(sheet.title)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setAlternatingRowColors(True)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().lineSpacing() + 5)
+        header = self.horizontalHeader()
+        header.setToolTip(tr("Click a heading to sort by it"))
+        header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        header.setHighlightSections(False)
+        header.setResizeContentsPrecision(50)
+        header.setMaximumSectionSize(_WIDEST_COLUMN)
+        self.setSortingEnabled(True)
+        header.resizeSections(QHeaderView.ResizeMode.ResizeToContents)
+        for signal in (self.clicked, self.activated):
+            signal.connect(lambda index: self.chosen.emit(int(self._rows.order[index.row()])))
+
+    def select(self, row: int) -> None:
+        place = int(np.flatnonzero(self._rows.order == row)[0])
+        self.selectRow(place)
+        self.scrollTo(self._rows.index(place, 0))
+
+    def copy(self) -> int:
+        """Copy the selected rows, or all unless there are several. Return how many."""
+        places = sorted(index.row() for index in self.selectionModel().selectedRows())
+        rows = self._rows.order[places] if len(places) > 1 else self._rows.order
+        QApplication.clipboard().setText(self.sheet.as_text(rows, QLocale().decimalPoint()))
+        return len(rows)
+
+    def keyPressEvent(self, event: Any) -> None:
+        if event.matches(QKeySequence.StandardKey.Copy):
+            self.copy()
+        else:
+            super().keyPressEvent(event)

@@ -29,6 +29,7 @@ class PurcTrafficPlugin:
 
     def initGui(self) -> None:
         # qgis_process needs none of the widgets.
+        from .ui.session.solving import load_example
         from .ui.session.workspace import Workspace
         from .ui.widgets.dialog import AssignDialog
         from .ui.widgets.help import show_help
@@ -38,9 +39,22 @@ class PurcTrafficPlugin:
         iface, window = self._iface, self._iface.mainWindow()
         self.workspace = Workspace(iface, QgsProject.instance())
         self.dialog = AssignDialog(self.workspace, window)
-        self.panel = Panel(self.workspace, iface)
+
+        def show_example(name: str) -> None:
+            self.panel.bring_up("change")
+            load_example(self.workspace, name)
+
+        starts = {
+            "assign": self.dialog.bring_up,
+            "example": partial(show_example, "river-city"),
+            "open": self._open_result,
+        }
+        self.panel = Panel(self.workspace, starts)
         iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
-        self.panel.hide()
+        iface.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, self.panel.details)
+        docks = self.panel, self.panel.details
+        for dock in docks:
+            dock.hide()
 
         menu, toolbar = iface.pluginMenu().addMenu(icon("icon"), TITLE), iface.addToolBar(TITLE)
         toolbar.setObjectName("PurcTrafficToolbar")
@@ -57,31 +71,27 @@ class PurcTrafficPlugin:
         toolbar.addAction(
             add(menu, "assign", tr("Assign traffic…"), self.dialog.bring_up, icon("icon"))
         )
-        add(
-            menu,
-            "counts",
-            tr("Compare with counts…"),
-            partial(self.panel.show_tab, self.panel.counts),
-        )
-        toolbar.addAction(add(menu, "what if", tr("What if…"), self.panel.bring_up, icon("pick")))
-        add(menu, "best", tr("Find what is best…"), partial(self.panel.show_tab, self.panel.best))
+        turn_to = partial(partial, self.panel.bring_up)
+        add(menu, "counts", tr("Compare with counts…"), turn_to("counts"))
+        toolbar.addAction(add(menu, "what if", tr("What if…"), turn_to("change"), icon("pick")))
+        add(menu, "best", tr("Find what is best…"), turn_to("tolls"))
         menu.addSeparator()
         add(menu, "open", tr("Open a saved result…"), self._open_result)
         examples = menu.addMenu(tr("Load example"))
         for name, title in EXAMPLES.items():
-            add(examples, name, tr(title), partial(self.workspace.load_example, name))
+            add(examples, name, tr(title), partial(show_example, name))
         add(menu, "help", tr("Help"), partial(show_help, "tutorial", window))
 
         self._undo = [
             self.dialog.close,
             self.panel.shut_down,
             self.workspace.shut_down,
-            partial(iface.removeDockWidget, self.panel),
+            *(partial(iface.removeDockWidget, dock) for dock in docks),
             partial(iface.pluginMenu().removeAction, menu.menuAction()),
             partial(window.removeToolBar, toolbar),
             *(
                 widget.deleteLater
-                for widget in (menu, toolbar, self.panel, self.dialog, self.workspace)
+                for widget in (menu, toolbar, *docks, self.dialog, self.workspace)
             ),
         ]
         self.workspace.read_project()

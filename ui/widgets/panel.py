@@ -1,222 +1,256 @@
-"""The what-if panel: the run, the picked links, and a tab for each kind of question."""
+"""The panel: three pages that follow the study. The map and the tables are the front topic's."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
-from html import escape
-from typing import Any
+from typing import Callable
 
-from qgis.core import QgsApplication
+import numpy as np
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QTabWidget, QToolButton, QWidget
+from qgis.PyQt.QtWidgets import QLabel, QStackedWidget, QWidget
 
-from ...engine.results.wording import run_summary
+from ...engine.errors import InputError
+from ...engine.results.headlines import road_sentence
+from ...engine.results.maps.styles import Bands
 from ..common import TITLE, tr
-from ..session.workspace import ANSWER, ESTIMATE, EXPORT, OPEN, SEARCH, SOLVE, Workspace
+from ..layers.band_scale import band_scale_of, share_band_scale
+from ..session.slots import EXPORT, OPEN, SOLVE
+from ..session.workspace import Workspace
+from ..topics import best, rankings, traces
+from ..topics.change import ChangeTopic
+from ..topics.counts import CountsTopic
+from ..topics.flows import FlowsTopic
+from ..topics.junction import JunctionTopic
+from ..topics.scenarios import ScenariosTopic
+from ..topics.topic import Topic
+from ..topics.two_runs import TwoRunsTopic
+from ..topics.uncertainty import UncertaintyTopic
+from .details_dock import Details, DetailsDock
+from .export_menu import fill_export_menu
 from .help import show_help
-from .link_picker import LinkPicker
-from .map_controls import MapControls
+from .map_hint import MapHint
+from .map_tool import Click
+from .pages import Pages
+from .picker import Picker
+from .run_bar import RunBar
 from .small_widgets import (
-    BAD,
-    DOUBTFUL,
-    GOOD,
-    Notice,
     Progress,
-    ask,
-    button,
     column,
-    combo,
-    confirm,
-    fill,
+    holding,
+    keep_from_the_wheel,
+    menu_button,
     row,
-    tab_buttons,
+    tool_button,
 )
-from .tabs.best import BestTab
-from .tabs.counts import CountsTab
-from .tabs.export import ExportTab
-from .tabs.junction import JunctionTab
-from .tabs.network import NetworkTab
-from .tabs.scenarios import ScenariosTab
-from .tabs.trace import TraceTab
-from .tabs.what_if import WhatIfTab
+from .welcome import Welcome
 
 _WIDTH = 380
 
 
+def _pages() -> dict[tuple[str, str], list[type[Topic]]]:
+    return {
+        (tr("Model"), tr("The run as it is: flows, counts and junctions")): [
+            *(FlowsTopic, CountsTopic, JunctionTopic, TwoRunsTopic)
+        ],
+        (tr("What if"), tr("Change something, and see where the traffic goes")): [
+            *(ChangeTopic, ScenariosTopic)
+        ],
+        (tr("Find"), tr("Trace traffic, rank roads, and search for what is best")): [
+            *(traces.UsersTopic, traces.InfluenceTopic, traces.RoutesTopic),
+            *(rankings.CriticalTopic, rankings.ClosuresTopic, UncertaintyTopic),
+            *(best.TollsTopic, best.LanesTopic, best.ProjectsTopic),
+        ],
+    }
+
+
 class Panel(QgsDockWidget):
-    def __init__(self, workspace: Workspace, iface: Any) -> None:
-        super().__init__(TITLE, iface.mainWindow())
+    def __init__(self, workspace: Workspace, starts: Mapping[str, Callable[[], object]]) -> None:
+        """``starts`` are the ways to a first run: "assign", "example" and "open"."""
+        self._window = workspace.iface.mainWindow()
+        super().__init__(TITLE, self._window)
         self.setObjectName("PurcTrafficPanel")
-        self._workspace, self._window = workspace, iface.mainWindow()
-        self.runs = combo(act=self._on_run_chosen)
-        self.runs.setAccessibleName(tr("Run"))
-        self.remove_button = QToolButton(
-            icon=QgsApplication.getThemeIcon("/mActionRemoveLayer.svg"),
-            accessibleName=tr("Remove run"),
-        )
-        self.remove_button.setToolTip(tr("Take this run out of the project. Its file is kept."))
-        self.remove_button.clicked.connect(self._remove_run)
-        self.help_button = button(tr("Help"), lambda: show_help("tutorial", self))
-        self.status, self.problem = Notice(), Notice()
-        self.rerun_button = button(
-            tr("Run again from this result"),
-            self._rerun,
-            tr("Solve with the edited inputs, starting from these flows"),
-        )
-        self.picker, self.tabs = LinkPicker(workspace, iface), QTabWidget()
-        self.what_if, self.scenarios = (
-            WhatIfTab(workspace, self.picker),
-            ScenariosTab(workspace, self.picker),
-        )
-        self.counts = CountsTab(workspace, self.picker)
-        self.trace, self.network = (
-            TraceTab(workspace, self.picker),
-            NetworkTab(workspace, self.picker),
-        )
-        self.junction = JunctionTab(workspace, self.picker)
-        self.best = BestTab(workspace, self.picker)
-        self.export = ExportTab(workspace, self.picker)
-        for name, page in (
-            (tr("What if"), self.what_if),
-            (tr("Scenarios"), self.scenarios),
-            (tr("Counts"), self.counts),
-            (tr("Junction"), self.junction),
-            (tr("Trace"), self.trace),
-            (tr("Network"), self.network),
-            (tr("Best"), self.best),
-            (tr("Export"), self.export),
-        ):
-            self.tabs.addTab(page, name)
-            page.refused.connect(self._show_problem)
-        self.progress = Progress(workspace.jobs, SOLVE, OPEN, ANSWER, EXPORT, SEARCH)
-        self.map_controls = MapControls(
-            workspace,
-            lambda: getattr(getattr(self.tabs.currentWidget(), "view", None), "appraisal", None),
-        )
-        top = row(self.runs, self.remove_button, self.help_button)
-        top.setStretch(0, 1)
-        layout = column(
-            *(
-                top,
-                self.status,
-                self.rerun_button,
-                self.picker,
-                tab_buttons(self.tabs, 4),
-                self.tabs,
-            ),
-            *(self.problem, self.map_controls, self.progress),
-        )
-        layout.setSpacing(4)
-        layout.setContentsMargins(4, 2, 4, 2)
-        self.setWidget(QWidget())
-        self.widget().setLayout(layout)
+        self._workspace, self.picker = workspace, Picker(workspace)
+        self.details = DetailsDock(self._window, self.picker)
+        self._details_are_asked_for = False
+        pages = {
+            title: [kind(workspace, self.picker) for kind in kinds]
+            for title, kinds in _pages().items()
+        }
+        self.topics = {topic.name: topic for topics in pages.values() for topic in topics}
+        self.pages, self.welcome = Pages(pages), Welcome(workspace, starts)
+        self.pages.turn_to(self.topics["change"])
+        self.run_bar = RunBar(workspace, starts["assign"], self._show_help)
+        self.hint = MapHint()
+        self.progress = Progress(workspace.jobs, SOLVE, OPEN, EXPORT, keeps_room=False)
+        self._body = QStackedWidget()
+        for widget in (self.welcome, self.pages):
+            self._body.addWidget(widget)
+        self._footer = self._make_footer()
+        layout = column(self.run_bar, self.progress, self._body, self.hint, self._footer)
+        layout.setSpacing(3)
+        layout.setStretchFactor(self._body, 1)
+        self.setWidget(holding(layout))
+        layout.setContentsMargins(3, 0, 3, 2)
+        keep_from_the_wheel(self)
+        self._connect()
+        self._on_run_changed()
 
-        self._tabs_up_to_date: set[int] = set()
-        self.tabs.currentChanged.connect(self._on_tab_chosen)
-        self.picker.changed.connect(self._on_links_picked)
-        self.picker.refused.connect(self._show_problem)
-        workspace.run_changed.connect(self._show_run)
-        workspace.freshness.changed.connect(self._show_status)
-        workspace.solved.connect(self.bring_up)
-        workspace.jobs.failed.connect(self._on_failure)
-        workspace.jobs.progressed.connect(self._on_progress)
-        for tool in (self.picker.tool, self.picker.draw_tool):
-            self.closed.connect(partial(iface.mapCanvas().unsetMapTool, tool))
-        self._show_run()
+    @property
+    def front(self) -> Topic:
+        return self.pages.front
 
-    def bring_up(self) -> None:
+    def bring_up(self, topic: str = "") -> None:
         if not self.isVisible():
             self.setUserVisible(True)
             self._window.resizeDocks([self], [_WIDTH], Qt.Orientation.Horizontal)
         self.raise_()
-        if not self._workspace.reopen_if_needed() and self._workspace.current:
-            self.picker.start_picking()
-
-    def show_tab(self, tab: QWidget) -> None:
-        self.bring_up()
-        self.tabs.setCurrentWidget(tab)
+        if topic:
+            self.pages.turn_to(self.topics[topic])
+        if not self._workspace.reopen_if_needed():
+            self._wake_front()
 
     def shut_down(self) -> None:
+        self._workspace.iface.mapCanvas().mapToolSet.disconnect(self._on_map_tool)
         self.picker.shut_down()
 
-    def _show_run(self) -> None:
-        workspace, opened = self._workspace, self._workspace.current
-        fill(
-            self.runs, {run.id: run.name for run in workspace.state.runs}, workspace.state.active_id
+    def _make_footer(self) -> QWidget:
+        self.narrower = tool_button("−", partial(self._magnify, 0.5), tr("Narrower bands"))
+        self.wider = tool_button("+", partial(self._magnify, 2), tr("Wider bands"))
+        self.details_button = tool_button(
+            tr("Tables"), self._toggle_details, tr("Show this answer's tables and charts")
         )
-        self.remove_button.setEnabled(workspace.record is not None)
-        for widget in (self.picker, self.tabs, self.map_controls):
-            widget.setEnabled(bool(opened and opened.run.base.converged))
-        lines = run_summary(opened.run).splitlines() if opened else []
-        self.runs.setToolTip("".join(f"<p>{escape(line)}</p>" for line in lines if line))
-        self._show_problem("")
-        self._show_status()
-        if opened and self.isVisible():
-            self.picker.start_picking()
+        self.details_button.setCheckable(True)
+        self.export_button = menu_button(
+            tr("Export"),
+            tr("Reports, maps for print, and tables"),
+            lambda menu: fill_export_menu(menu, self.front),
+        )
+        bands = QLabel(tr("Bands")), self.narrower, self.wider
+        return holding(row(*bands, None, self.details_button, self.export_button))
 
-    def _show_status(self) -> None:
-        workspace, freshness = self._workspace, self._workspace.freshness
-        if workspace.record is None:
-            self.status.say(
-                tr(
-                    "There is no run yet. "
-                    "Choose Plugins ▸ PURC Traffic ▸ Assign traffic, or Load example."
-                ),
-                GOOD,
-            )
-        elif workspace.current and not workspace.current.run.base.converged:
-            self.status.say(workspace.current.run.base.status, BAD)
-        elif workspace.current is None:
-            self.status.say(tr("The run is not open yet. If this lasts, choose What if… again."))
+    def _connect(self) -> None:
+        workspace = self._workspace
+        for topic in self.topics.values():
+            topic.answered.connect(partial(self._on_answer, topic))
+            topic.referred.connect(self.bring_up)
+        self.pages.turned.connect(self._on_turn)
+        self.picker.tool.clicked.connect(self._on_click)
+        self.picker.changed.connect(self._on_links_picked)
+        self.picker.refused.connect(lambda message: self.front.card.refuse(message))
+        self.details.visibilityChanged.connect(self._on_details_visibility)
+        self.details.closed.connect(partial(setattr, self, "_details_are_asked_for", False))
+        self.closed.connect(self.picker.let_go)
+        self.closed.connect(self.details.hide)
+        self.opened.connect(self._wake_front)
+        workspace.run_changed.connect(self._on_run_changed)
+        workspace.solved.connect(self.bring_up)
+        workspace.iface.mapCanvas().mapToolSet.connect(self._on_map_tool)
+
+    @property
+    def _is_ready(self) -> bool:
+        opened = self._workspace.current
+        return opened is not None and opened.run.base.converged
+
+    def _on_run_changed(self) -> None:
+        """The map is left as it is, since a project that was just opened has its own."""
+        self._body.setCurrentWidget(self.pages if self._is_ready else self.welcome)
+        self._footer.setVisible(self._is_ready)
+        self.hint.hide()
+        self._show_details()
+        if self._is_ready:
+            self._wake_front()
         else:
-            self.status.say(freshness.remark, DOUBTFUL)
-        is_unfinished = workspace.current is not None and not workspace.current.run.base.converged
-        self.rerun_button.setVisible(freshness.is_stale or is_unfinished)
-        self.rerun_button.setText(
-            tr("Run again from this result") if freshness.is_stale else tr("Continue this run")
-        )
+            self.picker.let_go()
 
-    def _rerun(self) -> None:
-        if not self._workspace.freshness.is_stale:
-            self._workspace.rerun(keeps_both=False)
+    def _wake_front(self) -> None:
+        if self._is_ready and self.isVisible():
+            self.front.take_the_map()
+            self.front.on_shown()
+
+    def _on_turn(self) -> None:
+        self.hint.hide()
+        self._wake_front()
+        self._on_answer(self.front)
+
+    def _on_answer(self, topic: Topic) -> None:
+        if topic is self.front and self._is_ready:
+            self._workspace.group().show_answer(topic.maps)
+            self.picker.mark(topic.marked_links())
+            self._show_details()
+
+    def _show_details(self) -> None:
+        """Tables that are the answer open by themselves. Others stay open once asked for."""
+        topic = self.front
+        is_due = topic.opens_details and (topic.has_answer or topic.is_working) and self._is_ready
+        if self._is_ready and self.isVisible() and (self._details_are_asked_for or is_due):
+            if self.details.isVisible() or topic.has_answer:
+                self.details.show_details(topic.details())
+                self.details.open()
+        else:
+            self.details.hide()
+            self.details.show_details(Details())
+
+    def _toggle_details(self) -> None:
+        self._details_are_asked_for = not self.details.isVisible()
+        if self._details_are_asked_for:
+            self.details.show_details(self.front.details())
+            self.details.open()
+        else:
+            self.details.hide()
+
+    def _on_details_visibility(self, _: bool) -> None:
+        self.details_button.setChecked(self.details.isVisible())
+
+    def _on_click(self, click: Click) -> None:
+        topic = self.front
+        self.hint.hide()
+        if not self._is_ready or self._workspace.reopen_if_needed():
             return
-        question = tr("The inputs have changed. Should the new run take the place of this one?")
-        answer = ask(self, question, tr("Keep both"), tr("Replace this run"))
-        if answer is not None:
-            self._workspace.rerun(keeps_both=answer == 0)
+        try:
+            if topic.takes_click(click):
+                return
+        except InputError as error:
+            topic.card.refuse(str(error))
+            return
+        if click.link is None:
+            self.hint.say(tr("There is no road at that point. Click closer to one."))
+        elif topic.picks_roads:
+            self.picker.click(click)
+        else:
+            self.picker.mark([click.link])
+            self.details.find_link(click.link)
+            text = road_sentence(topic.run, np.array([click.link]))
+            tip = tr("See what happens if this road changes")
+            self.hint.say(text, tr("What if…"), partial(self._ask_what_if, click), tip)
 
-    def _on_run_chosen(self) -> None:
-        self._workspace.activate(self._workspace.state.runs[self.runs.currentIndex()])
-
-    def _remove_run(self) -> None:
-        record = self._workspace.record
-        warning = tr("This run's scenarios will be deleted with it.")
-        if record and (not record.scenarios or confirm(self, warning)):
-            self._workspace.remove_run()
+    def _ask_what_if(self, click: Click) -> None:
+        change = self.topics["change"]
+        self.bring_up("change")
+        if isinstance(change, ChangeTopic):
+            change.editor.turn_to_roads()
+        self.picker.click(click)
 
     def _on_links_picked(self) -> None:
-        self._show_problem("")
-        if self._workspace.reopen_if_needed():
-            return
-        self._tabs_up_to_date = {self.tabs.currentIndex()}
-        self.tabs.currentWidget().on_links_picked()
+        if self._is_ready and self.front.picks_roads:
+            self.front.card.refuse("")
+            self.front.take_links()
 
-    def _on_tab_chosen(self, index: int) -> None:
-        """A tab must not show another link's figures under the name of the picked one."""
-        tab = self.tabs.widget(index)
-        if index not in self._tabs_up_to_date and len(self.picker.links):
-            self._tabs_up_to_date.add(index)
-            tab.on_links_picked()
-        tab.on_shown()
+    def _on_map_tool(self, *_: object) -> None:
+        if self.picker.has_the_map or not self._is_ready:
+            self.hint.hide()
+        else:
+            text, tip = tr("Another tool has the map."), tr("Let clicks on the map go to the panel")
+            self.hint.say(text, tr("Click roads again"), lambda: self.front.take_the_map(), tip)
 
-    def _show_problem(self, message: str) -> None:
-        self.problem.say(message, BAD)
+    def _magnify(self, factor: float) -> None:
+        project, group = self._workspace.project, self._workspace.group()
+        shown, scale = group.bands_on_screen(), band_scale_of(project)
+        if scale and shown and isinstance(shown.style, Bands) and shown.style.shared_scale:
+            share_band_scale(project, scale / factor)
+        else:
+            group.magnify(factor)
 
-    def _on_failure(self, slot: str, message: str) -> None:
-        if slot in (ANSWER, ESTIMATE, OPEN, SEARCH):
-            self._show_problem(message)
-
-    def _on_progress(self, slot: str, fraction: float, _: str) -> None:
-        if slot == ANSWER and fraction == 0:
-            self._show_problem("")
+    def _show_help(self) -> None:
+        show_help(self.front.help_page if self._is_ready else "tutorial", self)

@@ -1,0 +1,158 @@
+"""What the topics share whose answer is a scenario's effect."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Callable
+
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtWidgets import QWidget
+
+from ...engine.monitor import Monitor
+from ...engine.results import Appraisal
+from ...engine.results.change_sheets import affected_sheet, zone_sheet
+from ...engine.results.files.appraisal_report import write_report
+from ...engine.results.files.csv_files import write_csv
+from ...engine.results.headlines import change_headline
+from ...engine.results.maps import change_maps as maps
+from ...engine.results.maps.styles import StyledTable
+from ...engine.results.units import period
+from ...engine.results.wording import crossing_sentence, figure_rows, method_sentence
+from ...engine.study.every_pair import for_every_pair
+from ..common import tr
+from ..widgets.details_dock import Details
+from ..widgets.export_dialog import export
+from ..widgets.small_widgets import Figures, button, column, combo, form, holding, widest_first
+from .topic import Export, Topic
+
+_SETTLE_MS = 300
+
+
+class Appraising(Topic):
+    appraisal: Appraisal | None = None
+
+    def result_widgets(self) -> QWidget:
+        """Return what is shown only beside an answer."""
+        self._headroom = 1.0
+        views = {
+            maps.ABSOLUTE: tr("Flow change"),
+            maps.RELATIVE: tr("Flow change in %"),
+            "origin": tr("Benefit by origin"),
+            "destination": tr("Benefit by destination"),
+            maps.FLOWS_AFTER: tr("Flows after"),
+            maps.FLOWS_BEFORE: tr("Flows of the base"),
+        }
+        self.view = combo(views, self._draw, tr("What the map shows of this answer"))
+        self.exact_button = button(
+            tr("Solve e&xactly"), self.solve_exactly, tr("Solve the whole model with this change")
+        )
+        self.figures = Figures()
+        self._results = holding(
+            column(form((tr("Map"), widest_first(self.view, self.exact_button))), self.figures)
+        )
+        self._results.hide()
+        self._timer = QTimer(self, singleShot=True, timeout=self._refine)
+        return self._results
+
+    def forget(self) -> None:
+        self._timer.stop()
+        self.appraisal = None
+        self._results.hide()
+        super().forget()
+
+    def show_appraisal(self, appraisal: Appraisal, headroom: float = 1.0) -> None:
+        """Show what there is at once. Better answers follow when the changes stop."""
+        self.workspace.jobs.cancel(self.name)
+        self._timer.stop()
+        self.appraisal, self._headroom, self.has_answer = appraisal, headroom, True
+        self.exact_button.setEnabled(not (appraisal.is_showable and appraisal.change.exact))
+        if appraisal.is_showable:
+            self.card.say(*self.sentences(appraisal))
+            title = tr("Change in {}").format(period(appraisal.model))
+            self.figures.show_rows(title, figure_rows(appraisal.model, appraisal.change))
+        else:
+            self.say_working(tr("Working out the answer"))
+            self.figures.hide()
+        self._results.show()
+        if not appraisal.is_final:
+            self._timer.start(0 if appraisal.focused else _SETTLE_MS)
+        self._draw()
+
+    def sentences(self, appraisal: Appraisal) -> tuple[str, str, bool]:
+        """Return the headline, the note below it, and whether the answer is sound."""
+        if appraisal.accuracy and not appraisal.is_final:
+            note = tr("These figures failed their check. Better ones follow.")
+        else:
+            note = f"{method_sentence(appraisal)} {crossing_sentence(appraisal)}"
+        return change_headline(appraisal), note, appraisal.is_final and appraisal.is_sound
+
+    def solve_exactly(self) -> None:
+        if self.appraisal:
+            self._timer.stop()
+            self._improve(tr("Solving exactly"), self.appraisal.solved)
+
+    def details(self) -> Details:
+        appraisal = self.appraisal
+        if appraisal is None or not appraisal.is_showable:
+            return Details()
+        sheets = [affected_sheet(appraisal), zone_sheet(appraisal)]
+        if not appraisal.is_final:
+            sheets = [sheet.with_note(tr("First figures, not yet checked.")) for sheet in sheets]
+        return Details(sheets)
+
+    def exports(self) -> list[Export]:
+        if self.appraisal is None:
+            return []
+        return [
+            Export(tr("Report…"), self._write_report, tr("Save this answer as one page of HTML")),
+            Export(
+                tr("Benefit by pair of zones…"),
+                self._write_pairs,
+                tr("Save each pair's gain or loss as a table"),
+            ),
+        ]
+
+    def more_maps(self) -> list[StyledTable]:
+        return []
+
+    def more_for_the_report(self) -> str:
+        return ""
+
+    def _draw(self) -> None:
+        if self.appraisal:
+            own = maps.maps_of(self.appraisal, self.view.currentData(), self._headroom)
+            self.maps = own + self.more_maps()
+            self.answered.emit()
+
+    def _refine(self) -> None:
+        if asked := self.appraisal:
+            title = tr("Checking these first figures") if asked.is_showable else tr("Rerouting")
+            self._improve(title, asked.refined)
+
+    def _improve(self, title: str, step: Callable[[Monitor], Appraisal]) -> None:
+        def work(monitor: Monitor) -> Appraisal:
+            better = step(Monitor(lambda part, _: monitor.show(part, title), monitor.cancel))
+            better.change.row_welfare_change()  # kept, so that drawing is quick
+            return better
+
+        self.start(title, work, lambda better: self.show_appraisal(better, self._headroom))
+
+    def _write_report(self) -> None:
+        if appraisal := self.appraisal:
+            more = self.more_for_the_report()
+
+            def write(path: Path, monitor: Monitor) -> None:
+                write_report(path, appraisal.finished(monitor), more)
+
+            export(self.workspace, self, tr("Save the report"), "appraisal.html", write)
+
+    def _write_pairs(self) -> None:
+        if appraisal := self.appraisal:
+
+            def write(path: Path, monitor: Monitor) -> None:
+                final = appraisal.finished(monitor.part(0, 0.2))
+                write_csv(
+                    path, maps.pair_welfare(for_every_pair(final, monitor.part(0.2, 1))).table
+                )
+
+            export(self.workspace, self, tr("Save the benefit by pair"), "pairs.csv", write)

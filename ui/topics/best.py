@@ -1,0 +1,279 @@
+"""What is best: tolls, lanes for a budget, or a set of projects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Callable
+
+import numpy as np
+from qgis.PyQt.QtWidgets import QFormLayout, QLayout, QLineEdit, QSpinBox, QWidget
+
+from ...engine.errors import InputError
+from ...engine.operations.best import find_capacity, find_projects, find_tolls
+from ...engine.operations.caller import Caller
+from ...engine.results import Appraisal
+from ...engine.results.files.design_report import Outcome
+from ..common import tr
+from ..widgets.details_dock import Details, Picture
+from ..widgets.pick_bar import PickBar
+from ..widgets.small_widgets import (
+    button,
+    combo,
+    folded,
+    form,
+    keep_from_the_wheel,
+    label,
+    widest_first,
+)
+from ..widgets.typed_numbers import NumberBox
+from .appraising import Appraising
+
+
+class _Search(Appraising):
+    help_page, opens_details = "best", True
+    outcome: Outcome | None = None
+
+    def settings(self) -> Sequence[QWidget | QLayout]:
+        raise NotImplementedError
+
+    def search(self) -> Callable[..., Outcome]:
+        raise NotImplementedError
+
+    def build(self) -> Sequence[QWidget | QLayout]:
+        self._money_boxes: list[NumberBox] = []
+        aims = {
+            "total": tr("most benefit and revenue"),
+            "vehicle_hours": tr("least time on the road"),
+            "revenue": tr("most toll revenue"),
+        }
+        self.aim = combo(aims, tip=tr("What makes one answer better than another"))
+        self.find_button = button(
+            tr("Find the best"), self._find, tr("Search, and keep the answer as a scenario")
+        )
+        self.workspace.jobs.changed.connect(
+            lambda: self.find_button.setEnabled(not self.is_working)
+        )
+        *settings, last = self.settings()
+        results = self.result_widgets()
+        self.exact_button.hide()
+        return *settings, form((tr("Aim for"), self.aim)), last, self.find_button, results
+
+    def money(
+        self, tip: str, value: float = 0, decimals: int = 0, when_zero: str = ""
+    ) -> NumberBox:
+        box = NumberBox(decimals=decimals, maximum=1e12, specialValueText=when_zero, toolTip=tip)
+        box.setGroupSeparatorShown(True)
+        box.setValue(value)
+        box.setMinimumWidth(70)
+        self._money_boxes.append(box)
+        return box
+
+    def on_run_changed(self) -> None:
+        currency = self.run.model.options.currency
+        for box in self._money_boxes:
+            box.setSuffix(f" {currency}" * bool(currency))
+
+    def forget(self) -> None:
+        self.outcome = None
+        super().forget()
+
+    def sentences(self, appraisal: Appraisal) -> tuple[str, str, bool]:
+        if self.outcome is None:
+            return super().sentences(appraisal)
+        return self.outcome.headline, " ".join(self.outcome.sentences), appraisal.is_sound
+
+    def details(self) -> Details:
+        if self.outcome is None:
+            return Details()
+        plot = self.outcome.plot
+        return Details(
+            [self.outcome.sheet, *super().details().sheets], plot and Picture(plot.svg())
+        )
+
+    def more_for_the_report(self) -> str:
+        return self.outcome.html() if self.outcome else ""
+
+    def _find(self) -> None:
+        try:
+            search = self.search()
+        except InputError as error:
+            self.card.refuse(str(error))
+            return
+        self.clear()
+        self.say_working(tr("Searching"))
+        self.workspace.jobs.start(
+            self.name,
+            tr("Finding the best"),
+            lambda monitor: search(caller=Caller(monitor)),
+            self._show,
+            is_quiet=False,
+        )
+
+    def _show(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+        self.show_appraisal(outcome.appraisal)
+        if outcome.appraisal.scenario.changes:
+            name = self.workspace.keep_scenario(outcome.appraisal.scenario)
+            self.workspace.tell(tr("Kept under What if ▸ Scenarios as “{}”.").format(name))
+
+
+class _SearchOnRoads(_Search):
+    picks_roads = True
+
+    def pick_bar(self) -> PickBar:
+        self.bar = PickBar(
+            self.workspace, self.picker, tr("All roads take part, unless you pick some.")
+        )
+        return self.bar
+
+    def links(self) -> np.ndarray | None:
+        return self.picker.links if len(self.picker.links) else None
+
+    def on_links_picked(self) -> None:
+        if not self.is_working:
+            self.clear()
+
+
+class TollsTopic(_SearchOnRoads):
+    name = "tolls"
+
+    def title(self) -> tuple[str, str]:
+        return tr("Which tolls are best?"), tr("Search for the best tolls on some roads")
+
+    def prompt(self) -> tuple[str, str]:
+        how = tr("Shift-click adds more. You can also type their names, or draw a cordon.")
+        return tr("Pick the roads to toll, and press Find the best."), how
+
+    def settings(self) -> Sequence[QWidget | QLayout]:
+        forms = {
+            "each": tr("its own on each link"),
+            "one": tr("the same on all"),
+            "per_km": tr("the same for each km"),
+        }
+        self.form = combo(forms, tip=tr("How many different tolls there may be"))
+        self.lowest = self.money(tr("No toll is lower than this"), 0, 2)
+        self.highest = self.money(tr("No toll is higher than this"), 0, 2, tr("no limit"))
+        self.step = self.money(tr("Tolls are rounded to this"), 0.05, 2, tr("none"))
+        self.count = QSpinBox(
+            maximum=100,
+            specialValueText=tr("all"),
+            toolTip=tr("Toll only so many links: those where it gains most"),
+        )
+        self.caps = QLineEdit(
+            placeholderText=tr("Old Bridge=900; 17:AB=400"),
+            toolTip=tr("Roads or links, each with the most vehicles that it may carry"),
+        )
+        more = form(
+            (tr("Lowest"), self.lowest),
+            (tr("Highest"), self.highest),
+            (tr("In steps of"), self.step),
+            (tr("Links tolled"), self.count),
+            (tr("Flow caps"), self.caps),
+        )
+        return self.pick_bar(), form((tr("Toll"), self.form)), folded(more)
+
+    def search(self) -> Callable[..., Outcome]:
+        limits: dict[str, Any] = {
+            name: getattr(self, name).value() or None
+            for name in ("lowest", "highest", "step", "count")
+        }
+        choices = {"form": self.form.currentData(), "aim": self.aim.currentData()}
+        return partial(
+            find_tolls, self.run, self.links(), caps=self.caps.text(), **choices, **limits
+        )
+
+
+class LanesTopic(_SearchOnRoads):
+    name = "lanes"
+
+    def title(self) -> tuple[str, str]:
+        return tr("Where do more lanes pay?"), tr("Spend a budget on more lanes")
+
+    def prompt(self) -> tuple[str, str]:
+        return tr("Give a budget, and press Find the best."), ""
+
+    def settings(self) -> Sequence[QWidget | QLayout]:
+        self.budget = self.money(tr("What may be spent, once"), 1e7)
+        self.cost = self.money(tr("What one more lane costs to build, in one direction"), 2e6)
+        self.cost_per = combo(
+            {"lane_km": tr("a km"), "link": tr("a link")}, tip=tr("What that cost is for")
+        )
+        self.cost_per.setMinimumContentsLength(4)
+        self.lanes = NumberBox(
+            decimals=1, value=2, minimum=0.1, toolTip=tr("The most lanes that one link may gain")
+        )
+        return self.pick_bar(), form(
+            (tr("Budget"), self.budget),
+            (tr("A lane costs"), widest_first(self.cost, self.cost_per)),
+            (tr("Most lanes added"), self.lanes),
+        )
+
+    def search(self) -> Callable[..., Outcome]:
+        return partial(
+            find_capacity,
+            self.run,
+            self.links(),
+            self.budget.value(),
+            self.cost.value(),
+            cost_per=self.cost_per.currentData(),
+            aim=self.aim.currentData(),
+            highest=self.lanes.value(),
+        )
+
+
+class ProjectsTopic(_Search):
+    name = "projects"
+
+    def title(self) -> tuple[str, str]:
+        return tr("Which projects fit a budget?"), tr("Choose the best set of kept scenarios")
+
+    def prompt(self) -> tuple[str, str]:
+        if self.scenarios:
+            return tr("Give each project its cost, and press Find the best."), ""
+        how = tr("Try each under What if, and press Keep as a scenario.")
+        return tr("There are no projects to choose from yet."), how
+
+    def settings(self) -> Sequence[QWidget | QLayout]:
+        self.budget = self.money(tr("What may be spent, once"), 1e7)
+        self.costs: list[NumberBox] = []
+        self._projects = QFormLayout()
+        self.workspace.scenarios_changed.connect(self._list_projects)
+        return self._projects, form((tr("Budget"), self.budget))
+
+    def on_run_changed(self) -> None:
+        self._list_projects()
+
+    def _list_projects(self) -> None:
+        if [box.accessibleName() for box in self.costs] != [s.name for s in self.scenarios]:
+            self._money_boxes, self.costs = [self.budget], []
+            while self._projects.rowCount():
+                self._projects.removeRow(0)
+            for scenario in self.scenarios:
+                box = self.money(tr("What it costs to build"), when_zero=tr("no project"))
+                box.setAccessibleName(scenario.name)
+                box.setFixedWidth(150)
+                box.editingFinished.connect(self._store_costs)
+                keep_from_the_wheel(box)
+                self._projects.addRow(box, label(scenario.name))
+                self.costs.append(box)
+        for box, scenario in zip(self.costs, self.scenarios):
+            box.setValue(scenario.cost or 0)
+        super().on_run_changed()
+        if not (self.has_answer or self.is_working):
+            self.forget()
+
+    def _store_costs(self) -> None:
+        priced = [
+            replace(s, cost=box.value() or None) for s, box in zip(self.scenarios, self.costs)
+        ]
+        if priced != self.scenarios:
+            self.workspace.set_scenarios(priced)
+
+    def search(self) -> Callable[..., Outcome]:
+        self._store_costs()
+        if not (projects := [scenario for scenario in self.scenarios if scenario.cost]):
+            raise InputError(tr("Keep some changes as scenarios, and give each a cost here."))
+        costs, aim = [project.cost or 0 for project in projects], self.aim.currentData()
+        return partial(find_projects, self.run, projects, costs, self.budget.value(), aim)

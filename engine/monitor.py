@@ -49,6 +49,13 @@ class Monitor:
     def silent(self) -> Monitor:
         return Monitor(cancel=self.cancel)
 
+    def halting(self) -> Monitor:
+        """Return a monitor that takes a stop for a cancel, so that work ends wherever it is."""
+        if (stop := self.stop) is None:
+            return self
+        cancel = self.cancel or (lambda: False)
+        return replace(self, cancel=lambda: cancel() or stop(), stop=None)
+
     def _overall(self, fraction: float) -> float:
         return self.start + (self.end - self.start) * min(max(fraction, 0.0), 1.0)
 

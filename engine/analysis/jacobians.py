@@ -54,7 +54,13 @@ class _Jacobian(LinearOperator):
         raise NotImplementedError
 
     def _matmat(self, theta: np.ndarray) -> np.ndarray:
-        flow = self._point.settle(self._push(np.asarray(theta, float)), self._monitor)
+        theta, parts = np.asarray(theta, float), []
+        # Unless the system is factored, each column takes a while, and a cancel is heard between.
+        count = 1 if self._point.feedback().is_direct else max(theta.shape[1], 1)
+        for part in np.array_split(theta, count, axis=1):
+            self._monitor.check()
+            parts.append(self._point.settle(self._push(part), self._monitor))
+        flow = np.hstack(parts)
         return self._slope * flow if self._of_cost else flow
 
     def _rmatmat(self, y: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..analysis.change import Change
 from ..analysis.jacobians import cost_derivatives, welfare_gradient
 from ..analysis.operating_point import OperatingPoint
 from ..equilibrium import Equilibrium, point_of
@@ -25,6 +26,12 @@ def level(solved: Equilibrium, aim: str) -> float:
         return -solved.vehicle_hours
     benefit = float(solved.class_welfare @ solved.value_of_time) / 60
     return solved.toll_revenue + benefit * (aim == "total")
+
+
+def gain_in(change: Change, aim: str) -> float:
+    if aim == "vehicle_hours":
+        return -change.vehicle_hours_change
+    return change.total_money_change if aim == "total" else change.toll_revenue_change
 
 
 def gradient(solved: Equilibrium, aim: str, parameter: str, monitor: Monitor) -> np.ndarray:

@@ -62,7 +62,7 @@ def marginal_cost_pricing(base: Equilibrium, monitor: Monitor) -> Pricing:
     iteration = Iteration(
         replace(problem, congestion=_Marginal(network)),
         monitor.part(0, 0.6),
-        "Pricing every link, step",
+        "Finding the ideal tolls, step",
     )
     state = iteration.from_routes(base.assumed_flow, point.state)[0]
     toll = _external_cost(base, state.assumed, np.array([each.flow for each in state.loadings]))
@@ -111,7 +111,7 @@ def _top_from(base: Equilibrium, toll: np.ndarray, flow: np.ndarray, monitor: Mo
         return Pricing(toll, np.nan)
     way, slope = way_up(priced)
     for solves in range(_MOST_SOLVES):
-        monitor.report(1 - 0.8**solves, "Pricing every link")
+        monitor.report(1 - 0.8**solves, "Finding the ideal tolls")
         level = aims.level(priced, "total")
         # The gain bends downwards, so its slope along the whole way bounds what is left.
         if abs(slope @ way) <= _LEFT_TO_GAIN * abs(level - before):

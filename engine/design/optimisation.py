@@ -28,7 +28,7 @@ _SAME_GAIN = 1e-3  # pricing stops so near its top
 
 @dataclass(frozen=True, eq=False)
 class Best:
-    """The best design found. It is confirmed by an exact solve, but not proved to be the best."""
+    """The best design found, which is not proved to be the best."""
 
     links: np.ndarray
     values: np.ndarray
@@ -44,6 +44,8 @@ class Best:
     """For a single amount: rows of an amount that was tried, its gain and its revenue."""
     solves: int
     is_finished: bool
+    is_confirmed: bool = True
+    """False after a cancel: it is then solved only as the search does, and is not on the step."""
 
 
 def optimise(
@@ -72,7 +74,10 @@ def optimise(
     link its own amount, "one" to all, or one "per_km". A link takes its ``shares`` of the amount,
     as the pieces of one road do. With ``count``, only so many links get any.
     ``caps`` maps links to their largest flows. An amount y costs ``cost`` · y^``cost_power``, out
-    of the ``budget`` if there is one, and else out of the gain. A cancel keeps the best so far.
+    of the ``budget`` if there is one, and else out of the gain.
+
+    A ``cancel`` gives the best so far at once. After a ``stop``, that is still rounded to the step
+    and confirmed by an exact solve.
     """
     brief = _brief(
         base, parameter, links, bounds, aim, form, shares, caps or {}, cost, cost_power, budget
@@ -86,7 +91,8 @@ def optimise(
         trials.at(brief.lower)
     with suppress(Cancelled, KeyboardInterrupt):
         if parameter == "toll" and aim != "revenue":
-            priced = marginal_cost_pricing(base, monitor.part(0, 0.1))
+            pricing = monitor.part(0, 0.1)  # a stop waits until there is something to keep
+            priced = marginal_cost_pricing(base, pricing.halting() if trials.best else pricing)
         hint = None if priced is None else (priced.toll - base.network.toll)[chosen]
         if count and count < len(brief.lower):
             searches.best_few(trials, count, hint)
@@ -97,15 +103,13 @@ def optimise(
         is_finished = True
     if trials.best is None and not is_finished:
         raise Cancelled
-    best = trials.best if step and trials.best else trials.confirmed()
-    if best is None:
-        raise _unmet(trials) if is_finished else Cancelled
-    best = searches.on_steps(trials, best.z, step) if step else best
-    if best is None:
-        raise InputError(
-            f"No amounts in steps of {figure(step or 0)} near the best keep the caps and the "
-            "budget. Use a smaller step."
-        )
+    try:
+        monitor.check()
+        best, is_confirmed = _confirmed(trials, step, is_finished), True
+    except Cancelled:
+        if trials.best is None:
+            raise
+        best, is_confirmed, is_finished = trials.best, False, False
     share = _share(base, best, priced, monitor.silent()) if priced and aim == "total" else np.nan
     if progress:
         progress(1, "Found")
@@ -122,14 +126,31 @@ def optimise(
         curve=np.reshape([point[:3] for point in sorted(curve)], (-1, 3)),
         solves=trials.solves,
         is_finished=is_finished,
+        is_confirmed=is_confirmed,
     )
+
+
+def _confirmed(trials: Trials, step: float | None, is_finished: bool) -> Trial:
+    best = trials.best if step and trials.best else trials.confirmed()
+    if best is None:
+        raise _unmet(trials) if is_finished else Cancelled
+    best = searches.on_steps(trials, best.z, step) if step else best
+    if best is None:
+        raise InputError(
+            f"No amounts in steps of {figure(step or 0)} near the best keep the caps and the "
+            "budget. Use a smaller step."
+        )
+    return best
 
 
 def _share(base: Equilibrium, best: Trial, priced: Pricing, monitor: Monitor) -> float:
     possible = priced.gain
     if best.gain > (1 + _SAME_GAIN) * possible:  # so pricing has a higher top
-        with suppress(Cancelled, KeyboardInterrupt):
+        try:
+            monitor.check()
             possible = np.fmax(possible, pricing_near(base, best.solved, monitor).gain)
+        except (Cancelled, KeyboardInterrupt):
+            return np.nan
     if possible < best.gain <= (1 + _SAME_GAIN) * possible:  # both stand on the same top
         return 1.0
     return best.gain / possible if possible > 0 else np.nan

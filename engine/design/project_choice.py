@@ -46,6 +46,11 @@ class ProjectChoice:
         )
 
 
+def affordable(cost: np.ndarray, budget: float) -> np.ndarray:
+    """Costs that add up to the budget may do so only but for rounding."""
+    return cost <= budget * (1 + 1e-12)
+
+
 def choose_projects(
     gain_of: Callable[[Projects, Monitor], float],
     costs: np.ndarray,
@@ -61,7 +66,7 @@ def choose_projects(
             f"{figure(costs.min())}."
         )
     sets = (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
-    sets = sets[sets @ costs <= budget * (1 + 1e-12)]
+    sets = sets[affordable(sets @ costs, budget)]
     gains: dict[Projects, float] = {(): 0.0}
     expected = min(len(sets) + count, count + _MOST_PAIRED**2 // 2 + _MOST_MORE)
 
@@ -70,8 +75,12 @@ def choose_projects(
             if monitor.stop and monitor.stop():
                 raise Cancelled
             gains[key] = gain_of(
-                key, monitor.share(len(gains) - 1, expected, f"Set of projects {len(gains)}")
+                key,
+                monitor.share(len(gains) - 1, expected, f"Trying set {len(gains)} of the projects"),
             )
+
+    def within_budget() -> list[Projects]:
+        return [key for key in gains if affordable(costs[list(key)].sum(), budget)]
 
     is_finished = False
     with suppress(Cancelled, KeyboardInterrupt):
@@ -84,15 +93,14 @@ def choose_projects(
         for each in sets if len(sets) <= _MOST_ENUMERATED else ():
             solve(np.flatnonzero(each).tolist())
         for _ in range(_MOST_MORE * (len(sets) > _MOST_ENUMERATED)):
-            best = max(gain for key, gain in gains.items() if costs[list(key)].sum() <= budget)
+            monitor.check()
             projects, hope = _most_hopeful(sets, gains)
-            if hope <= best:
+            if hope <= max(gains[key] for key in within_budget()):
                 break
             solve(projects)
         is_finished = True
-    affordable = [key for key in gains if costs[list(key)].sum() <= budget * (1 + 1e-12)]
-    chosen = max(affordable, key=gains.__getitem__)
-    return ProjectChoice(chosen, gains, len(affordable) == len(sets), is_finished)
+    chosen = max(within_budget(), key=gains.__getitem__)
+    return ProjectChoice(chosen, gains, len(within_budget()) == len(sets), is_finished)
 
 
 def _most_hopeful(sets: np.ndarray, gains: dict[Projects, float]) -> tuple[list[int], float]:

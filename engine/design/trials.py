@@ -93,9 +93,12 @@ class Trials:
 
     def _remember(self, trial: Trial, excess: float) -> None:
         if trial.is_allowed:
-            self.allowed.append((trial.gain, trial.z))
             if self.best is None or trial.gain > self.best.gain:
+                # An appraisal needs these, and after a cancel it must not keep anyone waiting.
+                for side in (self.brief.base, trial.solved) if trial.z.any() else ():
+                    point_of(side).corrected(self.monitor.silent())
                 self.best = trial
+            self.allowed.append((trial.gain, trial.z))
         elif self.nearest_miss is None or excess < self.nearest_miss[0]:
             self.nearest_miss = excess, trial.z
 
@@ -139,7 +142,7 @@ class Trials:
                 else max(base.settings.tolerance, _SEARCH_TOLERANCE),
                 start=self.latest.solved if self.latest else base,
                 progress=lambda fraction, _: part.show(fraction, text),
-                cancel=None if is_final else part.cancel,
+                cancel=part.cancel,
             )
 
     def merit(self, trial: Trial) -> tuple[float, np.ndarray]:

@@ -22,7 +22,7 @@ from ..analysis.turn_flows import TurnFlows, turn_flows
 from ..analysis.uncertainty import Uncertainty, propagate
 from ..analysis.validation import Standard, Validation
 from ..errors import InputError
-from ..formatting import fixed
+from ..formatting import figure, fixed, round_number
 from ..model import columns
 from ..model.alignment import Alignment
 from ..model.columns import Label
@@ -36,6 +36,18 @@ from ..solver.state import State, as_pivot
 from ..solver.stored_routes import packed
 
 Trips = Union[Demand, TravelClass, Sequence[TravelClass]]
+
+_ENDINGS = {
+    newton.STOPPED: "it was stopped after",
+    newton.ITERATION_LIMIT: "it reached the iteration limit after",
+    newton.STALLED: "it made no more progress after",
+}
+_LEAST_PERCENT = 1e-4  # that a figure shows
+
+
+def _at_most(share: float) -> str:
+    percent = max(100 * share, _LEAST_PERCENT)
+    return f"{figure(round_number(percent) if percent < 1 else np.ceil(percent))}%"
 
 
 class TripTotals(NamedTuple):
@@ -95,16 +107,22 @@ class Equilibrium:
     @property
     def status(self) -> str:
         """One line that says how the solve ended."""
-        figures = f"residual {self.residual:.1e}, relative gap {self.relative_gap:.1e}"
+        steps = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
         if self.converged:
-            return f"Converged in {self.iterations} iterations ({figures})."
+            return (
+                f"Converged in {steps}: the flows are settled to within "
+                f"{_at_most(self.residual)}, and the relative gap is under "
+                f"{_at_most(self.relative_gap)}."
+            )
         remedy = (
             "Check the units of demand and capacity, or raise the spread or the iteration limit."
         )
         if self.reason == newton.STOPPED:
             remedy = "Continue from this result to finish it."
+        ending = _ENDINGS.get(self.reason, "some trips' routes could not be solved in")
         return (
-            f"NOT converged: {self.reason} after {self.iterations} iterations ({figures}). {remedy}"
+            f"NOT converged: {ending} {steps}, with the flows settled only to within "
+            f"{_at_most(self.residual)}. {remedy}"
         )
 
     def __repr__(self) -> str:

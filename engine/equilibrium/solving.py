@@ -98,7 +98,9 @@ def solve(
     state, reason = _iterate(iteration, problem, start, near, monitor)
     reason = certificate.verdict(state, reason)
     checking = monitor.part(0.97, 1, "Checking the result")
-    gap = certificate.relative_gap(state, reason == newton.CONVERGED, checking)
+    gap = certificate.relative_gap(
+        state, reason == newton.CONVERGED, checking, reason == newton.STOPPED
+    )
     result = Equilibrium(state, reason, gap, iteration.history)
     if not result.converged:
         warnings.warn(result.status, NotConvergedWarning, stacklevel=2)

@@ -84,7 +84,7 @@ def calibrate(
     values = np.exp(theta) * [base.settings.spread if f.kind == "spread" else 1 for f in factors]
     names = [factor.name for factor in factors]
     doubts = _doubts(names, covariance)
-    doubts += [f"The fit had not settled after {solves} solves."] * (solves >= _MOST_SOLVES)
+    doubts += [f"The fit had not settled after {solves} trials."] * (solves >= _MOST_SOLVES)
     monitor.report(1)
     return Calibration(
         equilibrium=current.with_elasticity(elasticities),

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..analysis.validation import squared_correlation
 from ..equilibrium import Equilibrium, point_of
+from ..formatting import figure, fixed
 from ..monitor import Monitor
 
 
@@ -23,7 +24,23 @@ class MatrixChange(NamedTuple):
 
     @property
     def limit(self) -> str:
-        return f"above {self.low:g}" if np.isinf(self.high) else f"{self.low:g} to {self.high:g}"
+        low, high = (figure(end, self.low < 0) + self._unit for end in (self.low, self.high))
+        return f"at least {low}" if np.isinf(self.high) else f"{low} to {high}"
+
+    @property
+    def result(self) -> str:
+        """With enough digits to be told from its limit."""
+        if self._unit or np.isnan(self.value):
+            return figure(self.value, True) + self._unit
+        return fixed(self.value, 3)
+
+    @property
+    def name(self) -> str:
+        return self.measure.removesuffix(" in %")
+
+    @property
+    def _unit(self) -> str:
+        return "%" * self.measure.endswith("%")
 
 
 def matrix_changes(
@@ -52,7 +69,9 @@ def matrix_changes(
     return [
         *changes,
         MatrixChange("Mean trip length, change in %", _percent(*means), -5, 5),
-        MatrixChange("Its standard deviation, change in %", _percent(*deviations), -5, 5),
+        MatrixChange(
+            "Standard deviation of the trip length, change in %", _percent(*deviations), -5, 5
+        ),
     ]
 
 

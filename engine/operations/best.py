@@ -18,7 +18,7 @@ from ..inputs.options import TableOptions
 from ..inputs.side_tables.scenarios import change_table, read_costs, scenario_table
 from ..model.perturbation import SHORTEST_LENGTH_KM
 from ..model.scenario import Scenario
-from ..monitor import until
+from ..monitor import Monitor, until
 from ..results.files.appraisal_report import write_report
 from ..results.files.design_report import Outcome, capacity_outcome, project_outcome, toll_outcome
 from ..results.maps.change_maps import summary_table
@@ -37,6 +37,11 @@ _MOST_SAID = 12
 _LANE_CAPACITY = 1800  # an hour, where the lanes are not known
 
 
+def _watched(caller: Caller, minutes: float | None) -> Monitor:
+    """Whoever presses Stop is waiting. After a time limit, the best can still be confirmed."""
+    return until(caller.monitor.halting(), minutes)
+
+
 def find_tolls(
     run: Run,
     links: np.ndarray | None,
@@ -48,8 +53,9 @@ def find_tolls(
     step: float | None = None,
     count: int | None = None,
     caps: str | None = None,
+    minutes: float | None = None,
 ) -> Outcome:
-    network, monitor = run.model.network, caller.monitor
+    network, monitor = run.model.network, _watched(caller, minutes)
     if links is None:
         links = np.flatnonzero(run.model.is_road & ~network.closed)
     shares = passage_shares(run.model, links)[links] if form == "one" else np.ones(len(links))
@@ -72,7 +78,10 @@ def find_tolls(
     if form == "one":  # it is told as it is paid, once a passage
         told = replace(best, values=np.full(len(links), (best.values / shares)[shares.argmax()]))
     appraisal = appraisal_of(run, told, "toll", "Best tolls", is_shared=form == "one")
-    return toll_outcome(appraisal, best, aim, form, shares)
+    outcome = toll_outcome(appraisal, best, aim, form, shares)
+    if step and best.values.any() and not best.is_confirmed:
+        outcome.sentences.append(f"Its tolls are not yet rounded to steps of {figure(step)}.")
+    return outcome
 
 
 def _read_caps(run: Run, text: str) -> dict[int, float]:
@@ -103,8 +112,9 @@ def find_capacity(
     cost_per: str = "lane_km",
     aim: str = "total",
     highest: float | None = None,
+    minutes: float | None = None,
 ) -> Outcome:
-    network, monitor = run.model.network, caller.monitor
+    network, monitor = run.model.network, _watched(caller, minutes)
     if links is None:
         links = np.flatnonzero(run.model.is_road & ~network.closed & np.isfinite(network.capacity))
     lanes, capacity = network.lanes[links], network.capacity[links]
@@ -141,8 +151,9 @@ def find_projects(
     budget: float,
     aim: str,
     caller: Caller,
+    minutes: float | None = None,
 ) -> Outcome:
-    monitor = caller.monitor
+    monitor = _watched(caller, minutes)
     found = best_projects(
         run,
         projects,
@@ -182,17 +193,12 @@ def _answer(outcome: Outcome, caller: Caller) -> Answer:
     )
 
 
-def _limited(caller: Caller, minutes: float | None) -> Caller:
-    return replace(caller, monitor=until(caller.monitor, minutes))
-
-
 def tolls(
     run: Run,
     links: np.ndarray | None,
     cordon: Source | None,
     crossing: str,
     elasticity: float | None,
-    minutes: float | None,
     caller: Caller,
     **search: Any,
 ) -> Answer:
@@ -200,16 +206,14 @@ def tolls(
         links = run.model.find_links(links_across(run, cordon, crossing, links is not None))
     search["form"] = search["form"] or ("each" if cordon is None else "one")
     return _answer(
-        find_tolls(run.with_elasticity(elasticity), links, _limited(caller, minutes), **search),
+        find_tolls(run.with_elasticity(elasticity), links, caller, **search),
         caller,
     )
 
 
-def capacity(
-    run: Run, elasticity: float | None, minutes: float | None, caller: Caller, **search: Any
-) -> Answer:
+def capacity(run: Run, elasticity: float | None, caller: Caller, **search: Any) -> Answer:
     return _answer(
-        find_capacity(run.with_elasticity(elasticity), caller=_limited(caller, minutes), **search),
+        find_capacity(run.with_elasticity(elasticity), caller=caller, **search),
         caller,
     )
 
@@ -228,9 +232,7 @@ def projects(
     scenarios, costs = told_scenarios(side, run, reading, caller), read_costs(side)
     prices = [costs[scenario.name] for scenario in scenarios]
     run = run.with_elasticity(elasticity)
-    return _answer(
-        find_projects(run, scenarios, prices, budget, aim, _limited(caller, minutes)), caller
-    )
+    return _answer(find_projects(run, scenarios, prices, budget, aim, caller, minutes), caller)
 
 
 _AIM = Choice(

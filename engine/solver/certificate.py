@@ -18,10 +18,13 @@ from .state import State
 
 _MOST_IMBALANCE = 1e-8  # of a pair's trips, at any node
 _MOST_SEARCHED_ARCS = 5_000_000
+_FEWEST_PAIRS = 20
 
 
 def verdict(state: State, reason: str) -> str:
-    """Overrule the iteration's reason if any pair's own flow is at fault."""
+    """Overrule the iteration's reason if any pair's own flow is at fault, in an exact loading."""
+    if not state.effort.exact:
+        return reason
     if not all(loading.imbalance <= _MOST_IMBALANCE for loading in state.loadings):
         return "flow not conserved"
     if any(loading.unfinished for loading in state.loadings):
@@ -29,17 +32,21 @@ def verdict(state: State, reason: str) -> str:
     return reason
 
 
-def relative_gap(state: State, converged: bool, monitor: Monitor) -> float:
+def relative_gap(state: State, converged: bool, monitor: Monitor, is_urgent: bool = False) -> float:
     """At convergence the cheapest route is among the used ones, as the last loading has shown.
 
     Otherwise it is searched for in the whole network, for a sample of pairs if there are many.
+    The sample is a small one if the answer ``is_urgent``.
     """
     shared = state.problem.congestion.cost(state.flow)
     totals = np.zeros(2)
     for part, loading in zip(state.problem.classes, state.loadings):
         cost = part.arc_cost(shared)
-        measure = _among_used_routes if converged else _in_whole_network
-        totals += measure(loading, cost, monitor)
+        if converged:
+            totals += _among_used_routes(loading, cost, monitor)
+        else:
+            most_arcs = _MOST_SEARCHED_ARCS // (25 if is_urgent else 1)
+            totals += _in_whole_network(loading, cost, most_arcs, monitor)
     excess, used = totals
     return max(float(excess / used), 0.0) if used else 0.0
 
@@ -76,9 +83,11 @@ def _cheapest(routes: Routes, marginal: np.ndarray) -> np.ndarray:
     return to_go[starts(routes.junction_count)]
 
 
-def _in_whole_network(loading: Loading, cost: np.ndarray, monitor: Monitor) -> np.ndarray:
+def _in_whole_network(
+    loading: Loading, cost: np.ndarray, most_arcs: int, monitor: Monitor
+) -> np.ndarray:
     graph, trips = loading.pairs.graph, loading.pairs.trips
-    count = max(_MOST_SEARCHED_ARCS // max(graph.arc_count, 1), 20)
+    count = max(most_arcs // max(graph.arc_count, 1), _FEWEST_PAIRS)
     if len(trips) > count:
         trips = drawn_evenly(trips * count / trips.sum()) * trips.sum() / count
     totals = np.zeros(2)

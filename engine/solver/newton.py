@@ -13,12 +13,13 @@ A large matrix starts from the equilibrium of a tenth of its pairs, and that in 
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import Cancelled, InputError
 from ..monitor import CancelCallback, Monitor
 from .cluster import on_cluster
 from .feedback import Feedback
@@ -47,6 +48,8 @@ _MOST_WIDENING = 1e9
 _WIDENED_RESIDUAL = 1e-3  # any looser, and the next stage starts on the wrong routes
 _ROUGH_GAP = 1e-2  # nearer than this, widening would lose more than it gains
 _MOST_IDLE_STEPS = 20
+_MOST_KEPT_BYTES = 3e8  # of routes, which are held twice so that a stop need not wait
+_QUICKEST = Effort(1e-2, _FIRST_REACHES[:1], exact=False)
 
 
 class Step(NamedTuple):
@@ -63,10 +66,12 @@ def exact_effort(tolerance: float) -> Effort:
 
 
 class Iteration:
-    """One solve. Each way to start returns an exactly loaded state, and the reason for stopping.
+    """One solve. Each way to start returns a state, and the reason for stopping.
 
     Each loading starts from the routes of the one before, and uses them up. So only the latest
-    state has routes; the others keep their flows and costs.
+    state has routes; the others keep their flows and costs. But where a stop may come, and the
+    routes are not too many, they are left whole. The stop then drops the step that is under way,
+    and gives the best state so far as it was loaded.
     """
 
     def __init__(
@@ -77,7 +82,8 @@ class Iteration:
         stop: CancelCallback | None = None,
     ) -> None:
         self._problem, self._monitor, self._label = problem, monitor, label
-        self._stop = stop or (lambda: False)
+        self._stop, self._can_stop = stop or (lambda: False), stop is not None
+        self._kept: State | None = None  # what a stop would give
         self._tolerance = problem.settings.tolerance
         self._exact, self._is_careful = exact_effort(self._tolerance), False
         self._forecast, self._done = Forecast(self._tolerance), 0.0
@@ -90,7 +96,7 @@ class Iteration:
         if any(part.loader.pairs.is_worth_sampling for part in problem.classes):
             return self.from_flows(self._flow_of_a_sample())
         empty = np.zeros(problem.network.link_count)
-        state = self._load(problem, empty, Effort(1e-2, _FIRST_REACHES[:1], False))
+        state = self._load(problem, empty, _QUICKEST)
         return self._iterate(TrustedSteps(state), list(_FIRST_REACHES[1:]))
 
     def _flow_of_a_sample(self) -> np.ndarray:
@@ -100,14 +106,16 @@ class Iteration:
             sample = on_cluster(sample, replace(self._monitor, progress=None))
         self._done = 2 * _SAMPLED_SHARE
         monitor = self._monitor.part(0, self._done)
-        rough = Iteration(sample, monitor, "Sample of the pairs, iteration", self._stop)
+        stop = self._stop if self._can_stop else None
+        rough = Iteration(sample, monitor, "Sample of the pairs, iteration", stop)
         rough._is_sample = True
         flow = rough.from_nothing()[0].assumed
         self._forecast = Forecast(self._tolerance)
         return flow
 
     def from_flows(self, flow: np.ndarray) -> tuple[State, str]:
-        state = self._load(self._problem, flow, Effort(1e-3, _REACHES_FROM_FLOWS, exact=False))
+        effort = _QUICKEST if self._stop() else Effort(1e-3, _REACHES_FROM_FLOWS, exact=False)
+        state = self._load(self._problem, flow, effort)
         return self._iterate(TrustedSteps(state), [])
 
     def from_neighbour(self, earlier: State, feedback: Feedback) -> tuple[State, str]:
@@ -134,12 +142,38 @@ class Iteration:
 
     def _iterate(self, steps: TrustedSteps, reaches: list[float]) -> tuple[State, str]:
         """``reaches`` are for the first loadings, which are still finding the routes."""
+        plain = self._monitor
+        self._monitor = replace(plain, cancel=lambda: self._must_halt(plain))
+        try:
+            return self._take_steps(steps, reaches)
+        except Cancelled:
+            plain.check()
+            if self._kept is None:
+                raise
+            return self._kept, STOPPED
+
+    def _must_halt(self, plain: Monitor) -> bool:
+        plain.check()
+        return self._kept is not None and self._stop()
+
+    def _keep(self, centre: State) -> None:
+        """Once one state's routes are used up, no later one is kept either."""
+        size = sum(map(sys.getsizeof, centre.loadings))
+        self._can_stop &= size <= _MOST_KEPT_BYTES and not self._problem.settings.scheduler
+        if not self._can_stop:
+            self._kept = None
+        elif centre.problem is self._problem:  # and not at a wider spread
+            self._kept = centre
+
+    def _take_steps(self, steps: TrustedSteps, reaches: list[float]) -> tuple[State, str]:
         trial, problem, factor = steps.centre, self._problem, 1.0
         refusals, idle, least_residual, may_widen = 0, 0, math.inf, True
         while True:
             self._record(trial, steps.length, factor)
             if factor == 1 and self._is_solved(trial, reaches):
                 return trial, CONVERGED
+            self._keep(steps.centre)
+            self._monitor.check()
             if reason := self._reason_to_end(idle):
                 return self._load(self._problem, steps.centre.assumed, self._exact), reason
 
@@ -207,7 +241,8 @@ class Iteration:
         self._done += (1 - before) / (1 + self._forecast.steps_left)
         text = f"{self._label} {len(self.history) + 1}{self._forecast}"
         part, start = self._monitor.part(before, self._done, text), borrowed or self._latest
-        self._latest = load(problem, assumed, start, effort, part, spends_start=borrowed is None)
+        spends = borrowed is None and self._kept is None
+        self._latest = load(problem, assumed, start, effort, part, spends_start=spends)
         return self._latest
 
     def _record(self, state: State, length: float, factor: float) -> None:

@@ -91,7 +91,7 @@ def settled_response(
     An arc with next to no slope is given a little, so that R can be divided by.
     """
     graph, parts = state.problem.graph, list(zip(feedback.car_equivalents, state.loadings))
-    arcs = np.flatnonzero(sum(_movable_flow(loading) for _, loading in parts))
+    arcs = np.flatnonzero(sum(_movable_flow(loading, monitor) for _, loading in parts))
     is_possible = arcs.size and not graph.has_copies and _is_worth_assembling(state)
     if not is_possible or _BYTES_A_CELL * len(arcs) ** 2 > spare_bytes:
         return None
@@ -123,7 +123,9 @@ def assembled(state: State, feedback: Feedback, monitor: Monitor) -> Feedback:
     graph, loadings = state.problem.graph, state.loadings
     if not _is_worth_assembling(state):
         return feedback
-    movable = sum(p * _movable_flow(part) for p, part in zip(feedback.car_equivalents, loadings))
+    movable = sum(
+        p * _movable_flow(part, monitor) for p, part in zip(feedback.car_equivalents, loadings)
+    )
     arcs = np.flatnonzero(movable)
     if not arcs.size:
         return feedback
@@ -154,7 +156,7 @@ def assembled(state: State, feedback: Feedback, monitor: Monitor) -> Feedback:
     return min(candidates[::-1], key=lambda each: each.solve_loosely(r, 1e-3, monitor).products)
 
 
-def _movable_flow(loading: Loading) -> np.ndarray:
+def _movable_flow(loading: Loading, monitor: Monitor) -> np.ndarray:
     """By arc: the flow that has another way to go."""
     arcs, reacts = loading.pairs.graph.arc_count, loading.pairs.reaction is not None
 
@@ -162,7 +164,7 @@ def _movable_flow(loading: Loading) -> np.ndarray:
         flow = np.repeat(batch.trips, routes.chain_count) * routes.share
         return routes.sum_by_arc(flow * (reacts | ~routes.is_bridge()), arcs)
 
-    return sum(loading.each_batch(of_batch), np.zeros(arcs))
+    return sum(loading.each_batch(of_batch, monitor.silent()), np.zeros(arcs))
 
 
 def _assemble(loading: Loading, arcs: np.ndarray, monitor: Monitor) -> np.ndarray:

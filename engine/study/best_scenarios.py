@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.checking import exact_change
-from ..design.aims import AIMS
+from ..design.aims import AIMS, gain_in
 from ..design.optimisation import Best
-from ..design.project_choice import ProjectChoice, Projects, choose_projects
-from ..equilibrium import Equilibrium, point_of
+from ..design.project_choice import ProjectChoice, Projects, affordable, choose_projects
+from ..equilibrium import point_of
 from ..errors import require_choice
 from ..model import columns
 from ..model.columns import Label
 from ..model.scenario import LinkChange, Scenario
 from ..monitor import CancelCallback, Monitor, ProgressCallback
+from .added_links import Edited
 from .edited_model import combined
 from .feature_pieces import feature_sides
 from .run import Appraisal, Run, solution_of
@@ -41,7 +43,12 @@ def appraisal_of(
     changes = [
         LinkChange(groups[key], parameter, key[0], "add") for key in sorted(groups, reverse=True)
     ]
-    return Appraisal(run, Scenario(name, changes)).with_solution(best.equilibrium)
+    # To make thousands of changes one by one would take longer than a solve.
+    network = replace(
+        run.model.network, **{parameter: getattr(best.equilibrium.network, parameter)}
+    )
+    edited = Edited(replace(run.model, network=network), np.arange(network.link_count))
+    return Appraisal(run, Scenario(name, changes), _edited=[edited]).with_solution(best.equilibrium)
 
 
 class BestProjects(NamedTuple):
@@ -73,25 +80,19 @@ def best_projects(
 
     for project in projects:  # so that a slip in the last does not waste the others
         Appraisal(run, project).inputs()
-    leader: dict[Projects, tuple[float, Equilibrium]] = {}
+    leader: list[tuple[float, Appraisal]] = []
 
     def gain_of(chosen: Projects, monitor: Monitor) -> float:
         quiet = Monitor(lambda fraction, _: monitor.report(fraction), monitor.cancel)
-        after = solution_of(together(chosen), quiet)
+        tried = together(chosen)
+        after = solution_of(tried, quiet)
         change = exact_change(point_of(run.base), point_of(after), quiet.silent())
-        gain = {
-            "total": change.total_money_change,
-            "vehicle_hours": -change.vehicle_hours_change,
-            "revenue": change.toll_revenue_change,
-        }[aim]
-        gain = -np.inf if change.stranded_trips else gain  # they would count as a saving
-        if prices[list(chosen)].sum() <= budget and all(gain > best for best, _ in leader.values()):
-            leader.clear()
-            leader[chosen] = gain, after
+        # Stranded trips would count as a saving.
+        gain = -np.inf if change.stranded_trips else gain_in(change, aim)
+        is_affordable = affordable(prices[list(chosen)].sum(), budget)
+        if is_affordable and gain > (leader[0][0] if leader else 0):
+            leader[:] = [(gain, tried.with_solution(after, quiet.silent()))]
         return gain
 
     choice = choose_projects(gain_of, prices, budget, Monitor(progress, cancel, stop=stop))
-    best = together(choice.chosen)
-    is_kept = choice.chosen in leader
-    found = best.with_solution(leader[choice.chosen][1]) if is_kept else best.solved()
-    return BestProjects(found, choice)
+    return BestProjects(leader[0][1] if leader else together(()).with_solution(run.base), choice)

@@ -15,6 +15,8 @@ from .cell_factors import factors_between
 from .fitted_inputs import has_lost_its_fit
 from .run import Run
 
+_MOST_TOLD = 2
+
 
 def fitted_run(run: Run, fit: Calibration | Estimation) -> Run:
     base, model, old = fit.equilibrium, run.model, run.model.provenance
@@ -70,6 +72,7 @@ def what_was_fitted(fit: Calibration | Estimation) -> str:
         return f"{start}the matrix, whose total changed by {figure(fit.changes[0].value, True)}%."
     values = (
         f"{name} {'× ' * (name != 'spread')}{figure(value)} ± {figure(fit.errors[name])}"
+        + " min/km" * (name == "spread")
         for name, value in fit.values.items()
     )
     return f"{start}{', '.join(values)}."
@@ -82,10 +85,16 @@ def fit_doubts(fit: Calibration | Estimation) -> list[str]:
 def beyond_the_limits(fit: Calibration | Estimation | None) -> str:
     """Say how the matrix moved more than a fit should move it, or nothing."""
     changes = fit.changes if isinstance(fit, Estimation) else ()
-    beyond = "; ".join(f"{c.measure.lower()} {figure(c.value)}" for c in changes if not c.passes)
+    failed = [
+        f"{c.name[0].lower()}{c.name[1:]} {c.result}, where the limit is {c.limit}"
+        for c in changes
+        if not c.passes
+    ]
+    beyond = "; ".join(failed[:_MOST_TOLD])
+    beyond += f"; and {len(failed) - _MOST_TOLD} more" * (len(failed) > _MOST_TOLD)
     return beyond and (
-        f"The matrix moved beyond TAG's limits: {beyond}. Check the counts and their period before "
-        "you rely on it."
+        f"The matrix moved beyond the limits of the British guidance (TAG): {beyond}. Check the "
+        "counts and their period before you rely on it."
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from ..inputs.junction_paths import paths_round, ring_through
 from ..inputs.turns.angles import STRAIGHT_DEGREES, end_bearings, turn_angle
 from ..model.turns import Turns
 from ..solver.junctions import neighbours
+from .road_names import road_name
 
 _ONE_ARM_DEGREES = 18
 
@@ -118,6 +119,39 @@ def _round_the_ring(
             yield path, flow[path[-1]], singles + listed.get(path, 0) * (len(path) > 2)
 
 
+class _Arm(NamedTuple):
+    bearing: float
+    entering: int | None  # links
+    leaving: int | None
+
+
+def _arms(
+    model: Model, paths: list[tuple[int, ...]], bearings: tuple[np.ndarray, np.ndarray]
+) -> list[_Arm]:
+    """An arm has one link in and one out at most, so that a slip road is an arm of its own.
+
+    The two lead to the same node, or are one-way links side by side, as on a divided road.
+    """
+    (tail, head), (leaving, entering) = model.network.ends, bearings
+    ins = {path[0]: (entering[path[0]] + 180) % 360 for path in paths}
+    outs = {path[-1]: leaving[path[-1]] for path in paths}
+    others = list(dict.fromkeys([*tail[list(ins)], *head[list(outs)]]))
+    for links, far in ((ins, tail), (outs, head)):
+        for link, bearing in links.items():
+            if np.isnan(bearing):
+                links[link] = 360 * others.index(far[link]) / len(others)
+    arms = []
+    for is_apart, angle, a, b in sorted(
+        (tail[a] != head[b], angle_between(ins[a], outs[b]), a, b) for a in ins for b in outs
+    ):
+        if a in ins and b in outs and not (is_apart and angle >= _ONE_ARM_DEGREES):
+            arms.append(_Arm(float(ins.pop(a)), a, b))
+            del outs[b]
+    arms += [_Arm(float(bearing), link, None) for link, bearing in ins.items()]
+    arms += [_Arm(float(bearing), None, link) for link, bearing in outs.items()]
+    return sorted(arms, key=attrgetter("bearing"))
+
+
 def _with_arms(
     model: Model,
     node: int,
@@ -125,38 +159,24 @@ def _with_arms(
     bearings: tuple[np.ndarray, np.ndarray],
     is_ring: bool,
 ) -> Junction:
-    (tail, head), (leaving, entering) = model.network.ends, bearings
-    ends = {(path[0], tail[path[0]]): (entering[path[0]] + 180) % 360 for path, _, _ in rows}
-    ends.update({(path[-1], head[path[-1]]): leaving[path[-1]] for path, _, _ in rows})
-    others = list(dict.fromkeys(far for _, far in ends))
-    arms: list[tuple[float, int, set[int]]] = []  # bearing, a link, and the nodes at the far end
-    for (link, far), bearing in ends.items():
-        bearing = 360 * others.index(far) / len(others) if np.isnan(bearing) else bearing
-        is_apart = model.network.opposites(np.array([link]))[0] < 0
-        alike = (
-            a
-            for a in arms
-            if far in a[2] or (is_apart and angle_between(a[0], bearing) < _ONE_ARM_DEGREES)
-        )
-        if arm := next(alike, None):
-            arm[2].add(far)
-        else:
-            arms.append((float(bearing), link, {far}))
-    arms.sort(key=lambda arm: arm[0])
-    arm_of = {far: number for number, arm in enumerate(arms) for far in arm[2]}
+    tail, head = model.network.ends
+    arms = _arms(model, [path for path, _, _ in rows], bearings)
+    arm_in = {arm.entering: number for number, arm in enumerate(arms)}
+    arm_out = {arm.leaving: number for number, arm in enumerate(arms)}
     movements = []
     for path, flow, penalty in rows:
-        start, end = arm_of[tail[path[0]]], arm_of[head[path[-1]]]
-        angle = turn_angle(np.array(arms[start][0] + 180), np.array(arms[end][0]))
+        start, end = arm_in[path[0]], arm_out[path[-1]]
+        angle = turn_angle(np.array(arms[start].bearing + 180), np.array(arms[end].bearing))
         kind = "straight" if abs(angle) <= STRAIGHT_DEGREES else "right" if angle > 0 else "left"
-        kind = "U-turn" if start == end else kind if model.links.shapes else "turn"
+        is_back = start == end or tail[path[0]] == head[path[-1]]
+        kind = "U-turn" if is_back else kind if model.links.shapes else "turn"
         movements.append(Movement(path, start, end, kind, float(flow), float(penalty)))
+    links = [next(link for link in arm[1:] if link is not None) for arm in arms]
     names = [
-        str(
-            model.links.columns["name"][link]
-            or (model.network.link_labels[link] if model.is_road[link] else "Connector")
-        )
-        for _, link, _ in arms
+        road_name(model, [link])
+        if model.is_road[link] or model.links.columns["name"][link]
+        else "Connector"
+        for link in links
     ]
     movements.sort(key=lambda m: (m.from_arm, (m.to_arm - m.from_arm - 1) % len(arms)))
-    return Junction(node, [arm[0] for arm in arms], names, movements, is_ring)
+    return Junction(node, [arm.bearing for arm in arms], names, movements, is_ring)

@@ -62,7 +62,7 @@ def counts_plot(validation: Validation) -> Plot:
     )
 
 
-def verdict_word(passes: bool | None) -> str:
+def _verdict(passes: bool | None) -> str:
     return "" if passes is None else "passes" if passes else "fails"
 
 
@@ -112,7 +112,7 @@ def verdict_sheet(model: Model, validation: Validation) -> Sheet:
             Column(name, [str(row[n]) for row in rows])
             for n, name in enumerate(("Test", "Result", "Limit"))
         ),
-        Column("Verdict", [verdict_word(row[3]) for row in rows]),
+        Column("Verdict", [_verdict(row[3]) for row in rows]),
     ]
     links = [_links(validation, row[4]) for row in rows]
     return Sheet("Against the standard", columns, model, links, note=note)
@@ -137,7 +137,7 @@ def site_sheet(model: Model, validation: Validation, order: np.ndarray | None = 
     note = f"Flows are {_unit(validation)}. The difference is modelled less counted."
     note += " GEH is that of an average hour." * (validation.hours != 1)
     if not validation.is_daily:
-        columns.append(Column("Verdict", [verdict_word(ok) for ok in validation.passes[rows]]))
+        columns.append(Column("Verdict", [_verdict(ok) for ok in validation.passes[rows]]))
     return Sheet("The counts", columns, model, links, note=note)
 
 
@@ -157,6 +157,17 @@ def measure_sheet(validation: Validation) -> Sheet:
     }
     columns = [Column("Measure", list(rows)), Column("Result", list(rows.values()))]
     return Sheet("Other measures", columns, note="The standard sets no limit on these.")
+
+
+def matrix_change_sheet(fit: Estimation) -> Sheet:
+    columns = [
+        Column("Test", [change.name for change in fit.changes]),
+        Column("Result", [change.result for change in fit.changes]),
+        Column("Limit", [change.limit for change in fit.changes]),
+        Column("Verdict", [_verdict(change.passes) for change in fit.changes]),
+    ]
+    note = "Slope and R² are those of the trips after the fit against the trips before it."
+    return Sheet("How far the matrix moved", columns, note=note)
 
 
 def _group_sheet(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.accuracy import in_percent
+from ...design.aims import gain_in
 from ...design.optimisation import Best
 from ...design.project_choice import ProjectChoice
 from ...formatting import figure, fixed, listing
@@ -104,7 +105,7 @@ def toll_outcome(
         plot.points(amounts, gain)
     return Outcome(
         appraisal,
-        _answer(model, best, aim, what, "toll"),
+        _answer(appraisal, best, aim, what, "toll"),
         [*sentences, *_how_sure(appraisal, best, aim)],
         sheet,
         plot,
@@ -141,7 +142,7 @@ def capacity_outcome(
         sentences += ["A part of a lane stands for a smaller work, such as a turning lane."]
     return Outcome(
         appraisal,
-        _answer(model, best, aim, what, "widening"),
+        _answer(appraisal, best, aim, what, "widening"),
         [*sentences, *_how_sure(appraisal, best, aim)],
         sheet,
     )
@@ -281,10 +282,10 @@ def _nothing_found(kind: str, is_finished: bool) -> str:
     return f"The search was stopped before it had found a {kind} that gains anything."
 
 
-def _answer(model: Model, best: Best, aim: str, what: str, kind: str) -> str:
+def _answer(appraisal: Appraisal, best: Best, aim: str, what: str, kind: str) -> str:
     if not best.values.any():
         return _nothing_found(kind, best.is_finished)
-    return f"{what} {_gains(model, best.gain, aim)}."
+    return f"{what} {_gains(appraisal.model, gain_in(appraisal.change, aim), aim)}."
 
 
 def _cost_sentences(model: Model, cost: float, budget: float) -> list[str]:

@@ -22,9 +22,11 @@ def svg_document(width: int, height: int, description: str, parts: list[str]) ->
     )
 
 
-def svg_text(x: float, y: float, text: str, anchor: str = "start", more: str = "") -> str:
+def svg_text(
+    x: float, y: float, text: str, anchor: str = "start", more: str = "", colour: str = "#222"
+) -> str:
     return (
-        f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="#222" '
+        f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="{colour}" '
         f"{more}>{escape(text)}</text>"
     )
 

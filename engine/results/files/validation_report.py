@@ -23,8 +23,8 @@ from ..maps.count_maps import (
     trip_end_change_map,
 )
 from ..wording import basis_sentences, trips_sentence
-from .count_sheets import count_sheets, counts_plot, site_sheet, verdict_word
-from .html_page import banner, html_list, html_sheet, html_table, page, side_by_side
+from .count_sheets import count_sheets, counts_plot, matrix_change_sheet, site_sheet
+from .html_page import banner, html_list, html_sheet, page, side_by_side
 from .svg_charts import points_map_svg
 from .svg_plots import Plot
 
@@ -38,12 +38,11 @@ def _fit_section(run: Run, fit: Calibration | Estimation, prior: Model) -> list[
     ]
     if isinstance(fit, Calibration):
         return [*parts, html_list(fit.doubts)]
-    rows = [(c.measure, f"{c.value:.3f}", c.limit, verdict_word(c.passes)) for c in fit.changes]
     zones = trip_end_change_map(prior, run.model).table
     return [
         *parts,
         html_list(fit.conflicts, 20),
-        html_table(rows, [1], ["Estimated against prior", "", "TAG's limit", ""]),
+        html_sheet(matrix_change_sheet(fit)),
         points_map_svg(run.model, zones, "change_pct", PERCENT_SHADES, "Change in trips"),
     ]
 
@@ -58,8 +57,10 @@ def validation_html(
     model, table = run.model, comparison_map(run.model, validation).table
     verdicts, _, measures, *groups = count_sheets(model, validation)
     worst = site_sheet(model, validation, np.argsort(-validation.geh)[:_MOST_LISTED])
+    hours = f"{figure(validation.hours)} hour{'s' * (validation.hours != 1)}"
     basis = [
-        f"{matched.report.summary}, for {figure(validation.hours)} hour(s). {trips_sentence(run)}.",
+        f"{matched.report.summary}. They are for {hours}.",
+        f"{trips_sentence(run)}.",
         *basis_sentences(model),
         *matched.report.messages(WARNING),
     ]

@@ -36,7 +36,7 @@ class MatrixChange(NamedTuple):
 
     @property
     def name(self) -> str:
-        return self.measure.removesuffix(" in %")
+        return self.measure.removesuffix(", in %")
 
     @property
     def _unit(self) -> str:
@@ -50,14 +50,16 @@ def matrix_changes(
     before, after = (
         np.concatenate([c.demand.trips for c in e.classes]) for e in (prior, estimated)
     )
-    changes = [MatrixChange("Total trips, change in %", _percent(before.sum(), after.sum()), -5, 5)]
-    changes += _line("Cells", before, after, 0.02, 0.95)
+    changes = [
+        MatrixChange("Change in the total trips, in %", _percent(before.sum(), after.sum()), -5, 5)
+    ]
+    changes += _line("the cells", before, after, 0.02, 0.95)
     for end in ("origin", "destination"):
         zone = np.unique(
             np.concatenate([getattr(p, end) for p in point.classes]), return_inverse=True
         )[1]
         changes += _line(
-            f"Trips by {end}", np.bincount(zone, before), np.bincount(zone, after), 0.01, 0.98
+            f"the trips by {end}", np.bincount(zone, before), np.bincount(zone, after), 0.01, 0.98
         )
     skims = (prior.skims(None, part.name, cancel=monitor.cancel) for part in prior.classes)
     km = np.concatenate([skim.distance for skim in skims])[prior.has_route]
@@ -68,10 +70,8 @@ def matrix_changes(
     ]
     return [
         *changes,
-        MatrixChange("Mean trip length, change in %", _percent(*means), -5, 5),
-        MatrixChange(
-            "Standard deviation of the trip length, change in %", _percent(*deviations), -5, 5
-        ),
+        MatrixChange("Change in the mean trip length, in %", _percent(*means), -5, 5),
+        MatrixChange("Change in its standard deviation, in %", _percent(*deviations), -5, 5),
     ]
 
 
@@ -84,6 +84,6 @@ def _line(
 ) -> list[MatrixChange]:
     slope = np.cov(before, after)[0, 1] / before.var(ddof=1) if np.ptp(before) else np.nan
     return [
-        MatrixChange(f"{name}, slope", float(slope), 1 - off, 1 + off),
-        MatrixChange(f"{name}, R²", squared_correlation(before, after), least, np.inf),
+        MatrixChange(f"Slope of {name}", float(slope), 1 - off, 1 + off),
+        MatrixChange(f"R² of {name}", squared_correlation(before, after), least, np.inf),
     ]

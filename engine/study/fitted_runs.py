@@ -15,8 +15,6 @@ from .cell_factors import factors_between
 from .fitted_inputs import has_lost_its_fit
 from .run import Run
 
-_MOST_TOLD = 2
-
 
 def fitted_run(run: Run, fit: Calibration | Estimation) -> Run:
     base, model, old = fit.equilibrium, run.model, run.model.provenance
@@ -85,21 +83,20 @@ def fit_doubts(fit: Calibration | Estimation) -> list[str]:
 def beyond_the_limits(fit: Calibration | Estimation | None) -> str:
     """Say how the matrix moved more than a fit should move it, or nothing."""
     changes = fit.changes if isinstance(fit, Estimation) else ()
-    failed = [
-        f"{c.name[0].lower()}{c.name[1:]} {c.result}, where the limit is {c.limit}"
-        for c in changes
-        if not c.passes
-    ]
-    beyond = "; ".join(failed[:_MOST_TOLD])
-    beyond += f"; and {len(failed) - _MOST_TOLD} more" * (len(failed) > _MOST_TOLD)
-    return beyond and (
-        f"The matrix moved beyond the limits of the British guidance (TAG): {beyond}. Check the "
-        "counts and their period before you rely on it."
+    failed = [change for change in changes if not change.passes]
+    if not failed:
+        return ""
+    first = failed[0]
+    return (
+        f"The matrix moved beyond the limits of the British guidance (TAG) in {len(failed)} of "
+        f"{len(changes)} tests. “{first.name}” is {first.result}, and should be {first.limit}. "
+        "Check the counts and their period before you rely on it."
     )
 
 
 def verdict_after(validation: Validation, fit: Calibration | Estimation | None) -> tuple[str, bool]:
     """Return the verdict on the counts, and whether all is well."""
     if beyond_the_limits(fit):
-        return f"With a matrix that moved beyond the limits: {validation.verdict}", False
+        verdict = validation.verdict[0].lower() + validation.verdict[1:]
+        return f"With a matrix that moved beyond the limits, the model {verdict}", False
     return validation.verdict, validation.is_acceptable

@@ -209,8 +209,8 @@ def test_a_fit_that_moves_the_matrix_too_far_leads_with_that(run, tmp_path, caps
     )
     assert main([*map(str, words), "--report", str(tmp_path / "fit.html"), "--quiet"]) == 0
     said, page = capsys.readouterr().err, (tmp_path / "fit.html").read_text(encoding="utf-8")
-    assert said.startswith("The matrix moved beyond") and "beyond the limits: Meets" in said
-    assert page.index("The matrix moved beyond") < page.index("Meets the standard")
+    assert said.startswith("The matrix moved beyond") and "limits, the model meets" in said
+    assert page.index("The matrix moved beyond") < page.index("meets the standard")
 
 
 def test_newport_is_matched_as_it_is_published(data):

@@ -158,7 +158,7 @@ def test_best_tolls_capacity_and_projects_by_command(city, city_run, tmp_path, c
         main(["capacity", result, *links, "--budget", "5", "--cost", "10", "--cost-per", "link"])
         == 0
     )
-    assert "That costs 5 EUR" in capsys.readouterr().out
+    assert "It costs 5 EUR" in capsys.readouterr().out
     rows = f"Wider,capacity,{bridge[0]},50%,4\nNarrower,capacity,{bridge[1]},-50%,1\n"
     table.write_text(f"scenario,change,links,amount,cost\n{rows}")
     assert main(["projects", result, str(table), "--budget", "5"]) == 0

@@ -15,9 +15,14 @@ from ...study.fitted_runs import verdict_after
 from ...study.road_names import directed_names
 from ..maps.count_maps import first_links
 from ..sheets import Column, Sheet
+from .html_page import FAILS
 from .svg_plots import Plot, scatter
 
 _GOOD_SQV = 0.8
+_MEASURES = (
+    "The standard sets no limit on these. GEH and SQV weigh a difference by the size of its count. "
+    "A perfect model has a GEH of 0, and an SQV and R² of 1."
+)
 
 
 def counts_headline(
@@ -35,7 +40,7 @@ def count_sheets(model: Model, validation: Validation) -> list[Sheet]:
         verdict_sheet(model, validation),
         site_sheet(model, validation),
         measure_sheet(validation),
-        _group_sheet(model, validation, "Counted flow", volumes, validation.volume_groups),
+        _group_sheet(model, validation, "Volume group", volumes, validation.volume_groups),
         _group_sheet(model, validation, "Road type", types, validation.by(types)),
         _group_sheet(
             model, validation, "Screenline", validation.counts.screenline, validation.screenlines
@@ -63,13 +68,16 @@ def counts_plot(validation: Validation) -> Plot:
 
 
 def _verdict(passes: bool | None) -> str:
-    return "" if passes is None else "passes" if passes else "fails"
+    return "" if passes is None else "passes" if passes else FAILS
 
 
 def verdict_sheet(model: Model, validation: Validation) -> Sheet:
     rule, unit, rows = validation.standard, _unit(validation), []
     if validation.is_daily:
-        note = "RMSE is the root mean square error, in percent of the mean count."
+        note = (
+            f"A volume group holds the counts of so many {unit}. Its RMSE is the root mean square "
+            "of modelled less counted, in percent of its mean count."
+        )
     else:
         rows.append(
             (
@@ -88,7 +96,7 @@ def verdict_sheet(model: Model, validation: Validation) -> Sheet:
         )
     rows += [
         (
-            f"RMSE of counts of {group.name} {unit}",
+            f"RMSE of the volume group {group.name}",
             _percent(group.rmse_percent),
             f"at most {figure(validation.rmse_limits[group.name])}%",
             group.passes,
@@ -134,7 +142,7 @@ def site_sheet(model: Model, validation: Validation, order: np.ndarray | None = 
         *_compared(validation.observed[rows], validation.modelled[rows]),
         Column("GEH", validation.geh[rows], lambda value: fixed(value, 1)),
     ]
-    note = f"Flows are {_unit(validation)}. The difference is modelled less counted."
+    note = f"Flows are in {_unit(validation)}. The difference is modelled less counted."
     note += " GEH is that of an average hour." * (validation.hours != 1)
     if not validation.is_daily:
         columns.append(Column("Verdict", [_verdict(ok) for ok in validation.passes[rows]]))
@@ -156,7 +164,7 @@ def measure_sheet(validation: Validation) -> Sheet:
         ),
     }
     columns = [Column("Measure", list(rows)), Column("Result", list(rows.values()))]
-    return Sheet("Other measures", columns, note="The standard sets no limit on these.")
+    return Sheet("Other measures", columns, note=_MEASURES)
 
 
 def matrix_change_sheet(fit: Estimation) -> Sheet:
@@ -175,13 +183,13 @@ def _group_sheet(
 ) -> Sheet:
     sizes, observed, modelled, rmse = np.reshape([group[1:5] for group in groups], (-1, 4)).T
     columns = [
-        Column(kind, [group.name for group in groups]),
+        Column(kind, [group.name.replace("_", " ") for group in groups]),
         Column("Counts", sizes),
         *_compared(observed, modelled),
         Column("RMSE, %", rmse, lambda value: fixed(value, 1)),
     ]
     links = [_links(validation, labels.astype(str) == group.name) for group in groups]
-    note = f"Flows are the sums of the counts, in {_unit(validation)}."
+    note = f"Flows are in {_unit(validation)}, summed over the row's counts."
     return Sheet(f"By {kind.lower()}", columns, model, links, note=note)
 
 

@@ -18,7 +18,7 @@ from ...study.road_stretches import in_stretches, stretch_names
 from ...study.run import Appraisal
 from ..sheets import Column, Sheet, signed
 from ..units import flow_unit, money, money_unit, period
-from .html_page import headline, html_list, html_plot, html_sheet
+from .html_page import headline, html_list, html_picture, html_sheet, narrow
 from .svg_plots import BLUE, ORANGE, Plot
 
 _MOST_ROWS = 25
@@ -46,7 +46,9 @@ class Outcome(NamedTuple):
                 headline(self.headline),
                 html_list(self.sentences, 20),
                 html_sheet(self.sheet, _MOST_ROWS),
-                html_plot(self.plot) if self.plot else "",
+                html_picture("The tolls that were tried", narrow(self.plot.svg()))
+                if self.plot
+                else "",
             ]
         )
 
@@ -136,10 +138,10 @@ def capacity_outcome(
     )
     what = f"Adding {figure(float(added @ length))} lane-{distance} on {_where(model, stretches)}"
     if len(stretches) == 1:
-        what = f"Adding {_count(round(mean[0], 2), 'lane', 'lanes')} on {_where(model, stretches)}"
-    sentences = _cost_sentences(model, best.cost, budget) * bool(stretches)
+        what = f"Adding {_count(mean[0], 'lane', 'lanes')} on {_where(model, stretches)}"
+    sentences = _cost_sentences(appraisal, best.cost, budget, aim) * bool(stretches)
     if (np.abs(lanes - lanes.round()) > 0.05).any():
-        sentences += ["A part of a lane stands for a smaller work, such as a turning lane."]
+        sentences += ["Parts of a lane are allowed: each adds that part of a lane's capacity."]
     return Outcome(
         appraisal,
         _answer(appraisal, best, aim, what, "widening"),
@@ -178,7 +180,8 @@ def project_outcome(
         sure = f"The search was stopped after {tried}, so this is only the best so far."
     sentences = [
         *[f"They are {listing(chosen, 20)}."] * (len(chosen) > 2),
-        *_cost_sentences(model, sum(costs[n] for n in choice.chosen), budget) * bool(chosen),
+        *_cost_sentences(appraisal, sum(costs[n] for n in choice.chosen), budget, aim)
+        * bool(chosen),
         sure,
         *_on_a_sample(appraisal, aim) * bool(chosen),
         *(
@@ -225,11 +228,11 @@ def _totals(by_link: np.ndarray, stretches: Sequence[list[int]]) -> np.ndarray:
 
 
 def _lanes(value: float) -> str:
-    return fixed(value, 2)
+    return fixed(value, 2) if value >= 0.005 else f"under {figure(0.01)}"
 
 
 def _count(number: float, one: str, several: str) -> str:
-    return f"{figure(number)} {one if number == 1 else several}"
+    return f"{figure(number)} {one if figure(number) == '1' else several}"
 
 
 def _where(model: Model, stretches: Sequence[list[int]]) -> str:
@@ -288,10 +291,16 @@ def _answer(appraisal: Appraisal, best: Best, aim: str, what: str, kind: str) ->
     return f"{what} {_gains(appraisal.model, gain_in(appraisal.change, aim), aim)}."
 
 
-def _cost_sentences(model: Model, cost: float, budget: float) -> list[str]:
+def _cost_sentences(appraisal: Appraisal, cost: float, budget: float, aim: str) -> list[str]:
+    model, hours = appraisal.model, appraisal.change.vehicle_hours_change
+    time = (
+        f"Time on the road {'rises' if hours > 0 else 'falls'} by {figure(abs(hours))} "
+        f"vehicle-hours in {period(model)}."
+    )
     return [
-        f"That costs {money(model, cost)}, of a budget of {figure(budget)}. The cost is paid once, "
-        f"and the gain comes again each time that {period(model)} does."
+        f"It costs {money(model, cost)}, of a budget of {figure(budget)}. That is paid once, while "
+        f"the gain comes again each time that {period(model)} does.",
+        *[time] * (aim != "vehicle_hours"),
     ]
 
 

@@ -9,12 +9,14 @@ from pathlib import Path
 from ...formatting import figure
 from ..sheets import Sheet
 from .safe_writing import replacing
-from .svg_plots import Plot
 
+FAILS = "fails"  # a cell that says so stands out
 _STYLE = """
 @page { size: A4; margin: 12mm }
 body { font: 12px/1.35 system-ui, sans-serif; color: #222; max-width: 720px; margin: 16px auto }
-h1 { font-size: 20px; margin: 0 0 4px } h2 { font-size: 13px; margin: 12px 0 4px }
+h1 { font-size: 20px; margin: 0 0 4px } h2 { font-size: 14px; margin: 16px 0 4px }
+h2 { break-after: avoid } svg, tr { break-inside: avoid }
+.fails { color: #a34a00; font-weight: bold }
 p, ul { margin: 4px 0 } svg { width: 100%; border: 1px solid #ddd; box-sizing: border-box }
 .trust { padding: 5px 9px; margin: 8px 0; border-left: 4px solid #2166ac; background: #eef4fa }
 .doubt { border-color: #b35806; background: #fdf1e2; font-weight: bold }
@@ -22,7 +24,8 @@ p, ul { margin: 4px 0 } svg { width: 100%; border: 1px solid #ddd; box-sizing: b
 table { border-collapse: collapse; width: 100% } td, th { padding: 1px 4px; text-align: left }
 tr { border-bottom: 1px solid #e4e4e4 } .number { text-align: right; white-space: nowrap }
 .answer { font-size: 16px; line-height: 1.3; font-weight: 600; margin: 12px 0 6px }
-.plot { max-width: 400px; margin: 10px auto }
+.narrow { max-width: 420px; margin: 10px auto }
+th.number { white-space: normal } th { vertical-align: bottom }
 .small { font-size: 11px; color: #444 }
 """
 
@@ -31,7 +34,10 @@ def html_table(
     rows: Iterable[Sequence[str]], numeric: Sequence[int], header: Sequence[str] = ()
 ) -> str:
     def line(cells: Sequence[str], tag: str) -> str:
-        marks = [' class="number"' * (place in numeric) for place in range(len(cells))]
+        marks = [
+            ' class="number"' if place in numeric else ' class="fails"' * (cell == FAILS)
+            for place, cell in enumerate(cells)
+        ]
         return (
             "<tr>"
             + "".join(f"<{tag}{mark}>{escape(cell)}</{tag}>" for cell, mark in zip(cells, marks))
@@ -66,8 +72,13 @@ def headline(text: str) -> str:
     return f'<p class="answer">{escape(text)}</p>'
 
 
-def html_plot(plot: Plot) -> str:
-    return f'<div class="plot">{plot.svg()}</div>'
+def html_picture(title: str, svg: str) -> str:
+    return svg and f"<h2>{escape(title)}</h2>{svg}"
+
+
+def narrow(svg: str) -> str:
+    """A small picture is not stretched across the page."""
+    return f'<div class="narrow">{svg}</div>'
 
 
 def banner(text: str, is_sound: bool) -> str:

@@ -16,7 +16,7 @@ from ...inputs.checked_model import Model
 from ...study.junction_flows import Junction, Movement
 from ..sheets import Column, Sheet
 from ..units import flow_unit, period
-from .html_page import html_sheet
+from .html_page import html_sheet, narrow
 from .svg_plots import svg_document, svg_path, svg_text, text_width
 
 DOTS_A_MOVEMENT = 24
@@ -292,4 +292,4 @@ def arm_label(junction: Junction, arm: int) -> str:
 
 def junction_html(model: Model, junction: Junction, base: Junction | None) -> str:
     svg = junction_diagram(junction, model.options.driving_side).svg
-    return html_sheet(movement_sheet(model, junction, base), above=f'<div class="plot">{svg}</div>')
+    return html_sheet(movement_sheet(model, junction, base), above=narrow(svg))

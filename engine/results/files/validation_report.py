@@ -24,7 +24,7 @@ from ..maps.count_maps import (
 )
 from ..wording import basis_sentences, trips_sentence
 from .count_sheets import count_sheets, counts_plot, matrix_change_sheet, site_sheet
-from .html_page import banner, html_list, html_sheet, page, side_by_side
+from .html_page import banner, html_list, html_picture, html_sheet, page, side_by_side
 from .svg_charts import points_map_svg
 from .svg_plots import Plot
 
@@ -43,7 +43,10 @@ def _fit_section(run: Run, fit: Calibration | Estimation, prior: Model) -> list[
         *parts,
         html_list(fit.conflicts, 20),
         html_sheet(matrix_change_sheet(fit)),
-        points_map_svg(run.model, zones, "change_pct", PERCENT_SHADES, "Change in trips"),
+        html_picture(
+            "Where the trips changed",
+            points_map_svg(run.model, zones, "change_pct", PERCENT_SHADES, "Change in trips"),
+        ),
     ]
 
 
@@ -65,13 +68,18 @@ def validation_html(
         *matched.report.messages(WARNING),
     ]
     return page(
-        "The model against counts",
+        f"The {'fitted ' * bool(fit)}model against counts",
         *([banner(moved, False)] if (moved := beyond_the_limits(fit[0] if fit else None)) else []),
         banner(*verdict_after(validation, fit[0] if fit else None)),
         html_sheet(verdicts),
-        side_by_side(counts_plot(validation).svg(), html_sheet(measures)),
-        points_map_svg(model, table, "difference_pct", PERCENT_SHADES, "Model against count"),
         *(_fit_section(run, *fit) if fit else ()),
+        side_by_side(
+            html_picture("Each count", counts_plot(validation).svg()), html_sheet(measures)
+        ),
+        html_picture(
+            "Where the model differs",
+            points_map_svg(model, table, "difference_pct", PERCENT_SHADES, "Model against count"),
+        ),
         *map(html_sheet, groups),
         html_sheet(replace(worst, title="The counts with the highest GEH")),
         f'<h2>Basis</h2><div class="small">{html_list(basis, 20)}</div>',

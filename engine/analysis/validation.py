@@ -164,7 +164,7 @@ class Validation:
 
         def passing(groups: list[Group], kind: str, limit: str) -> list[str]:
             judged = [group.passes for group in groups if group.passes is not None]
-            kind += "s" * (len(judged) > 1) + (" is" if sum(judged) == 1 else " are")
+            kind += "s" * (len(judged) > 1) + (" is" if 1 in (sum(judged), len(judged)) else " are")
             return [f"{sum(judged)} of {len(judged)} {kind} within {limit}"] * bool(judged)
 
         rule = self.standard

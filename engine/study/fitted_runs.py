@@ -70,6 +70,7 @@ def what_was_fitted(fit: Calibration | Estimation) -> str:
         return f"{start}the matrix, whose total changed by {figure(fit.changes[0].value, True)}%."
     values = (
         f"{name} {'× ' * (name != 'spread')}{figure(value)} ± {figure(fit.errors[name])}"
+        + " min/km" * (name == "spread")
         for name, value in fit.values.items()
     )
     return f"{start}{', '.join(values)}."
@@ -82,15 +83,20 @@ def fit_doubts(fit: Calibration | Estimation) -> list[str]:
 def beyond_the_limits(fit: Calibration | Estimation | None) -> str:
     """Say how the matrix moved more than a fit should move it, or nothing."""
     changes = fit.changes if isinstance(fit, Estimation) else ()
-    beyond = "; ".join(f"{c.measure.lower()} {figure(c.value)}" for c in changes if not c.passes)
-    return beyond and (
-        f"The matrix moved beyond TAG's limits: {beyond}. Check the counts and their period before "
-        "you rely on it."
+    failed = [change for change in changes if not change.passes]
+    if not failed:
+        return ""
+    first = failed[0]
+    return (
+        f"The matrix moved beyond the limits of the British guidance (TAG) in {len(failed)} of "
+        f"{len(changes)} tests. “{first.name}” is {first.result}, and should be {first.limit}. "
+        "Check the counts and their period before you rely on it."
     )
 
 
 def verdict_after(validation: Validation, fit: Calibration | Estimation | None) -> tuple[str, bool]:
     """Return the verdict on the counts, and whether all is well."""
     if beyond_the_limits(fit):
-        return f"With a matrix that moved beyond the limits: {validation.verdict}", False
+        verdict = validation.verdict[0].lower() + validation.verdict[1:]
+        return f"With a matrix that moved beyond the limits, the model {verdict}", False
     return validation.verdict, validation.is_acceptable

@@ -23,8 +23,8 @@ from ..maps.count_maps import (
     trip_end_change_map,
 )
 from ..wording import basis_sentences, trips_sentence
-from .count_sheets import count_sheets, counts_plot, site_sheet, verdict_word
-from .html_page import banner, html_list, html_sheet, html_table, page, side_by_side
+from .count_sheets import count_sheets, counts_plot, matrix_change_sheet, site_sheet
+from .html_page import banner, html_list, html_picture, html_sheet, page, side_by_side
 from .svg_charts import points_map_svg
 from .svg_plots import Plot
 
@@ -38,13 +38,15 @@ def _fit_section(run: Run, fit: Calibration | Estimation, prior: Model) -> list[
     ]
     if isinstance(fit, Calibration):
         return [*parts, html_list(fit.doubts)]
-    rows = [(c.measure, f"{c.value:.3f}", c.limit, verdict_word(c.passes)) for c in fit.changes]
     zones = trip_end_change_map(prior, run.model).table
     return [
         *parts,
         html_list(fit.conflicts, 20),
-        html_table(rows, [1], ["Estimated against prior", "", "TAG's limit", ""]),
-        points_map_svg(run.model, zones, "change_pct", PERCENT_SHADES, "Change in trips"),
+        html_sheet(matrix_change_sheet(fit)),
+        html_picture(
+            "Where the trips changed",
+            points_map_svg(run.model, zones, "change_pct", PERCENT_SHADES, "Change in trips"),
+        ),
     ]
 
 
@@ -58,19 +60,26 @@ def validation_html(
     model, table = run.model, comparison_map(run.model, validation).table
     verdicts, _, measures, *groups = count_sheets(model, validation)
     worst = site_sheet(model, validation, np.argsort(-validation.geh)[:_MOST_LISTED])
+    hours = f"{figure(validation.hours)} hour{'s' * (validation.hours != 1)}"
     basis = [
-        f"{matched.report.summary}, for {figure(validation.hours)} hour(s). {trips_sentence(run)}.",
+        f"{matched.report.summary}. They are for {hours}.",
+        f"{trips_sentence(run)}.",
         *basis_sentences(model),
         *matched.report.messages(WARNING),
     ]
     return page(
-        "The model against counts",
+        f"The {'fitted ' * bool(fit)}model against counts",
         *([banner(moved, False)] if (moved := beyond_the_limits(fit[0] if fit else None)) else []),
         banner(*verdict_after(validation, fit[0] if fit else None)),
         html_sheet(verdicts),
-        side_by_side(counts_plot(validation).svg(), html_sheet(measures)),
-        points_map_svg(model, table, "difference_pct", PERCENT_SHADES, "Model against count"),
         *(_fit_section(run, *fit) if fit else ()),
+        side_by_side(
+            html_picture("Each count", counts_plot(validation).svg()), html_sheet(measures)
+        ),
+        html_picture(
+            "Where the model differs",
+            points_map_svg(model, table, "difference_pct", PERCENT_SHADES, "Model against count"),
+        ),
         *map(html_sheet, groups),
         html_sheet(replace(worst, title="The counts with the highest GEH")),
         f'<h2>Basis</h2><div class="small">{html_list(basis, 20)}</div>',

@@ -72,6 +72,9 @@ class Report:
     def messages(self, severity: str) -> list[str]:
         return [finding.message for finding in self.findings if finding.severity == severity]
 
+    def of_kinds(self, severity: str, *kinds: str) -> list[Finding]:
+        return [f for f in self.findings if f.severity == severity and f.kind in kinds]
+
     @property
     def has_errors(self) -> bool:
         return bool(self.messages(ERROR))

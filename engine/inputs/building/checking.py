@@ -16,7 +16,7 @@ from ..formats.sources import Source, demand_choices, read_demand, read_roads, r
 from ..options import Options
 from ..tables.matrix import Matrix
 from ..tables.table import Table
-from .connectivity import check_connectivity
+from .connectivity import check_connectivity, may_be_zones
 from .contradictions import check_contradictions
 from .file_zones import zones_of_the_file
 from .guessing import guess_road_options
@@ -76,7 +76,8 @@ def check_inputs(
         with report.catching("zones"):
             zone_table = read_zones(zones, options, monitor.part(0.7, 0.75, "Reading the zones"))
             report.add_notes(zone_table.notes)
-    if links is None:
+    # Without the rows of unknown direction, every check of routes would only tell of their gap.
+    if links is None or report.of_kinds(ERROR, "direction"):
         return Checked(report, options, None)
 
     monitor.report(0.75, "Checking the network")
@@ -97,9 +98,12 @@ def check_inputs(
                 )
                 options = model.options
                 report.summary += f"; {figure(len(model.zones))} zones; {model.trips}"
+            if model and not links.is_to_mend.any():
                 check_size(
                     problem, model.is_road, report, monitor.part(0.85, 0.95, "Checking the demand")
                 )
+    if model is None or (model.trips.unknown_zone and not model.trips.assigned):
+        is_zone |= may_be_zones(links)
     check_connectivity(links, is_zone, report)
     monitor.report(1)
     if model is None or report.has_errors:

@@ -19,7 +19,8 @@ _NEAR_MISS_METRES = 3.0
 
 
 def _graph(links: Links, may_use: np.ndarray | bool = True) -> sparse.csr_matrix:
-    ends = links.tail[links.is_open & may_use], links.head[links.is_open & may_use]
+    is_used = links.is_passable & may_use
+    ends = links.tail[is_used], links.head[is_used]
     return sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(len(links.nodes),) * 2)
 
 
@@ -29,15 +30,21 @@ def main_part(links: Links, may_use: np.ndarray | bool = True) -> np.ndarray:
     return part == np.bincount(part).argmax()
 
 
+def may_be_zones(links: Links) -> np.ndarray:
+    """Mark the nodes that would be sound as zones, for when the zones are not known."""
+    nodes = np.arange(len(links.nodes))
+    return links.is_off_the_roads | (np.isin(nodes, links.tail) != np.isin(nodes, links.head))
+
+
 def check_connectivity(links: Links, is_zone: np.ndarray, report: Report) -> None:
     roads, is_main = links.reader.roads, main_part(links)
     _, part = connected_components(_graph(links), directed=False)
     is_two_way = is_main.sum() > 1
     main = part[is_main][0] if is_two_way else np.bincount(part).argmax()
-    on_island = links.is_open & (part[links.tail] != main)
+    on_island = links.is_passable & (part[links.tail] != main)
     # A zone that only sends or only receives is no trap, and a wholly one-way network has none.
     is_sound = is_main | is_zone | (not is_two_way)
-    in_trap = links.is_open & ~on_island & ~(is_sound[links.tail] & is_sound[links.head])
+    in_trap = links.is_passable & ~on_island & ~(is_sound[links.tail] & is_sound[links.head])
     islands = len(np.unique(part[links.tail[on_island]]))
     for marked, kind, problem in (
         (

@@ -47,6 +47,16 @@ class Links:
         return ~self.reader.is_faulty
 
     @property
+    def is_to_mend(self) -> np.ndarray:
+        """By link: whether it has an error. It will then be mended, and not closed."""
+        return self.reader.is_faulty & (not self.reader.options.skip_faulty)
+
+    @property
+    def is_passable(self) -> np.ndarray:
+        """What the checks of routes go by, so that they do not report an error's consequences."""
+        return self.is_open | self.is_to_mend
+
+    @property
     def is_complete(self) -> bool:
         """Whether every quantity could be read, even if some links are faulty."""
         has_values = {"free_flow_time", "alpha", "capacity", "toll"} <= set(self.values)
@@ -136,6 +146,8 @@ def build_links(roads: Table, options: Options, report: Report) -> Links:
     piece, side = np.nonzero(runs[pieces.row] & is_open.any(axis=0))
     require_link_count(len(piece), roads.name)
     if not len(piece):
+        for cause in report.of_kinds(ERROR, "direction"):
+            raise InputError(cause.message)  # which a report holds only once
         raise InputError(
             f"No row of {roads.name} can be driven. Check its directions and its modes."
         )

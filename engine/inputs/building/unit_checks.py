@@ -27,7 +27,7 @@ _LONGEST_USUAL_KM = 40
 
 def median_speed(links: Links) -> float:
     length, time = links.values["length"], links.values.get("free_flow_time", 0.0)
-    moving = (length > 0) & (time > 0) & links.is_open
+    moving = (length > 0) & (time > 0) & links.is_passable
     return (
         float(np.median(60 * length[moving] / np.asarray(time)[moving])) if moving.any() else np.nan
     )
@@ -45,6 +45,7 @@ def check_units(links: Links, given: Options, report: Report) -> None:
         _check_tolls(links, report)
     if "capacity" in links.values:
         _check_lane_capacity(links, report)
+        _note_period(links, report)
 
 
 def check_extent(roads: Table, options: Options, report: Report) -> None:
@@ -155,6 +156,17 @@ def _check_tolls(links: Links, report: Report) -> None:
         )
         report.add(WARNING, "units", f"The tolls dwarf the travel times. {message} {remedy}")
     else:
+        report.add(NOTE, "units", message)
+
+
+def _note_period(links: Links, report: Report) -> None:
+    """A longer period does not scale the capacities, which a user may well expect it to."""
+    options = links.reader.options
+    if options.period_hours != 1 and options.capacity_factor == 1 and options.capacity != NONE:
+        message = (
+            f"The capacities are taken as those of the whole {figure(options.period_hours)} hours. "
+            "If they are for one hour, set the capacity factor."
+        )
         report.add(NOTE, "units", message)
 
 

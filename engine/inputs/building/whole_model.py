@@ -79,8 +79,10 @@ def assemble(
     report.add(NOTE, "zones", f"Routes {outcome}.")
 
     trips = _count_trips(problem, unknown)
-    _report_unrouted(problem, zones, nodes, trips, report)
-    report_cut_trips(problem, link_table, report)
+    if not np.isclose(report_cut_trips(problem, link_table, report), trips.no_route, atol=0):
+        _report_unrouted(problem, zones, nodes, trips, report)
+    if not trips.assigned:
+        _report_nothing_to_assign(trips, report)
     kept = np.flatnonzero(zones.node >= 0)
     columns = {
         "zone": label_column([zones.labels[zone] for zone in kept]),
@@ -107,6 +109,7 @@ def _network(
         name: np.append(column, np.full(count, added.get(name, 0.0)))
         for name, column in links.values.items()
     }
+    values["capacity"][np.flatnonzero(links.is_to_mend)] = np.inf  # an open link must have some
     number = np.arange(len(zone)) - np.searchsorted(zone, zone) + 1
     ids = [
         f"zone {zones.labels[z]}.{n}:{way}" for way in ("out", "in") for z, n in zip(zone, number)
@@ -114,7 +117,7 @@ def _network(
     network = Network(
         from_node=nodes[np.concatenate([links.tail, zones.node[zone], node])],
         to_node=nodes[np.concatenate([links.head, node, zones.node[zone]])],
-        closed=np.append(~links.is_open, np.zeros(count, bool)),
+        closed=np.append(~links.is_passable, np.zeros(count, bool)),
         period_hours=options.period_hours,
         link_id=np.append(links.link_id, as_column(ids)),
         turns=None,
@@ -244,28 +247,31 @@ def _count_trips(problem: Problem, unknown: float) -> TripCount:
 def _report_unrouted(
     problem: Problem, zones: Zones, nodes: np.ndarray, trips: TripCount, report: Report
 ) -> None:
-    if trips.no_route:
-        failures, attempts = np.zeros((2, len(problem.network.node_index)))
-        for part in problem.classes:
-            between = part.origin != part.destination
-            for end in (part.origin, part.destination):
-                attempts += np.bincount(end, between, len(attempts))
-                failures += np.bincount(end, between & ~part.has_route, len(attempts))
-        share = np.append(failures / np.maximum(attempts, 1), 0)
-        place = [problem.network.node_index.get(node, -1) for node in nodes[zones.node].tolist()]
-        share = share[place] * (zones.node >= 0)
-        cut_off = np.flatnonzero(share >= min(0.4, share.max()))
-        message = (
-            f"{figure(trips.no_route)} trips have no route, mainly from or to the zones "
-            f"{listing([zones.labels[zone] for zone in cut_off])}. Check the islands, one-way "
-            "traps and closed links near them."
-        )
-        report.add(WARNING, "zone cut off", message, zones.places(cut_off))
-    if not trips.assigned:
-        why = f"The demand has {trips}." if sum(trips) else "The demand holds no trips."
-        report.add(
-            ERROR,
-            "nothing to assign",
-            "There is nothing to assign. "
-            f"{why} Check the zone labels, the trips field and the directions.",
-        )
+    failures, attempts = np.zeros((2, len(problem.network.node_index)))
+    for part in problem.classes:
+        between = part.origin != part.destination
+        for end in (part.origin, part.destination):
+            attempts += np.bincount(end, between, len(attempts))
+            failures += np.bincount(end, between & ~part.has_route, len(attempts))
+    share = np.append(failures / np.maximum(attempts, 1), 0)
+    place = [problem.network.node_index.get(node, -1) for node in nodes[zones.node].tolist()]
+    share = share[place] * (zones.node >= 0)
+    cut_off = np.flatnonzero(share >= min(0.4, share.max()))
+    message = (
+        f"{figure(trips.no_route)} trips have no route, mainly from or to the zones "
+        f"{listing([zones.labels[zone] for zone in cut_off])}. Check the islands, one-way "
+        "traps and closed links near them."
+    )
+    report.add(WARNING, "zone cut off", message, zones.places(cut_off))
+
+
+def _report_nothing_to_assign(trips: TripCount, report: Report) -> None:
+    """A warning that tells why becomes part of the error."""
+    why = f"The demand has {trips}." if sum(trips) else "The demand holds no trips."
+    remedy, places = "Check the zone labels, the trips field and the directions.", None
+    kinds = ["unknown zone"] * bool(trips.unknown_zone)
+    kinds += ["zone cut off", "turn cuts trips off"] * bool(trips.no_route)
+    for cause in report.of_kinds(WARNING, *kinds)[-1:]:
+        report.findings.remove(cause)
+        remedy, places = cause.message, cause.places
+    report.add(ERROR, "nothing to assign", f"There is nothing to assign. {why} {remedy}", places)

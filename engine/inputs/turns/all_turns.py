@@ -129,11 +129,11 @@ def _places(links: Table, near: Sequence[int], names: Sequence[str]) -> Places |
     )
 
 
-def report_cut_trips(problem: Problem, links: Table, report: Report) -> None:
-    """Map the bans that leave trips with no route."""
+def report_cut_trips(problem: Problem, links: Table, report: Report) -> float:
+    """Map the bans that leave trips with no route, and return the number of those trips."""
     network, classes = problem.network, [part.travel_class for part in problem.classes]
     if network.turns is None or not any(part.trip_totals()[2] for part in problem.classes):
-        return
+        return 0.0
     free = build_problem(replace(network, turns=None), classes, problem.settings, problem.backend)
     trips, graph = 0.0, problem.graph
     guilty: set[tuple[int, int]] = set()
@@ -168,3 +168,4 @@ def report_cut_trips(problem: Problem, links: Table, report: Report) -> None:
             message,
             _places(links, [a for a, _ in sorted(guilty)], names),
         )
+    return float(trips)

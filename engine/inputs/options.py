@@ -113,11 +113,15 @@ class Options:
         "Capacity", f"For one direction.{_PAIR}, by_type, or none for no congestion.", BY_TYPE, NONE
     )
     capacity_per: str = _option(
-        "", "roads", "Capacity per", "What the capacity is for.", ("link", "lane")
+        "", "roads", "Capacity is given", "For the whole link, or for one lane.", ("link", "lane")
     )
     lanes: str = _road_field("Lanes", f"In one direction.{_PAIR}, by_type or none.", BY_TYPE, NONE)
     capacity_factor: float = _option(
-        1.0, "roads", "Capacity factor", "Turns hourly capacity into that of the demand's period."
+        1.0,
+        "roads",
+        "Capacity factor",
+        "Multiplies all capacities, to turn an hour's into the modelled period's: about 10 for a "
+        "day. Leave it at 1 if they are for that period already.",
     )
     road_type: str = _road_field(
         "Road type", "Field that selects the defaults by type, or none.", NONE
@@ -131,17 +135,21 @@ class Options:
         list(DELAY_FUNCTIONS),
         True,
     )
-    alpha: str = _road_field("Alpha", f"Of the delay function.{_PAIR}, or by_type.", BY_TYPE)
-    beta: str = _road_field("Beta", f"The BPR power.{_PAIR}, or by_type.", BY_TYPE)
+    alpha: str = _road_field("Delay alpha", f"Of the delay function.{_PAIR}, or by_type.", BY_TYPE)
+    beta: str = _road_field("Delay beta", f"The BPR power.{_PAIR}, or by_type.", BY_TYPE)
     toll: str = _road_field("Toll", f"Money a passage.{_PAIR}, or none.", NONE)
-    background_flow: str = _road_field("Background flow", f"Fixed flow.{_PAIR}, or none.", NONE)
+    background_flow: str = _road_field(
+        "Background flow", f"Vehicles in the period that never reroute.{_PAIR}, or none.", NONE
+    )
     time_weight: str = _road_field("Weight on time", f"1 by default.{_PAIR}, or none.", NONE)
-    fixed_cost: str = _road_field("Fixed cost", f"Minutes added to a link.{_PAIR}, or none.", NONE)
+    fixed_cost: str = _road_field(
+        "Fixed cost (min)", f"Minutes added to a link.{_PAIR}, or none.", NONE
+    )
     copenhagen: bool = _option(
         False,
         "roads",
         "Copenhagen estimates",
-        "Take the weights and fixed costs from the road types.",
+        "Weigh time by the kind of road, and add a cost at junctions, as estimated in Copenhagen.",
     )
     snap_metres: float = _option(
         0.5, "roads", "Snap within (m)", "Line ends this near form one node."
@@ -172,7 +180,7 @@ class Options:
         True,
     )
     connectors: int = _option(
-        3, "zones", "Connectors a zone", "Number of nearby nodes to connect to."
+        3, "zones", "Connectors for each zone", "Number of nearby nodes to connect to."
     )
     connector_speed: float = _option(
         30.0, "zones", "Connector speed (km/h)", "Speed on connectors."
@@ -185,14 +193,18 @@ class Options:
         ("block", "allow"),
     )
 
-    origin_field: str = _option("", "demand", "Origin", "Field of a long table.")
-    destination_field: str = _option("", "demand", "Destination", "Field of a long table.")
-    trips_field: str = _option("", "demand", "Trips", "Field of a long table.")
+    origin_field: str = _option(
+        "", "demand", "Origin field", "In a table with a row for each pair."
+    )
+    destination_field: str = _option(
+        "", "demand", "Destination field", "In a table with a row for each pair."
+    )
+    trips_field: str = _option("", "demand", "Trips field", "In a table with a row for each pair.")
     matrix: str = _option(
         "", "demand", "Matrix or sheet", "Which one of an OMX file or a workbook."
     )
     lookup: str = _option("", "demand", "Zone lookup", "Which labels of an OMX file.")
-    scale: float = _option(1.0, "demand", "Scale factor", "Multiplies all trips.")
+    scale: float = _option(1.0, "demand", "Scale factor on trips", "Multiplies all trips.")
     decimal: str = _option(
         "", "demand", "Decimal mark", "For numbers in text such as 1,234.", ("point", "comma")
     )
@@ -204,7 +216,10 @@ class Options:
         Settings.spread, "model", "Spread (min/km)", "How widely travellers scatter over routes."
     )
     value_of_time: float = _option(
-        Settings.value_of_time, "model", "Value of time", "Money a vehicle-hour."
+        Settings.value_of_time,
+        "model",
+        "Value of time (an hour)",
+        "Money for an hour of one vehicle. It weighs tolls against time, and prices benefits.",
     )
     currency: str = _option("", "model", "Currency", "Shown beside amounts of money.")
     driving_side: str = _option(
@@ -213,20 +228,31 @@ class Options:
     perturbation: str = _option(
         Settings.perturbation,
         "model",
-        "Perturbation",
-        "The form of the scatter.",
+        "Form of the spread",
+        "The perturbation function, which shapes how travellers scatter over routes.",
         list(PERTURBATIONS),
     )
-    period_hours: float = _option(1.0, "model", "Period (hours)", "Used by the Akçelik function.")
-    tolerance: float = _option(Settings.tolerance, "model", "Tolerance", "The residual to reach.")
+    period_hours: float = _option(
+        1.0,
+        "model",
+        "Modelled period (hours)",
+        "The time that the trips are made in: 1 for a peak hour, 24 for a day. Flows and benefits "
+        "are for this period, and so must the capacities be.",
+    )
+    tolerance: float = _option(
+        Settings.tolerance,
+        "model",
+        "Tolerance",
+        "How near the flows must come to equilibrium. Smaller is slower.",
+    )
     max_iterations: int = _option(
-        Settings.max_iterations, "model", "Iteration limit", "When to give up."
+        Settings.max_iterations, "model", "Iteration limit", "The solve gives up after so many."
     )
 
     road_types: Sequence[RoadType] = OSM_ROAD_TYPES
     classes: Sequence[ClassOptions] = ()
 
-    dialect: str = _option("", "roads", "Source", "The program that wrote the roads.", DIALECTS)
+    dialect: str = _option("", "roads", "Written by", "The program that wrote the roads.", DIALECTS)
     modes: str = _road_field("Modes", "Who may drive. A field, two fields as AB,BA, or none.", NONE)
     car_mode: str = _option("", "roads", "Code for cars", "What the field of modes calls cars.")
     file_connectors: str = _road_field(
@@ -248,7 +274,10 @@ class Options:
         "km", "model", "Show distances in", "Stored fields keep their units.", ("km", "miles")
     )
     day_factor: float = _option(
-        1.0, "model", "Periods a day", "Above 1, benefits are also given by day."
+        1.0,
+        "model",
+        "Periods a day",
+        "How many modelled periods make a day. Above 1, benefits are also given by day.",
     )
     year_factor: float = _option(
         1.0, "model", "Days a year", "Above 1, benefits are also given by year."
@@ -274,7 +303,7 @@ class Options:
     turn_penalties: str = _option(
         NONE,
         "turns",
-        "Default penalties",
+        "Default penalties (s)",
         "Seconds for left, right and straight on, as in 12,6,0; usual; or none.",
         (NONE, "usual"),
         True,
@@ -287,7 +316,7 @@ class Options:
         "How trips react to a scenario's costs, such as -0.3. With 0 they are fixed.",
     )
     ignore: str = _option(
-        "", "roads", "Ignore", "Unread fields and tables to give no warning of. Use commas."
+        "", "roads", "Give no warning of", "Fields and tables that are not read. Use commas."
     )
     id_field: str = _road_field(
         "The roads' own id", "Field that tables may name links by, and that results carry.", NONE
@@ -295,7 +324,7 @@ class Options:
     link_numbers: str = _option(
         "",
         "roads",
-        "A bare link number is",
+        "A link's number is",
         "A feature id, or the roads' own id. By default a feature id, with a warning if both fit.",
         (FEATURE_IDS, OWN_IDS),
     )

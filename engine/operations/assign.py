@@ -85,7 +85,7 @@ def assign(
     )
     base = run.base
     if base.converged:
-        caller.say(base.status)
+        caller.say(f"Converged in {base.iterations} iterations.")
     caller.say(totals_sentence(run))
     caller.say(" ".join(basis_sentences(run.model)))
     return Answer(
@@ -105,7 +105,7 @@ ASSIGN = Operation(
     "assign",
     "Assign traffic",
     "Checks the inputs, solves the equilibrium and saves it as one GeoPackage, which the other "
-    f"operations and the what-if panel can question. {GUESSES} A solve that does not converge is "
+    f"tools and the panel can question. {GUESSES} A solve that does not converge is "
     "saved, and then fails.",
     assign,
     [

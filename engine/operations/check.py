@@ -29,7 +29,7 @@ INPUTS = (
     MatrixSource(
         "demand",
         "Demand table",
-        "A long or a square table, OMX, Visum text or TNTP.",
+        "The trips of the modelled period: a long or a square table, OMX, Visum text or TNTP.",
         is_required=True,
         is_positional=True,
         file_label="Or a demand file",

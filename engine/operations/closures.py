@@ -26,12 +26,19 @@ CLOSURES = Operation(
     "Rank closures",
     "Closes each of the busiest or the named roads in turn, in both directions and from "
     "junction to "
-    "junction. It gives the travellers' loss, with stranded trips apart.",
+    "junction. It gives the travellers' loss, and the trips left with no route.",
     closures,
     [
         RESULT,
         Links("links", "Roads (the busiest if empty)"),
-        Number("count", "How many of the busiest", default=10, is_whole=True, least=1),
+        Number(
+            "count",
+            "How many of the busiest",
+            "Used if no roads are named.",
+            default=10,
+            is_whole=True,
+            least=1,
+        ),
     ],
     [TableOutput("output", "Loss from each closure"), TableOutput("ranking", "Ranking", "")],
     uses_cluster=True,

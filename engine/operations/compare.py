@@ -40,17 +40,23 @@ def compare_results(run: Run, other: Run, caller: Caller) -> Answer:
         caller.say(f"  {label}: {figure(value, signed=True)} {unit}")
     size = largest(table.columns["flow_change"][table.columns["direction"] != CONNECTOR])
     style = signed_bands(run, "flow_change", size, flow_unit(run.model), "New, gone or changed")
-    return Answer({"changes": StyledTable(table, "Second run less first", style)})
+    return Answer(
+        {"changes": StyledTable(table, "Flow change from the first run to the second", style)}
+    )
 
 
 COMPARE = Operation(
     "compare",
     "compare",
     "Compare two runs",
-    "Maps the second run's flows less the first's, even on other networks or matrices, and says "
-    "which links are new, gone or changed. Welfare is given if both have the same travellers.",
+    "Maps how the flows change from the first run to the second, even on other networks or "
+    "matrices, and says which links are new, gone or changed. The travellers' benefit is given if "
+    "both have the same trips.",
     compare_results,
-    [RESULT, replace(RESULT, name="other", label="Second result", argument="other")],
+    [
+        replace(RESULT, label="First result (before)"),
+        replace(RESULT, name="other", label="Second result (after)", argument="other"),
+    ],
     [TableOutput("changes", "Flow changes")],
     needs_out=False,
 )

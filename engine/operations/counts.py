@@ -42,9 +42,17 @@ class CountsOnLinks(Features):
         return [
             self,
             Text("field", "Field of counts", "One field, several to add as CARS+VANS, or AB,BA."),
-            Number("factor", "Period factor", "Turns a count into the modelled period's.", 1.0),
             Number(
-                "hours", "Hours modelled", "GEH is judged on an average hour.", is_advanced=True
+                "factor",
+                "Multiply the counts by",
+                "Turns a count into that of the modelled period.",
+                1.0,
+            ),
+            Number(
+                "hours",
+                "Modelled period (hours)",
+                "GEH is judged on an average hour.",
+                is_advanced=True,
             ),
             Choice(
                 "directions",
@@ -54,10 +62,14 @@ class CountsOnLinks(Features):
                 choices=("one", "both"),
             ),
             Number(
-                "radius", "Match points within (m)", default=CountOptions.radius, is_advanced=True
+                "radius",
+                "Match points within (m)",
+                "How far a count may lie from its road.",
+                default=CountOptions.radius,
+                is_advanced=True,
             ),
-            Text("during", "Hours counted", "The rows to add up, as in 7:30-8:30."),
-            Number("year", "Year", "By default, each place's latest.", is_whole=True),
+            Text("during", "Time of day to use", "The rows to add up, as in 7:30-8:30."),
+            Number("year", "Year to use", "By default, each place's latest.", is_whole=True),
             *READING.parts(),
         ]
 
@@ -86,7 +98,12 @@ _INPUTS = (
         is_required=True,
         is_positional=True,
     ),
-    StandardFile("standard", "Standard", "A table of limits, by name and value.", is_advanced=True),
+    StandardFile(
+        "standard",
+        "Table of limits to pass",
+        "By name and value, in place of the usual ones.",
+        is_advanced=True,
+    ),
 )
 _OUTPUTS = (
     TableOutput("comparison", "Model against counts", ""),
@@ -187,7 +204,15 @@ CALIBRATE = Operation(
     lambda run, counts, standard, fit, caller: fit_answer(
         run, counts, standard, calibrated(run, counts, fit, caller.monitor), caller
     ),
-    [*_INPUTS, Text("fit", "What to fit", f"Any of {', '.join(FITTED_PARAMETERS)}.", "spread")],
+    [
+        *_INPUTS,
+        Text(
+            "fit",
+            "What to fit",
+            f"Any of {', '.join(FITTED_PARAMETERS)}, separated by commas.",
+            "spread",
+        ),
+    ],
     _FIT_OUTPUTS,
     group="fitting",
 )
@@ -200,7 +225,15 @@ ESTIMATE = Operation(
     lambda run, counts, standard, freedom, caller: fit_answer(
         run, counts, standard, estimated(run, counts, freedom, caller.monitor), caller
     ),
-    [*_INPUTS, Number("freedom", "How far a zone's trips may be off (%)", default=FREEDOM_PERCENT)],
+    [
+        *_INPUTS,
+        Number(
+            "freedom",
+            "How far a zone's trips may be off (%)",
+            "More lets the counts move the matrix further.",
+            default=FREEDOM_PERCENT,
+        ),
+    ],
     [*_FIT_OUTPUTS, TableOutput("zones", "Change in each zone's trips", "")],
     group="fitting",
 )

@@ -23,10 +23,19 @@ CRITICAL_LINKS = Operation(
     "critical",
     "criticallinks",
     "Rank critical links",
-    "Gives, for every link, the welfare gain from 100 more capacity, from a minute saved and from "
-    "a toll of 1. Each is a slope, which holds for a small change: appraise a real one as a "
-    "scenario. The rows are ranked by the one you choose.",
+    "Gives, for every link, the gain in the modelled period from room for 100 more vehicles, from "
+    "a minute saved and from a toll of 1. Each holds only for a small change: appraise a real one "
+    "as a scenario. The rows are ranked by the one you choose.",
     critical_links,
-    [RESULT, Choice("by", "Rank by", default="capacity", choices=list(question_maps.RANKINGS))],
+    [
+        RESULT,
+        Choice(
+            "by",
+            "Rank by the gain from",
+            "The table has all three gains.",
+            default="capacity",
+            choices=list(question_maps.RANKINGS),
+        ),
+    ],
     [TableOutput("output", "Critical links")],
 )

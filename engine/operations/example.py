@@ -33,8 +33,15 @@ EXAMPLE = Operation(
     "Writes an example's inputs as a GeoPackage, and saves its equilibrium beside them.",
     example,
     [
-        Choice("name", "Example", default="river-city", is_positional=True, choices=list(EXAMPLES)),
-        File("folder", "Where to write it", default=".", is_folder=True),
+        Choice(
+            "name",
+            "Example",
+            "A small city, or the paper's five nodes.",
+            default="river-city",
+            is_positional=True,
+            choices=list(EXAMPLES),
+        ),
+        File("folder", "Where to write it", "It is made if need be.", default=".", is_folder=True),
     ],
     group="assignment",
 )

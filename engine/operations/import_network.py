@@ -14,6 +14,7 @@ from .parameters import File, InputOptions
 _SOURCE = File(
     "input",
     "Any source of roads, such as a GMNS folder, a Visum network or an OSM extract",
+    "It is only read.",
     is_required=True,
     is_positional=True,
     argument="source",
@@ -62,7 +63,12 @@ IMPORT_TNTP = _of_format(
     "Import TNTP",
     "Reads a TNTP network, with the node and trips files beside it, as layers that are ready to "
     "assign. TNTP seldom states its units: set them if the log calls the speeds implausible.",
-    replace(_SOURCE, label="Network file (*_net.tntp)", file_filter="TNTP (*.tntp)"),
+    replace(
+        _SOURCE,
+        label="Network file (*_net.tntp)",
+        help="Its node and trips files are found beside it.",
+        file_filter="TNTP (*.tntp)",
+    ),
     "roads zones demand",
 )
 IMPORT_GMNS = _of_format(
@@ -70,7 +76,7 @@ IMPORT_GMNS = _of_format(
     "Import GMNS",
     "Reads a GMNS folder as layers that are ready to assign: links with their geometry, "
     "directions, per-lane capacities and the units of config.csv, and demand.csv if there is one.",
-    replace(_SOURCE, label="GMNS folder", is_folder=True),
+    replace(_SOURCE, label="GMNS folder", help="It holds link.csv and node.csv.", is_folder=True),
     "roads zones demand turns",
 )
 IMPORT_OSM = _of_format(
@@ -79,6 +85,11 @@ IMPORT_OSM = _of_format(
     "Reads the roads open to cars from an OSM extract, split at their junctions, with one row a "
     "direction. Speeds and lanes come from the tags, and otherwise from the table of road types, "
     "as does capacity.",
-    replace(_SOURCE, label="OSM extract", file_filter="OSM (*.pbf *.osm *.osm.gz)"),
+    replace(
+        _SOURCE,
+        label="OSM extract",
+        help="A .pbf or .osm file of the area.",
+        file_filter="OSM (*.pbf *.osm *.osm.gz)",
+    ),
     "roads turns",
 )

@@ -22,8 +22,8 @@ INFLUENCE = Operation(
     "influence",
     "influence",
     "What moves a link",
-    "Gives the slope of some links' flow, per minute added on each other link. It holds for a "
-    "small delay. One on a substitute raises their flow, and one on a complement lowers it.",
+    "Gives the change in some links' flow for a minute of delay on each other link. It holds for "
+    "a small delay. One on a rival route raises their flow, and one on their own route lowers it.",
     influence,
     [RESULT, Links("links", "Links", is_required=True)],
     [TableOutput("output", "Influence")],

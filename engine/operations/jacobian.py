@@ -29,7 +29,7 @@ def jacobian(
 JACOBIAN = Operation(
     "jacobian",
     "jacobian",
-    "Export the Jacobian",
+    "Export sensitivities (Jacobian)",
     "Writes the derivative of each link's flow or cost in each link's parameter, or in each pair's "
     "trips, as a labelled CSV table or a compact NumPy archive. The whole table can be very "
     "large: the log states its size "
@@ -37,11 +37,22 @@ JACOBIAN = Operation(
     jacobian,
     [
         RESULT,
-        Choice("of", "Change in", default="flow", choices=("flow", "cost")),
-        Choice("parameter", "Per unit of", default="capacity", choices=PARAMETERS),
-        Links("rows", "Rows (all if empty)"),
-        Links("columns", "Columns (all if empty)"),
-        Number("least", "Leave out entries below", "In the Jacobian's own units.", least=0),
+        Choice("of", "Change in", "What a row is about.", default="flow", choices=("flow", "cost")),
+        Choice(
+            "parameter",
+            "Per unit of",
+            "What a column is about.",
+            default="capacity",
+            choices=PARAMETERS,
+        ),
+        Links("rows", "Links of the rows (all if empty)"),
+        Links("columns", "Links of the columns (all if empty)"),
+        Number(
+            "least",
+            "Leave out entries below",
+            "In the table's own units. It makes the file smaller.",
+            least=0,
+        ),
     ],
-    [FileOutput("output", "Jacobian", ENDINGS, is_main=True, share=1.0)],
+    [FileOutput("output", "Sensitivities", ENDINGS, is_main=True, share=1.0)],
 )

@@ -32,7 +32,11 @@ from .parameters import RESULT, Choice, Features, Flag, InputOptions, Number, Te
 
 _ENDS = (
     Text("productions", "Productions", "A field, or rates on fields, as in 0.9*POP + 0.4*EMP."),
-    Text("attractions", "Attractions", "The same. They are scaled to the productions' total."),
+    Text(
+        "attractions",
+        "Attractions",
+        "A field, or rates on fields. They are scaled to the productions' total.",
+    ),
 )
 _TRIP_ENDS = Features(
     "trip_ends",
@@ -182,11 +186,19 @@ GRAVITY = Operation(
         *_ENDS,
         Features("stations", "External stations", "Rows of zone, productions and attractions."),
         replace(INPUTS[1], help="If the trip ends have no geometry, and do not name nodes."),
-        Choice("deterrence", "Deterrence", default="exponential", choices=list(DETERRENCE)),
+        Choice(
+            "deterrence",
+            "Deterrence function",
+            "How trips fall off with the travel time t.",
+            default="exponential",
+            choices=list(DETERRENCE),
+        ),
         Number("mean_minutes", "Mean trip (free-flow minutes)", "The deterrence is fitted to it."),
-        Number("decay", "Or the decay a minute", "0.1 by default, and 0.08 for gamma."),
-        Number("power", "Power", "2 by default, and 0.5 for gamma.", is_advanced=True),
-        Flag("within_zones", "Allow trips within a zone"),
+        Number("decay", "Or the decay (per minute)", "0.1 by default, and 0.08 for gamma."),
+        Number(
+            "power", "Power of the deterrence", "2 by default, and 0.5 for gamma.", is_advanced=True
+        ),
+        Flag("within_zones", "Allow trips within a zone", "They never reach the roads."),
         _options("roads", "zones", "turns"),
     ],
     [

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Callable, NamedTuple, cast
 
+from ..errors import InputError
 from ..inputs.formats.sources import Source
 from ..inputs.options import CONTROLS, ClassOptions, Control, Options, TableOptions
 from ..inputs.road_types import RoadType
@@ -52,6 +54,9 @@ class Parameter:
         """Return the files that it names, which no output may overwrite."""
         return []
 
+    def check(self, values: Values) -> None:
+        """Refuse a value that cannot do, before any work."""
+
     def read(self, values: Values, run: Run | None, caller: Caller) -> object:
         return values[self.name]
 
@@ -68,6 +73,14 @@ class Amount(Text):
 class Number(Parameter):
     is_whole: bool = False
     least: float | None = None
+
+    def check(self, values: Values) -> None:
+        # Processing lets any number be left out, since its form would start a required one at 0.
+        value = cast("float | None", values[self.name])
+        if (value is None and self.is_required) or (value is not None and math.isnan(value)):
+            raise InputError(f"“{self.label}” is needed. Give a number.")
+        if value is not None and self.least is not None and value < self.least:
+            raise InputError(f"“{self.label}” is {value:g}. Give {self.least:g} or more.")
 
 
 @dataclass(frozen=True)
@@ -163,20 +176,29 @@ class SavedRun(File):
 RESULT = SavedRun(
     "result",
     "Saved result",
-    "The GeoPackage that an assignment wrote.",
+    "The GeoPackage that Assign traffic wrote.",
     is_required=True,
     is_positional=True,
     argument="run",
     file_filter="GeoPackage (*.gpkg)",
 )
-_EVERYDAY_OPTIONS = ("spread", "value_of_time", "scale", "length_unit", "time_unit", "speed_unit")
+_EVERYDAY_OPTIONS = (
+    *("period_hours", "capacity_factor", "spread", "value_of_time", "currency", "scale"),
+    *("length_unit", "time_unit", "speed_unit"),
+)
 _ROAD_TYPES = File(
     "road_types",
     "Table of road types",
-    "Defaults by road type, instead of those for OSM.",
+    "Speeds, lanes and capacities for roads that lack them. Its columns are name, speed, lanes "
+    "and lane_capacity.",
     is_advanced=True,
 )
-_CLASSES = File("classes", "Table of classes", "It has a row for each class.", is_advanced=True)
+_CLASSES = File(
+    "classes",
+    "Table of classes",
+    "A row for each kind of traveller, such as cars and lorries.",
+    is_advanced=True,
+)
 
 
 @dataclass(frozen=True)
@@ -261,6 +283,6 @@ TIME_LIMIT = Number(
 ELASTICITY = Number(
     "elasticity",
     "Elasticity of demand",
-    "Such as -0.3, in place of the run's own.",
+    "How trips react to their cost, such as -0.3. By default the run's own.",
     is_advanced=True,
 )

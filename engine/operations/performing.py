@@ -28,6 +28,8 @@ class Targets(NamedTuple):
 
 def perform(operation: Operation, values: Values, targets: Targets, caller: Caller) -> Answer:
     """Return the answer, with its files written. The door writes the tables."""
+    for parameter in operation.parameters:
+        parameter.check(values)
     _check_targets(operation, values, targets)
     arguments: dict[str, object] = {}
     run: Run | None = None

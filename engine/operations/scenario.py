@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cache
 
 from ..errors import InputError
-from ..formatting import figure
+from ..formatting import figure, listing
 from ..geometry.shapes import LINE, POLYGON
 from ..inputs.formats.sources import Source, read_table
 from ..inputs.options import TableOptions
@@ -17,6 +17,7 @@ from ..inputs.side_tables.scenarios import (
     COLUMNS,
     change_table,
     read_change,
+    read_costs,
     scenarios_in,
 )
 from ..model.scenario import MODES, Scenario
@@ -46,12 +47,15 @@ from .parameters import (
 
 CORDON = (
     Features(
-        "cordon", "Or the links across a cordon", "Polygons, or a screenline.", is_advanced=True
+        "cordon",
+        "Or the links across a cordon",
+        "Polygons around an area, or a screenline.",
+        is_advanced=True,
     ),
     Choice(
         "crossing",
-        "Way across",
-        "In is to the left of a line.",
+        "Direction across the cordon",
+        "Across a screenline, inbound is to the left of the line as drawn.",
         "in",
         is_advanced=True,
         choices=CROSSINGS,
@@ -66,12 +70,22 @@ def links_across(run: Run, cordon: Source, way: str, links: object = None) -> st
     return ", ".join(map(str, run.model.network.link_labels[found]))
 
 
-def told_scenarios(
+def all_scenarios(
     side: SideTable, run: Run, reading: TableOptions, caller: Caller
 ) -> list[Scenario]:
     scenarios, report = scenarios_in(side, run.model, reading)
     caller.tell_findings(report)
     return scenarios
+
+
+def told_scenarios(
+    side: SideTable, run: Run, reading: TableOptions, caller: Caller
+) -> list[Scenario]:
+    """Return those that are projects. As in the panel, a scenario with no cost is none."""
+    scenarios, costs = all_scenarios(side, run, reading, caller), read_costs(side)
+    if others := [f"“{each.name}”" for each in scenarios if each.name not in costs]:
+        caller.warn(f"Left out, for lack of a cost: {listing(others)}. A free project costs 0.")
+    return [each for each in scenarios if each.name in costs]
 
 
 def appraise_each(
@@ -119,7 +133,7 @@ def scenario(
     """``cells`` describe one change, as a row of a table would."""
     run = run.with_elasticity(elasticity)
     if table:
-        scenarios = told_scenarios(change_table(table, run.model, reading), run, reading, caller)
+        scenarios = all_scenarios(change_table(table, run.model, reading), run, reading, caller)
     elif new_roads is not None:
         roads, report = read_new_roads(new_roads, "", reading.after(run.model.options))
         caller.tell_findings(report)
@@ -165,47 +179,66 @@ SCENARIO = Operation(
     "scenario",
     "scenario",
     "Predict or solve a scenario",
-    "Appraises one change, or the scenarios of a table with one change a row. It takes the linear "
-    "prediction, a focused answer or the exact solve, whichever first passes its check. "
+    "Shows where the traffic goes, and who gains, after one change or in each scenario of a table "
+    "with one change a row. It takes the quickest method that is accurate enough. "
     "With a table, the summary has "
     "every scenario, and the maps and the report show the named one. If none is named, Processing "
     "shows the first, and the command writes them all, numbered.",
     scenario,
     [
         RESULT,
-        Choice("change", "What changes", suggestion="capacity", choices=CHANGES),
+        Choice(
+            "change",
+            "What changes",
+            "For one change. A table or new roads take its place.",
+            suggestion="capacity",
+            choices=CHANGES,
+        ),
         Text("links", "Links", Links.help),
-        Amount("amount", "Amount", "Such as -10 or 2.5.", suggestion=-10),
+        Amount(
+            "amount",
+            "Amount",
+            "A percentage, or in the unit of what changes: minutes, km/h, lanes, money, or "
+            "vehicles in the modelled period.",
+            suggestion=-10,
+        ),
         Choice(
             "mode",
-            "Kind of amount",
-            "A command needs it unless the amount ends in %.",
+            "The amount is",
+            "A percentage, an addition or the new value. A command needs it unless the amount ends "
+            "in %.",
             suggestion="percent",
             choices=MODES,
         ),
         *(
-            Text(name, name.capitalize(), "Limits a change in demand.", is_advanced=True)
-            for name in ("origin", "destination", "zone", "class")
+            Text(name, label, "Limits a change in demand.", is_advanced=True)
+            for name, label in (
+                ("origin", "Only trips from the zone"),
+                ("destination", "Only trips to the zone"),
+                ("zone", "Only trips from or to the zone"),
+                ("class", "Only the class"),
+            )
         ),
         File("table", "Or a table of scenarios", f"Its columns are {', '.join(COLUMNS)}."),
-        Text("name", "Scenario name"),
-        Flag("exact", "Solve exactly"),
+        Text("name", "Scenario name", "Names one change, or picks the table's scenario to map."),
+        Flag("exact", "Solve exactly", "Solves the new equilibrium in full, whatever the method."),
         Choice(
             "method",
             "Method",
-            "Auto takes the quickest that passes its check.",
+            "By default, the quickest that is accurate enough.",
             "auto",
+            is_advanced=True,
             choices=METHODS,
         ),
         Features(
             "new_roads",
             "Or new roads",
-            "Lines, with road_type, oneway, speed, lanes, capacity or toll.",
+            "Lines, with the fields road_type, oneway, speed (km/h), lanes, capacity or toll.",
         ),
         *CORDON,
         Flag(
             "every_pair",
-            "Route every pair for its welfare",
+            "Give the benefit of every pair of zones",
             "Only for a thinned matrix, and slow.",
             is_advanced=True,
         ),
@@ -214,14 +247,14 @@ SCENARIO = Operation(
     ],
     [
         TableOutput("changes", "Flow changes"),
-        TableOutput("welfare", "Welfare by zone", ""),
-        TableOutput("pairs", "Welfare by pair", "", is_usual=False),
+        TableOutput("welfare", "Benefit by zone", ""),
+        TableOutput("pairs", "Benefit by pair of zones", "", is_usual=False),
         TableOutput("summary", "Summary", ""),
         TableOutput("flows", "The scenario's own flows", is_usual=False),
         FileOutput("report", "Report", (".html", ".htm")),
         FigureOutput("benefit_hours", "Travellers' benefit in hours"),
         FigureOutput("total_money", "Benefit plus toll revenue"),
-        FigureOutput("stranded_trips", "Stranded trips, which are in neither"),
+        FigureOutput("stranded_trips", "Trips left with no route"),
     ],
     alternatives=[["table"], COLUMNS[1:], ["new_roads"]],
     needs_out=False,

@@ -24,5 +24,8 @@ SELECT_LINK = Operation(
     "to.",
     select_link,
     [RESULT, Links("links", "Links", is_required=True)],
-    [TableOutput("output", "Select-link flows"), TableOutput("pairs", "Pairs", "")],
+    [
+        TableOutput("output", "Select-link flows"),
+        TableOutput("pairs", "Trips by pair of zones", ""),
+    ],
 )

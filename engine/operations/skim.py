@@ -19,12 +19,18 @@ SKIM = Operation(
     "skim",
     "skim",
     "Skim",
-    "Gives the average time, distance and toll of a trip between zones, and its perturbed cost. "
-    "Cells with no route are empty.",
+    "Gives the average time, distance and toll of a trip between zones, and the whole cost that "
+    "benefits are measured in. Cells with no route are empty.",
     skim,
     [
         RESULT,
-        Flag("all_pairs", "Include pairs with no trips", default=True, opposite="with-trips"),
+        Flag(
+            "all_pairs",
+            "Include pairs with no trips",
+            "Gives a row for every pair of zones.",
+            default=True,
+            opposite="with-trips",
+        ),
         Text("class", "Class", "The first class by default.", argument="travel_class"),
     ],
     [TableOutput("output", "Skims", "")],

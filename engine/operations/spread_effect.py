@@ -38,7 +38,10 @@ SPREAD_EFFECT = Operation(
     "Solves again at another spread, and maps the difference. By default that is the further of "
     "the two values for which there is evidence, 1.75 and 0.5.",
     spread_effect,
-    [RESULT, Number("spread", "Other spread (min/km)")],
+    [
+        RESULT,
+        Number("spread", "Other spread (min/km)", "How widely travellers scatter over routes."),
+    ],
     [
         TableOutput("output", "Effect of the spread"),
         FigureOutput("moved_percent", "Vehicle-km that move, %"),

@@ -23,7 +23,7 @@ from ..study.run import Appraisal, Run
 from .caller import Caller
 from .declaration import Answer, FileOutput, Operation, TableOutput
 from .parameters import READING, RESULT, File, Links, Text
-from .scenario import told_scenarios
+from .scenario import all_scenarios
 
 _MOST_DRAWN = 200
 
@@ -45,7 +45,7 @@ def turning_flows(
             raise InputError(f"There is no node “{text.strip()}”. Use a to_node of the flows.")
     if table:
         side = change_table(table, run.model, reading)
-        scenarios = {each.name: each for each in told_scenarios(side, run, reading, caller)}
+        scenarios = {each.name: each for each in all_scenarios(side, run, reading, caller)}
         require_choice("The scenario", name := name or next(iter(scenarios)), list(scenarios))
         appraisal = Appraisal(run, scenarios[name]).solved(caller.monitor, keeps_equilibrium=True)
     found = junction_pairs(
@@ -120,7 +120,9 @@ TURN_FLOWS = Operation(
         RESULT,
         Text("nodes", "Junctions (all if empty)", "Node ids, separated by commas."),
         Links("links", "Or the junctions ahead of these links"),
-        File("table", "With a scenario of this table"),
+        File(
+            "table", "Table of scenarios", "To get the turns after a change, beside those before."
+        ),
         Text("name", "Scenario name", "The first by default."),
         READING,
     ],

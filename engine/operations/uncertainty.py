@@ -62,12 +62,24 @@ UNCERTAINTY = Operation(
     uncertainty,
     [
         RESULT,
-        Choice("parameter", "What is uncertain", default="capacity", choices=UNCERTAIN_PARAMETERS),
-        Number("cv", "Coefficient of variation (0.1 is 10%)", suggestion=0.1),
+        Choice(
+            "parameter",
+            "What is uncertain",
+            "Of every link, or of every pair of zones.",
+            default="capacity",
+            choices=UNCERTAIN_PARAMETERS,
+        ),
+        Number(
+            "cv",
+            "Coefficient of variation (0.1 is 10%)",
+            "The standard deviation over the value, the same for all.",
+            suggestion=0.1,
+        ),
         FieldOfTable(
             "deviations",
-            "Or a layer with deviations",
-            field_label="Field of deviations (minutes, or vehicles a period)",
+            "Or a layer with standard deviations",
+            "The roads, or a table with link_id, or with origin and destination.",
+            field_label="Field of standard deviations (minutes, or vehicles in the period)",
         ),
         File("covariance", "Or a covariance table", "A square table with labels."),
         Links("correlate", "Link to correlate"),

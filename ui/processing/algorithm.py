@@ -47,6 +47,11 @@ class Algorithm(QgsProcessingAlgorithm):
     def createInstance(self) -> Algorithm:
         return Algorithm(self._operation)
 
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        from .form import form_of  # qgis_process needs none of the widgets
+
+        return form_of(self, self._operation, parent)
+
     def initAlgorithm(self, _: Any = None) -> None:
         for parameter in self._operation.shown_parameters:
             for definition in definitions(parameter):

@@ -217,10 +217,14 @@ def _refuse_unread_limits(side: SideTable) -> None:
 
 
 def read_costs(side: SideTable) -> dict[str, float]:
-    """Return each scenario's cost, which one of its rows gives, or all alike."""
-    values, costs = side.numbers(side.require("cost")), {}
-    names = np.array(side.texts("scenario"))
-    for name in dict.fromkeys(names.tolist()):
+    """Return the cost of each scenario that has one, which one of its rows gives, or all alike."""
+    values = side.numbers(side.field("cost")) if side.has("cost") else np.full(len(side), np.nan)
+    if np.isnan(values).all():
+        raise InputError(
+            f"No scenario of {side.name} has a cost. Give each project its own, in a column “cost”."
+        )
+    names, costs = np.array(side.texts("scenario")), {}
+    for name in dict.fromkeys(names[~np.isnan(values)].tolist()):
         given = np.unique(values[(names == name) & ~np.isnan(values)])
         if len(given) != 1 or given[0] < 0:
             rows = side.table.name_rows(np.flatnonzero(names == name))

@@ -22,6 +22,13 @@ class Places(NamedTuple):
     features: np.ndarray  # the feature id or the label at each place
 
 
+class Lack(NamedTuple):
+    """The cells of the table of road types that would mend a fault."""
+
+    column: str  # a field of RoadType
+    road_types: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Finding:
     severity: str
@@ -29,6 +36,7 @@ class Finding:
     message: str
     """Names the features, and the remedy."""
     places: Places | None = None
+    lack: Lack | None = None
 
     def __str__(self) -> str:
         return f"{self.severity.capitalize()}: {self.message}"
@@ -52,9 +60,16 @@ class Report:
     summary: str = ""
     crs: str = ""
 
-    def add(self, severity: str, kind: str, message: str, places: Places | None = None) -> None:
+    def add(
+        self,
+        severity: str,
+        kind: str,
+        message: str,
+        places: Places | None = None,
+        lack: Lack | None = None,
+    ) -> None:
         if not any(finding.message == message for finding in self.findings):
-            self.findings.append(Finding(severity, kind, message, places))
+            self.findings.append(Finding(severity, kind, message, places, lack))
             self.findings.sort(key=lambda finding: SEVERITIES.index(finding.severity))
 
     def add_notes(self, notes: tuple[str, ...], severity: str = NOTE) -> None:

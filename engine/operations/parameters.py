@@ -209,7 +209,9 @@ class InputOptions(Parameter):
     with_classes: bool = False
 
     def parts(self) -> Sequence[Parameter]:
-        return [*map(_of_control, self.controls), _ROAD_TYPES, *[_CLASSES] * self.with_classes]
+        rank = {name: place for place, name in enumerate(_EVERYDAY_OPTIONS)}
+        controls = sorted(self.controls, key=lambda control: rank.get(control.name, len(rank)))
+        return [*map(_of_control, controls), _ROAD_TYPES, *[_CLASSES] * self.with_classes]
 
     def files(self, values: Values) -> list[str]:
         classes = self.read(values, None, Caller()).classes

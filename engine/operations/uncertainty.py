@@ -79,7 +79,7 @@ UNCERTAINTY = Operation(
             "deviations",
             "Or a layer with standard deviations",
             "The roads, or a table with link_id, or with origin and destination.",
-            field_label="Field of standard deviations (minutes, or vehicles in the period)",
+            field_label="Its field (minutes, or vehicles)",
         ),
         File("covariance", "Or a covariance table", "A square table with labels."),
         Links("correlate", "Link to correlate"),

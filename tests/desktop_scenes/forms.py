@@ -2,6 +2,7 @@
 
 import processing
 from qgis.core import QgsProcessingException, QgsProcessingFeedback, QgsVectorLayer
+from qgis.PyQt.QtWidgets import QScrollArea
 from support.tasks import name_of, write_tasks
 
 from purc_traffic.engine.operations import all_operations
@@ -52,6 +53,7 @@ def read_each_form(desktop, folder):
         form.show()
         look(desktop, f"form_{operation.algorithm}", form)
         fields = form.mainWidget().wrappers
+        assert not form.mainWidget().findChild(QScrollArea).horizontalScrollBar().maximum()
         offered = [box.layer(n) for box in layer_boxes(form) for n in range(box.count())]
         assert own and not set(own) & set(offered) and (offered or operation.algorithm != "assign")
         for parameter in operation.shown_parameters:

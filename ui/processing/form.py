@@ -20,7 +20,7 @@ from ..choice_words import words_for
 from ..layers.run_group import own_layers
 from ..session.project_state import ProjectState
 from ..widgets.small_widgets import keep_from_the_wheel
-from ..widgets.source_guess import obvious_layer
+from ..widgets.source_guess import obvious_layer, offered_layers
 
 
 def form_of(algorithm: QgsProcessingAlgorithm, operation: Operation, parent: QWidget) -> QWidget:
@@ -37,6 +37,7 @@ def form_of(algorithm: QgsProcessingAlgorithm, operation: Operation, parent: QWi
             _put_in_words(field.wrappedWidget(), parameter.name)
         if parameter.is_required:
             field.wrappedLabel().setText(field.parameterDefinition().description())  # not optional
+        if parameter.is_required or (parameter.name == "zones" and "DEMAND" in fields):
             for box in layer_boxes(field.wrappedWidget()):
                 _preselect(field, box, parameter.name, context)
         if parameter.name == kinds.RESULT.name and (path := _current_run(project)):
@@ -59,8 +60,7 @@ def _put_in_words(box: QComboBox, name: str) -> None:
 
 def _preselect(field: Any, box: QgsMapLayerComboBox, role: str, context: Any) -> None:
     """QGIS would take the active layer or the first, whatever it holds."""
-    offered = [layer for index in range(box.count()) if (layer := box.layer(index))]
-    if layer := obvious_layer(role, offered):
+    if layer := obvious_layer(role, offered_layers(box)):
         field.setParameterValue(layer.id(), context)
     else:
         box.setCurrentIndex(0 if box.allowEmptyLayer() else -1)

@@ -1,8 +1,9 @@
-"""Show how a side table was read: its first rows, under a role for each column."""
+"""Show how a side table was read: a line for each column, with its role and its first values."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from html import escape
 from typing import Callable
 
 import numpy as np
@@ -10,7 +11,7 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import (
     QComboBox,
     QDialog,
-    QDialogButtonBox,
+    QHeaderView,
     QLineEdit,
     QTableWidget,
     QTableWidgetItem,
@@ -20,7 +21,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ...engine.errors import InputError
 from ...engine.inputs.findings import WARNING, Report
-from ...engine.inputs.options import FEATURE_IDS, OWN_IDS, TableOptions
+from ...engine.inputs.options import CONTROLS, TableOptions
 from ...engine.inputs.side_tables.reading import (
     HARMLESS,
     IGNORE,
@@ -29,11 +30,24 @@ from ...engine.inputs.side_tables.reading import (
     given_roles,
     roles_text,
 )
+from ..choice_words import words_for
 from ..common import tr
-from .small_widgets import BAD, DOUBTFUL, GOOD, Notice, button, combo, label, row
+from .dialog_buttons import closing_row
+from .small_widgets import (
+    BAD,
+    DOUBTFUL,
+    GOOD,
+    Notice,
+    button,
+    combo,
+    keep_from_the_wheel,
+    label,
+    row,
+)
 
-_ROWS_SHOWN = 30
-_ARROW_PIXELS = 36
+_ROWS_SHOWN, _LONGEST_TIP = 5, 300
+_NAME_PIXELS, _ROLE_PIXELS = 210, 230
+_CONTROLS = {control.name: control for control in CONTROLS}
 _ORDER = {UNREAD: 1, IGNORE: 2, HARMLESS: 3}
 
 
@@ -56,35 +70,38 @@ class ColumnsDialog(QDialog):
         self.table, self.notice = QTableWidget(), Notice()
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.setTabKeyNavigation(False)
-        self.table.setAccessibleName(tr("The first rows, under their columns' roles"))
-        self.decimal = combo({"": tr("auto"), "point": tr("point"), "comma": tr("comma")})
-        self.numbers = combo(
-            {"": tr("auto"), FEATURE_IDS: tr("a feature id"), OWN_IDS: tr("the roads' own id")}
-        )
+        self.table.setWordWrap(False)
+        self.table.verticalHeader().hide()
+        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 10)
+        self.table.setAccessibleName(tr("Each column of the table, with its first values"))
+        self.table.setToolTip(self.table.accessibleName())
+        self.decimal, self.numbers = _choice("decimal"), _choice("link_numbers")
         self.encoding = QLineEdit(options.encoding, placeholderText=tr("auto"), maximumWidth=90)
+        self.encoding.setToolTip(tr(_CONTROLS["encoding"].help))
         for box, value in ((self.decimal, options.decimal), (self.numbers, options.link_numbers)):
             box.setCurrentIndex(box.findData(value))
             box.activated.connect(self._on_setting)
         self.encoding.editingFinished.connect(self._on_setting)
-        buttons = QDialogButtonBox(
-            QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
+        self.reset_button = button(
+            tr("Guess again"), lambda: self._set(roles=""), tr("Forget the roles that you chose")
         )
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
-        self.reset_button = button(tr("Guess again"), lambda: self._set(roles=""))
         layout = QVBoxLayout(self)
-        self._of_links = _caption(tr("A bare link number is")), self.numbers
+        self._of_links = _caption(tr(_CONTROLS["link_numbers"].label)), self.numbers
+        layout.addWidget(label(tr("Check what each column is read as, and change what is wrong.")))
+        layout.addWidget(self.table, 1)
         layout.addLayout(
             row(
                 *(_caption(tr("Decimal mark")), self.decimal),
                 *(_caption(tr("Text encoding")), self.encoding, *self._of_links, None),
             )
         )
-        layout.addWidget(self.table, 1)
         layout.addWidget(self.notice)
-        layout.addLayout(row(self.reset_button, None, buttons))
+        layout.addLayout(
+            closing_row(self, "tables#Every column is accounted for", self.reset_button)
+        )
+        keep_from_the_wheel(self)
         self.setWindowTitle(tr("How the table is read"))
-        self.resize(1100, 600)
+        self.resize(1000, 640)
         self._set()
 
     def _on_setting(self) -> None:
@@ -124,47 +141,58 @@ class ColumnsDialog(QDialog):
         first = replace(side, table=side.table.take(np.arange(min(len(side), _ROWS_SHOWN))))
         if list(self.roles) != list(side.role_of):
             self._lay_out(side)
-        self.table.setRowCount(len(first) + 1)
-        self.table.setVerticalHeaderLabels([tr("Role"), *map(str, first.table.ids.tolist())])
-        for place, (column, role) in enumerate(side.role_of.items()):
-            box, is_used = self.roles[column], role not in (IGNORE, HARMLESS, UNREAD)
+        rows = [tr("Row {}").format(number) for number in first.table.ids.tolist()]
+        self.table.setHorizontalHeaderLabels([tr("Column"), tr("Read as"), *rows])
+        for line, column in enumerate(self._order):
+            box, role = self.roles[column], side.role_of[column]
+            is_used = role not in (IGNORE, HARMLESS, UNREAD)
             box.setItemText(0, tr("not needed") if role == HARMLESS else tr("not read"))
             box.setCurrentIndex(max(box.findData(role), 0))
             font = box.font()
             font.setBold(is_used)
             box.setFont(font)
-            needed = box.fontMetrics().horizontalAdvance(box.currentText()) + _ARROW_PIXELS
-            self.table.setColumnWidth(place, max(self.table.columnWidth(place), needed))
-            for number, text in enumerate(first.column_texts(column), 1):
+            for place, text in [(0, column), *enumerate(first.column_texts(column), 2)]:
                 cell = QTableWidgetItem(text)
-                cell.setForeground(self.palette().text() if is_used else QColor("grey"))
-                self.table.setItem(number, place, cell)
+                cell.setToolTip(f"<p>{escape(text[:_LONGEST_TIP])}</p>")
+                cell.setForeground(
+                    self.palette().text() if is_used or not place else QColor("grey")
+                )
+                self.table.setItem(line, place, cell)
 
     def _lay_out(self, side: SideTable) -> None:
         choices = {
             "": "",
-            IGNORE: tr("dismissed"),
+            IGNORE: tr("ignore it"),
             **{r.name: tr(r.label) for r in side.kind.roles},
         }
+        # In a wide table, the columns that matter would be out of sight.
+        self._order = sorted(side.role_of, key=lambda column: _ORDER.get(side.role_of[column], 0))
         self.table.clear()
-        self.table.setRowCount(1)
-        self.table.setColumnCount(len(side.role_of))
-        self.table.setHorizontalHeaderLabels(list(side.role_of))
+        self.table.setRowCount(len(side.role_of))
+        self.table.setColumnCount(2 + min(len(side), _ROWS_SHOWN))
+        header = self.table.horizontalHeader()
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        for place, width in enumerate((_NAME_PIXELS, _ROLE_PIXELS)):
+            header.setSectionResizeMode(place, QHeaderView.ResizeMode.Interactive)
+            header.resizeSection(place, width)
         self.roles = {column: combo(choices) for column in side.role_of}
-        for place, (column, box) in enumerate(self.roles.items()):
+        for line, column in enumerate(self._order):
+            box = self.roles[column]
             box.setAccessibleName(tr("Role of {}").format(column))
+            box.setToolTip(tr("What this column holds"))
             box.setMaxVisibleItems(25)
             box.view().setMinimumWidth(box.view().sizeHintForColumn(0) + 30)
             box.activated.connect(lambda _, column=column: self._on_role(column))
-            self.table.setCellWidget(0, place, box)
-            width = self.fontMetrics().horizontalAdvance(column) + 24
-            self.table.setColumnWidth(place, max(width, 135))
-        # In a wide table, the columns that matter would be out of sight.
-        header = self.table.horizontalHeader()
-        order = sorted(enumerate(side.role_of.values()), key=lambda c: _ORDER.get(c[1], 0))
-        for shown, (place, _) in enumerate(order):
-            header.moveSection(header.visualIndex(place), shown)
-        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
+            keep_from_the_wheel(box)
+            self.table.setCellWidget(line, 1, box)
+
+
+def _choice(name: str) -> QComboBox:
+    control, words = _CONTROLS[name], words_for(name)
+    box = combo({"": words["auto"], **{code: words[code] for code in control.choices}})
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+    box.setToolTip(tr(control.help))
+    return box
 
 
 def _caption(text: str) -> QWidget:

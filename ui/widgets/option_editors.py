@@ -5,17 +5,19 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from html import escape
 from typing import Any
 
-from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
+import numpy as np
+from qgis.PyQt.QtCore import QLocale, QObject, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QWidget
 
 from ...engine.errors import InputError
 from ...engine.inputs import Options
-from ...engine.inputs.dialects import DIALECT_OF_NAME
 from ...engine.inputs.field_names import QUANTITIES
 from ...engine.inputs.options import CONTROLS, Control
 from ...engine.inputs.tables.numbers import is_number
+from ..choice_words import words_for
 from ..common import tr
 from .small_widgets import combo, form, row
 from .typed_numbers import as_typed, typed_number
@@ -23,21 +25,11 @@ from .typed_numbers import as_typed, typed_number
 _TYPED = ("currency", "encoding", "only_rows", "carry", "ignore", "roles")
 
 
-def _words() -> dict[str, str]:
-    return {
-        "geometry": tr("from the geometry"),
-        "by_type": tr("by road type"),
-        "none": tr("none"),
-        "one_way": tr("one row a direction"),
-        "two_way": tr("every row two-way"),
-        "connectors": tr("generated connectors"),
-        "feature_id": tr("a feature id"),
-        "own_id": tr("the roads' own id"),
-        "link": tr("per link"),
-        "lane": tr("per lane"),
-        "centroids": tr("the roads' own connectors"),
-        **{name: tr(dialect.title) for name, dialect in DIALECT_OF_NAME.items()},
-    }
+def _tip(control: Control) -> str:
+    """The help names the codes that a command takes, where the dialog shows words."""
+    words = {code: f"“{word}”" for code, word in words_for(control.name).items() if "_" in code}
+    text = re.sub(r"\w+", lambda found: words.get(found[0], found[0]), tr(control.help))
+    return f"<p><b>{escape(tr(control.label))}</b><br>{escape(text)}</p>"
 
 
 class _Choice(QComboBox):
@@ -48,16 +40,12 @@ class _Choice(QComboBox):
         self._control, self._guess = control, ""
         self._fields: tuple[str, ...] = ()
         self.setSizeAdjustPolicy(combo().sizeAdjustPolicy())
-        self.setMinimumContentsLength(11)
+        self.setMinimumContentsLength(8)
         self.setEditable(control.is_open)
         self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         if control.is_open:
             self.setCompleter(None)
-        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.set_value(str(control.default))
-
-    def wheelEvent(self, event: Any) -> None:
-        event.ignore()  # scrolling the page must not change a setting
 
     def is_listed(self) -> bool:
         return bool(self.findText(self.currentText()) >= 0)
@@ -67,7 +55,8 @@ class _Choice(QComboBox):
         return str(self.itemData(index) if index >= 0 else self.currentText().strip())
 
     def set_value(self, value: str) -> None:
-        words, control = _words(), self._control
+        control = self._control
+        words = {c: w for c, w in words_for(control.name).items() if c in control.choices}
         items = {key: words.get(key, key) for key in (*control.choices, *self._fields)}
         if not control.default:
             items = {
@@ -115,21 +104,31 @@ class OptionEditors(QObject):
         else:
             widget = QLineEdit()
             widget.textEdited.connect(self.changed)
-        widget.setToolTip(tr(control.help))
+        widget.setToolTip(_tip(control))
         widget.setAccessibleName(tr(control.label))
         return widget
 
     def rows(self, *lines: str) -> QFormLayout:
-        """Lay editors out. Each line names one or two options, and takes the first one's label."""
+        """Lay editors out. Each line names some options, and takes the first one's label."""
+        shared = {
+            "from_node to_node": tr("From and to node"),
+            "origin_field destination_field trips_field": tr("From, to, trips"),
+            "matrix lookup": tr("Matrix, zone lookup"),
+            "modes car_mode": tr("Modes, code for cars"),
+        }
         rows = []
         for names in map(str.split, lines):
             self._placed.update(names)
             control, layout = self._controls[names[0]], row(*(self.widgets[name] for name in names))
-            layout.setStretch(0, 3)
-            layout.setStretch(1, 2 + names[-1].endswith("node"))
+            for place in range(len(names)):
+                layout.setStretch(place, 1)
             text = "" if isinstance(control.default, bool) else tr(control.label)
-            rows.append((tr("From and to node") if names[0] == "from_node" else text, layout))
-        return form(*rows)
+            rows.append((shared.get(" ".join(names), text), layout))
+        made = form(*rows)
+        for (_, layout), names in zip(rows, map(str.split, lines)):
+            if caption := made.labelForField(layout):
+                caption.setToolTip(self.widgets[names[0]].toolTip())
+        return made
 
     def remaining_rows(self, group: str) -> QFormLayout:
         return self.rows(
@@ -146,8 +145,11 @@ class OptionEditors(QObject):
                 )
             elif isinstance(widget, QCheckBox):
                 widget.setChecked(value)
-            else:
-                widget.setText(value if isinstance(value, str) else as_typed(value))
+            elif isinstance(value, str):
+                widget.setText(value)
+            else:  # a tolerance is not shown as 1e-06
+                digits = np.format_float_positional(value, 12, fractional=False, trim="-")
+                widget.setText(digits.replace(".", QLocale().decimalPoint()))
         self.blockSignals(False)
 
     def options(self, base: Options) -> Options:

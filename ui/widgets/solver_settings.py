@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from html import escape
+
 from qgis.PyQt.QtCore import QObject, QTimer
 from qgis.PyQt.QtWidgets import QFormLayout, QSpinBox
 
@@ -16,10 +18,14 @@ class SolverSettings(QObject):
         super().__init__()
         stored = machine_settings()
         self.status = label()
-        self._backend = combo({"auto": tr("compiled if numba works"), "portable": tr("portable")})
+        self._backend = combo(
+            {"auto": tr("the fastest available"), "portable": tr("portable (slower)")}
+        )
         self._backend.setCurrentIndex(max(self._backend.findData(stored["backend"]), 0))
         self._threads = QSpinBox(maximum=256, specialValueText=tr("all cores"))
         self._threads.setValue(stored["threads"])
+        self._backend.setToolTip(tr("Both give the same answers. The compiled one is faster."))
+        self._threads.setToolTip(tr("How many of this computer's cores a solve may use"))
         self._backend.currentIndexChanged.connect(self._store)
         self._threads.valueChanged.connect(self._store)
         self._timer = QTimer(self, singleShot=True, interval=500, timeout=self.refresh)
@@ -34,12 +40,11 @@ class SolverSettings(QObject):
         except InputError as error:
             state, reason = "portable", str(error)
         texts = {
-            "portable": tr("Solver: portable ({})").format(reason),
-            "compiling": tr(
-                "Solver: compiling with numba in the background. This is slow only the first time."
-            ),
-            "compiled": tr("Solver: compiled with numba"),
+            "portable": tr("The portable solver is used, which is slower."),
+            "compiling": tr("Preparing the fast solver. This takes long only the first time."),
+            "compiled": tr("The fast solver is ready."),
         }
+        self.status.setToolTip(f"<p>{escape(reason)}</p>" if reason else "")
         self.status.setText(texts[state])
         if state == "compiling":
             self._timer.start()

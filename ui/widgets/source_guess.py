@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from qgis.core import QgsVectorLayer, QgsWkbTypes
+from qgis.gui import QgsMapLayerComboBox
 
 from ..layers.reading import has_pairs
 
@@ -15,6 +16,10 @@ _WORDS = {
     "counts": ("count",),
     "trip_ends": ("ends", "land", "zone", "taz"),
 }
+
+
+def offered_layers(box: QgsMapLayerComboBox) -> list[QgsVectorLayer]:
+    return [layer for index in range(box.count()) if (layer := box.layer(index)) is not None]
 
 
 def obvious_layer(role: str, layers: Sequence[QgsVectorLayer]) -> QgsVectorLayer | None:

@@ -1,182 +1,168 @@
-"""Edit the table of road types, or of classes."""
+"""Edit the table of road types, of classes, or of the limits that counts are judged by."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any, Callable, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from qgis.PyQt.QtCore import QLocale
-from qgis.PyQt.QtWidgets import (
-    QDialog,
-    QDialogButtonBox,
-    QFileDialog,
-    QTableWidget,
-    QTableWidgetItem,
-    QVBoxLayout,
-    QWidget,
-)
+from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtWidgets import QCheckBox, QFileDialog, QWidget
 
 from ...engine.analysis.validation import Standard
-from ...engine.errors import InputError
-from ...engine.inputs import ClassOptions, RoadType
-from ...engine.inputs.road_types import COPENHAGEN_PACE, unlisted_type
+from ...engine.formatting import figure
+from ...engine.inputs import ClassOptions, Options, RoadType
+from ...engine.inputs.findings import Lack
+from ...engine.inputs.road_types import COPENHAGEN_PACE, type_key, unlisted_type
 from ...engine.inputs.side_tables.option_tables import read_classes, read_road_types, read_standard
-from ...engine.inputs.tables.numbers import is_number
-from ...engine.inputs.tables.table import Table
 from ...engine.model.perturbation import PERTURBATIONS
 from ..common import tr
-from .small_widgets import BAD, Notice, button, combo, label, row
-from .typed_numbers import as_typed, typed_number
-
-
-class RowsDialog(QDialog):
-    """After it is accepted, ``rows`` holds the edited rows."""
-
-    def __init__(
-        self,
-        parent: QWidget,
-        intro: str,
-        headings: Mapping[str, str],
-        choices: Mapping[str, Mapping[Any, str]],
-        rows: Sequence[Any],
-        new_row: Any,
-        read: Callable[[Table], Sequence[Any]],
-    ) -> None:
-        super().__init__(parent)
-        self.rows, self._keys, self._choices, self._read = list(rows), list(headings), choices, read
-        self.table, self.notice = QTableWidget(0, len(headings)), Notice()
-        self.table.setHorizontalHeaderLabels(list(headings.values()))
-        self.table.setTabKeyNavigation(False)
-        self.table.horizontalHeader().setStretchLastSection(True)
-        for item in rows:
-            self.add_row(item)
-        self.table.resizeColumnsToContents()
-        self.table.setColumnWidth(0, 130)
-        buttons = QDialogButtonBox(
-            QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
-        )
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
-        self.tools = row(
-            button(tr("&Add row"), lambda: self.add_row(new_row)),
-            button(tr("&Remove row"), lambda: self.table.removeRow(self.table.currentRow())),
-            None,
-            buttons,
-        )
-        layout = QVBoxLayout(self)
-        for widget in (label(intro), self.table, self.notice):
-            layout.addWidget(widget)
-        layout.addLayout(self.tools)
-
-    def add_row(self, item: Any) -> None:
-        number = self.table.rowCount()
-        self.table.insertRow(number)
-        for place, key in enumerate(self._keys):
-            value = getattr(item, key)
-            if key in self._choices:
-                choice = combo(self._choices[key])
-                choice.setCurrentIndex(choice.findData(value))
-                self.table.setCellWidget(number, place, choice)
-            else:
-                is_amount = isinstance(value, (int, float))
-                text = as_typed(value) if is_amount else value or ""
-                self.table.setItem(number, place, QTableWidgetItem(text))
-
-    def accept(self) -> None:
-        def cell(number: int, place: int) -> Any:
-            choice = self.table.cellWidget(number, place)
-            if self._keys[place] in self._choices:
-                return choice.currentData()
-            text = self.table.item(number, place).text()
-            is_amount = self._keys[place] not in (
-                "name",
-                "matrix",
-                "banned",
-                "mode",
-                "no_through",
-            ) and is_number(text)
-            return typed_number(text) if is_amount and " " not in text.strip() else text
-
-        self.setFocus()  # ends the editing of a cell
-        try:
-            columns = {
-                key: [cell(n, place) for n in range(self.table.rowCount())]
-                for place, key in enumerate(self._keys)
-            }
-            table = Table.of(tr("this table"), columns)
-            self.rows = list(
-                self._read(replace(table, hints={"decimal": QLocale().decimalPoint()}))
-            )
-        except InputError as error:
-            self.notice.say(str(error), BAD)
-        else:
-            super().accept()
+from .rows_dialog import Heading, RowsDialog
+from .small_widgets import DOUBTFUL, button
 
 
 def road_types_dialog(
-    parent: QWidget, rows: Sequence[RoadType], in_roads: Sequence[str]
+    parent: QWidget, options: Options, in_roads: Sequence[str], lacks: Sequence[Lack] = ()
 ) -> RowsDialog:
     """The types that the roads have come first, whether or not they are in the table yet."""
-    listed = {item.name.casefold(): item for item in rows}
+    listed = {item.name.casefold(): item for item in options.road_types}
     own = [listed.pop(name.casefold(), unlisted_type(name)) for name in in_roads]
+    wanted = {type_key(name) for lack in lacks for name in lack.road_types}
+    own.sort(key=lambda item: type_key(item.name) not in wanted)
+    allowed = {True: tr("allowed"), False: tr("never")}
     headings = {
-        "name": tr("Road type"),
-        "speed": tr("Speed (km/h)"),
-        "lanes": tr("Lanes"),
-        "lane_capacity": tr("Capacity a lane"),
-        "alpha": tr("Alpha"),
-        "beta": tr("Beta"),
-        "connectors": tr("Connectors"),
-        "cars": tr("Cars"),
-        "copenhagen": tr("Copenhagen estimate"),
+        "name": Heading(tr("Road type"), tr("As the roads' field has it."), is_text=True),
+        "speed": Heading(tr("Speed\n(km/h)"), tr("With no other traffic.")),
+        "lanes": Heading(tr("Lanes\neach way"), tr("In one direction.")),
+        "lane_capacity": Heading(
+            tr("Capacity of a\nlane (vehicles)"),
+            tr("It is multiplied by the lanes, and by the capacity factor."),
+        ),
+        "alpha": Heading(tr("Delay\nalpha"), tr("Of the delay function. 0.15 is usual for BPR.")),
+        "beta": Heading(tr("Delay\nbeta"), tr("The power of the BPR function. 4 is usual.")),
+        "connectors": Heading(
+            tr("Zone\nconnectors"), tr("Whether a zone may be joined to such a road."), allowed
+        ),
+        "cars": Heading(tr("Cars"), tr("Whether motor traffic may use such a road."), allowed),
+        "copenhagen": Heading(
+            tr("Kind of road, for the\nCopenhagen estimates"),
+            tr("Needed only if you turn those estimates on, under More settings."),
+            {"": "", **{name: tr(name) for name in COPENHAGEN_PACE}},
+        ),
     }
-    choices: dict[str, dict[Any, str]] = {
-        "connectors": {True: tr("allowed"), False: tr("never")},
-        "cars": {True: tr("allowed"), False: tr("never")},
-        "copenhagen": {"": "", **{name: tr(name) for name in COPENHAGEN_PACE}},
-    }
-    intro = tr("These values are used where you choose “by road type”, and where a field is empty.")
-    dialog = RowsDialog(
-        parent, intro, headings, choices, [*own, *listed.values()], RoadType(""), read_road_types
+    intro = tr(
+        "A road takes these values where its own are empty or 0, or “by road type” is chosen."
     )
-    dialog.setWindowTitle(tr("Road types"))
-    dialog.resize(860, 560)
+    dialog = RowsDialog(
+        parent,
+        tr("Road types"),
+        f"{intro} {_capacity_advice(options)}",
+        "inputs#Road types",
+        headings,
+        [*own, *listed.values()],
+        RoadType(""),
+        read_road_types,
+    )
+    if own and listed:
+        _fold_away(dialog, {item.name for item in listed.values()})
+    if not own:
+        dialog.notice.say(tr("These apply once the roads' field “Road type” is chosen."), DOUBTFUL)
+    _mark(dialog, lacks)
+    dialog.resize(980, 600)
     return dialog
 
 
+def _capacity_advice(options: Options) -> str:
+    hours, factor = options.period_hours, options.capacity_factor
+    usual = tr("In an hour, a lane carries from about 600 in a street to 2,000 on a motorway.")
+    if factor != 1:
+        return usual + tr(" The capacity factor multiplies this by {}.").format(figure(factor))
+    longer = tr(" For the modelled {} hours, give more here or set the capacity factor afterwards.")
+    return usual + longer.format(figure(hours)) * (hours != 1)
+
+
+def _fold_away(dialog: RowsDialog, names: set[str]) -> None:
+    def show(shows_all: bool) -> None:
+        for number in range(dialog.table.rowCount()):
+            is_other = dialog.cell(number, "name").text() in names
+            dialog.table.setRowHidden(number, is_other and not shows_all)
+
+    box = QCheckBox(tr("Show types that the roads do not have"))
+    box.setToolTip(tr("They start as OpenStreetMap's, and serve new roads too"))
+    box.toggled.connect(show)
+    dialog.tools.addWidget(box)
+    show(False)
+
+
+def _mark(dialog: RowsDialog, lacks: Sequence[Lack]) -> None:
+    cells = [
+        dialog.cell(number, lack.column)
+        for lack in lacks
+        for number in range(dialog.table.rowCount())
+        if type_key(dialog.cell(number, "name").text()) in map(type_key, lack.road_types)
+    ]
+    for cell in cells:
+        cell.setBackground(QColor(*map(int, DOUBTFUL.split(",")), 90))
+    if cells:
+        dialog.notice.say(tr("Fill in the shaded cells: the roads lack those values."), DOUBTFUL)
+        dialog.table.setCurrentItem(cells[0])
+
+
 def classes_dialog(parent: QWidget, rows: Sequence[ClassOptions]) -> RowsDialog:
+    marked = tr("A yes/no field of the roads, or road types separated by commas.")
     headings = {
-        "name": tr("Class"),
-        "demand": tr("Own demand file"),
-        "matrix": tr("Matrix or\ntrips field"),
-        "scale": tr("Scale"),
-        "car_equivalents": tr("Car\nequivalents"),
-        "value_of_time": tr("Value\nof time"),
-        "spread": tr("Spread"),
-        "perturbation": tr("Perturbation"),
-        "toll_factor": tr("Toll\nfactor"),
-        "toll": tr("Own toll\nfield"),
-        "banned": tr("Banned: field\nor road types"),
-        "mode": tr("Mode"),
-        "elasticity": tr("Elasticity"),
-        "no_through": tr("Access only: field\nor road types"),
+        "name": Heading(tr("Class"), tr("Its name, such as lorries."), is_text=True),
+        "demand": Heading(tr("Own demand\nfile"), tr("If its trips are in another file.")),
+        "matrix": Heading(
+            tr("Matrix or\ntrips field"),
+            tr("Its OMX matrix, sheet or trips field, or its rows as in mode=hgv."),
+            is_text=True,
+        ),
+        "scale": Heading(tr("Factor\non trips"), tr("0.1 gives it a tenth of the trips.")),
+        "car_equivalents": Heading(tr("Car\nequivalents"), tr("How much one vehicle congests.")),
+        "value_of_time": Heading(
+            tr("Value of time\n(an hour)"), tr("Money for an hour of one vehicle.")
+        ),
+        "spread": Heading(tr("Spread\n(min/km)"), tr("How widely it scatters over routes.")),
+        "perturbation": Heading(
+            tr("Form of\nthe spread"),
+            tr("The perturbation function."),
+            {"": "", **{name: tr(name) for name in PERTURBATIONS}},
+        ),
+        "toll_factor": Heading(tr("Factor\non tolls"), tr("It pays this multiple of every toll.")),
+        "toll": Heading(tr("Own\ntoll"), tr("A field of the roads or an amount, paid on top.")),
+        "banned": Heading(tr("Banned\nfrom"), marked, is_text=True),
+        "mode": Heading(
+            tr("Mode\ncode"), tr("Its code in the roads' field of modes."), is_text=True
+        ),
+        "elasticity": Heading(
+            tr("Elasticity\nof demand"), tr("How its trips react, such as -0.3.")
+        ),
+        "no_through": Heading(tr("Access\nonly on"), marked, is_text=True),
     }
-    choices = {"perturbation": {"": "", **{name: tr(name) for name in PERTURBATIONS}}}
     intro = tr(
-        "An empty cell takes the dialog's own demand or setting. "
-        "With no rows, all trips are one class."
+        "Add a row for each kind of traveller. An empty cell takes the main window's demand or "
+        "setting. With no rows, all trips are one class."
     )
-    dialog = RowsDialog(parent, intro, headings, choices, rows, ClassOptions(""), read_classes)
+    dialog = RowsDialog(
+        parent,
+        tr("Classes"),
+        intro,
+        "inputs#Classes",
+        headings,
+        rows,
+        ClassOptions(""),
+        read_classes,
+    )
 
     def browse() -> None:
-        path, _ = QFileDialog.getOpenFileName(dialog, tr("Demand of this class"))
-        if path and dialog.table.rowCount():
-            dialog.table.item(max(dialog.table.currentRow(), 0), 1).setText(path)
+        if not dialog.table.rowCount():
+            dialog.notice.say(tr("Add a row first."), DOUBTFUL)
+        elif path := QFileDialog.getOpenFileName(dialog, tr("Demand of this class"))[0]:
+            dialog.cell(max(dialog.table.currentRow(), 0), "demand").setText(path)
 
-    dialog.tools.insertWidget(2, button(tr("Choose demand &file…"), browse))
-    dialog.setWindowTitle(tr("Classes"))
-    dialog.resize(1200, 340)
+    tip = tr("Give the current row a demand of its own")
+    dialog.tools.addWidget(button(tr("Choose demand &file…"), browse, tip))
+    dialog.resize(1240, 340)
     return dialog
 
 
@@ -187,18 +173,37 @@ class _Limit(NamedTuple):
 
 def standard_dialog(parent: QWidget, standard: Standard) -> RowsDialog:
     """After it is accepted, its only row is the standard."""
+    titles = {
+        "geh": tr("A count passes with a GEH under"),
+        "low_flow": tr("A flow is low under (vehicles an hour)"),
+        "low_tolerance": tr("A low flow passes within (vehicles an hour)"),
+        "middle_percent": tr("A middling flow passes within (%)"),
+        "high_flow": tr("A flow is high above (vehicles an hour)"),
+        "high_tolerance": tr("A high flow passes within (vehicles an hour)"),
+        "passing_percent": tr("Counts that must pass (%)"),
+        "screenline_percent": tr("A screenline passes within (%)"),
+        "daily_volumes": tr("Daily groups end at (vehicles a day)"),
+        "daily_rmse_percent": tr("Highest RMSE of each daily group (%)"),
+    }
     rows = [
         _Limit(name, " ".join(f"{x:g}" for x in value) if name.startswith("daily") else value)
         for name, value in vars(standard).items()
     ]
-    intro = tr(
-        "Flows are for an hour, and daily volumes for a day. The manual explains each limit."
-    )
-    headings = {"name": tr("Limit"), "value": tr("Value")}
     dialog = RowsDialog(
-        parent, intro, headings, {}, rows, _Limit("", ""), lambda t: [read_standard(t)]
+        parent,
+        tr("Standard for counts"),
+        tr("The model is judged against the counts by these limits."),
+        "counts#The standard",
+        {
+            "name": Heading("", "", is_text=True),
+            "value": Heading(tr("Limit"), tr("Separate the values of a list by spaces.")),
+        },
+        rows,
+        None,
+        lambda table: [read_standard(table)],
     )
-    dialog.setWindowTitle(tr("Standard for counts"))
-    dialog.table.setColumnWidth(0, 170)
-    dialog.resize(560, 480)
+    dialog.table.setVerticalHeaderLabels([titles.get(limit.name, limit.name) for limit in rows])
+    dialog.table.hideColumn(0)
+    dialog.table.horizontalHeader().setStretchLastSection(True)
+    dialog.resize(720, 400)
     return dialog

@@ -69,6 +69,7 @@ def read_free_flow_time(reader: LinkReader, length: np.ndarray, share: np.ndarra
             "infinite time",
             "The speed is zero",
             "Fill it in, or give the road type a speed",
+            "speed",
         )
         by_speed = 60 * length / np.where(speed == 0, np.inf, speed)
         time = (
@@ -81,7 +82,10 @@ def read_free_flow_time(reader: LinkReader, length: np.ndarray, share: np.ndarra
     )
     what = "speed" if options.time == NONE else "time"
     reader.require(
-        np.where(np.isnan(length), 0, time), what, "Fill it in, or give the road type a speed"
+        np.where(np.isnan(length), 0, time),
+        what,
+        "Fill it in, or give the road type a speed",
+        "speed" * (options.speed != NONE),
     )
     return time
 
@@ -153,7 +157,9 @@ def read_capacity(reader: LinkReader, values: dict[str, np.ndarray]) -> np.ndarr
         lanes = reader.zero_as_unknown(lanes, reader.of_type("lanes"), "number of lanes", congests)
         lanes = reader.filled(lanes, reader.of_type("lanes"), "number of lanes", "the road type's")
         is_needed = ~np.isnan(capacity) & ~reader.joins_zone
-        reader.require(np.where(is_needed, lanes, 1), "number of lanes", remedy.format("lanes"))
+        reader.require(
+            np.where(is_needed, lanes, 1), "number of lanes", remedy.format("lanes"), "lanes"
+        )
         with np.errstate(invalid="ignore"):
             capacity = capacity * lanes
     is_free = reader.is_connector | (reader.at_centroid & np.isnan(capacity))
@@ -163,9 +169,15 @@ def read_capacity(reader: LinkReader, values: dict[str, np.ndarray]) -> np.ndarr
         )
         reader.report.add(NOTE, "connectors", message)
     capacity = np.where(is_free, np.inf, capacity)
-    reader.require(capacity, "capacity", remedy.format("a capacity"))
+    reader.require(capacity, "capacity", remedy.format("a capacity"), "lane_capacity")
     is_zero = (capacity == 0) & congests
-    reader.fault(is_zero, "zero capacity", "The capacity is zero", remedy.format("a capacity"))
+    reader.fault(
+        is_zero,
+        "zero capacity",
+        "The capacity is zero",
+        remedy.format("a capacity"),
+        "lane_capacity",
+    )
     idle = (capacity == 0) & ~reader.is_faulty
     if idle.any():
         rows = reader.row[idle]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...formatting import figure, listing
-from ..findings import ERROR, NOTE, WARNING, Report
+from ..findings import ERROR, NOTE, WARNING, Lack, Report
 from ..options import BY_TYPE, NONE, Options
 from ..road_types import RoadType, type_key, type_named, types_in_list
 from ..tables.labels import as_label, encode
@@ -160,12 +160,14 @@ class LinkReader:
             self.report.add(NOTE, "default", f"The {what} is {source} for {where}.")
         return np.where(fills, default, values)
 
-    def require(self, values: np.ndarray, what: str, remedy: str) -> None:
-        self.fault(
-            np.isnan(values) & ~self.is_faulty, "missing value", f"The {what} is missing", remedy
-        )
+    def require(self, values: np.ndarray, what: str, remedy: str, by_type: str = "") -> None:
+        is_missing = np.isnan(values) & ~self.is_faulty
+        self.fault(is_missing, "missing value", f"The {what} is missing", remedy, by_type)
 
-    def fault(self, links: np.ndarray, kind: str, problem: str, remedy: str) -> None:
+    def fault(
+        self, links: np.ndarray, kind: str, problem: str, remedy: str, by_type: str = ""
+    ) -> None:
+        """``by_type`` is the column of the road types that could give the value."""
         if links.any():
             self.is_faulty |= links
             skips = self.options.skip_faulty
@@ -173,9 +175,10 @@ class LinkReader:
             advice = remedy + (", or choose to close faulty links." if may_close else ".")
             outcome = "They are treated as closed." if skips else advice
             message = f"{problem} in {self._name(links)}. {self._in_common(links)}{outcome}"
-            self.report.add(
-                WARNING if skips else ERROR, kind, message, row_places(self.roads, self.row[links])
-            )
+            names = [self.types[code].name for code in np.unique(self.type_of_link[links])]
+            lack = Lack(by_type, tuple(filter(None, names))) if by_type and any(names) else None
+            places = row_places(self.roads, self.row[links])
+            self.report.add(WARNING if skips else ERROR, kind, message, places, lack)
 
     @property
     def joins_zone(self) -> np.ndarray:

@@ -82,7 +82,8 @@ def check_size(problem: Problem, is_road: np.ndarray, report: Report, monitor: M
         message = (
             "Even spread evenly over all roads, the trips are "
             f"{fixed(demanded_km / offered_km, 1)} times the flow at which travel times double. "
-            "If the trips are for a longer period than the capacities, set the capacity factor."
+            "If the trips are for more than an hour, give the modelled period and set the capacity "
+            "factor: about 10 for a day."
         )
         report.add(WARNING, "units", message)
     _check_memory(route_bytes, report)

@@ -181,9 +181,8 @@ SCENARIO = Operation(
     "Predict or solve a scenario",
     "Shows where the traffic goes, and who gains, after one change or in each scenario of a table "
     "with one change a row. It takes the quickest method that is accurate enough. "
-    "With a table, the summary has "
-    "every scenario, and the maps and the report show the named one. If none is named, Processing "
-    "shows the first, and the command writes them all, numbered.",
+    "With a table, the summary has every scenario, and the maps and the report show the named one "
+    "or the first. On the command line, no name gives them all, numbered.",
     scenario,
     [
         RESULT,

@@ -10,13 +10,14 @@ from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProject
 from qgis.gui import QgsMapLayerComboBox
-from qgis.PyQt import sip
-from qgis.PyQt.QtWidgets import QComboBox, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QLineEdit, QWidget
+from qgis.PyQt.sip import cast
 
 from ...engine.errors import InputError
 from ...engine.operations import parameters as kinds
 from ...engine.operations.declaration import Operation
 from ..choice_words import words_for
+from ..common import tr
 from ..layers.run_group import own_layers
 from ..session.project_state import ProjectState
 from ..widgets.small_widgets import keep_from_the_wheel
@@ -35,6 +36,10 @@ def form_of(algorithm: QgsProcessingAlgorithm, operation: Operation, parent: QWi
         field = fields[parameter.name.upper()]
         if isinstance(parameter, kinds.Choice):
             _put_in_words(field.wrappedWidget(), parameter.name)
+        if parameter.help == kinds.Links.help and isinstance(field.wrappedWidget(), QLineEdit):
+            field.wrappedWidget().setPlaceholderText(
+                tr("The link_id of the flows, as in 17:AB, 18:BA")
+            )
         if parameter.is_required:
             field.wrappedLabel().setText(field.parameterDefinition().description())  # not optional
         if parameter.is_required or (parameter.name == "zones" and "DEMAND" in fields):
@@ -49,7 +54,7 @@ def form_of(algorithm: QgsProcessingAlgorithm, operation: Operation, parent: QWi
 def layer_boxes(widget: QWidget) -> list[QgsMapLayerComboBox]:
     """PyQt sees those that C++ made as plain combo boxes."""
     boxes = widget.findChildren(QComboBox)
-    return [sip.cast(b, QgsMapLayerComboBox) for b in boxes if b.inherits("QgsMapLayerComboBox")]
+    return [cast(b, QgsMapLayerComboBox) for b in boxes if b.inherits("QgsMapLayerComboBox")]
 
 
 def _put_in_words(box: QComboBox, name: str) -> None:

@@ -44,7 +44,7 @@ class PurcTrafficPlugin:
             self.panel.bring_up("change")
             load_example(self.workspace, name)
 
-        starts = {
+        starts: dict[str, Callable[[], object]] = {
             "assign": self.dialog.bring_up,
             "example": partial(show_example, "river-city"),
             "open": self._open_result,

@@ -15,13 +15,12 @@ def show_river_city(desktop: Desktop) -> None:
     else:
         desktop.window.showMaximized()
     desktop.load_example("river-city")
-    desktop.zoom_to_roads()
     if PICTURES:
         folder = Path(PICTURES)
         desktop.picture(folder / "flows.png")
         desktop.click(desktop.busiest_link("Old Bridge"))
         desktop.picture(folder / "flow_changes.png")
-        desktop.choose(desktop.panel.what_if.view.view, "origin")
+        desktop.choose(desktop.panel.front.view, "origin")
         desktop.picture(folder / "welfare.png")
         shutil.copy(desktop.workspace.record.path, folder / "river_city_result.gpkg")
 

@@ -71,12 +71,22 @@ class Desktop:
 
     def settle(self) -> None:
         """Wait for every timer and job that an action set going, apart from the factoring."""
-        slots = "preview", "solve", "open", "answer", "estimate", "export", "freshness", "search"
+        jobs = self.workspace.jobs
+        slots = (
+            "preview",
+            "solve",
+            "fit",
+            "open",
+            "answer",
+            "export",
+            "freshness",
+            *self.panel.topics,
+        )
 
         def is_idle() -> bool:
             owners = self.panel, self.plugin.dialog, self.workspace.freshness
             timers = (timer for owner in owners for timer in owner.findChildren(QTimer))
-            return not self.workspace.jobs.is_running(*slots) and not any(
+            return not jobs.is_running(*slots) and not any(
                 t.isActive() and t.isSingleShot() for t in timers
             )
 
@@ -95,9 +105,18 @@ class Desktop:
         box.setCurrentIndex(box.findData(value))
         self.settle()
 
-    def save_as(self, button: QWidget, path: Path) -> None:
-        button.click()
-        self.wait(lambda: isinstance(QApplication.activeModalWidget(), QFileDialog))
+    def export(self, text: str, path: Path | None = None, menu_button: Any = None) -> None:
+        """Choose an entry of a menu, by default Export, and then a file if it asks for one."""
+        menu = (menu_button or self.panel.export_button).menu()
+        menu.aboutToShow.emit()
+        actions = [n for a in menu.actions() for n in (a.menu().actions() if a.menu() else [a])]
+        next(action for action in actions if action.text() == text).trigger()
+        if path:
+            self.name_file(path)
+        self.settle()
+
+    def name_file(self, path: Path) -> None:
+        self.wait(lambda: isinstance(QApplication.activeModalWidget(), QFileDialog), 20)
         dialog = QApplication.activeModalWidget()
         dialog.setDirectory(str(path.parent))
         dialog.findChild(QWidget, "fileNameEdit").setText(path.name)
@@ -147,17 +166,12 @@ class Desktop:
         self.click_at(*points[-1], Qt.MouseButton.RightButton)
         self.settle()
 
-    def draw_fifth_bridge(self) -> list[QgsPointXY]:
-        """Join the two halves of the river city's Church Street, and return the ends."""
-        model, tab = self.workspace.current.run.model, self.panel.what_if
+    def church_street_ends(self) -> list[tuple[float, float]]:
+        """Return where the two halves of the river city's Church Street end at the river."""
+        model = self.workspace.current.run.model
         xy = model.links.shapes.vertex_at(0)[model.links.columns["name"] == "Church Street"]
         xy = xy[np.argsort(xy[:, 1])]
-        ends = xy[np.diff(xy[:, 1]).argmax() :][:2].tolist()
-        self.choose(tab.quantity, "new_road")
-        self.choose(tab.roads.road_type, "primary")
-        self.press(tab.roads.draw_button)
-        self.draw(ends)
-        return [QgsPointXY(*end) for end in ends]
+        return [(x, y) for x, y in xy[np.diff(xy[:, 1]).argmax() :][:2].tolist()]
 
     def answer(self, text: str, *later: str) -> None:
         """Press a button of the next message box, and of those after it."""
@@ -193,10 +207,10 @@ class Desktop:
         if wait:
             self.settle()
 
-    def show_tab(self, tab: QWidget) -> Any:
-        self.panel.tabs.setCurrentWidget(tab)
+    def topic(self, name: str) -> Any:
+        self.panel.bring_up(name)
         self.settle()
-        return tab
+        return self.panel.front
 
     def zoom_to_roads(self, factor: float = 1.05) -> None:
         self.pause(0.2)

@@ -14,6 +14,7 @@ from purc_traffic.engine.inputs import Options
 from purc_traffic.scripts.benchmark.cases import SHARED
 from purc_traffic.scripts.driver import Desktop, drive
 from purc_traffic.ui.session.inputs import ChosenSource, Inputs
+from purc_traffic.ui.session.solving import check
 
 
 def measure(desktop: Desktop) -> None:
@@ -34,13 +35,13 @@ def measure(desktop: Desktop) -> None:
         timeout=lambda: ticks.append((time.perf_counter(), desktop.workspace.current is None)),
     )
     timer.start()
-    desktop.workspace.check(inputs, then_solve=True)
+    check(desktop.workspace, inputs, then_solve=True)
     desktop.wait(lambda: desktop.workspace.current and not jobs.is_running(), 900)
     timer.stop()
     gaps, is_solving = np.diff([at for at, _ in ticks]), np.array([flag for _, flag in ticks[1:]])
 
     link = int(desktop.workspace.current.run.base.saturation.argmax())
-    view = desktop.panel.what_if.view
+    view = desktop.panel.front
     start = time.perf_counter()
     desktop.panel.picker.set_links([link])
     desktop.wait(lambda: view.appraisal)
@@ -50,7 +51,7 @@ def measure(desktop: Desktop) -> None:
     desktop.workspace.remove_run()
     cancels = []
     for delay in (0.5, 2, 3.5, 5):
-        desktop.workspace.check(inputs, then_solve=True)
+        check(desktop.workspace, inputs, then_solve=True)
         desktop.pause(delay)
         start = time.perf_counter()
         jobs.cancel()

@@ -17,7 +17,7 @@ from purc_traffic.engine.solver.response import Response
 
 
 class Button:
-    """It is pressed once the progress shows some words, and counts the work begun and done later."""
+    """It is pressed once the progress shows some words, and lists the work done after that."""
 
     def __init__(self, monkeypatch, words, *work):
         self._words, self.is_pressed, self.later = words, False, []

@@ -60,7 +60,12 @@ class CountsTopic(Topic):
         self._answer: Answer | None = None
         files = tr("Tables") + " (*.csv *.xlsx *.gpkg *.shp)"
         self.source = SourcePicker(
-            tr("Counts"), QgsMapLayerProxyModel.Filter.VectorLayer, files, "", False
+            tr("Counts"),
+            QgsMapLayerProxyModel.Filter.VectorLayer,
+            files,
+            "",
+            False,
+            tr("The layer or the file with your counts"),
         )
         self.source.changed.connect(self._on_source)
         self.settings, self.doubts = CountSettings(), Notice()
@@ -144,12 +149,18 @@ class CountsTopic(Topic):
 
     def _calibrate(self) -> None:
         names = self.settings.fitted_names()
-        self._fit(tr("Calibrating"), "calibrated", lambda *a: calibrated(*a[:2], names, a[2]))
+        self._fit(
+            tr("Calibrating"),
+            "calibrated",
+            lambda run, counts, m: calibrated(run, counts, names, m),
+        )
 
     def _estimate(self) -> None:
         freedom = self.settings.freedom.value()
         self._fit(
-            tr("Estimating the matrix"), "estimated", lambda *a: estimated(*a[:2], freedom, a[2])
+            tr("Estimating the matrix"),
+            "estimated",
+            lambda run, counts, m: estimated(run, counts, freedom, m),
         )
 
     def _fit(

@@ -91,7 +91,8 @@ class ChangeEditor(QWidget):
         """Return it without its amount, or None while its place is not chosen."""
         mode, whose = self.mode.currentData(), self.travel_class.currentData() or None
         if self.kind == TRIPS:
-            return DemandChange(0, mode, *self.pair.zones, travel_class=whose)
+            origin, destination = self.pair.zones
+            return DemandChange(0, mode, origin, destination, travel_class=whose)
         if self.kind == ZONE and (zone := self.zone.zones[0]):
             return DemandChange(0, mode, zone=zone, travel_class=whose)
         if not (self.is_on_roads and len(self._picker.links)):

@@ -14,7 +14,7 @@ from ...engine.inputs import Checked
 from ...engine.inputs.findings import ERROR, NOTE, WARNING, Finding, Places, Report
 from ...engine.results.units import period
 from ..common import tr
-from ..layers.run_group import zoom_to_point
+from ..layers.map_view import zoom_to_point
 from .small_widgets import BAD, DOUBTFUL
 
 _ROAD_TYPES = "types"

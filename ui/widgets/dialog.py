@@ -17,7 +17,9 @@ from ..common import TITLE, tr
 from ..session.folders import unused_path, working_folder
 from ..session.inputs import Inputs
 from ..session.preview import Preview, preview
-from ..session.workspace import PREVIEW, SOLVE, Workspace
+from ..session.slots import PREVIEW, SOLVE
+from ..session.solving import check
+from ..session.workspace import Workspace
 from .check_view import CheckView
 from .dialog_buttons import help_button
 from .input_form import InputForm
@@ -185,7 +187,7 @@ class AssignDialog(QDialog):
         if then_solve and path.is_file() and not confirm(self, question):
             return
         self._timer.stop()
-        self._workspace.check(inputs, then_solve)
+        check(self._workspace, inputs, then_solve)
 
     def _enable_buttons(self) -> None:
         for widget in (self.run_button, self.check_button):

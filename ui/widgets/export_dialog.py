@@ -14,7 +14,8 @@ from ...engine.monitor import Monitor
 from ...engine.results.files.safe_writing import require_writable
 from ..common import tr
 from ..layers.reading import explained
-from ..session.workspace import EXPORT, Workspace
+from ..session.slots import EXPORT
+from ..session.workspace import Workspace
 
 
 def export(
@@ -47,12 +48,11 @@ def export(
         except InputError as error:
             workspace.tell(explained(error, workspace.project), Qgis.MessageLevel.Critical)
             return
-        done = tr("Wrote {}").format(path)
         workspace.jobs.start(
             EXPORT,
             title,
             partial(write, path),
-            lambda _: workspace.tell(done, Qgis.MessageLevel.Success),
+            lambda _: workspace.messages.tell_written(path),
             is_quiet=False,
         )
 

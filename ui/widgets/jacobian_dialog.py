@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from qgis.PyQt.QtWidgets import QDialog, QDialogButtonBox, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QDialog, QVBoxLayout, QWidget
 
 from ...engine.results.files.jacobian_file import JacobianExport
 from ...engine.study.run import Run
 from ..common import tr
 from ..session.workspace import Workspace
+from .dialog_buttons import closing_row
 from .export_dialog import export
-from .small_widgets import combo, form, keep_from_the_wheel, label
+from .small_widgets import combo, form, keep_from_the_wheel, label, row
 from .typed_numbers import NumberBox
 
 
@@ -39,11 +40,7 @@ class JacobianDialog(QDialog):
             {"jacobian.csv": tr("a table"), "jacobian.npz": tr("a NumPy archive")},
             tip=tr("The kind of file"),
         )
-        self.size_label, kinds = label(), QDialogButtonBox.StandardButton
-        buttons = QDialogButtonBox(
-            kinds.Save | kinds.Cancel, accepted=self.accept, rejected=self.reject
-        )
-        self.save_button = buttons.button(kinds.Save)
+        self.size_label = label()
         layout = QVBoxLayout(self)
         layout.addWidget(label(tr("How each link reacts to a small change on each other link.")))
         layout.addLayout(
@@ -57,7 +54,7 @@ class JacobianDialog(QDialog):
             )
         )
         layout.addWidget(self.size_label)
-        layout.addWidget(buttons)
+        layout.addLayout(closing_row(self, "panel#Export", row()))
         keep_from_the_wheel(self)
         self.setMinimumWidth(380)
         self.accepted.connect(self._save)

@@ -15,7 +15,8 @@ from ...engine.inputs.side_tables.trip_ends import read_trip_ends, trip_end_tabl
 from ..common import tr
 from ..layers.reading import matrix_reader
 from ..session.inputs import ChosenSource
-from ..session.workspace import ANSWER, Workspace
+from ..session.slots import ANSWER
+from ..session.workspace import Workspace
 from .columns_dialog import ColumnsDialog
 from .small_widgets import button
 

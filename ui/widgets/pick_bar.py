@@ -32,7 +32,7 @@ class PickBar(QWidget):
         completer.activated.connect(picker.use_typed)
         self.typed.setCompleter(completer)
         self.typed.returnPressed.connect(lambda: picker.use_typed(self.typed.text()))
-        self.typed.textEdited.connect(lambda text: text or picker.set_links([]))
+        self.typed.textEdited.connect(lambda text: None if text else picker.set_links([]))
         self.selection_button = button(
             tr("Selection"),
             picker.use_selection,

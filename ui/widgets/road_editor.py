@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from qgis.core import QgsVectorLayer
 from qgis.PyQt.QtCore import pyqtSignal
@@ -96,7 +98,7 @@ class RoadEditor(QWidget):
         """What the user has left as it was is not given, and so follows the type exactly."""
         if not len(self._points):
             return self._from_layer
-        given = {
+        given: dict[str, Any] = {
             name: getattr(self, name).value() or None
             for name, usual in self._usual.items()
             if getattr(self, name).value() != usual

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Callable
 
-from qgis.PyQt.QtWidgets import QDialog, QDialogButtonBox, QMenu, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QDialog, QMenu, QVBoxLayout, QWidget
 
 from ...engine.errors import InputError
 from ...engine.inputs.options import DISPLAY_OPTIONS, Options
@@ -14,6 +14,7 @@ from ..layers.band_scale import band_scale_of, share_band_scale
 from ..session.slots import SOLVE
 from ..session.solving import run_again
 from ..session.workspace import Workspace
+from .dialog_buttons import closing_row
 from .option_editors import OptionEditors
 from .small_widgets import (
     BAD,
@@ -28,6 +29,7 @@ from .small_widgets import (
     fill,
     keep_from_the_wheel,
     menu_button,
+    row,
     tool_button,
     widest_first,
 )
@@ -127,21 +129,19 @@ class DisplayDialog(QDialog):
     def __init__(self, workspace: Workspace, options: Options, parent: QWidget) -> None:
         super().__init__(parent, windowTitle=tr("Units and currency"))
         self._workspace, self.editors, self.notice = workspace, OptionEditors(), Notice()
-        kinds, layout = QDialogButtonBox.StandardButton, QVBoxLayout(self)
+        layout = QVBoxLayout(self)
         layout.addLayout(self.editors.rows(*DISPLAY_OPTIONS))
         layout.addWidget(self.notice)
-        layout.addWidget(
-            QDialogButtonBox(kinds.Ok | kinds.Cancel, accepted=self._apply, rejected=self.reject)
-        )
+        layout.addLayout(closing_row(self, "panel#Runs", row()))
         self.editors.set_options(options)
         keep_from_the_wheel(self)
         self.finished.connect(self.deleteLater)
 
-    def _apply(self) -> None:
+    def accept(self) -> None:
         try:
             chosen = self.editors.options(Options())
             self._workspace.set_display({name: getattr(chosen, name) for name in DISPLAY_OPTIONS})
         except InputError as error:
             self.notice.say(str(error), BAD)
         else:
-            self.accept()
+            super().accept()

@@ -27,6 +27,7 @@ _FIGURE_OF_AIM = {
     "vehicle_hours": "time on the road",
     "revenue": "toll revenue",
 }
+_NAME_OF_GAIN = {"total": "Gain", "vehicle_hours": "Time saved", "revenue": "Toll revenue"}
 _NOTABLE = 0.05  # of the two projects' gains alone
 _MOST_INTERACTIONS = 4
 
@@ -85,8 +86,8 @@ def toll_outcome(
     change, sentences = appraisal.change, []
     if links.size:
         sentences += [
-            f"Travellers {'gain' if change.money_change > 0 else 'lose'} "
-            f"{money(model, abs(change.money_change))} in time and tolls, and the toll revenue "
+            f"Counting time and tolls, travellers {'gain' if change.money_change > 0 else 'lose'} "
+            f"{money(model, abs(change.money_change))}. The toll revenue "
             f"{'falls' if change.toll_revenue_change < 0 else 'rises'} by "
             f"{money(model, abs(change.toll_revenue_change))}."
         ]
@@ -95,16 +96,8 @@ def toll_outcome(
             f"The gain is {fixed(100 * best.share_of_best, 1)}% of what ideal tolls on every road "
             "would gain (marginal-cost pricing)."
         ]
-    plot = None
-    if len(best.curve) > 1:
-        amounts, gain, revenue = best.curve.T
-        amounts, across = amounts * scale, f"Toll, {money_unit(model)}{rate}"
-        shown = np.append(gain, revenue * (aim == "total"))
-        plot = Plot(amounts, shown, across, _gain_heading(model, aim))
-        if aim == "total":
-            plot.line(amounts, revenue, ORANGE, "Toll revenue")
-        plot.line(amounts, gain, BLUE, "Revenue plus travellers' benefit" * (aim == "total"))
-        plot.points(amounts, gain)
+    across = f"Toll, {money_unit(model)}{rate}"
+    plot = _curve(model, best.curve * [scale, 1, 1], aim, across) if len(best.curve) > 1 else None
     return Outcome(
         appraisal,
         _answer(appraisal, best, aim, what, "toll"),
@@ -112,6 +105,16 @@ def toll_outcome(
         sheet,
         plot,
     )
+
+
+def _curve(model: Model, curve: np.ndarray, aim: str, across: str) -> Plot:
+    """The dots are the tolls that were tried, and the lines only join them."""
+    toll, gain, revenue = curve.T
+    shown = np.append(gain, revenue * (aim == "total"))
+    plot = Plot(toll, shown, across, f"{_gain_unit(model, aim)} in {period(model)}")
+    if aim == "total":
+        plot.line(toll, revenue, ORANGE, _NAME_OF_GAIN["revenue"]).points(toll, revenue, True)
+    return plot.line(toll, gain, BLUE, _NAME_OF_GAIN[aim]).points(toll, gain)
 
 
 def capacity_outcome(
@@ -207,7 +210,7 @@ def project_outcome(
             Column("Chosen", ["yes" if n in choice.chosen else "no" for n in range(len(names))]),
             Column(f"Cost, {money_unit(model)}", np.array(costs, float)),
             Column(
-                _gain_heading(model, aim, " alone"),
+                f"{_NAME_OF_GAIN[aim]} alone, {_gain_unit(model, aim)}",
                 np.where(np.isinf(alone), np.nan, alone),
                 signed,
             ),
@@ -263,10 +266,8 @@ def _amount(model: Model, gain: float, aim: str) -> str:
     return f"{figure(gain)} vehicle-hours" if aim == "vehicle_hours" else money(model, gain)
 
 
-def _gain_heading(model: Model, aim: str, more: str = "") -> str:
-    if aim == "vehicle_hours":
-        return f"Time saved{more}, vehicle-hours"
-    return f"{'Gain' if aim == 'total' else 'Revenue'}{more}, {money_unit(model)}"
+def _gain_unit(model: Model, aim: str) -> str:
+    return "vehicle-hours" if aim == "vehicle_hours" else money_unit(model)
 
 
 def _gains(model: Model, gain: float, aim: str) -> str:

@@ -1,0 +1,76 @@
+"""The manual's tutorial, played with the mouse: for its pictures, and for its test."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qgis.PyQt.QtCore import QPoint, Qt
+from qgis.PyQt.QtWidgets import QStyle
+
+if TYPE_CHECKING:
+    from .driver import Desktop
+    from .mouse import Mouse
+
+
+def play_tutorial(desktop: Desktop, mouse: Mouse, folder: Path) -> Iterator[str]:
+    """Yield a name after each step. Its report goes into the folder."""
+    panel = desktop.panel
+    mouse.menu("Plugins", "PURC Traffic", "Load example", "River city (synthetic)")
+    yield "flows"
+
+    desktop.click(desktop.busiest_link("Old Bridge"))
+    yield "first click"
+    slider = panel.front.editor.amount.slider
+    place = QStyle.sliderPositionFromValue(
+        slider.minimum(), slider.maximum(), slider.value(), slider.width() - 14
+    )
+    handle = QPoint(place + 7, slider.height() // 2)
+    mouse.drag(slider, handle, handle + QPoint(40, 0))
+    yield "slider"
+    mouse.choose("Close the road")
+    yield "what-if"
+
+    mouse.choose("Benefit by origin")
+    mouse.press("Tables")
+    mouse.press("Benefit by zone")
+    yield "welfare"
+    mouse.press("Tables")
+    mouse.choose("Flow change")
+
+    mouse.press("Keep as a scenario")
+    mouse.choose("New road")
+    desktop.draw(desktop.church_street_ends())
+    yield "new-road"
+    mouse.menu("Add to", "Close Old Bridge (2 links)")
+    mouse.write(panel.front.name_editor, "Move the bridge")
+    yield "scenario"
+    mouse.menu("Export", "Report…")
+    desktop.name_file(folder / "appraisal.html")
+    yield "report"
+
+    mouse.press("Model")
+    mouse.press("Counts")
+    yield "compared"
+    mouse.press("Calibrate")
+    yield "counts"
+
+    mouse.press("Junctions")
+    lines = desktop.workspace.current.run.model.links.shapes
+    desktop.click_at(*lines.vertex_at(1)[desktop.busiest_link("Old Bridge")])
+    desktop.settle()
+    yield "junction"
+    mouse.press("Ban it")
+    yield "banned turn"
+
+    mouse.press("Find")
+    mouse.choose("Which tolls are best?")
+    mouse.choose("both directions")
+    desktop.click(desktop.busiest_link("Old Bridge"))
+    desktop.click(desktop.busiest_link("Market Bridge"), Qt.KeyboardModifier.ShiftModifier)
+    mouse.press("Find the best")
+    yield "best"
+
+    mouse.menu("Plugins", "PURC Traffic", "Assign traffic…")
+    yield "dialog"

@@ -41,9 +41,15 @@ class Mouse:
         """Open the list that offers this, and click it."""
         self.words.append(text)
         (box,) = [box for box in self._seen(QComboBox) if box.findText(text) >= 0]
-        QTest.mouseClick(box, _LEFT)
-        self._desktop.pause(QApplication.doubleClickInterval() / 1000 + 0.1)  # Qt ignores sooner
         view, item = box.view(), box.model().index(box.findText(text), 0)
+
+        def is_open() -> bool:
+            """With no window manager, the end of the last list can close this one."""
+            QTest.mouseClick(box, _LEFT)
+            self._desktop.pause(QApplication.doubleClickInterval() / 1000)  # Qt ignores sooner
+            return bool(view.isVisible())
+
+        self._desktop.wait(is_open, 10)
         view.scrollTo(item)
         self._click(view.viewport(), view.visualRect(item).center())
         if box.currentText() != text:

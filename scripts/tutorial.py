@@ -43,7 +43,7 @@ def play_tutorial(desktop: Desktop, mouse: Mouse, folder: Path) -> Iterator[str]
     mouse.choose("New road")
     desktop.draw(desktop.church_street_ends())
     yield "new-road"
-    mouse.menu("Add to", "Close Old Bridge (2 links)")
+    mouse.menu("Add to", "Close Old Bridge (both ways)")
     mouse.write(panel.front.name_editor, "Move the bridge")
     yield "scenario"
     mouse.menu("Export", "Report…")

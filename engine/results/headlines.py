@@ -9,7 +9,7 @@ from ..inputs.checked_model import Model
 from ..model.scenario import DemandChange, NewRoad
 from ..study.junction_flows import Junction, Movement
 from ..study.link_groups import busiest_in_series
-from ..study.road_names import directed_names
+from ..study.road_names import directed_names, in_a_sentence
 from ..study.run import Appraisal, Run
 from .files.junction_diagram import arm_letter
 from .units import flow_unit, money, period
@@ -72,6 +72,22 @@ def change_headline(appraisal: Appraisal) -> str:
     *firsts, last = clauses
     joint = ", and " if len(firsts) > 1 else " and "
     return f"{start} {period(model)}, {', '.join(firsts)}{joint * bool(firsts)}{last}."
+
+
+def diversion_sentence(appraisal: Appraisal) -> str:
+    """Name the other road that takes most of the traffic, or that gives most of it up."""
+    model, change = appraisal.model, appraisal.flow_change
+    moved, names = change[crossing_links(appraisal)].sum(), model.links.columns["name"]
+    own = appraisal.changed_links
+    is_other = model.is_road & ~np.isin(names, [name for name in names[own] if name])
+    is_other[own] = False
+    size = is_other * (-change if moved > 0 else change)
+    if size.max() < least_flow(appraisal.run):
+        return ""
+    link = int(size.argmax())
+    road = in_a_sentence(directed_names(model, [[link]])[0])
+    what = "fall" if moved > 0 else "rise"
+    return f"The largest {what} elsewhere is {figure(size[link])} {flow_unit(model)}, on {road}."
 
 
 def _traffic_clauses(appraisal: Appraisal) -> list[str]:

@@ -12,7 +12,7 @@ from ..analysis.accuracy import in_percent
 from ..analysis.uncertainty import Uncertainty
 from ..formatting import figure
 from ..inputs.checked_model import CONNECTOR, Model
-from ..study.road_names import directed_names
+from ..study.road_names import directed_names, in_a_sentence
 from ..study.run import Run
 from .headlines import run_headline
 from .maps import question_maps
@@ -35,18 +35,8 @@ class Reply(NamedTuple):
     is_sound: bool = True
 
 
-def _name(model: Model, *links: int) -> str:
-    return directed_names(model, [links])[0]
-
-
-def _in_a_sentence(name: str) -> str:
-    """As in "Old Bridge (northbound)"."""
-    road, _, way = name.rpartition(", ")
-    return f"{road} ({way})" if way.endswith(("bound", "ways")) else name
-
-
 def _road(model: Model, *links: int) -> str:
-    return _in_a_sentence(_name(model, *links))
+    return in_a_sentence(directed_names(model, [links])[0])
 
 
 def _top(model: Model, values: np.ndarray) -> np.ndarray:
@@ -205,7 +195,7 @@ def closures_reply(run: Run, ranking: StyledTable, output: StyledTable) -> Reply
         else f"travellers lose {figure(cells['loss_hours'][0])} hours"
     )
     return Reply(
-        f"Closing {_in_a_sentence(names[0])} hurts most: in {period(model)}, {harm}.",
+        f"Closing {in_a_sentence(names[0])} hurts most: in {period(model)}, {harm}.",
         f"Each of {figure(len(roads))} roads was closed in turn, from junction to junction.",
         [output],
         [sheet],

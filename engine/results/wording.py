@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from itertools import groupby
 from operator import itemgetter
 
@@ -95,12 +94,16 @@ def crossing_links(appraisal: Appraisal) -> np.ndarray:
     return busiest_in_series(appraisal.model.network, appraisal.changed_links, flows)
 
 
-def crossing_sentence(appraisal: Appraisal) -> str:
+def crossing_rows(appraisal: Appraisal) -> list[tuple[str, str]]:
+    """Return the flow on the changed roads before and after, if there is one."""
     busiest, flows = crossing_links(appraisal), (appraisal.flow_before, appraisal.flow_after)
     before, after = (figure(flow[busiest].sum()) for flow in flows)
-    is_whole = len(busiest) == len(appraisal.changed_links)
-    where, unit = "there" + ", where it is busiest," * (not is_whole), flow_unit(appraisal.model)
-    return f"Flow {where} goes from {before} to {after} {unit}." if busiest.size else ""
+    name = "Flow there" + " (at its busiest)" * (len(busiest) < len(appraisal.changed_links))
+    return [(name, f"from {before} to {after} {flow_unit(appraisal.model)}")] * bool(busiest.size)
+
+
+def crossing_sentence(appraisal: Appraisal) -> str:
+    return "".join(f"{name} goes {span}." for name, span in crossing_rows(appraisal))
 
 
 def scenario_title(appraisal: Appraisal) -> str:
@@ -231,5 +234,5 @@ def map_caption(
     figures += [line for name, values in rows for line in (name, f"    {values}")]
     if appraisal is None:
         return title, f"{headline} {basis}".strip(), figures
-    title = re.sub(r" \((\d+ links|[^()]*:[AB]{2})\)", "", scenario_title(appraisal))
+    title = scenario_title(appraisal)
     return title, f"{headline} {method_sentence(appraisal)} {basis}", figures

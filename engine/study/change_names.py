@@ -8,6 +8,7 @@ from ..formatting import figure
 from ..inputs.checked_model import Model
 from ..model.columns import Label
 from ..model.scenario import TURN_CHANGES, DemandChange, Edit, NewRoad
+from .road_names import BOTH_WAYS, directions
 
 _QUANTITIES = {
     "capacity": ("Capacity", "vehicles"),
@@ -76,11 +77,15 @@ def describe_change(model: Model, change: Edit) -> str:
 
 
 def describe_links(model: Model, ids: Sequence[Label]) -> str:
-    """Name one link with its id, and several by their roads."""
-    links = [model.network.link_index.get(link) for link in ids]
-    if len(ids) == 1:
-        return str(ids[0]) if links[0] is None else model.describe_link(links[0])
-    names = {None if link is None else model.links.columns["name"][link] for link in links}
+    """Name links by their roads and their direction, or else by their ids."""
+    links = [model.network.link_index.get(link, -1) for link in ids]
+    names = {None if link < 0 else model.links.columns["name"][link] for link in links}
     if len(names) <= 2 and all(names):
-        return f"{' and '.join(sorted(map(str, names)))} ({figure(len(ids))} links)"
+        way = directions(model, [links])[0]
+        is_one_link = len(ids) == 1 + (way == BOTH_WAYS)
+        count = f"{figure(len(ids))} links" if len(ids) > 1 else str(ids[0])
+        details = filter(None, [way, count * (not (way and is_one_link))])
+        return f"{' and '.join(sorted(map(str, names)))} ({', '.join(details)})"
+    if len(ids) == 1:
+        return str(ids[0]) if links[0] < 0 else model.describe_link(links[0])
     return " and ".join(map(str, ids)) if len(ids) == 2 else f"{figure(len(ids))} links"

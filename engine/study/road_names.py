@@ -52,6 +52,12 @@ def road_name(model: Model, links: Sequence[int]) -> str:
     return f"{kind} {next(iter(ids))}" + f" and {figure(len(ids) - 1)} more" * (len(ids) > 1)
 
 
+def in_a_sentence(directed_name: str) -> str:
+    """As in "Old Bridge (northbound)"."""
+    road, _, way = directed_name.rpartition(", ")
+    return f"{road} ({way})" if way in (*_COMPASS, BOTH_WAYS) else directed_name
+
+
 def directed_names(model: Model, groups: Sequence[Sequence[int]]) -> list[str]:
     """As in "Old Bridge, northbound"."""
     return [

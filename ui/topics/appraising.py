@@ -13,11 +13,11 @@ from ...engine.results import Appraisal
 from ...engine.results.change_sheets import affected_sheet, zone_sheet
 from ...engine.results.files.appraisal_report import write_report
 from ...engine.results.files.csv_files import write_csv
-from ...engine.results.headlines import change_headline
+from ...engine.results.headlines import change_headline, diversion_sentence
 from ...engine.results.maps import change_maps as maps
 from ...engine.results.maps.styles import StyledTable
 from ...engine.results.units import period
-from ...engine.results.wording import crossing_sentence, figure_rows, method_sentence
+from ...engine.results.wording import crossing_rows, figure_rows, method_sentence
 from ...engine.study.every_pair import for_every_pair
 from ..common import tr
 from ..widgets.details_dock import Details
@@ -69,7 +69,8 @@ class Appraising(Topic):
         if appraisal.is_showable:
             self.card.say(*self.sentences(appraisal))
             title = tr("Change in {}").format(period(appraisal.model))
-            self.figures.show_rows(title, figure_rows(appraisal.model, appraisal.change))
+            rows = crossing_rows(appraisal) + figure_rows(appraisal.model, appraisal.change)
+            self.figures.show_rows(title, rows)
         else:
             self.say_working(tr("Working out the answer"))
             self.figures.hide()
@@ -83,7 +84,7 @@ class Appraising(Topic):
         if appraisal.accuracy and not appraisal.is_final:
             note = tr("These figures failed their check. Better ones follow.")
         else:
-            note = f"{method_sentence(appraisal)} {crossing_sentence(appraisal)}"
+            note = f"{method_sentence(appraisal)} {diversion_sentence(appraisal)}"
         return change_headline(appraisal), note, appraisal.is_final and appraisal.is_sound
 
     def solve_exactly(self) -> None:

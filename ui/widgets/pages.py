@@ -39,15 +39,16 @@ class Page(QWidget):
         self.layout().setSpacing(0)
 
     def _buttons(self) -> list[QToolButton]:
-        group = QButtonGroup(self)
+        group, buttons = QButtonGroup(self), []
         for number, topic in enumerate(self.topics):
             text, tip = topic.title()
             choice = QToolButton(text=text, toolTip=tip, checkable=True, checked=not number)
             choice.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
             choice.clicked.connect(lambda _, topic=topic: self.stack.setCurrentWidget(topic))
             group.addButton(choice, number)
+            buttons.append(choice)
         self.stack.currentChanged.connect(lambda number: group.button(number).setChecked(True))
-        return list(group.buttons())
+        return buttons
 
     def _list(self) -> QWidget:
         box = combo({topic.name: topic.title()[0] for topic in self.topics}, tip=tr("The question"))

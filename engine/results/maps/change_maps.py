@@ -35,6 +35,9 @@ from .styles import (
 
 ABSOLUTE, RELATIVE, MARK_ONLY = "absolute", "relative", "mark only"
 FLOWS_AFTER, FLOWS_BEFORE = "scenario_flows", "flows"
+_WIDEST_CHANGE_MM = (
+    4.2  # wider than a flow, since the traffic that leaves one road spreads over many
+)
 _LEAST_HOURS = 0.01  # of a zone's gain, for the map to show any
 
 
@@ -54,7 +57,7 @@ def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0
     size = max(headroom * size, least_flow(run)) if moves_traffic(appraisal) else 0
     style = signed_bands(run, "flow_change", size, flow_unit(run.model), "Changed road")
     # A handful of vehicles must not look like a flood.
-    per_mm = max(style.per_mm, round_number(band_scale(run) / 50))
+    per_mm = max(per_millimetre(size, _WIDEST_CHANGE_MM), round_number(band_scale(run) / 50))
     style = replace(style, per_mm=per_mm, backdrop_per_mm=2 * band_scale(run))
     if view == RELATIVE and style.shades:
         # An empty link has no percentage, but any traffic it gains is the largest of rises.

@@ -56,9 +56,9 @@ def in_use(shades: Sequence[Shade], values: np.ndarray) -> list[Shade]:
     return [shade for shade in shades if shade.holds(np.asarray(values, float)).any()]
 
 
-def per_millimetre(largest: float) -> float:
+def per_millimetre(largest: float, widest_mm: float = _WIDEST_BAND_MM) -> float:
     """Return a band scale at which the largest value is bold, but does not swamp its neighbours."""
-    return round_number(largest / _WIDEST_BAND_MM, (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10))
+    return round_number(largest / widest_mm, (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10))
 
 
 def diverging(largest: float, unit: str, colours: Sequence[str] = FALL_TO_RISE) -> list[Shade]:

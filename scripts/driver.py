@@ -166,6 +166,12 @@ class Desktop:
         self.click_at(*points[-1], Qt.MouseButton.RightButton)
         self.settle()
 
+    def crossing_of(self, road: str, other: str) -> tuple[float, float]:
+        links = self.workspace.current.run.model.links
+        starts, names = links.shapes.vertex_at(0), links.columns["name"]
+        first, second = ({(x, y) for x, y in starts[names == n].tolist()} for n in (road, other))
+        return min(first & second)
+
     def church_street_ends(self) -> list[tuple[float, float]]:
         """Return where the two halves of the river city's Church Street end at the river."""
         model = self.workspace.current.run.model

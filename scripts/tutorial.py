@@ -57,8 +57,7 @@ def play_tutorial(desktop: Desktop, mouse: Mouse, folder: Path) -> Iterator[str]
     yield "counts"
 
     mouse.press("Junctions")
-    lines = desktop.workspace.current.run.model.links.shapes
-    desktop.click_at(*lines.vertex_at(1)[desktop.busiest_link("Old Bridge")])
+    desktop.click_at(*desktop.crossing_of("Castle Avenue", "North Quay"))
     desktop.settle()
     yield "junction"
     mouse.press("Ban it")

@@ -63,6 +63,10 @@ class Sheet:
     def rows(self, most: int | None = None) -> list[list[str]]:
         return [[column.text(row) for column in self.columns] for row in range(len(self))[:most]]
 
+    def row_in_words(self, row: int) -> str:
+        cells = ((column.heading, column.text(row)) for column in self.columns)
+        return "; ".join(f"{heading}: {text}" for heading, text in cells if text)
+
     def with_note(self, caveat: str) -> Sheet:
         return replace(self, note=f"{caveat} {self.note}")
 

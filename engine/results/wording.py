@@ -19,7 +19,7 @@ from ..analysis.accuracy import (
 from ..analysis.change import Change
 from ..formatting import figure
 from ..inputs.checked_model import Model
-from ..model.scenario import TURN_CHANGES
+from ..model.scenario import TURN_CHANGES, DemandChange
 from ..study.link_groups import busiest_in_series
 from ..study.run import Appraisal, Run
 from .units import flow_unit, period
@@ -87,8 +87,12 @@ def moves_traffic(appraisal: Appraisal) -> bool:
 
 
 def crossing_links(appraisal: Appraisal) -> np.ndarray:
-    """Return the changed links whose flows add up, as across a cordon. A turn has none."""
-    if any(getattr(part, "quantity", "") in TURN_CHANGES for part in appraisal.scenario.changes):
+    """Return the changed links whose flows add up, as across a cordon.
+
+    A turn has none. Nor have changes of several kinds, where a rise would hide a fall.
+    """
+    kinds = {getattr(part, "quantity", type(part)) for part in appraisal.scenario.changes}
+    if len(kinds - {DemandChange}) > 1 or not kinds.isdisjoint(TURN_CHANGES):
         return np.zeros(0, int)
     flows = np.maximum(appraisal.flow_before, appraisal.flow_after)
     return busiest_in_series(appraisal.model.network, appraisal.changed_links, flows)

@@ -89,7 +89,8 @@ class _Search(Appraising):
             return Details()
         plot = self.outcome.plot
         return Details(
-            [self.outcome.sheet, *super().details().sheets], Picture(plot.svg()) if plot else None
+            [self.outcome.sheet, *super().details().sheets],
+            Picture(tr("Chart"), plot.svg()) if plot else None,
         )
 
     def more_for_the_report(self) -> str:

@@ -245,7 +245,8 @@ class CountsTopic(Topic):
         maps = [road_map(run), answer.tables["comparison"]]
         maps += [answer.tables["zones"]] if "zones" in answer.tables else []
         sheets, plot = count_sheets(run.model, validation), counts_plot(validation)
-        picture = Picture(plot.svg(), plot.dots, lambda dot: (1, dot))
+        how = tr("Click a dot to find its count on the map.")
+        picture = Picture(tr("Chart"), plot.svg(), how, plot.dots, lambda dot: (1, dot))
         self.show_reply(Reply(headline, note, maps, is_sound=is_met), (), Details(sheets, picture))
         self._enable()
 

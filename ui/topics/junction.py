@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Optional
@@ -107,8 +108,12 @@ class JunctionTopic(Appraising):
             return Details()
         model = self._asked.model if self._asked else self.run.model
         diagram = junction_diagram(self._shown[0], model.options.driving_side)
-        picture = Picture(diagram.svg, diagram.dots, lambda dot: (0, dot // DOTS_A_MOVEMENT))
-        sheets = [movement_sheet(model, *self._shown), *super().details().sheets]
+        how = tr("Click an arrow to choose its turn.")
+        picture = Picture(
+            tr("Diagram"), diagram.svg, how, diagram.dots, lambda dot: (0, dot // DOTS_A_MOVEMENT)
+        )
+        turns = replace(movement_sheet(model, *self._shown), title=tr("Turning flows"))
+        sheets = [turns, *super().details().sheets]
         return Details(sheets, picture, self._on_row)
 
     def exports(self) -> list[Export]:

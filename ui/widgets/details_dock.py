@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QSplitter, QTabWidget
+from qgis.PyQt.QtWidgets import QTabWidget
 
 from ...engine.formatting import figure
 from ...engine.results.sheets import Sheet
@@ -16,13 +17,16 @@ from ..common import tr
 from .picker import Picker
 from .plot_view import PlotView
 from .sheet_view import SheetView
-from .small_widgets import button, column, holding, keep_from_the_wheel, label, widest_first
+from .small_widgets import button, column, holding, keep_from_the_wheel, label, row, widest_first
 
-_TABLE_HEIGHT, _PICTURE_HEIGHT = 230, 320
+_TABLE_HEIGHT, _PICTURE_HEIGHT = 230, 350
+_WIDTH_FOR_BOTH = 1050
 
 
 class Picture(NamedTuple):
+    title: str
     svg: str
+    note: str = ""
     dots: np.ndarray | None = None
     row_of_dot: Callable[[int], tuple[int, int]] | None = None
     """Gives the number of the sheet, and the row in it."""
@@ -36,74 +40,95 @@ class Details(NamedTuple):
 
 
 class DetailsDock(QgsDockWidget):
+    """A picture stands beside the tables where there is room for both, and is else a tab."""
+
     def __init__(self, window: Any, picker: Picker) -> None:
         super().__init__(tr("PURC Traffic: tables and charts"), window)
         self.setObjectName("PurcTrafficDetails")
         self._window, self._picker, self._details = window, picker, Details()
-        self.plot, self.tables, self.note = PlotView(), QTabWidget(documentMode=True), label()
-        self.tables.tabBar().setExpanding(False)
+        self.plot, self.tabs, self.note = PlotView(), QTabWidget(documentMode=True), label()
+        self.tables: list[SheetView] = []
+        self.tabs.tabBar().setExpanding(False)
         self.copy_button = button(
             tr("Copy"), self._copy, tr("Copy this table, or its selected rows, for a spreadsheet")
         )
-        self._splitter = QSplitter(childrenCollapsible=False)
-        self._splitter.addWidget(self.plot)
         below = widest_first(self.note, self.copy_button)
         below.setContentsMargins(4, 0, 4, 2)
-        layout = column(self.tables, below)
+        layout = column(self.tabs, below)
         layout.setSpacing(2)
-        self._splitter.addWidget(holding(layout))
-        self._splitter.setStretchFactor(1, 1)
-        self.setWidget(self._splitter)
+        self._sides = row(layout)
+        self._sides.setStretch(0, 3)
+        self.setWidget(holding(self._sides))
         self.plot.chosen.connect(self._on_dot)
-        self.tables.currentChanged.connect(self._show_note)
-        keep_from_the_wheel(self.tables)
+        self.tabs.currentChanged.connect(self._show_note)
+        keep_from_the_wheel(self.tabs)
         self._show_note()
 
     @property
     def table(self) -> SheetView | None:
-        return self.tables.currentWidget()
+        shown = self.tabs.currentWidget()
+        return shown if isinstance(shown, SheetView) else None
 
     def show_details(self, details: Details) -> None:
-        title, had_picture = self.table and self.table.sheet.title, self._details.picture
+        title, had_picture = self.tabs.tabText(self.tabs.currentIndex()), self._details.picture
         self._details = details
-        while self.tables.count():
-            self.tables.widget(0).deleteLater()
-            self.tables.removeTab(0)
-        for number, sheet in enumerate(details.sheets):
-            view = SheetView(sheet)
-            view.chosen.connect(lambda row, number=number: self._on_row(number, row))
-            self.tables.addTab(view, sheet.title.replace("&", "&&"))
-            if sheet.title == title:
-                self.tables.setCurrentWidget(view)
-        self.plot.show_svg(*(details.picture or Picture(""))[:2])
+        self.tabs.clear()
+        for view in self.tables:
+            view.deleteLater()
+        self.tables = list(map(SheetView, details.sheets))
+        for number, view in enumerate(self.tables):
+            view.chosen.connect(partial(self._on_row, number))
+            self.tabs.addTab(view, view.sheet.title.replace("&", "&&"))
+        if picture := details.picture:
+            self.plot.show_svg(picture.svg, picture.dots)
+        self._place_picture()
+        titles = list(map(self.tabs.tabText, range(self.tabs.count())))
+        self.tabs.setCurrentIndex(titles.index(title) if title in titles else 0)
         self._show_note()
-        if details.picture and not had_picture and self.isVisible():
+        if picture and not had_picture and self.isVisible():
             self._make_room()
 
     def open(self) -> None:
         if not self.isVisible():
             self.setUserVisible(True)
             self._make_room()
+            self._place_picture()
 
     def find_link(self, link: int) -> None:
         """Select the row about a link that was clicked on the map, if there is one."""
         if self.table and (row := self.table.sheet.row_of(link)) is not None:
             self.table.select(row)
 
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._place_picture()
+
+    def _place_picture(self) -> None:
+        picture, tab = self._details.picture, self.tabs.indexOf(self.plot)
+        if picture and self.width() < _WIDTH_FOR_BOTH:
+            if tab < 0:
+                self._sides.removeWidget(self.plot)
+                self.tabs.setCurrentIndex(self.tabs.insertTab(0, self.plot, picture.title))
+            return
+        self.tabs.removeTab(tab)
+        if self._sides.indexOf(self.plot) < 0:
+            self._sides.insertWidget(0, self.plot, 2)
+        self.plot.setVisible(picture is not None)
+
     def _make_room(self) -> None:
         height = _PICTURE_HEIGHT if self._details.picture else _TABLE_HEIGHT
         if not self.isFloating():
             self._window.resizeDocks([self], [height], Qt.Orientation.Vertical)
-        if self._details.picture:
-            size = self.plot.sizeHint()
-            width = min(round(height * size.width() / size.height()), 420)
-            self._splitter.setSizes([width, max(self.width() - width, 300)])
 
     def _on_dot(self, dot: int) -> None:
         if (picture := self._details.picture) and picture.row_of_dot:
             number, row = picture.row_of_dot(dot)
-            self.tables.setCurrentIndex(number)
-            self.tables.widget(number).select(row)
+            view = self.tables[number]
+            view.select(row)
+            if self.table:
+                self.tabs.setCurrentWidget(view)
+            else:
+                self.note.setText(view.sheet.row_in_words(row))
             self._on_row(number, row)
 
     def _on_row(self, number: int, row: int) -> None:
@@ -113,8 +138,10 @@ class DetailsDock(QgsDockWidget):
             self._picker.zoom_to(sheet.place(row))
 
     def _show_note(self, *_: object) -> None:
-        self.note.setText(self.table.sheet.note if self.table else tr("This answer has no table."))
-        self.copy_button.setEnabled(self.table is not None)
+        picture = self._details.picture
+        other = picture.note if picture else tr("This answer has no table.")
+        self.note.setText(self.table.sheet.note if self.table else other)
+        self.copy_button.setVisible(self.table is not None)
 
     def _copy(self) -> None:
         if self.table:

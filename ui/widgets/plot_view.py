@@ -24,9 +24,7 @@ class PlotView(QWidget):
 
     def show_svg(self, svg: str, dots: np.ndarray | None = None) -> None:
         self._dots = np.zeros((0, 2)) if dots is None else dots
-        if svg:
-            self._drawing.load(QByteArray(svg.encode()))
-        self.setVisible(bool(svg))
+        self._drawing.load(QByteArray(svg.encode()))
         self.update()
 
     def sizeHint(self) -> QSize:

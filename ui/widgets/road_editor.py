@@ -47,7 +47,6 @@ class RoadEditor(QWidget):
             toolTip=tr("Its speed when it is empty"),
         )
         self.lanes = NumberBox(
-            decimals=1,
             maximum=12,
             specialValueText="–",
             toolTip=tr(
@@ -58,6 +57,7 @@ class RoadEditor(QWidget):
             decimals=0,
             maximum=999_999,
             singleStep=100,
+            suffix=" " + tr("vehicles"),
             specialValueText=tr("no limit"),
             toolTip=tr("Vehicles in each direction, in the modelled period"),
         )
@@ -122,6 +122,8 @@ class RoadEditor(QWidget):
             "lanes": lanes,
             "capacity": np.nan_to_num(capacity, posinf=0),
         }
+        self.lanes.blockSignals(True)
+        self.lanes.setDecimals(0 if float(lanes).is_integer() else 1)
         for name, value in values.items():
             box = getattr(self, name)
             box.blockSignals(True)

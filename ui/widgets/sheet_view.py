@@ -13,7 +13,16 @@ from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QHeaderView, QT
 from ...engine.results.sheets import Sheet
 from ..common import tr
 
-_WIDEST_COLUMN = 260  # pixels
+_NARROWEST_TEXT = 110  # pixels
+_LONGEST_HEADING = 13  # letters on one line
+
+
+def _in_two_lines(heading: str) -> str:
+    spaces = [place for place, letter in enumerate(heading) if letter == " "]
+    if len(heading) <= _LONGEST_HEADING or not spaces:
+        return heading
+    middle = min(spaces, key=lambda place: abs(2 * place - len(heading)))
+    return f"{heading[:middle]}\n{heading[middle + 1 :]}"
 
 
 class _Rows(QAbstractTableModel):
@@ -38,7 +47,7 @@ class _Rows(QAbstractTableModel):
 
     def headerData(self, place: int, along: Any, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if along == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole:
-            return self.sheet.columns[place].heading
+            return _in_two_lines(self.sheet.columns[place].heading)
         return None
 
     def sort(self, place: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
@@ -66,9 +75,12 @@ class SheetView(QTableView):
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         header.setHighlightSections(False)
         header.setResizeContentsPrecision(50)
-        header.setMaximumSectionSize(_WIDEST_COLUMN)
         self.setSortingEnabled(True)
+        # The mark of sorting would take room in every heading.
+        header.setSortIndicatorShown(False)
         header.resizeSections(QHeaderView.ResizeMode.ResizeToContents)
+        header.sectionClicked.connect(lambda _: header.setSortIndicatorShown(True))
+        self._wanted = np.array([header.sectionSize(n) + 8 for n in range(header.count())])
         for signal in (self.clicked, self.activated):
             signal.connect(lambda index: self.chosen.emit(int(self._rows.order[index.row()])))
 
@@ -83,6 +95,17 @@ class SheetView(QTableView):
         rows = self._rows.order[places] if len(places) > 1 else self._rows.order
         QApplication.clipboard().setText(self.sheet.as_text(rows, QLocale().decimalPoint()))
         return len(rows)
+
+    def resizeEvent(self, event: Any) -> None:
+        """Numbers keep their width, and the longest texts give way so that all columns are seen."""
+        super().resizeEvent(event)
+        is_text = np.array([not column.is_numeric for column in self.sheet.columns])
+        for limit in range(max(self._wanted.max(), _NARROWEST_TEXT), _NARROWEST_TEXT - 1, -1):
+            widths = np.where(is_text, np.minimum(self._wanted, limit), self._wanted)
+            if widths.sum() <= self.viewport().width():
+                break
+        for place, width in enumerate(widths.tolist()):
+            self.setColumnWidth(place, width)
 
     def keyPressEvent(self, event: Any) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):

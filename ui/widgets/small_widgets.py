@@ -104,7 +104,9 @@ def _lay_out(layout: QBoxLayout, items: Iterable[QWidget | QLayout | None]) -> A
 
 def row(*items: QWidget | QLayout | None) -> QHBoxLayout:
     """None stands for a stretch."""
-    return _lay_out(QHBoxLayout(), items)
+    layout = QHBoxLayout()
+    layout.setSpacing(5)  # inside a form it would have none
+    return _lay_out(layout, items)
 
 
 def column(*items: QWidget | QLayout | None) -> QVBoxLayout:

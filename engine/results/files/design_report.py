@@ -77,7 +77,7 @@ def toll_outcome(
         "The tolls",
         stretches,
         [
-            Column(f"Toll, {money_unit(model)}", _totals(tolls, stretches)),
+            Column(f"Toll, {money_unit(model)}", _totals(tolls, stretches), _price),
             Column(f"Revenue, {money_unit(model)}", _totals(tolls * paying, stretches)),
         ],
         "A toll is for the whole stretch, and adds to any that is there. Revenue is that of the "
@@ -105,6 +105,10 @@ def toll_outcome(
         sheet,
         plot,
     )
+
+
+def _price(toll: float) -> str:
+    return fixed(toll, 2)
 
 
 def _curve(model: Model, curve: np.ndarray, aim: str, across: str) -> Plot:

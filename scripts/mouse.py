@@ -46,7 +46,7 @@ class Mouse:
         def is_open() -> bool:
             """With no window manager, the end of the last list can close this one."""
             QTest.mouseClick(box, _LEFT)
-            self._desktop.pause(QApplication.doubleClickInterval() / 1000)  # Qt ignores sooner
+            self._desktop.pause(QApplication.doubleClickInterval() / 1000 + 0.2)  # or Qt ignores it
             return bool(view.isVisible())
 
         self._desktop.wait(is_open, 10)

@@ -115,7 +115,7 @@ def influence_reply(run: Run, links: np.ndarray, output: StyledTable) -> Reply:
         note=f"The change on {road} per minute of delay on each road. {_units(model)}",
     )
     return Reply(
-        f"Each minute of delay on {_road(model, first)} puts {figure(abs(effect[first]))} "
+        f"Each second of delay on {_road(model, first)} puts {figure(abs(effect[first]) / 60)} "
         f"{'more' if rises.size else 'fewer'} {unit} on {road} in {period(model)}.",
         "A delay on a red road sends traffic here, and one on a blue road takes it away. The "
         "rates hold for a small delay.",

@@ -16,13 +16,12 @@ def flow_unit(model: Model) -> str:
 
 
 def money_unit(model: Model) -> str:
-    """For a heading or a legend. With no currency it is that of the value of time."""
-    return model.options.currency or "money"
+    """With no currency it is that of the value of time."""
+    return model.options.currency or "money units"
 
 
 def money(model: Model, amount: float, signed: bool = False) -> str:
-    """For a sentence."""
-    return f"{figure(amount, signed)} {model.options.currency or 'in money'}"
+    return f"{figure(amount, signed)} {money_unit(model)}"
 
 
 def period(model: Model) -> str:

@@ -22,13 +22,13 @@ from ..inputs.checked_model import Model
 from ..model.scenario import TURN_CHANGES, DemandChange
 from ..study.link_groups import busiest_in_series
 from ..study.run import Appraisal, Run
-from .units import flow_unit, period
+from .units import flow_unit, money_unit, period
 
 
 def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
     """Return the headline figures of a change: name, value and unit."""
     money, (per_km, distance, _) = (
-        model.options.currency or "in money",
+        money_unit(model),
         model.options.shown_distance,
     )
     rows = [
@@ -102,7 +102,7 @@ def crossing_rows(appraisal: Appraisal) -> list[tuple[str, str]]:
     """Return the flow on the changed roads before and after, if there is one."""
     busiest, flows = crossing_links(appraisal), (appraisal.flow_before, appraisal.flow_after)
     before, after = (figure(flow[busiest].sum()) for flow in flows)
-    name = "Flow there" + " (at its busiest)" * (len(busiest) < len(appraisal.changed_links))
+    name = "Flow there" if len(busiest) == len(appraisal.changed_links) else "Highest flow there"
     return [(name, f"from {before} to {after} {flow_unit(appraisal.model)}")] * bool(busiest.size)
 
 

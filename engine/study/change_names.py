@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..formatting import figure
 from ..inputs.checked_model import Model
 from ..model.columns import Label
-from ..model.scenario import TURN_CHANGES, DemandChange, Edit, NewRoad
+from ..model.scenario import TURN_CHANGES, DemandChange, Edit, LinkChange, NewRoad
 from .road_names import BOTH_WAYS, directions
 
 _QUANTITIES = {
@@ -34,7 +34,13 @@ def _amount(amount: float, mode: str, unit: str) -> str:
     return f"{'set to ' * (mode == 'set')}{figure(amount, signed=mode == 'add')} {unit}".strip()
 
 
-def describe_change(model: Model, change: Edit) -> str:
+def adds_up(change: LinkChange) -> bool:
+    """Whether a trip meets the amount again on each link."""
+    return change.quantity in ("free_flow_time", "toll") and change.mode != "percent"
+
+
+def describe_change(model: Model, change: Edit, each: str = "link") -> str:
+    """``each`` is what gets an amount that adds up, or nothing if all links share it."""
     if isinstance(change, NewRoad):
         kind = " ".join(filter(None, ["one-way" * (not change.two_way), change.road_type]))
         details = [
@@ -73,6 +79,8 @@ def describe_change(model: Model, change: Edit) -> str:
     if change.quantity == "speed" and change.mode != "percent":
         per_km, _, unit = model.options.shown_distance
         amount *= per_km
+    if each and adds_up(change) and len(change.links) > 1:
+        where = f"each {each} of {where}"
     return f"{name} {_amount(amount, change.mode, unit)} on {where}"
 
 

@@ -98,19 +98,36 @@ def links_around(model: Model, link: int, scope: str, is_both_ways: bool) -> np.
     return links if other < 0 else np.union1d(links, around(other))
 
 
-def busiest_in_series(network: Network, links: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """Return the busiest of each run of links in series, so that their flows can be added up."""
+def in_series(network: Network, links: np.ndarray) -> list[np.ndarray]:
+    """Split links into runs that are driven one after the other. A ring is left out."""
     tail, head = network.ends
     leaving = grouped(tail[links].tolist())
     onward = [[n for n in leaving.get(head[a], []) if head[links[n]] != tail[a]] for a in links]
-    left, busiest = set(range(len(links))), []
+    left, found = set(range(len(links))), []
     for first in sorted(left - {n for each in onward for n in each}):
         series = [first]
         for place in series:  # it grows as it is walked
             series += left.intersection(onward[place])
             left -= set(onward[place])
-        busiest.append(max(links[series], key=flow.__getitem__))
-    return np.array(busiest, int)
+        found.append(links[series])
+    return found
+
+
+def busiest_in_series(network: Network, links: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """Return the busiest of each run of links in series, so that their flows can be added up."""
+    return np.array([series[flow[series].argmax()] for series in in_series(network, links)], int)
+
+
+def links_driven_with(model: Model, links: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return how many of the links a trip meets on each one's stretch, and how many stretches."""
+    count, groups = (
+        np.ones(model.network.link_count, int),
+        grouped(stretches(model)[links].tolist()),
+    )
+    for rows in groups.values():
+        for series in in_series(model.network, links[rows]) if len(rows) > 1 else ():
+            count[series] = len(series)
+    return count[links], len(groups)
 
 
 def typed_links(model: Model, text: str) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from ..model.scenario import (
     Scenario,
 )
 from ..monitor import Monitor
-from .change_names import describe_change
+from .change_names import adds_up, describe_change
 from .junction_flows import Movement
+from .link_groups import links_driven_with
 from .run import Appraisal, Run
 
 _MANY_ROWS, _QUICK_TOLERANCE = 40_000, 5e-3  # below the error of linearising
@@ -39,7 +41,10 @@ _FIRST_STEPS = {  # as a percentage, and as an amount
 
 @dataclass(frozen=True, eq=False)
 class WhatIf:
-    """Amounts are as they are shown, so a speed may be in miles an hour."""
+    """Amounts are as they are shown, so a speed may be in miles an hour.
+
+    A time or a toll is for a whole stretch between junctions, into however many links it is cut.
+    """
 
     run: Run
     change: LinkChange | DemandChange
@@ -52,8 +57,27 @@ class WhatIf:
     def scenario(self, amount: float) -> Scenario:
         if self.quantity == "speed" and self.change.mode != "percent":
             amount /= self.run.model.options.shown_distance[0]
-        change = replace(self.change, amount=amount)
-        return Scenario(describe_change(self.run.model, change), [change])
+        change, (shares, stretches) = replace(self.change, amount=amount), self._shares
+        name = describe_change(self.run.model, change, "stretch" * (stretches > 1))
+        if isinstance(change, DemandChange) or (shares == 1).all():
+            return Scenario(name, [change])
+        ids = np.array(change.links, object)
+        parts = np.unique(shares).tolist()
+        return Scenario(
+            name, [replace(change, links=ids[shares == n], amount=amount / n) for n in parts]
+        )
+
+    @property
+    def stretch_count(self) -> int:
+        """How many stretches each get the amount, if it is one that adds up along a road."""
+        return self._shares[1]
+
+    @cached_property
+    def _shares(self) -> tuple[np.ndarray, int]:
+        if not (isinstance(self.change, LinkChange) and adds_up(self.change)):
+            return np.ones(1, int), 0
+        model = self.run.model
+        return links_driven_with(model, model.network.find_links(self.change.links))
 
     def limits(self) -> tuple[float, float]:
         """Return a useful range of amounts, within which the quantity stays valid."""
@@ -98,7 +122,8 @@ class WhatIf:
         network = self.run.model.network
         links = network.find_links(self.change.links)
         if self.quantity != "speed":
-            return np.nan_to_num(getattr(network, self.quantity)[links], posinf=1000.0)
+            values = np.nan_to_num(getattr(network, self.quantity)[links], posinf=1000.0)
+            return values * self._shares[0]
         per_km, time = self.run.model.options.shown_distance[0], network.free_flow_time[links]
         return np.minimum(60 * per_km * network.length[links] / np.maximum(time, 1e-9), 200)
 

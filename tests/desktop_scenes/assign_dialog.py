@@ -1,22 +1,13 @@
 """The assign dialog and its windows, as a newcomer meets them."""
 
 import os
-import re
 from pathlib import Path
 
-from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsFileWidget
-from qgis.PyQt.QtCore import QPoint, QPointF, Qt
-from qgis.PyQt.QtGui import QWheelEvent
+from qgis.gui import QgsCollapsibleGroupBoxBasic
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import (
-    QAbstractButton,
-    QAbstractScrollArea,
-    QAbstractSpinBox,
     QApplication,
-    QComboBox,
-    QHeaderView,
-    QLineEdit,
-    QTableWidget,
 )
 
 from purc_traffic.engine.analysis.validation import Standard
@@ -25,46 +16,9 @@ from purc_traffic.ui.layers.run_group import own_layers
 from purc_traffic.ui.widgets.table_dialogs import standard_dialog
 
 from . import add_layer, look, open_dialog, pick
+from .manners import inspect
 
 A_LANE = {"interstate": 2000, "principal": 1500, "ramp": 1200}  # an hour; any other has 900
-
-
-def inspect(desktop, name, window):
-    """Hold a window to what every window owes its user."""
-    desktop.pause(0.1)
-    look(desktop, name, window)
-    assert window.width() <= 1366 and window.height() < 730, name
-    for area in window.findChildren(QAbstractScrollArea):
-        if area.isVisible() and not isinstance(area, QHeaderView):
-            assert not area.horizontalScrollBar().maximum(), (name, area)
-    for table in window.findChildren(QTableWidget):
-        header = table.horizontalHeader()
-        for place in range(header.count()):
-            assert header.sectionSize(place) >= header.sectionSizeHint(place), (name, place)
-    for control in window.findChildren((QAbstractButton, QComboBox, QLineEdit, QAbstractSpinBox)):
-        whole = control.parent()
-        is_a_part = isinstance(whole, (QComboBox, QAbstractSpinBox, QgsFileWidget, QLineEdit))
-        if control.isVisible() and not is_a_part and not isinstance(whole, QTableWidget):
-            assert control.toolTip(), (name, control, control.accessibleName())
-    for control in window.findChildren((QComboBox, QAbstractSpinBox)):
-        shown = control.currentText if isinstance(control, QComboBox) else control.text
-        for step in (120, -120):
-            before = shown()
-            _turn_the_wheel(control, step)
-            assert shown() == before, (name, before)
-    assert not any(
-        re.search(r"\de-\d", edit.text())
-        for edit in window.findChildren(QLineEdit)
-        if "/" not in edit.text()
-    )
-
-
-def _turn_the_wheel(control, step):
-    at, nothing = QPointF(5, 5), (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier)
-    phase = Qt.ScrollPhase.NoScrollPhase
-    QApplication.sendEvent(
-        control, QWheelEvent(at, at, QPoint(), QPoint(0, step), *nothing, phase, False)
-    )
 
 
 def click_link(desktop, browser, text):

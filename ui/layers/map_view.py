@@ -48,6 +48,17 @@ def zoom_to_point(canvas: QgsMapCanvas, xy: np.ndarray, crs: str) -> None:
     canvas.flashGeometries([QgsGeometry.fromPointXY(point)])
 
 
+def centre_on(canvas: QgsMapCanvas, xy: np.ndarray, crs: str) -> None:
+    """Keep the scale too, even if a dock then takes some of the canvas's height."""
+    with suppress(QgsCsException):
+        point, width = (
+            _to_canvas(canvas, crs).transform(QgsPointXY(*xy.tolist())),
+            canvas.extent().width(),
+        )
+        canvas.setExtent(QgsRectangle.fromCenterAndSize(point, width, width / 10))
+        canvas.refresh()
+
+
 def zoom_to_shapes(canvas: QgsMapCanvas, shapes: Shapes, least_size: float) -> None:
     """Show the shapes in their surroundings, which are at least so wide in the map's units."""
     xy = shapes.xy[np.isfinite(shapes.xy).all(axis=1)]

@@ -266,6 +266,7 @@ class RunGroup:
     def _set_visible(self, layer: QgsVectorLayer, is_visible: bool) -> None:
         if node := self._project.layerTreeRoot().findLayer(layer.id()):
             node.setItemVisibilityChecked(is_visible)
+            node.setExpanded(not is_visible)  # the tree view reacts only to a change
             node.setExpanded(is_visible)
             if is_visible:
                 node.parent().setItemVisibilityChecked(True)

@@ -15,6 +15,7 @@ from ...engine.operations.best import find_capacity, find_projects, find_tolls
 from ...engine.operations.caller import Caller
 from ...engine.results import Appraisal
 from ...engine.results.files.design_report import Outcome
+from ...engine.results.wording import figure_rows
 from ..common import tr
 from ..widgets.details_dock import Details, Picture
 from ..widgets.pick_bar import PickBar
@@ -64,7 +65,6 @@ class _Search(Appraising):
         self, tip: str, value: float = 0, decimals: int = 0, when_zero: str = ""
     ) -> NumberBox:
         box = NumberBox(decimals=decimals, maximum=1e12, specialValueText=when_zero, toolTip=tip)
-        box.setGroupSeparatorShown(True)
         box.setValue(value)
         box.setMinimumWidth(70)
         self._money_boxes.append(box)
@@ -83,6 +83,10 @@ class _Search(Appraising):
         if self.outcome is None:
             return super().sentences(appraisal)
         return self.outcome.headline, " ".join(self.outcome.sentences), appraisal.is_sound
+
+    def figure_rows(self, appraisal: Appraisal) -> list[tuple[str, str]]:
+        """The table has the flow of each stretch."""
+        return figure_rows(appraisal.model, appraisal.change)
 
     def details(self) -> Details:
         if self.outcome is None:
@@ -252,7 +256,7 @@ class ProjectsTopic(_Search):
             while self._projects.rowCount():
                 self._projects.removeRow(0)
             for scenario in self.scenarios:
-                box = self.money(tr("What it costs to build"), when_zero=tr("no project"))
+                box = self.money(tr("What it costs to build"), when_zero=tr("no cost: left out"))
                 box.setAccessibleName(scenario.name)
                 box.setFixedWidth(150)
                 box.editingFinished.connect(self._store_costs)

@@ -80,6 +80,7 @@ class ChangeTopic(Appraising):
     def forget(self) -> None:
         self._question, self._asked, self._legend_amount = None, None, 0.0
         super().forget()
+        self.editor.say_stretches(0)
         self._enable()
 
     def on_shown(self) -> None:
@@ -122,6 +123,7 @@ class ChangeTopic(Appraising):
 
     def _prepare_amount(self, question: WhatIf) -> None:
         editor = self.editor
+        editor.say_stretches(question.stretch_count)
         if editor.has_amount:
             if editor.amount_is_a_guess:
                 editor.amount.set_value(question.first_amount())

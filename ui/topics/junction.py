@@ -26,6 +26,7 @@ from ...engine.study.junction_flows import Junction, Movement, nearest_junction
 from ...engine.study.run import Appraisal
 from ...engine.study.what_if import with_turn_change
 from ..common import tr
+from ..layers.map_view import centre_on
 from ..widgets.details_dock import Details, Picture
 from ..widgets.export_dialog import export
 from ..widgets.map_tool import Click
@@ -97,6 +98,8 @@ class JunctionTopic(Appraising):
 
     def takes_click(self, click: Click) -> bool:
         self._node = nearest_junction(self.run.model, click.xy)
+        if not self.has_answer:  # the diagram is about to take half of the map's room
+            centre_on(self.workspace.iface.mapCanvas(), click.xy, self.run.model.crs)
         self._ask()
         return True
 

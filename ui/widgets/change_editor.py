@@ -16,7 +16,7 @@ from .amount_editor import AmountEditor
 from .pick_bar import PickBar
 from .picker import Picker
 from .road_editor import RoadEditor
-from .small_widgets import column, combo, row
+from .small_widgets import column, combo, label, row
 from .zone_choice import ZoneChoice, fill_classes
 
 NEW_ROAD, TRIPS, ZONE = "new_road", "trips", "zone"
@@ -60,7 +60,8 @@ class ChangeEditor(QWidget):
         for part in (self.roads, self.pair, self.zone):
             part.changed.connect(self.changed)
         top = row(self.quantity, self.mode, self.travel_class)
-        layout = column(top, self.amount, self.roads, self.pair, self.zone, self.bar)
+        self.each = label()
+        layout = column(top, self.amount, self.each, self.roads, self.pair, self.zone, self.bar)
         layout.setSpacing(4)
         self.setLayout(layout)
 
@@ -99,6 +100,12 @@ class ChangeEditor(QWidget):
             return None
         ids = self._model.network.link_labels[self._picker.links]
         return LinkChange(ids, self.kind, 0, mode, whose if self.kind == "ban" else None)
+
+    def say_stretches(self, count: int) -> None:
+        self.each.setText(
+            tr("That is on each of the {} stretches between junctions.").format(count)
+        )
+        self.each.setVisible(count > 1)
 
     def turn_to_roads(self) -> None:
         if not self.is_on_roads:

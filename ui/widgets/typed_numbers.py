@@ -13,6 +13,7 @@ from qgis.PyQt.QtGui import QValidator
 from qgis.PyQt.QtWidgets import QDoubleSpinBox, QMessageBox
 
 from ...engine.errors import InputError
+from ...engine.formatting import fixed
 from ...engine.inputs.tables.numbers import read_numbers
 from ...engine.inputs.tables.table import as_column
 from ..common import tr
@@ -55,6 +56,10 @@ class NumberBox(QDoubleSpinBox):
         except InputError as error:
             fits = isinstance(error, AmbiguousNumberError) or text == self.specialValueText() != ""
         return states.Acceptable if fits else states.Intermediate, text, position
+
+    def textFromValue(self, value: float) -> str:
+        """QGIS's locale leaves the thousands unmarked, and a budget has many."""
+        return fixed(value, self.decimals()) if abs(value) >= 1e6 else super().textFromValue(value)
 
     def valueFromText(self, text: str) -> float:
         try:

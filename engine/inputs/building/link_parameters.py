@@ -114,7 +114,11 @@ def read_delay_parameters(reader: LinkReader) -> dict[str, np.ndarray]:
         remedy,
     )
     usual = np.array([USUAL_ALPHA.get(label, 0.0) for label in labels])[codes]
-    stated = ", ".join(f"{USUAL_ALPHA[name]:g} ({name})" for name in USUAL_ALPHA if name in labels)
+    stated = ", ".join(
+        f"{USUAL_ALPHA[name]:g}" + f" ({name})" * (len(labels) > 1)
+        for name in USUAL_ALPHA
+        if name in labels
+    )
     values = {"delay_function": function}
     for name, default, text in (
         ("alpha", usual, stated),

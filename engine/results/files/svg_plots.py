@@ -8,7 +8,6 @@ from unicodedata import east_asian_width
 
 import numpy as np
 
-from ...analysis.change import Change
 from ...formatting import figure, round_number
 
 
@@ -55,7 +54,7 @@ def svg_path(lines: list[np.ndarray], colour: str, width: float) -> str:
 
 
 BLUE, ORANGE = "#2166ac", "#d95f02"
-_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _MARGIN = 340, 260, 62, 36, 14
+_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _MARGIN = 350, 260, 72, 36, 14
 _KEY_ROW, _KEY_SYMBOL = 16, 18
 
 
@@ -158,7 +157,3 @@ def scatter(
     ends = np.array([min(both.min(), 0), max(both.max(), 0)])
     plot = Plot(both, both, across, up).line(ends, ends, "#555", keys[2] if keys else "", 0.8)
     return plot.points(x, y, is_flagged, keys[:2] if keys else ())
-
-
-def prediction_plot(predicted: Change, exact: Change) -> Plot:
-    return scatter(exact.flow_change, predicted.flow_change, "Exact flow change", "Predicted")

@@ -86,8 +86,8 @@ def diversion_sentence(appraisal: Appraisal) -> str:
         return ""
     link = int(size.argmax())
     road = in_a_sentence(directed_names(model, [[link]])[0])
-    what = "fall" if moved > 0 else "rise"
-    return f"The largest {what} elsewhere is {figure(size[link])} {flow_unit(model)}, on {road}."
+    what = ("fall" if moved > 0 else "rise") + " elsewhere" * bool(len(own))
+    return f"The largest {what} is {figure(size[link])} {flow_unit(model)}, on {road}."
 
 
 def _traffic_clauses(appraisal: Appraisal) -> list[str]:

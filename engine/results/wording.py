@@ -24,6 +24,8 @@ from ..study.link_groups import busiest_in_series
 from ..study.run import Appraisal, Run
 from .units import flow_unit, money_unit, period
 
+_MOST_CROSSINGS = 4  # changes; more are hardly side by side
+
 
 def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
     """Return the headline figures of a change: name, value and unit."""
@@ -89,10 +91,11 @@ def moves_traffic(appraisal: Appraisal) -> bool:
 def crossing_links(appraisal: Appraisal) -> np.ndarray:
     """Return the changed links whose flows add up, as across a cordon.
 
-    A turn has none. Nor have changes of several kinds, where a rise would hide a fall.
+    A turn has none. Nor have many changes or unlike ones, where a rise would hide a fall.
     """
-    kinds = {getattr(part, "quantity", type(part)) for part in appraisal.scenario.changes}
-    if len(kinds - {DemandChange}) > 1 or not kinds.isdisjoint(TURN_CHANGES):
+    changes = [part for part in appraisal.scenario.changes if not isinstance(part, DemandChange)]
+    kinds = {getattr(part, "quantity", type(part)) for part in changes}
+    if len(changes) > _MOST_CROSSINGS or len(kinds) > 1 or not kinds.isdisjoint(TURN_CHANGES):
         return np.zeros(0, int)
     flows = np.maximum(appraisal.flow_before, appraisal.flow_after)
     return busiest_in_series(appraisal.model.network, appraisal.changed_links, flows)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Callable
 
 from ..formatting import figure
 from ..inputs.checked_model import Model
 from ..model.columns import Label
 from ..model.scenario import TURN_CHANGES, DemandChange, Edit, LinkChange, NewRoad
-from .road_names import BOTH_WAYS, directions
+from .road_names import directed_names, in_a_sentence
 
 _QUANTITIES = {
     "capacity": ("Capacity", "vehicles"),
@@ -39,8 +40,19 @@ def adds_up(change: LinkChange) -> bool:
     return change.quantity in ("free_flow_time", "toll") and change.mode != "percent"
 
 
-def describe_change(model: Model, change: Edit, each: str = "link") -> str:
-    """``each`` is what gets an amount that adds up, or nothing if all links share it."""
+def describe_change(model: Model, change: Edit) -> str:
+    """Name it as result tables do, which programs read."""
+    return _describe(model, change, _by_ids, "")
+
+
+def change_in_words(model: Model, change: Edit, each: str = "link") -> str:
+    """Name it for a person. ``each`` is what gets an amount that adds up, unless all share it."""
+    return _describe(model, change, _by_direction, each)
+
+
+def _describe(
+    model: Model, change: Edit, describe_links: Callable[[Model, Sequence[Label]], str], each: str
+) -> str:
     if isinstance(change, NewRoad):
         kind = " ".join(filter(None, ["one-way" * (not change.two_way), change.road_type]))
         details = [
@@ -84,16 +96,18 @@ def describe_change(model: Model, change: Edit, each: str = "link") -> str:
     return f"{name} {_amount(amount, change.mode, unit)} on {where}"
 
 
-def describe_links(model: Model, ids: Sequence[Label]) -> str:
-    """Name links by their roads and their direction, or else by their ids."""
-    links = [model.network.link_index.get(link, -1) for link in ids]
-    names = {None if link < 0 else model.links.columns["name"][link] for link in links}
-    if len(names) <= 2 and all(names):
-        way = directions(model, [links])[0]
-        is_one_link = len(ids) == 1 + (way == BOTH_WAYS)
-        count = f"{figure(len(ids))} links" if len(ids) > 1 else str(ids[0])
-        details = filter(None, [way, count * (not (way and is_one_link))])
-        return f"{' and '.join(sorted(map(str, names)))} ({', '.join(details)})"
+def _by_ids(model: Model, ids: Sequence[Label]) -> str:
+    """Name one link with its id, and several by their roads."""
+    links = [model.network.link_index.get(link) for link in ids]
     if len(ids) == 1:
-        return str(ids[0]) if links[0] < 0 else model.describe_link(links[0])
+        return str(ids[0]) if links[0] is None else model.describe_link(links[0])
+    names = {None if link is None else model.links.columns["name"][link] for link in links}
+    if len(names) <= 2 and all(names):
+        return f"{' and '.join(sorted(map(str, names)))} ({figure(len(ids))} links)"
     return " and ".join(map(str, ids)) if len(ids) == 2 else f"{figure(len(ids))} links"
+
+
+def _by_direction(model: Model, ids: Sequence[Label]) -> str:
+    if not all(link in model.network.link_index for link in ids):
+        return _by_ids(model, ids)
+    return in_a_sentence(directed_names(model, [model.network.find_links(ids).tolist()])[0])

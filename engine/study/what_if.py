@@ -20,7 +20,7 @@ from ..model.scenario import (
     Scenario,
 )
 from ..monitor import Monitor
-from .change_names import adds_up, describe_change
+from .change_names import adds_up, change_in_words
 from .junction_flows import Movement
 from .link_groups import links_driven_with
 from .run import Appraisal, Run
@@ -58,7 +58,7 @@ class WhatIf:
         if self.quantity == "speed" and self.change.mode != "percent":
             amount /= self.run.model.options.shown_distance[0]
         change, (shares, stretches) = replace(self.change, amount=amount), self._shares
-        name = describe_change(self.run.model, change, "stretch" * (stretches > 1))
+        name = change_in_words(self.run.model, change, "stretch" * (stretches > 1))
         if isinstance(change, DemandChange) or (shares == 1).all():
             return Scenario(name, [change])
         ids = np.array(change.links, object)
@@ -133,7 +133,7 @@ def first_step(quantity: str, mode: str) -> float:
 
 
 def roads_scenario(run: Run, roads: Sequence[NewRoad]) -> Scenario:
-    return Scenario(describe_change(run.model, roads[0]) if len(roads) == 1 else "New roads", roads)
+    return Scenario(change_in_words(run.model, roads[0]) if len(roads) == 1 else "New roads", roads)
 
 
 def extended(run: Run, scenario: Scenario, changes: Sequence[Edit]) -> Scenario:
@@ -165,7 +165,7 @@ def with_turn_change(
     else:
         change = LinkChange(links, "turn_delay", minutes, "add")
     before = [earlier.scenario] if earlier else []
-    name = "; ".join([*(each.name for each in before), describe_change(model, change)])
+    name = "; ".join([*(each.name for each in before), change_in_words(model, change)])
     tried = Appraisal(run, Scenario(name, [*(c for each in before for c in each.changes), change]))
     tried.inputs()  # refuses what cannot be done
     return tried

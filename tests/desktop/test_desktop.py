@@ -17,6 +17,7 @@ from purc_traffic.scripts.desktop import environment, make_profile, qgis_process
     "scene",
     [
         "lima.dialog_to_maps",
+        "pages.every_page_on_lima",
         "anaheim.narrow_a_link_with_no_way_round",
         "messy_layers.from_an_osm_file",
         "toolbox.run_every_algorithm",
@@ -30,6 +31,7 @@ def test_with_public_data(scene, tmp_path):
 @pytest.mark.parametrize(
     "scene",
     [
+        "pages.the_tutorial",
         "workbench.ask_everything",
         "fitting.calibrate_the_city",
         "maps.pick_draw_and_print",

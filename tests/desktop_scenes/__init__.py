@@ -22,6 +22,31 @@ def layer_of(desktop, role):
     return desktop.workspace.group().layers()[role]
 
 
+def legend_of(desktop, role):
+    return [rule.label() for rule in layer_of(desktop, role).renderer().rootRule().children()]
+
+
+def messages(desktop):
+    return [item.text() for item in desktop.iface.messageBar().items() if "PURC" in item.title()]
+
+
+def fill_of_canvas(desktop):
+    """Return the part of the canvas's width or height that the roads take."""
+    flows, seen = layer_of(desktop, "flows"), desktop.canvas.extent()
+    roads = desktop.canvas.mapSettings().layerExtentToOutputExtent(flows, flows.extent())
+    return max(roads.width() / seen.width(), roads.height() / seen.height())
+
+
+def note_of(desktop):
+    return desktop.panel.front.card.note.text()
+
+
+def table_of(desktop, title):
+    """Return a table of the answer in front, by its columns' headings."""
+    (sheet,) = (sheet for sheet in desktop.panel.front.details().sheets if sheet.title == title)
+    return {column.heading: column.cells for column in sheet.columns}
+
+
 def values(layer, field):
     return np.array([feature[field] for feature in layer.getFeatures()])
 

@@ -5,7 +5,10 @@ from pathlib import Path
 
 from numpy.testing import assert_allclose
 
-from . import add_layer, layer_of, look, open_dialog, pick, values
+from purc_traffic.ui.session.kept_maps import keep_map
+
+from . import add_layer, layer_of, look, note_of, open_dialog, pick, values, visible_roles
+from .manners import inspect_page
 
 
 def narrow_a_link_with_no_way_round(desktop, folder):
@@ -16,17 +19,18 @@ def narrow_a_link_with_no_way_round(desktop, folder):
     dialog.result_file.setFilePath(str(folder / "result.gpkg"))
     desktop.press(dialog.run_button)
     desktop.project.layerTreeRoot().findLayer(roads.id()).setItemVisibilityChecked(False)
-    run, tab = desktop.workspace.current.run, desktop.panel.what_if
+    run, tab = desktop.workspace.current.run, desktop.panel.front
     network = run.model.network
     link = list(zip(network.from_node, network.to_node)).index((63, 62))
     desktop.canvas.setCenter(desktop.workspace.current.finder.lines[link].centroid().asPoint())
     desktop.canvas.zoomScale(60_000)
-    desktop.choose(desktop.panel.picker.scope, "link")
-    desktop.choose(tab.quantity, "capacity")
-    desktop.choose(tab.mode, "percent")
-    tab.amount.setValue(-30)
+    desktop.choose(tab.editor.bar.scope, "link")
+    desktop.choose(tab.editor.quantity, "capacity")
+    desktop.choose(tab.editor.mode, "percent")
+    tab.editor.amount.number.setValue(-30)
     desktop.click(link)
     look(desktop, "anaheim")
+    desktop.choose(tab.view, "origin")
 
     # All its traffic is captive, so the loss follows from the delay function alone.
     flow = run.base.flow[link]
@@ -34,21 +38,21 @@ def narrow_a_link_with_no_way_round(desktop, folder):
     hours = flow * delay * (0.7**-4 - 1) / 60
     assert_allclose(hours, 1495, atol=1)
     assert_allclose(values(layer_of(desktop, "welfare"), "origin_hours").sum(), -hours, 1e-3)
-    assert "within about 1%" in tab.view.trust.text()
+    assert "within about 1%" in note_of(desktop)
 
-    # The check goes on behind another tab, and first figures cannot be kept.
-    tab.amount.setValue(-10)
-    desktop.wait(lambda: "not estimated" in layer_of(desktop, "welfare").name())
-    desktop.panel.tabs.setCurrentWidget(desktop.panel.export)
-    desktop.panel.export.keep_button.click()
+    # First figures cannot be kept, and their check goes on behind another page.
+    tab.editor.amount.number.setValue(-10)
+    desktop.wait(lambda: "not yet checked" in layer_of(desktop, "welfare").name())
+    keep_map(desktop.workspace)
+    desktop.panel.bring_up("flows")
+    desktop.wait(lambda: tab.appraisal.is_final)
     assert desktop.project.layerTreeRoot().findGroup("Kept maps") is None
-    desktop.wait(lambda: tab.view.appraisal.is_final)
+    assert visible_roles(desktop) == {"flows"}
+    desktop.topic("change")
     hours = flow * delay * (0.9**-4 - 1) / 60
     assert_allclose(values(layer_of(desktop, "welfare"), "origin_hours").sum(), -hours, 1e-3)
-    desktop.press(desktop.panel.export.keep_button)
+    desktop.export("Keep this map")
     assert desktop.project.layerTreeRoot().findGroup("Kept maps")
 
-    network_tab = desktop.show_tab(desktop.panel.network)
-    desktop.press(network_tab.rank_button)
-    desktop.press(network_tab.closures_button)
-    look(desktop, "anaheim_rankings")
+    desktop.press(desktop.topic("closures").rank_button)
+    assert "lose their last route" in inspect_page(desktop, "anaheim_closures")

@@ -4,7 +4,10 @@ import numpy as np
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.PyQt.QtTest import QTest
 
-from . import look, visible_roles
+from purc_traffic.engine.results.files.junction_diagram import DOTS_A_MOVEMENT
+
+from . import look, note_of, visible_roles
+from .manners import inspect_page
 
 
 def turn_and_optimise(desktop, folder):
@@ -15,7 +18,7 @@ def turn_and_optimise(desktop, folder):
 
 
 def _ban_a_turn(desktop, folder):
-    tab, run = desktop.show_tab(desktop.panel.junction), desktop.workspace.current.run
+    tab, run = desktop.topic("junction"), desktop.workspace.current.run
     link = desktop.busiest_link("Castle Avenue")
     desktop.click_at(*run.model.links.shapes.vertex_at(1)[link])
     desktop.settle()
@@ -24,45 +27,58 @@ def _ban_a_turn(desktop, folder):
     turning = [m.flow * (m.kind != "straight") for m in tab.movements]
     number = int(np.argmax(turning))
     for is_banned in (True, False):
-        x, y = tab.diagram.dots[24 * number + 2]
-        QTest.mouseClick(tab.diagram, Qt.MouseButton.LeftButton, pos=QPoint(round(x), round(y)))
-        desktop.settle()
+        diagram = desktop.panel.details.plot
+        x, y = diagram.dots[DOTS_A_MOVEMENT * number + 2]
+        QTest.mouseClick(diagram, Qt.MouseButton.LeftButton, pos=QPoint(round(x), round(y)))
+        assert tab.turn.currentIndex() == number
+        desktop.press(tab.ban_button)
         assert abs(tab.movements[number].flow - turning[number] * (not is_banned)) < 0.5
         if is_banned:
-            assert tab.view.appraisal.change.welfare_change < 0 and "changes" in visible_roles(
-                desktop
-            )
+            assert tab.appraisal.change.welfare_change < 0 and "changes" in visible_roles(desktop)
             look(desktop, "banned_turn")
             desktop.press(tab.keep_button)
-    desktop.save_as(tab.table_button, folder / "turns.csv")
+    desktop.export("Turning flows…", folder / "turns.csv")
     assert (folder / "turns.csv").read_text(encoding="utf-8-sig").startswith("junction,from_link")
 
 
 def _find_tolls(desktop, folder):
-    tab, record = desktop.show_tab(desktop.panel.best), desktop.workspace.record
+    tab, record = desktop.topic("tolls"), desktop.workspace.record
     desktop.panel.picker.set_links(desktop.bridges())
     desktop.choose(tab.form, "one")
     desktop.press(tab.find_button)
     (toll,) = record.scenarios[-1].changes
     assert round(toll.amount / 0.05, 9) % 1 == 0 and len(toll.links) == len(desktop.bridges())
-    assert tab.view.appraisal.change.total_money_change > 0 and tab.curve.isVisible()
+    assert tab.appraisal.change.total_money_change > 0 and desktop.panel.details.plot.isVisible()
     look(desktop, "best_toll")
-    desktop.save_as(tab.view.report_button, folder / "best.html")
+    desktop.export("Report…", folder / "best.html")
     assert "marginal-cost pricing" in (folder / "best.html").read_text(encoding="utf-8")
 
     desktop.choose(tab.form, "each")
     tab.find_button.click()
-    desktop.wait(desktop.panel.progress.stop_button.isVisible)
-    desktop.press(desktop.panel.progress.cancel_button)
-    assert "best so far" in tab.summary.text()
+    progress = tab.card.progress
+    desktop.wait(progress.stop_button.isVisible)
+    progress.stop_button.click()
+    assert progress.bar.format() == "Stopping…"
+    desktop.settle()
+    assert "best so far" in note_of(desktop) or "No toll" in tab.card.headline.text()
+
+    kept = len(record.scenarios)
+    tab.find_button.click()
+    desktop.press(progress.cancel_button)
+    assert tab.card.headline.text() == "Cancelled." and len(record.scenarios) == kept
 
 
 def _choose_projects(desktop):
-    tab = desktop.panel.best
-    desktop.choose(tab.question, "projects")
-    for box in tab.costs[:2]:
-        box.setValue(1000)
+    tab = desktop.topic("projects")
     desktop.press(tab.find_button)
-    assert "Proved best" in tab.summary.text() and "does harm on its own" in tab.summary.text()
-    assert [row[-1] for row in tab.outcome.rows] == ["", "yes"]
-    look(desktop, "best_projects")
+    assert "give each a cost" in tab.card.error.text()
+    for box in tab.costs[:2]:
+        box.setValue(2_000_000)
+    assert tab.budget.text() == "10,000,000 EUR"
+    tab.budget.selectAll()
+    QTest.keyClicks(tab.budget, "4,500,000\r")
+    assert tab.budget.value() == 4.5e6
+    desktop.press(tab.find_button)
+    assert "Proved best" in note_of(desktop) and "does harm on its own" in note_of(desktop)
+    assert tab.outcome.sheet.columns[1].cells == ["no", "yes"]
+    inspect_page(desktop, "best_projects")

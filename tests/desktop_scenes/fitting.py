@@ -5,20 +5,25 @@ from numpy.testing import assert_allclose
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.PyQt.QtTest import QTest
 
-from desktop_scenes import layer_of, look, open_dialog, visible_roles
 from purc_traffic.engine.results import open_run
+from purc_traffic.ui.layers.run_group import own_layers
+from purc_traffic.ui.session.inputs import ChosenSource
+
+from . import layer_of, look, note_of, open_dialog, values, visible_roles
+from .manners import inspect_page
 
 
 def calibrate_the_city(desktop, folder):
     desktop.load_example("river-city")
     first = desktop.workspace.record
     desktop.plugin.actions["counts"].trigger()
-    tab = desktop.panel.counts
-    desktop.press(tab.compare_button)
-    assert "Does not meet" in tab.verdict.text() and "count_comparison" in visible_roles(desktop)
+    desktop.settle()
+    tab, plot = desktop.panel.front, desktop.panel.details.plot
+    assert "Does not meet" in tab.card.headline.text()
+    assert "count_comparison" in visible_roles(desktop) and plot.isVisible()
     width = desktop.canvas.extent().width()
     QTest.mouseClick(
-        tab.plot, Qt.MouseButton.LeftButton, pos=QPoint(*tab.plot.dots[7].astype(int).tolist())
+        plot, Qt.MouseButton.LeftButton, pos=QPoint(*plot.dots[7].astype(int).tolist())
     )
     assert desktop.canvas.extent().width() < width / 2
     desktop.zoom_to_roads()
@@ -27,15 +32,27 @@ def calibrate_the_city(desktop, folder):
     assert 0.68 < desktop.workspace.current.run.base.settings.spread < 0.92
     assert layer_of(desktop, "count_comparison").featureCount() == 23
     look(desktop, "counts")
-    desktop.save_as(tab.report_button, folder / "validation.html")
+    desktop.export("Report…", folder / "validation.html")
     assert "was fitted to counts" in (folder / "validation.html").read_text(encoding="utf-8")
     desktop.press(tab.matches_button)
     desktop.press(tab.estimate_button)
-    assert (
-        "the matrix" in tab.fit_verdict.text() and layer_of(desktop, "trip_end_changes").isValid()
-    )
+    assert "the matrix" in note_of(desktop) and layer_of(desktop, "trip_end_changes").isValid()
+    inspect_page(desktop, "estimated")
+    own = own_layers(desktop.project)
+    assert len(desktop.workspace.state.runs) == 3 and len(own) == 7, [n.name() for n in own]
+    offered = tab.source.offered_layers()
+    assert offered and not set(offered) & set(own)
+
+    other = desktop.topic("two_runs")
+    desktop.press(other.compare_button)
+    difference = open_run(first.path).base.flow - desktop.workspace.current.run.base.flow
+    assert_allclose(values(layer_of(desktop, "changes"), "flow_change"), difference, atol=0.01)
+    inspect_page(desktop, "two_runs")
+
+    desktop.topic("counts").source.choose(ChosenSource())
     desktop.press(tab.spread_button)
     assert visible_roles(desktop) == {"spread_effect"}
+    inspect_page(desktop, "spread")
 
 
 def edit_the_roads_of_a_fitted_run(desktop, folder):
@@ -44,9 +61,9 @@ def edit_the_roads_of_a_fitted_run(desktop, folder):
     workspace, panel = desktop.workspace, desktop.panel
     parent, remembered = workspace.record, workspace.state.last_inputs
     desktop.plugin.actions["counts"].trigger()
-    panel.counts.fitted["capacity"].setChecked(True)
-    desktop.press(panel.counts.calibrate_button)
-    desktop.press(panel.counts.estimate_button)
+    panel.front.settings.fitted["capacity"].setChecked(True)
+    desktop.press(panel.front.calibrate_button)
+    desktop.press(panel.front.estimate_button)
     assert workspace.record.inputs.sources == parent.inputs.sources
     assert desktop.project.write() and desktop.project.read(str(folder / "study.qgz"))
     desktop.settle()
@@ -62,10 +79,10 @@ def edit_the_roads_of_a_fitted_run(desktop, folder):
     assert roads.commitChanges()
     desktop.settle()
     desktop.plugin.actions["what if"].trigger()
-    assert panel.status.text().startswith("Out of date")
+    assert panel.run_bar.status.text().startswith("Out of date")
     look(desktop, "fitted_out_of_date")
     desktop.answer("Replace this run")
-    desktop.press(panel.rerun_button)
+    desktop.press(panel.run_bar.rerun_button)
     again = workspace.current.run
     assert workspace.record is record and not workspace.freshness.remark
     assert again.base.settings.spread == fitted.base.settings.spread != 1.75

@@ -15,5 +15,5 @@ def install_and_run(desktop, folder):
     assert base.converged and base.backend == "portable"
     desktop.zoom_to_roads()
     desktop.click(desktop.busiest_link("Old Bridge"))
-    assert "within about" in desktop.panel.what_if.view.trust.text()
+    assert "within about" in desktop.panel.front.card.note.text()
     assert not {"numba", "geopandas", "pyproj", "matplotlib"} & set(sys.modules)

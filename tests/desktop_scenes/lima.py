@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import Qt
 
 from purc_traffic.engine import solve
 
-from . import add_layer, layer_of, look, open_dialog, values, visible_roles
+from . import add_layer, layer_of, look, note_of, open_dialog, values, visible_roles
 
 
 def dialog_to_maps(desktop, folder):
@@ -48,7 +48,7 @@ def dialog_to_maps(desktop, folder):
     for layer in (roads, centroids):
         desktop.project.layerTreeRoot().findLayer(layer.id()).setItemVisibilityChecked(False)
     run = desktop.workspace.current.run
-    network, tab = run.model.network, desktop.panel.what_if
+    network, tab = run.model.network, desktop.panel.front
     ends = list(zip(network.from_node, network.to_node))
     link = next(
         int(n)
@@ -61,9 +61,9 @@ def dialog_to_maps(desktop, folder):
     desktop.pause(0.3)
     look(desktop, "lima_flows")
 
-    desktop.choose(desktop.panel.picker.scope, "link")
-    desktop.choose(tab.mode, "percent")
-    tab.amount.setValue(10)
+    desktop.choose(tab.editor.bar.scope, "link")
+    desktop.choose(tab.editor.mode, "percent")
+    tab.editor.amount.number.setValue(10)
     desktop.hover(link)
     assert desktop.panel.picker.tool.hovered == link
     for each in (link, opposite, link, opposite):
@@ -72,7 +72,12 @@ def dialog_to_maps(desktop, folder):
     assert np.flatnonzero(values(layer_of(desktop, "changes"), "marked")).tolist() == [opposite]
 
     desktop.click(link)
-    changes, welfare = layer_of(desktop, "changes"), layer_of(desktop, "welfare")
+    changes = layer_of(desktop, "changes")
+    assert "within about" in note_of(desktop) and "within about" in changes.name()
+    assert visible_roles(desktop) == {"changes"}
+    look(desktop, "lima_changes")
+    desktop.choose(tab.view, "origin")
+    welfare = layer_of(desktop, "welfare")
     slower = network.free_flow_time * np.where(np.arange(network.link_count) == link, 1.1, 1)
     exact = solve(replace(network, free_flow_time=slower), run.model.classes, start=run.base)
     predicted, true_change = values(changes, "flow_change"), exact.flow - run.base.flow
@@ -90,27 +95,23 @@ def dialog_to_maps(desktop, folder):
     assert values(welfare, "source_fid").tolist() == [
         feature.id() for feature in centroids.getFeatures()
     ]
-    assert "within about" in tab.view.trust.text() and "within about" in changes.name()
-    assert visible_roles(desktop) == {"changes"}
-    look(desktop, "lima_changes")
-    desktop.choose(tab.view.view, "origin")
     assert (
         visible_roles(desktop) == {"changes", "welfare"} and f"{-hours:.2f}"[:3] in welfare.name()
     )
     look(desktop, "lima_welfare")
 
-    started, linear = [], tab.view.appraisal.prediction.flow_change
-    desktop.workspace.jobs.progressed.connect(lambda slot, *_: started.append(slot))
-    tab.slider.setValue(2 * tab.slider.value())
+    started, linear = [], tab.appraisal.prediction.flow_change
+    desktop.workspace.jobs.progressed.connect(lambda _slot, _part, text: started.append(text))
+    tab.editor.amount.slider.setValue(2 * tab.editor.amount.slider.value())
     desktop.settle()
-    assert "answer" not in started and layer_of(desktop, "changes") is changes
-    assert_allclose(tab.view.appraisal.prediction.flow_change, 2 * linear, atol=1e-9)
+    assert "Predicting the change" not in started and layer_of(desktop, "changes") is changes
+    assert_allclose(tab.appraisal.prediction.flow_change, 2 * linear, atol=1e-9)
 
     desktop.click(opposite, Qt.KeyboardModifier.ShiftModifier)
     assert values(changes, "marked").sum() == 2
     roads.selectByIds([1, 2, 3])
     desktop.iface.setActiveLayer(roads)
-    desktop.press(desktop.panel.picker.selection_button)
+    desktop.press(tab.editor.bar.selection_button)
     assert np.flatnonzero(values(changes, "marked")).tolist() == [0, 1, 2]
     assert before == (
         [feature.attributes() for feature in roads.getFeatures()],

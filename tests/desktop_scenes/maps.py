@@ -2,11 +2,11 @@
 
 import numpy as np
 from numpy.testing import assert_allclose
-from qgis.core import QgsFeature, QgsGeometry, QgsLayoutExporter
+from qgis.core import QgsFeature, QgsGeometry, QgsLayoutExporter, QgsPointXY
 from qgis.PyQt.QtCore import QLocale, Qt
 from qgis.PyQt.QtTest import QTest
 
-from . import layer_of, look, values, visible_roles
+from . import layer_of, legend_of, look, note_of, values, visible_roles
 
 
 def pick_draw_and_print(desktop, folder):
@@ -19,7 +19,7 @@ def pick_draw_and_print(desktop, folder):
 
 def _click_the_edges_of_bands(desktop):
     picker, opened = desktop.panel.picker, desktop.workspace.current
-    desktop.choose(picker.scope, "link")
+    picker.set_scope("link")
     link = desktop.busiest_link("Castle Avenue")
     for scale in (4_000, 15_000, 50_000):
         picker.set_links([])
@@ -39,7 +39,7 @@ def _click_the_edges_of_bands(desktop):
 
 
 def _step_through_questions(desktop):
-    tab, picker = desktop.panel.what_if, desktop.panel.picker
+    tab, picker = desktop.panel.front, desktop.panel.picker
     old, market = map(desktop.busiest_link, ("Old Bridge", "Market Bridge"))
     desktop.click(old)
     desktop.click(market)
@@ -50,21 +50,27 @@ def _step_through_questions(desktop):
     desktop.project.removeMapLayer(layer_of(desktop, "flows"))
     picker.set_links(np.flatnonzero(desktop.workspace.current.run.base.flow == 0)[:1])
     desktop.settle()
-    assert tab.view.trust.text().startswith("No traffic") and visible_roles(desktop) == {"flows"}
+    assert tab.card.headline.text().startswith("Nothing changes: no traffic uses this road")
+    assert legend_of(desktop, "changes") == ["Changed road", "No change on any road", "Connectors"]
+    look(desktop, "nothing")
+    desktop.choose(tab.view, "flows")
+    assert visible_roles(desktop) == {"flows"}
+    desktop.choose(tab.view, "absolute")
 
-    tab.amount.setLocale(QLocale("de_DE"))
+    tab.editor.amount.number.setLocale(QLocale("de_DE"))
     for typed in ("0.5", "0,5"):
-        tab.amount.setValue(2)
-        tab.amount.selectAll()
+        tab.editor.amount.number.setValue(2)
+        tab.editor.amount.number.selectAll()
         QTest.keyClicks(tab.amount, typed + "\r")
-        assert tab.amount.value() == 0.5
-    tab.amount.setLocale(QLocale())
+        assert tab.editor.amount.number.value() == 0.5
+    tab.editor.amount.number.setLocale(QLocale())
 
 
 def _draw_a_cordon(desktop):
     picker, run = desktop.panel.picker, desktop.workspace.current.run
-    desktop.choose(picker.scope, "polygon")
-    desktop.choose(desktop.panel.what_if.quantity, "toll")
+    editor = desktop.panel.front.editor
+    desktop.choose(editor.bar.scope, "polygon")
+    desktop.choose(editor.quantity, "toll")
     desktop.draw([(-2300, 1150), (1500, 1150), (1500, 2900), (-2300, 2900)])
     ends = run.model.links.shapes.vertex_at(0), run.model.links.shapes.vertex_at(1)
     is_inside = [(np.abs(xy - (-400, 2025)) < (1900, 875)).all(axis=1) for xy in ends]
@@ -72,20 +78,25 @@ def _draw_a_cordon(desktop):
     assert len(np.setxor1d(picker.links, entering)) <= 0.2 * len(
         entering
     )  # clicks hit whole pixels
-    assert desktop.panel.what_if.view.appraisal.change.toll_revenue_change > 0
+    assert desktop.panel.front.appraisal.change.toll_revenue_change > 0
     look(desktop, "cordon")
-    desktop.choose(picker.scope, "stretch")
+    desktop.choose(editor.bar.scope, "stretch")
 
 
 def _draw_a_fifth_bridge(desktop, folder):
-    tab, run = desktop.panel.what_if, desktop.workspace.current.run
-    ends = desktop.draw_fifth_bridge()
-    assert tab.view.trust.text().startswith("Focused answer, within")
+    tab, run = desktop.panel.front, desktop.workspace.current.run
+    ends = desktop.church_street_ends()
+    desktop.choose(tab.editor.quantity, "new_road")
+    desktop.draw(ends)
+    tab.editor.roads.speed.setValue(50)
+    tab.editor.roads.capacity.setValue(1900)
+    desktop.settle()
+    assert note_of(desktop).startswith("Checked: within")
     look(desktop, "fifth_bridge")
     drawn = values(layer_of(desktop, "changes"), "new_flow")
     desktop.press(tab.keep_button)
 
-    desktop.press(desktop.panel.map_controls.layout_button)
+    desktop.export("Print layout")
     (layout,) = desktop.project.layoutManager().printLayouts()
     page = QgsLayoutExporter(layout).renderPageToImage(0, dpi=40)
     colours = {page.pixel(x, y) for x in range(30, 320, 3) for y in range(60, 280, 3)}
@@ -96,14 +107,14 @@ def _draw_a_fifth_bridge(desktop, folder):
 
     roads = desktop.workspace.record.inputs.roads.layer(desktop.project)
     bridge = QgsFeature(roads.fields())
-    bridge.setGeometry(QgsGeometry.fromPolylineXY(ends))
+    bridge.setGeometry(QgsGeometry.fromPolylineXY([QgsPointXY(*xy) for xy in ends]))
     for name, value in {"direction": 0, "speed_kmh": 50.0, "capacity": 1900.0}.items():
         bridge[name] = value
     roads.startEditing()
     roads.addFeature(bridge)
     desktop.settle()
     desktop.answer("Keep both", "Yes")
-    desktop.press(desktop.panel.rerun_button)
+    desktop.press(desktop.panel.run_bar.rerun_button)
     assert len(desktop.workspace.state.runs) == 2 and len(desktop.workspace.record.scenarios) == 1
     fresh = desktop.workspace.current.run
     assert (fresh.model.links.columns["source_fid"][fresh.model.is_road] > 0).all()

@@ -82,6 +82,7 @@ def curves_filters_and_faults(desktop, folder):
         60 * values(flows, "length_km")[:2] / values(flows, "free_flow_min")[:2], [48.28032, 50.5]
     )
     assert_allclose(values(flows, "flow")[:2].sum(), 1500)
+    desktop.press(desktop.topic("flows").extras["connectors"])
     assert layer_of(
         desktop, "connectors"
     ).featureCount() == 4 and not desktop.project.mapLayersByName("Input problems")
@@ -150,6 +151,7 @@ def from_an_osm_file(desktop, folder):
     dialog.result_file.setFilePath(str(folder / "osm.gpkg"))
     desktop.press(dialog.run_button)
     flows = layer_of(desktop, "flows")
+    desktop.press(desktop.topic("flows").extras["problems"])
     assert desktop.workspace.current.run.model.trips == (42 * 90.5, 7 * 90.5, 0, 0)
     assert (
         1111 in values(flows, "capacity").tolist()

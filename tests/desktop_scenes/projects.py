@@ -2,12 +2,14 @@
 
 import json
 import shutil
+import zipfile
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import qgis.utils
 from numpy.testing import assert_allclose
-from qgis.core import QgsApplication, QgsVectorLayer
+from qgis.core import QgsApplication, QgsTask, QgsVectorLayer
 from qgis.PyQt.QtCore import QEvent
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QToolBar
@@ -15,7 +17,7 @@ from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QToolBar
 from purc_traffic.engine.results import assign, save_run
 from purc_traffic.engine.solver import newton
 
-from . import layer_of, look, open_dialog, pick, values, visible_roles
+from . import fill_of_canvas, layer_of, look, messages, open_dialog, pick, values, visible_roles
 
 
 def save_a_project(desktop, folder):
@@ -29,7 +31,7 @@ def save_a_project(desktop, folder):
     desktop.press(dialog.run_button)
     desktop.zoom_to_roads(1.3)
     desktop.click(0)
-    desktop.press(desktop.panel.what_if.keep_button)
+    desktop.press(desktop.panel.front.keep_button)
     (folder / "changes.json").write_text(
         json.dumps(values(layer_of(desktop, "changes"), "flow_change").tolist())
     )
@@ -49,7 +51,7 @@ def reopen_it_elsewhere(desktop, folder):
     assert [run.name for run in workspace.state.runs] == ["five_nodes_result", "more_trips"]
     assert_allclose(values(layer_of(desktop, "changes"), "flow_change"), saved)
     assert visible_roles(desktop) == {"changes"} and not workspace.freshness.remark
-    assert panel.scenarios.chosen.currentText() == "Travel time +1 min on 1 to 2 (1:AB)"
+    assert panel.topics["scenarios"].chosen.currentText().startswith("Travel time +1 min on 1 to 2")
     desktop.plugin.actions["what if"].trigger()
     desktop.zoom_to_roads(1.3)
     for link in (1, 0):
@@ -68,21 +70,21 @@ def reopen_it_elsewhere(desktop, folder):
     roads.startEditing()
     roads.changeAttributeValue(1, roads.fields().indexOf("name"), "High Street")
     desktop.settle()
-    assert not panel.rerun_button.isVisible()
+    assert not panel.run_bar.rerun_button.isVisible()
     roads.changeAttributeValue(1, roads.fields().indexOf("capacity"), 60.0)
     assert roads.commitChanges()
     desktop.settle()
-    assert panel.status.text().startswith("Out of date")
+    assert panel.run_bar.status.text().startswith("Out of date")
     look(desktop, "out_of_date")
     desktop.answer("Replace this run")
-    desktop.press(panel.rerun_button)
+    desktop.press(panel.run_bar.rerun_button)
     assert layer_of(desktop, "flows") is flows and values(flows, "flow")[0] > before[0] + 3
-    assert not panel.status.isVisible() and len(workspace.record.scenarios) == 1
+    assert not panel.run_bar.status.isVisible() and len(workspace.record.scenarios) == 1
     assert values(QgsVectorLayer(flows.source(), "", "ogr"), "capacity")[0] == 60
 
     (folder / "tuesday" / "trips.csv").write_text("origin,destination,trips\n1,4,5\n")
     desktop.wait(lambda: workspace.freshness.is_stale)
-    panel.runs.setCurrentIndex(0)
+    panel.run_bar.runs.setCurrentIndex(0)
     desktop.settle()
     assert workspace.current.run.model.trips.assigned == 35 and workspace.freshness.is_stale
     assert desktop.project.write()
@@ -91,10 +93,11 @@ def reopen_it_elsewhere(desktop, folder):
     (folder / "tuesday" / "five_nodes_result.gpkg").write_text("ruined")
     workspace.open_result(str(folder / "tuesday" / "five_nodes_result.gpkg"))
     desktop.settle()
-    assert "is damaged" in panel.problem.text()
+    assert "is damaged" in " ".join(messages(desktop))
     workspace.open_result(str(folder / "tuesday" / "more_trips.gpkg"))
     desktop.settle()
     assert values(layer_of(desktop, "flows"), "capacity")[0] == 60
+    assert not messages(desktop), "an old error goes after a success"
 
     inputs = folder / "tuesday" / "five_nodes.gpkg"
     save_run(assign(inputs, inputs, capacity=77), folder / "tuesday" / "more_trips.gpkg")
@@ -143,17 +146,29 @@ def open_stored_projects(desktop, folder):
     assert desktop.workspace.current.run.model.fit.cells["all"].nnz == 2
 
 
+def names_in(project):
+    with zipfile.ZipFile(project) as archive:
+        xml = archive.read(next(name for name in archive.namelist() if name.endswith(".qgs")))
+    return [name.text for name in ElementTree.fromstring(xml).iter("layername")]
+
+
 def open_release_2(desktop, folder):
     workspace, panel = desktop.workspace, desktop.panel
-    desktop.iface.addProject(str(folder / "release_2" / "project" / "study.qgz"))
+    project = folder / "release_2" / "project" / "study.qgz"
+    desktop.iface.addProject(str(project))
     desktop.settle()
+    stored = {name: len(desktop.project.mapLayersByName(name)) for name in names_in(project)}
+    assert all(stored.values()) and all(n.isValid() for n in desktop.project.mapLayers().values())
+    look(desktop, "release_2_opened")
+    desktop.canvas.zoomToFullExtent()
+    assert fill_of_canvas(desktop) > 0.85, "its veil was three times as wide as its roads"
     desktop.plugin.actions["what if"].trigger()
     assert [run.name for run in workspace.state.runs] == [
         "five_nodes_result",
         "five_nodes_result_calibrated",
     ]
     for place, spread in ((1, 2.32316), (0, 1)):
-        panel.runs.setCurrentIndex(place)
+        panel.run_bar.runs.setCurrentIndex(place)
         desktop.settle()
         run, (scenario,) = workspace.current.run, workspace.record.scenarios
         assert np.isclose(run.base.settings.spread, spread) and not workspace.freshness.remark
@@ -161,7 +176,7 @@ def open_release_2(desktop, folder):
         assert_allclose(values(layer_of(desktop, "flows"), "flow"), run.base.flow, atol=1e-4)
         assert run.appraise(scenario).flow_change[0] < 0
 
-    panel.runs.setCurrentIndex(1)
+    panel.run_bar.runs.setCurrentIndex(1)
     desktop.settle()
     roads = workspace.record.inputs.roads.layer(desktop.project)
     roads.startEditing()
@@ -169,7 +184,7 @@ def open_release_2(desktop, folder):
     assert roads.commitChanges()
     desktop.settle()
     desktop.answer("Keep both")
-    desktop.press(panel.rerun_button)
+    desktop.press(panel.run_bar.rerun_button)
     run = workspace.current.run
     assert np.isclose(run.base.settings.spread, 2.32316) and run.model.network.capacity[0] == 60
 
@@ -179,11 +194,17 @@ def open_release_2(desktop, folder):
     )
     workspace.activate(workspace.record)
     desktop.settle()
-    assert "did not keep the fit" in panel.status.text() and not panel.rerun_button.isVisible()
+    assert (
+        "did not keep the fit" in panel.run_bar.status.text()
+        and not panel.run_bar.rerun_button.isVisible()
+    )
 
     workspace.open_result(str(folder / "release_2" / "access_only.gpkg"))
     desktop.settle()
-    assert "charged 60 minutes" in panel.status.text() and not panel.rerun_button.isVisible()
+    assert (
+        "charged 60 minutes" in panel.run_bar.status.text()
+        and not panel.run_bar.rerun_button.isVisible()
+    )
     assert workspace.current.run.model.network.fixed_cost.max() == 60
     look(desktop, "release_2")
 
@@ -201,11 +222,14 @@ def interrupt_runs(desktop, folder):
         desktop.pause(0.1)
         assert not list(folder.rglob(path.rpartition("/")[2])) and not list(folder.rglob("*.part*"))
 
+    statuses = []
+    QgsApplication.taskManager().statusChanged.connect(lambda _, status: statuses.append(status))
     path = start_and_wait()
     desktop.canvas.zoomOut()
     desktop.panel.progress.cancel_button.click()
     wait_for_the_end(path)
     assert desktop.workspace.current is None and not desktop.workspace.state.runs
+    assert QgsTask.TaskStatus.Terminated not in statuses, "QGIS would say that the task failed"
 
     path = start_and_wait()
     desktop.project.clear()

@@ -12,6 +12,7 @@ from . import add_layer, layer_of, look, open_dialog, pick, values
 
 
 def columns_of(desktop, opener):
+    desktop.settle()
     desktop.press(opener)
     return QApplication.activeModalWidget()
 
@@ -26,7 +27,7 @@ def roles_of_columns(desktop, folder):
     desktop.project.write(str(folder / "study.qgz"))
     desktop.load_example("five-nodes")
     (counts := folder / "counts.csv").write_text("links,Takt,Kfz\n1:AB,a,12\n1:AB,b,15\n2:AB,a,8\n")
-    tab = desktop.show_tab(desktop.panel.counts)
+    tab = desktop.topic("counts")
     tab.source.choose(ChosenSource(path=str(counts)))
     dialog = columns_of(desktop, tab.columns_button)
     assert "Takt might say otherwise" in dialog.notice.text()
@@ -38,7 +39,7 @@ def roles_of_columns(desktop, folder):
     assert values(layer_of(desktop, "count_comparison"), "count").tolist() == [27, 8]
 
     (table := folder / "plans.csv").write_text("Plan,change,links\nShut,closure,1:AB\n")
-    desktop.panel.scenarios.import_table(str(table), desktop.workspace.current.run.model)
+    desktop.panel.topics["scenarios"].import_table(str(table))
     dialog = QApplication.activeModalWidget()
     give(dialog, "Plan", "scenario")
     dialog.accept()
@@ -92,7 +93,7 @@ def counts_of_newport(desktop, folder):
     pick(desktop, "demand", folder / "trips.csv")
     assign.result_file.setFilePath(str(folder / "result.gpkg"))
     desktop.press(assign.run_button)
-    tab = desktop.show_tab(desktop.panel.counts)
+    tab = desktop.topic("counts")
     tab.source.choose(ChosenSource(path=str(data / "dft_counts.csv")))
     dialog = columns_of(desktop, tab.columns_button)
     look(desktop, "newport_columns", dialog)

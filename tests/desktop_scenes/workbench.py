@@ -1,4 +1,4 @@
-"""Every question of the panel."""
+"""Every question of the panel, with its numbers."""
 
 import csv
 
@@ -10,8 +10,10 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDialog, QLabel, QMessageBox, QTextBrowser
 
 from purc_traffic.engine.inputs import ClassOptions
+from purc_traffic.scripts.mouse import Mouse
 
-from . import layer_of, look, open_dialog, values, visible_roles
+from . import layer_of, look, note_of, open_dialog, table_of, values, visible_roles
+from .manners import inspect, inspect_page
 
 
 def with_two_classes(desktop, folder):
@@ -28,45 +30,20 @@ def with_two_classes(desktop, folder):
     table.accept()
     dialog.result_file.setFilePath(str(folder / "classes.gpkg"))
     desktop.press(dialog.run_button)
-    assert desktop.panel.runs.count() == 2
+    assert desktop.panel.run_bar.runs.count() == 2
     desktop.zoom_to_roads()
     return desktop.workspace.current.run
 
 
 def ask_everything(desktop, folder):
     run, panel = with_two_classes(desktop, folder), desktop.panel
-    desktop.choose(panel.picker.scope, "link")
+    panel.picker.set_scope("link")
     old, market = desktop.busiest_link("Old Bridge"), desktop.busiest_link("Market Bridge")
     _what_if(desktop, run, old)
     _scenarios(desktop, run, market, folder)
     _trace(desktop, run, old, market)
     _network(desktop, run, old)
-
-    tab = desktop.show_tab(panel.export)
-    desktop.press(tab.keep_button)
-    kept = desktop.project.layerTreeRoot().findGroup("Kept maps").findLayers()[0].layer()
-    assert_allclose(
-        values(kept, "correlation"), values(layer_of(desktop, "correlation"), "correlation")
-    )
-    assert kept.renderer().type() == "RuleRenderer"
-    desktop.choose(tab.rows, True)
-    assert tab.jacobian_size.text().startswith(f"1 by {run.model.network.link_count:,} cells")
-    look(desktop, "export")
-    desktop.save_as(tab.jacobian_button, folder / "jacobian.csv")
-    (row,) = csv.DictReader((folder / "jacobian.csv").read_text().splitlines())
-    assert float(row[row["link_id"]]) > 0
-    desktop.save_as(tab.skim_button, folder / "skims.csv")
-    assert len((folder / "skims.csv").read_text().splitlines()) == 1 + len(run.model.zones) ** 2
-
-    for index in range(panel.tabs.count()):
-        page = desktop.show_tab(panel.tabs.widget(index)).page
-        desktop.pause(0.05)
-        assert not page.horizontalScrollBar().isVisible(), panel.tabs.tabText(index)
-
-    desktop.click(market)
-    what_if = desktop.show_tab(panel.what_if)
-    closed = run.model.both_directions(np.array([market]))
-    assert what_if.view.appraisal.changed_links.tolist() == closed.tolist()
+    _exports(desktop, run, folder)
 
     def legend_scales():
         rules = layer_of(desktop, "flows").renderer().rootRule().children()
@@ -76,16 +53,16 @@ def ask_everything(desktop, folder):
     assert min(legend_scales()) > 500
     QgsExpressionContextUtils.setProjectVariable(desktop.project, "purc_band_scale", 100)
     assert_allclose(legend_scales(), [100, 100])
-    look(desktop, "rescaled")
     assert all(
         label.textFormat() == Qt.TextFormat.PlainText
         for label in panel.findChildren(QLabel)
-        if "<b>" in label.text()
+        if "<b>lorries" in label.text()
     )
 
 
 def _what_if(desktop, run, old):
-    tab = desktop.panel.what_if
+    topic = desktop.panel.front
+    editor = topic.editor
     desktop.click(old)
     changes = layer_of(desktop, "changes")
     assert_allclose(
@@ -93,126 +70,138 @@ def _what_if(desktop, run, old):
         values(changes, "change_of_cars") + 2 * values(changes, "change_of_blorries"),
         atol=1e-9,
     )
-    desktop.choose(tab.quantity, "toll")
-    assert "Toll revenue" in [tab.view.welfare.topLevelItem(n).text(0) for n in range(4)]
-    look(desktop, "toll")
-    desktop.choose(tab.quantity, "capacity")
-    desktop.choose(tab.mode, "percent")
-    tab.amount.setValue(-50)
+    desktop.choose(editor.quantity, "toll")
+    assert "Toll revenue" in topic.figures.text() and "tolls raise" in inspect_page(desktop, "toll")
+    desktop.choose(editor.quantity, "capacity")
+    desktop.choose(editor.mode, "percent")
+    editor.amount.number.setValue(-50)
     desktop.settle()
-    assert tab.view.trust.text().startswith("Focused answer, within")
-    focused = values(changes, "flow_change")
-    desktop.press(tab.view.exact_button)
-    assert_allclose(values(changes, "flow_change"), focused, atol=0.01 * abs(focused[old]))
-    tab.amount.setValue(-5)
+    assert note_of(desktop).startswith("Checked: within")
+    checked = values(changes, "flow_change")
+    desktop.press(topic.exact_button)
+    assert_allclose(values(changes, "flow_change"), checked, atol=0.01 * abs(checked[old]))
+    editor.amount.number.setValue(-5)
     desktop.settle()
-    predicted = tab.view.appraisal.prediction.flow_change
-    desktop.press(tab.view.exact_button)
-    assert (
-        tab.view.trust.text().startswith("Solved exactly")
-        and tab.view.comparison.topLevelItemCount() == 3
-    )
+    predicted = topic.appraisal.prediction.flow_change
+    desktop.press(topic.exact_button)
+    assert note_of(desktop).startswith("Solved exactly")
     assert values(changes, "flow_change")[old] < predicted[old] < 0
-    tab.page.ensureWidgetVisible(tab.view.comparison)
-    look(desktop, "exact")
-    desktop.choose(tab.view.view, "predicted")
-    assert_allclose(values(changes, "flow_change"), predicted, atol=1e-6)
-    desktop.choose(tab.view.view, "relative")
-    look(desktop, "relative")
-    desktop.choose(tab.view.view, "absolute")
-    desktop.choose(tab.quantity, "closure")
-    assert abs(values(changes, "new_flow")[old]) < 1e-9 and "focused, within" in changes.name()
+    for view, roles in (
+        ("relative", {"changes"}),
+        ("destination", {"changes", "welfare"}),
+        ("scenario_flows", {"scenario_flows"}),
+        ("flows", {"flows"}),
+        ("absolute", {"changes"}),
+    ):
+        desktop.choose(topic.view, view)
+        assert visible_roles(desktop) == roles
+    desktop.choose(editor.quantity, "closure")
+    assert abs(values(changes, "new_flow")[old]) < 1e-9 and "within about" in changes.name()
     assert len(desktop.panel.picker.links) == 2
-    desktop.press(tab.view.exact_button)
-    desktop.press(tab.keep_button)
-    scale = desktop.canvas.scale()
-    tab.view.affected.itemActivated.emit(tab.view.affected.topLevelItem(0), 0)
-    assert desktop.canvas.scale() < scale / 2
-    look(desktop, "closure")
-    desktop.zoom_to_roads()
+    desktop.press(topic.keep_button)
 
 
 def _scenarios(desktop, run, market, folder):
-    tab = desktop.show_tab(desktop.panel.scenarios)
-    tab.create()
+    mouse, editor = Mouse(desktop), desktop.panel.front.editor
+    desktop.choose(editor.quantity, "speed")
     desktop.click(market)
-    for quantity in ("speed", "alpha", "zone"):
-        desktop.choose(tab.quantity, quantity)
-        desktop.press(tab.add_button)
-    desktop.choose(tab.quantity, "trips")
-    for box, value in ((tab.origin, "1"), (tab.destination, "54"), (tab.mode, "add")):
-        desktop.choose(box, value)
-    desktop.press(tab.add_button)
-    assert tab.changes.count() == 4
-    look(desktop, "scenario_editor")
-    desktop.press(tab.predict_button)
-    assert "within about" in tab.view.trust.text()
-    desktop.press(tab.exact_button)
+    mouse.press("Keep as a scenario")
+    name = desktop.workspace.record.scenarios[1].name
+    for quantity, zones in (("alpha", []), ("zone", ["7"]), ("trips", ["1", "54"])):
+        desktop.choose(editor.quantity, quantity)
+        for box, zone in zip(editor.zones.boxes if zones else [], zones):
+            desktop.choose(box, zone)
+        desktop.export(name, menu_button=desktop.panel.front.add_button)
+        topic = desktop.panel.front
+        mouse.press("Add a change")
+    mouse.press("Scenarios")
+    assert topic.changes.count() == 4 and "within about" in note_of(desktop)
+    assert all(part.travel_class is None for part in topic.appraisal.scenario.changes)
+    inspect_page(desktop, "scenario")
+    desktop.press(topic.exact_button)
     own = values(layer_of(desktop, "changes"), "flow_change")
-    desktop.save_as(tab.view.report_button, folder / "report.html")
+    desktop.export("Report…", folder / "report.html")
     assert "Benefit to &lt;b&gt;lorries" in (folder / "report.html").read_text(encoding="utf-8")
-    desktop.save_as(tab.view.pairs_button, folder / "pairs.csv")
+    desktop.export("Benefit by pair of zones…", folder / "pairs.csv")
     pairs = csv.DictReader((folder / "pairs.csv").read_text().splitlines())
-    by_zone = values(layer_of(desktop, "welfare"), "origin_money")
+    by_zone = table_of(desktop, "Benefit by zone")["Trips from it, EUR"]
     assert_allclose(sum(float(pair["money"]) for pair in pairs), by_zone.sum())
-    desktop.choose(tab.against, 0)
-    desktop.press(tab.exact_button)
-    closure = run.predict(tab.scenarios[0]).change.flow_change
+    desktop.choose(topic.against, 0)
+    desktop.press(topic.exact_button)
+    closure = run.predict(topic.scenarios[0]).change.flow_change
     assert_allclose(values(layer_of(desktop, "changes"), "flow_change"), own - closure, atol=0.1)
     assert_allclose(values(layer_of(desktop, "changes"), "new_flow"), run.base.flow + own, atol=0.1)
-    look(desktop, "difference")
+    assert inspect_page(desktop, "difference").startswith("Against “Close Old Bridge")
 
 
 def _trace(desktop, run, old, market):
-    tab = desktop.show_tab(desktop.panel.trace)
+    desktop.topic("influence")
     desktop.click(old)
     roles = values(layer_of(desktop, "influence"), "role")
-    assert (
-        roles[market] == "substitute"
-        and roles[desktop.busiest_link("Castle Avenue")] == "complement"
-    )
+    assert roles[market] == "substitute"
+    assert roles[desktop.busiest_link("Castle Avenue")] == "complement"
     assert visible_roles(desktop) == {"influence"}
-    look(desktop, "influence")
-    desktop.press(tab.users)
+    desktop.topic("users")
     assert_allclose(
         values(layer_of(desktop, "select_link"), "selected_flow")[old], run.base.flow[old]
     )
-    look(desktop, "select_link")
     desktop.click(market)
     assert_allclose(
-        values(layer_of(desktop, "select_link_pairs"), "selected_trips").sum(),
+        table_of(desktop, "Pairs of zones")["Trips on this road"].sum(),
         run.base.class_flow[:, market].sum(),
     )
-    for box, zone in ((tab.origin, "13"), (tab.destination, "42")):
+    topic = desktop.topic("routes")
+    for box, zone in zip(topic.pair.boxes, ("13", "42")):
         desktop.choose(box, zone)
-    desktop.press(tab.pair_button)
     shares = values(layer_of(desktop, "pair_routes"), "share_pct")
     assert_allclose(shares[run.model.network.from_node == "zone 13"].sum(), 100)
-    look(desktop, "pair")
-    desktop.choose(tab.scenario, 1)
-    desktop.press(tab.pair_button)
+    desktop.choose(topic.case, 0)
     assert np.abs(values(layer_of(desktop, "pair_change"), "share_change_pct")).max() > 0.1
-    look(desktop, "pair_change")
+    inspect_page(desktop, "pair_change")
 
 
 def _network(desktop, run, old):
-    tab = desktop.show_tab(desktop.panel.network)
+    topic = desktop.topic("critical")
     for ranking, field in (("time", "minute_hours"), ("capacity", "capacity_hours")):
-        desktop.choose(tab.rank_by, ranking)
-        desktop.press(tab.rank_button)
+        desktop.choose(topic.rank_by, ranking)
         gains = values(layer_of(desktop, "critical_links"), field)
         assert gains[0] == gains[:100].max() > 0 and len(gains) == run.model.network.link_count
-    desktop.press(tab.propagate_button)
+        assert table_of(desktop, "Critical links")["Gain, hours"][0] == gains[0]
+    topic = desktop.topic("uncertainty")
+    desktop.press(topic.map_button)
     by_cv = values(layer_of(desktop, "uncertainty"), "flow_std")
-    look(desktop, "uncertainty")
-    desktop.choose(tab.source, "field")
-    tab.layer.setLayer(desktop.workspace.record.inputs.roads.layer(desktop.project))
-    tab.field.setField("capacity")
-    desktop.press(tab.propagate_button)
+    desktop.choose(topic.source, "field")
+    assert [topic.layer.layer(n).name() for n in range(topic.layer.count())] == [
+        "Roads",
+        "Trips, morning peak hour",
+    ]
+    topic.layer.setLayer(desktop.workspace.record.inputs.roads.layer(desktop.project))
+    topic.field.setField("capacity")
+    desktop.press(topic.map_button)
     assert_allclose(values(layer_of(desktop, "uncertainty"), "flow_std"), 10 * by_cv, atol=1e-5)
     desktop.click(old)
     assert_allclose((values(layer_of(desktop, "correlation"), "correlation") ** 2).sum(), 1)
-    look(desktop, "correlation")
+    inspect_page(desktop, "correlation")
+
+
+def _exports(desktop, run, folder):
+    desktop.export("Keep this map")
+    kept = desktop.project.layerTreeRoot().findGroup("Kept maps").findLayers()[0].layer()
+    assert_allclose(
+        values(kept, "correlation"), values(layer_of(desktop, "correlation"), "correlation")
+    )
+    assert kept.renderer().type() == "RuleRenderer"
+    desktop.export("Sensitivities…")
+    dialog = QApplication.activeModalWidget()
+    desktop.choose(dialog.rows, True)
+    assert dialog.cells.text().startswith(f"1 by {run.model.network.link_count:,} cells")
+    inspect(desktop, "sensitivities", dialog)
+    dialog.accept()
+    desktop.name_file(folder / "jacobian.csv")
+    (row,) = csv.DictReader((folder / "jacobian.csv").read_text().splitlines())
+    assert float(row[row["link_id"]]) > 0
+    desktop.export("cars: Between all zones…", folder / "skims.csv")
+    assert len((folder / "skims.csv").read_text().splitlines()) == 1 + len(run.model.zones) ** 2
 
 
 def by_keyboard_in_the_dark(desktop, folder):
@@ -234,34 +223,31 @@ def by_keyboard_in_the_dark(desktop, folder):
         for control in controls
     )
     look(desktop, "dark_dialog", dialog)
-    for owner, title in ((dialog, "Inputs"), (panel, "Tutorial")):
-        owner.help_button.click()
-        window = owner.findChildren(QDialog)[-1]
-        assert window.findChild(QTextBrowser).toPlainText().startswith(title)
-        look(desktop, f"dark_help_{title}", window)
-        window.close()
+    dialog.help_button.click()
+    window = dialog.findChildren(QDialog)[-1]
+    assert window.findChild(QTextBrowser).toPlainText().startswith("Inputs")
+    look(desktop, "dark_help", window)
+    window.close()
     dialog.result_file.setFilePath(str(folder / "again.gpkg"))
     QTest.keyClick(dialog.editors.widgets["spread"], Qt.Key.Key_Return)
     desktop.settle()
-    assert (
-        not isinstance(QApplication.activeModalWidget(), QMessageBox)
-        and panel.runs.currentText() == "again"
-    )
+    assert not isinstance(QApplication.activeModalWidget(), QMessageBox)
+    assert panel.run_bar.runs.currentText() == "again"
 
-    QTest.keyClicks(panel.picker.typed, "1>2")
-    QTest.keyClick(panel.picker.typed, Qt.Key.Key_Return)
+    editor = panel.front.editor
+    QTest.keyClicks(editor.bar.typed, "1>2")
+    QTest.keyClick(editor.bar.typed, Qt.Key.Key_Return)
     desktop.settle()
-    desktop.choose(panel.what_if.mode, "percent")
+    desktop.choose(editor.mode, "percent")
     for _ in range(45):
-        QTest.keyClick(panel.what_if.slider, Qt.Key.Key_Left)
+        QTest.keyClick(editor.amount.slider, Qt.Key.Key_Left)
     desktop.settle()
     # The paper's prediction for 5% more time on the first link.
     assert_allclose(
         desktop.workspace.current.run.base.flow[:2]
-        + panel.what_if.view.appraisal.prediction.flow_change[:2],
+        + panel.front.appraisal.prediction.flow_change[:2],
         [25.661, 9.339],
         atol=0.002,
     )
-    assert not panel.what_if.page.horizontalScrollBar().isVisible()
     desktop.zoom_to_roads(1.3)
-    look(desktop, "dark_panel")
+    inspect_page(desktop, "dark_panel")

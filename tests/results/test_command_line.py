@@ -355,5 +355,5 @@ def test_users_text_stays_text(tmp_path):
     page.handle_starttag = lambda tag, attributes: tags.extend([tag, *dict(attributes)])
     page.handle_data = texts.append
     page.feed((tmp_path / "r_1.html").read_text(encoding="utf-8"))
-    assert NASTY in texts and tags.count("svg") == 2 and not {"script", "src", "href"} & set(tags)
+    assert NASTY in texts and tags.count("svg") == 1 and not {"script", "src", "href"} & set(tags)
     assert "400 trips assigned" in " ".join(texts)

@@ -201,7 +201,9 @@ def test_the_flow_on_links_in_series_is_that_of_the_busiest():
     roads = one_way((1, 2, 1), (2, 3, 1), (3, 4, 1))
     run = assign(roads, trips([1, 2], [3, 4], [1, 500]), through_zones="allow")
     toll = Scenario("Toll", [LinkChange(["1:AB", "2:AB", "3:AB"], "toll", 1, "add")])
-    assert crossing_sentence(run.appraise(toll)).endswith("busiest, goes from 501 to 501.")
+    assert crossing_sentence(run.appraise(toll)) == (
+        "Highest flow there goes from 501 to 501 vehicles."
+    )
 
 
 def short_cut(direction=1, toll=0, speed=60):

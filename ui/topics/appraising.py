@@ -69,7 +69,8 @@ class Appraising(Topic):
         if appraisal.is_showable:
             self.card.say(*self.sentences(appraisal))
             title = tr("Change in {}").format(period(appraisal.model))
-            self.figures.show_rows(title, self.figure_rows(appraisal))
+            rows = crossing_rows(appraisal) + figure_rows(appraisal.model, appraisal.change)
+            self.figures.show_rows(title, rows)
         else:
             self.say_working(tr("Working out the answer"))
             self.figures.hide()
@@ -85,9 +86,6 @@ class Appraising(Topic):
         else:
             note = f"{method_sentence(appraisal)} {diversion_sentence(appraisal)}"
         return change_headline(appraisal), note, appraisal.is_final and appraisal.is_sound
-
-    def figure_rows(self, appraisal: Appraisal) -> list[tuple[str, str]]:
-        return crossing_rows(appraisal) + figure_rows(appraisal.model, appraisal.change)
 
     def solve_exactly(self) -> None:
         if self.appraisal:

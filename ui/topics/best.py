@@ -15,7 +15,6 @@ from ...engine.operations.best import find_capacity, find_projects, find_tolls
 from ...engine.operations.caller import Caller
 from ...engine.results import Appraisal
 from ...engine.results.files.design_report import Outcome
-from ...engine.results.wording import figure_rows
 from ..common import tr
 from ..widgets.details_dock import Details, Picture
 from ..widgets.pick_bar import PickBar
@@ -83,10 +82,6 @@ class _Search(Appraising):
         if self.outcome is None:
             return super().sentences(appraisal)
         return self.outcome.headline, " ".join(self.outcome.sentences), appraisal.is_sound
-
-    def figure_rows(self, appraisal: Appraisal) -> list[tuple[str, str]]:
-        """The table has the flow of each stretch."""
-        return figure_rows(appraisal.model, appraisal.change)
 
     def details(self) -> Details:
         if self.outcome is None:

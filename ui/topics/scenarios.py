@@ -19,7 +19,7 @@ from ...engine.monitor import Monitor
 from ...engine.operations.caller import Caller
 from ...engine.operations.scenario import appraise_each
 from ...engine.results import Appraisal
-from ...engine.study.change_names import describe_change
+from ...engine.study.change_names import change_in_words
 from ..common import tr
 from ..session.inputs import ChosenSource
 from ..widgets.small_widgets import (
@@ -178,7 +178,7 @@ class ScenariosTopic(Appraising):
         self.name_editor.setText(self._scenario.name)
         self.name_editor.setCursorPosition(0)
         self.changes.clear()
-        self.changes.addItems([describe_change(self.run.model, c) for c in self._scenario.changes])
+        self.changes.addItems([change_in_words(self.run.model, c) for c in self._scenario.changes])
         self.remove_button.setEnabled(False)
 
     def _appraise(self) -> None:

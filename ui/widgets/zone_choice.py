@@ -14,7 +14,11 @@ from .small_widgets import combo, fill, row
 
 def fill_classes(box: QComboBox, model: Model, anything: str = "") -> None:
     names = [part.name for part in model.classes]
-    fill(box, {**({"": anything} if anything else {}), **dict(zip(names, names))})
+    fill(
+        box,
+        {**({"": anything} if anything else {}), **dict(zip(names, names))},
+        "" if anything else None,
+    )
 
 
 class ZoneChoice(QWidget):

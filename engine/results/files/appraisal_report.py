@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ...formatting import figure
-from ...study.change_names import describe_change
+from ...formatting import figure, listing
+from ...study.change_names import change_in_words, describe_change
 from ...study.run import Appraisal
 from ..change_sheets import affected_sheet
 from ..headlines import change_headline
@@ -22,7 +22,8 @@ from ..wording import (
 from .html_page import banner, headline, html_list, html_sheet, html_table, page, write_page
 from .svg_charts import change_map_svg
 
-_MOST_AFFECTED = 8
+_MOST_AFFECTED, _MOST_IDS = 8, 20
+_FUNCTIONS = {"bpr": "BPR", "akcelik": "Akçelik", "akcelik_km": "Akçelik, per km"}
 
 
 def report_html(appraisal: Appraisal, *more: str) -> str:
@@ -36,25 +37,33 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
         f"car equivalents {figure(part.car_equivalents)}."
         for part, value in zip(model.classes, base.value_of_time)
     ]
+    changed = model.network.link_labels[appraisal.changed_links].tolist()
+    functions = sorted(set(model.network.delay_function.tolist()))
     basis = [
         f"{figure(model.network.link_count)} links and {figure(len(model.zones))} zones; "
         f"{trips_sentence(appraisal.run)}.",
+        *[f"Changed links: {listing(changed, _MOST_IDS)}."] * bool(changed),
         *basis_sentences(model),
         *classes,
         "Perturbed utility route choice equilibrium. "
-        f"Delay function: {', '.join(sorted(set(model.network.delay_function.tolist())))}. "
+        f"Delay function: {', '.join(_FUNCTIONS.get(name, name) for name in functions)}. "
         f"{base.status}",
         *input_warnings(model),
     ]
-    changes = [describe_change(model, part) for part in appraisal.scenario.changes]
+    changes = [change_in_words(model, part) for part in appraisal.scenario.changes]
     for part in appraisal.against.scenario.changes if appraisal.against else ():
-        changes.append(f"Compared with: {describe_change(model, part)}")
+        changes.append(f"Compared with: {change_in_words(model, part)}")
     title = scenario_title(appraisal)
+    is_new = (
+        [describe_change(model, part) for part in appraisal.scenario.changes] != [title] != changes
+    )
     return page(
         title,
-        html_list([text for text in changes if text != title]),
-        *more,
-        headline(change_headline(appraisal)) * (not any(more)),
+        *(
+            more
+            if any(more)
+            else [headline(change_headline(appraisal)), html_list(changes * is_new)]
+        ),
         banner(f"{trust(appraisal)} {crossing_sentence(appraisal)}", appraisal.is_sound),
         change_map_svg(appraisal),
         f"<h2>What changes in {period(model)}</h2>{html_table(figure_rows(model, change), [1])}",

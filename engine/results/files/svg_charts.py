@@ -78,7 +78,7 @@ def change_map_svg(appraisal: Appraisal) -> str:
     parts += [f'<rect x="{frame[0]}" width="{_LEGEND_WIDTH}" height="{_HEIGHT}" fill="#fff"/>']
     parts += [svg_text(left, 18, f"Flow change, {unit}", more='font-weight="bold"')]
     sample = round_number(size / 2.5)
-    keys = [(s.label, s.colour, 4.0) for s in shades] or [("No change on any road", FAINT, 1.0)]
+    keys = [(s.label, s.colour, 4.0) for s in shades] or [("No change", FAINT, 1.0)]
     keys += [("Changed road", HIGHLIGHT, 7.0)] * bool(marked)
     keys += [(f"Width of {figure(sample)}", "#777", _WIDEST_BAND * sample / size)] * bool(shades)
     for row, (label, colour, thickness) in enumerate(keys):

@@ -70,7 +70,8 @@ def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0
         )
     elif view == MARK_ONLY:
         style = replace(style, shades=(), backdrop_per_mm=0, roads_label="Roads")
-    title = f"Flow changes: {scenario_title(appraisal)} ({standing(appraisal)})"
+    subject = "Roads" if view == MARK_ONLY else "Flow changes"
+    title = f"{subject}: {scenario_title(appraisal)} ({standing(appraisal)})"
     return StyledTable(appraisal.change_table(), title, style)
 
 

@@ -60,7 +60,10 @@ def _find_tolls(desktop, folder):
     progress.stop_button.click()
     assert progress.bar.format() == "Stopping…"
     desktop.settle()
-    assert "best so far" in note_of(desktop) or "No toll" in tab.card.headline.text()
+    assert "stopped" in note_of(desktop) + tab.card.headline.text(), (
+        note_of(desktop),
+        tab.card.headline.text(),
+    )
 
     kept = len(record.scenarios)
     tab.find_button.click()
@@ -79,6 +82,6 @@ def _choose_projects(desktop):
     QTest.keyClicks(tab.budget, "4,500,000\r")
     assert tab.budget.value() == 4.5e6
     desktop.press(tab.find_button)
-    assert "Proved best" in note_of(desktop) and "does harm on its own" in note_of(desktop)
+    assert "proved best" in note_of(desktop) and "does harm on its own" in note_of(desktop)
     assert tab.outcome.sheet.columns[1].cells == ["no", "yes"]
     inspect_page(desktop, "best_projects")

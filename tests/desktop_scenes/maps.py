@@ -51,7 +51,12 @@ def _step_through_questions(desktop):
     picker.set_links(np.flatnonzero(desktop.workspace.current.run.base.flow == 0)[:1])
     desktop.settle()
     assert tab.card.headline.text().startswith("Nothing changes: no traffic uses this road")
-    assert legend_of(desktop, "changes") == ["Changed road", "No change on any road", "Connectors"]
+    assert legend_of(desktop, "changes") == [
+        "Changed road",
+        "Flow in the base",
+        "No change on any road",
+        "Connectors",
+    ]
     look(desktop, "nothing")
     desktop.choose(tab.view, "flows")
     assert visible_roles(desktop) == {"flows"}
@@ -61,7 +66,7 @@ def _step_through_questions(desktop):
     for typed in ("0.5", "0,5"):
         tab.editor.amount.number.setValue(2)
         tab.editor.amount.number.selectAll()
-        QTest.keyClicks(tab.amount, typed + "\r")
+        QTest.keyClicks(tab.editor.amount.number, typed + "\r")
         assert tab.editor.amount.number.value() == 0.5
     tab.editor.amount.number.setLocale(QLocale())
 

@@ -68,7 +68,12 @@ def curves_filters_and_faults(desktop, folder):
         and "capacity is missing in 2 link(s): feature 2 of streets" in report
     ), report
     problems = desktop.project.mapLayersByName("Input problems")[0]
-    assert set(values(problems, "problem")) == {"not a number", "missing value", "zero capacity"}
+    assert set(values(problems, "problem")) == {
+        "not a number",
+        "missing value",
+        "zero capacity",
+        "island",
+    }
     assert desktop.workspace.current is None and dialog.isVisible()
     look(desktop, "faults_dialog", dialog)
 

@@ -38,7 +38,7 @@ def the_tutorial(desktop, folder):
         assert visible_roles(desktop) == MAP_OF_STEP.get(step, {"changes"}) or step == "compared"
         assert step != "flows" or fill_of_canvas(desktop) > 0.9
     assert said["first click"] != said["slider"] and "use Old Bridge" in said["what-if"]
-    assert "use the new road" in said["new-road"] and "lose" in said["banned turn"]
+    assert "use the new road" in said["new-road"] and "travellers" in said["banned turn"]
     assert said["compared"].startswith("Does not meet") and said["counts"].startswith("Meets")
     assert said["scenario"] in (folder / "appraisal.html").read_text(encoding="utf-8")
 

@@ -93,7 +93,7 @@ def reopen_it_elsewhere(desktop, folder):
     (folder / "tuesday" / "five_nodes_result.gpkg").write_text("ruined")
     workspace.open_result(str(folder / "tuesday" / "five_nodes_result.gpkg"))
     desktop.settle()
-    assert "is damaged" in " ".join(messages(desktop))
+    assert "is damaged" in desktop.panel.welcome.card.error.text() and messages(desktop)
     workspace.open_result(str(folder / "tuesday" / "more_trips.gpkg"))
     desktop.settle()
     assert values(layer_of(desktop, "flows"), "capacity")[0] == 60
@@ -149,7 +149,7 @@ def open_stored_projects(desktop, folder):
 def names_in(project):
     with zipfile.ZipFile(project) as archive:
         xml = archive.read(next(name for name in archive.namelist() if name.endswith(".qgs")))
-    return [name.text for name in ElementTree.fromstring(xml).iter("layername")]
+    return [name.text for name in ElementTree.fromstring(xml).iterfind("*/maplayer/layername")]
 
 
 def open_release_2(desktop, folder):
@@ -157,8 +157,10 @@ def open_release_2(desktop, folder):
     project = folder / "release_2" / "project" / "study.qgz"
     desktop.iface.addProject(str(project))
     desktop.settle()
-    stored = {name: len(desktop.project.mapLayersByName(name)) for name in names_in(project)}
-    assert all(stored.values()) and all(n.isValid() for n in desktop.project.mapLayers().values())
+    layers = desktop.project.mapLayers().values()
+    assert sorted(layer.name() for layer in layers) == sorted(names_in(project))
+    assert all(layer.isValid() and layer.featureCount() for layer in layers)
+    assert visible_roles(desktop) == {"count_comparison", "roads"}
     look(desktop, "release_2_opened")
     desktop.canvas.zoomToFullExtent()
     assert fill_of_canvas(desktop) > 0.85, "its veil was three times as wide as its roads"

@@ -50,7 +50,7 @@ def run_every_algorithm(desktop, folder):
     assert not processing.run("purc:check", {**inputs, "CAPACITY": "0"})["PASSED"]
     processing.runAndLoadResults("purc:assign", {**inputs, **result, "FLOWS": TEMPORARY})
     assert_allclose(
-        values(opened(desktop.project.mapLayersByName("Equilibrium flows")[0]), "flow"),
+        values(opened(desktop.project.mapLayersByName("Flows in the modelled hour")[0]), "flow"),
         FLOWS,
         atol=0.002,
     )
@@ -134,8 +134,8 @@ def _in_the_dialogs(desktop, folder, inputs, slower):
     dialog.show()
     look(desktop, "processing_dialog", dialog)
     dialog.runButton().click()
-    desktop.wait(lambda: len(desktop.project.mapLayersByName("Equilibrium flows")) == 2)
-    for layer in desktop.project.mapLayersByName("Equilibrium flows"):
+    desktop.wait(lambda: len(desktop.project.mapLayersByName("Flows in the modelled hour")) == 2)
+    for layer in desktop.project.mapLayersByName("Flows in the modelled hour"):
         assert_allclose(values(opened(layer), "flow"), FLOWS, atol=0.002)
     dialog.close()
 

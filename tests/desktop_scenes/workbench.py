@@ -107,7 +107,7 @@ def _scenarios(desktop, run, market, folder):
     desktop.click(market)
     mouse.press("Keep as a scenario")
     name = desktop.workspace.record.scenarios[1].name
-    for quantity, zones in (("alpha", []), ("zone", ["7"]), ("trips", ["1", "54"])):
+    for quantity, zones in (("alpha", []), ("zone", ["7"]), ("trips", ["13", "42"])):
         desktop.choose(editor.quantity, quantity)
         for box, zone in zip(editor.zones.boxes if zones else [], zones):
             desktop.choose(box, zone)
@@ -194,7 +194,7 @@ def _exports(desktop, run, folder):
     desktop.export("Sensitivities…")
     dialog = QApplication.activeModalWidget()
     desktop.choose(dialog.rows, True)
-    assert dialog.cells.text().startswith(f"1 by {run.model.network.link_count:,} cells")
+    assert dialog.size_label.text().startswith(f"1 by {run.model.network.link_count:,} cells")
     inspect(desktop, "sensitivities", dialog)
     dialog.accept()
     desktop.name_file(folder / "jacobian.csv")

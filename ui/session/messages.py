@@ -15,7 +15,7 @@ from qgis.PyQt.QtWidgets import QPushButton
 from ..common import TITLE, tr
 
 _SECONDS = 8
-_LONGEST = 150  # letters: the bar has about two lines
+_TAKEN_LETTERS = 42  # by the title and the buttons
 
 
 class Messages:
@@ -25,10 +25,12 @@ class Messages:
     def tell(self, text: str, level: Any = Qgis.MessageLevel.Info) -> None:
         """Warnings and errors stay until they are closed, or cleared."""
         seconds = _SECONDS if level in (Qgis.MessageLevel.Info, Qgis.MessageLevel.Success) else 0
-        if len(text) <= _LONGEST:
+        letters = self._bar.parentWidget().width() // self._bar.fontMetrics().averageCharWidth()
+        room = max(letters - _TAKEN_LETTERS, 50)  # a second line would be cut through
+        if len(text) <= room:
             self._bar.pushMessage(TITLE, escape(text), level, seconds)
         else:
-            start = textwrap.shorten(text, _LONGEST, placeholder=" …")
+            start = textwrap.shorten(text, room, placeholder=" …")
             self._bar.pushMessage(TITLE, escape(start), text, level, seconds)
 
     def tell_written(self, path: Path) -> None:

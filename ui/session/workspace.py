@@ -109,13 +109,10 @@ class Workspace(QObject):
             self._store()
             self.scenarios_changed.emit()
 
-    def keep_scenario(self, scenario: Scenario) -> str:
-        """Return the name that it is kept under."""
-        if (record := self.record) is None:
-            return ""
-        name = record.unused_name(scenario.name)
-        self.set_scenarios([*record.scenarios, replace(scenario, name=name)], len(record.scenarios))
-        return name
+    def keep_scenario(self, scenario: Scenario) -> None:
+        if record := self.record:
+            named = replace(scenario, name=record.unused_name(scenario.name))
+            self.set_scenarios([*record.scenarios, named], len(record.scenarios))
 
     def open_result(self, path: str) -> None:
         record = self.record_at(Path(path)) or RunRecord(Inputs(result_path=path))

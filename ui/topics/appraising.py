@@ -8,6 +8,7 @@ from typing import Callable
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QWidget
 
+from ...engine.model.scenario import Scenario
 from ...engine.monitor import Monitor
 from ...engine.results import Appraisal
 from ...engine.results.change_sheets import affected_sheet, zone_sheet
@@ -86,6 +87,10 @@ class Appraising(Topic):
         else:
             note = f"{method_sentence(appraisal)} {diversion_sentence(appraisal)}"
         return change_headline(appraisal), note, appraisal.is_final and appraisal.is_sound
+
+    def keep_scenario(self, scenario: Scenario) -> None:
+        self.workspace.keep_scenario(scenario)
+        self.workspace.tell(tr("Kept under What if ▸ Scenarios."))
 
     def solve_exactly(self) -> None:
         if self.appraisal:

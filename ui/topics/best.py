@@ -115,8 +115,7 @@ class _Search(Appraising):
         self.outcome = outcome
         self.show_appraisal(outcome.appraisal)
         if outcome.appraisal.scenario.changes:
-            name = self.workspace.keep_scenario(outcome.appraisal.scenario)
-            self.workspace.tell(tr("Kept under What if ▸ Scenarios as “{}”.").format(name))
+            self.keep_scenario(outcome.appraisal.scenario)
 
 
 class _SearchOnRoads(_Search):

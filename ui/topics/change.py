@@ -71,7 +71,7 @@ class ChangeTopic(Appraising):
         buttons = row(
             self.back_button, self.forward_button, None, self.keep_button, self.add_button
         )
-        return self.editor, self.result_widgets(), buttons
+        return self.editor, buttons, self.result_widgets()
 
     def on_run_changed(self) -> None:
         self._history, self._place = [], -1
@@ -164,10 +164,13 @@ class ChangeTopic(Appraising):
             appraisal.inputs()
         except InputError as error:
             question, asked = self._question, self._asked
-            self.clear()
+            self.workspace.jobs.cancel(self.name)
+            self.forget()
             self._question, self._asked = question, asked
             self.card.say(tr("This change cannot be made."))
             self.card.refuse(str(error))
+            self.maps = self.more_maps()
+            self.answered.emit()
             self._enable()
         else:
             self.show_appraisal(appraisal, headroom)
@@ -191,8 +194,7 @@ class ChangeTopic(Appraising):
 
     def _keep(self) -> None:
         if self._asked:
-            name = self.workspace.keep_scenario(self._asked)
-            self.workspace.tell(tr("Kept under Scenarios as “{}”.").format(name))
+            self.keep_scenario(self._asked)
 
     def _list_kept(self, menu: QMenu) -> None:
         for number, scenario in enumerate(self.scenarios):

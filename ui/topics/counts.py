@@ -181,7 +181,7 @@ class CountsTopic(Topic):
             self.workspace.add_run(RunRecord(inputs, list(record.scenarios)), shown)
             self.workspace.jobs.cancel(self.name)  # the new run is being compared, unasked
             self._show(counts, answer, fit)
-            self.workspace.tell(tr("The fitted model is a new run, {}.").format(path.stem))
+            self.workspace.tell(tr("The fitted model is a new run."))
 
         self._start(FIT, title, work, show)
 

@@ -82,7 +82,7 @@ class JunctionTopic(Appraising):
         self.exact_button.hide()
         self.workspace.scenarios_changed.connect(self._list_cases)
         self.card.keep_room(3)
-        return self._controls, results, self.keep_button
+        return self._controls, self.keep_button, results
 
     def on_run_changed(self) -> None:
         self._node, self._asked = -1, None
@@ -198,8 +198,7 @@ class JunctionTopic(Appraising):
 
     def _keep(self) -> None:
         if self._asked:
-            name = self.workspace.keep_scenario(self._asked.scenario)
-            self.workspace.tell(tr("Kept under What if ▸ Scenarios as “{}”.").format(name))
+            self.keep_scenario(self._asked.scenario)
             self.keep_button.hide()
 
     def _save(self, name: str) -> None:

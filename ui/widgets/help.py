@@ -9,7 +9,7 @@ from qgis.PyQt.QtGui import QImage, QTextDocument
 from qgis.PyQt.QtWidgets import QDialog, QTextBrowser, QVBoxLayout, QWidget
 
 from ..common import PLUGIN_FOLDER, TITLE, tr
-from .small_widgets import combo, row
+from .small_widgets import combo, keep_from_the_wheel, row
 
 _WIDEST_PICTURE = 760
 
@@ -66,6 +66,7 @@ def show_help(place: str, parent: QWidget) -> QDialog:
     layout.addWidget(browser)
     window.setWindowTitle(tr("{} help").format(TITLE))
     window.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    keep_from_the_wheel(window)
     window.resize(840, 660)
     window.show()
     _scroll_to(browser, heading)

@@ -224,11 +224,12 @@ class Figures(QLabel):
         self.hide()
 
     def show_rows(self, title: str, rows: Sequence[tuple[str, str]]) -> None:
-        lines = (
-            f'<tr><td>{escape(name)}</td><td align="right"><nobr>{escape(value)}</nobr></td></tr>'
+        lines = (  # a table for each, so that one long value does not wrap every name
+            f'<table width="100%" cellspacing="0"><tr><td>{escape(name)}</td>'
+            f'<td align="right"><nobr>{escape(value)}</nobr></td></tr></table>'
             for name, value in rows
         )
-        self.setText(f'<b>{escape(title)}</b><table width="100%">{"".join(lines)}</table>')
+        self.setText(f"<b>{escape(title)}</b>{''.join(lines)}")
         self.setVisible(bool(rows))
 
 

@@ -34,11 +34,16 @@ class Welcome(QWidget):
         layout.setContentsMargins(6, 6, 6, 6)
         self.setLayout(layout)
         workspace.jobs.changed.connect(self._show)
+        workspace.jobs.failed.connect(self._on_failure)
         workspace.run_changed.connect(self._show)
         self._show()
 
+    def _on_failure(self, slot: str, message: str) -> None:
+        if slot in (SOLVE, OPEN):
+            self.card.refuse(message)
+
     def _show(self) -> None:
-        workspace, is_lost = self._workspace, False
+        workspace, is_lost, failure = self._workspace, False, self.card.error.text()
         if is_busy := workspace.jobs.is_running(SOLVE, OPEN):
             self.card.say(tr("Solving…") if workspace.jobs.is_running(SOLVE) else tr("Opening…"))
         elif workspace.current:
@@ -49,5 +54,6 @@ class Welcome(QWidget):
         else:
             how = tr("Then click a road, and see where its traffic would go if it changed.")
             self.card.say(tr("Start with a run: your roads and trips, or the example."), how)
+        self.card.refuse(failure * (not is_busy and workspace.current is None))
         self.again_button.setVisible(is_lost)
         self._starts.setVisible(not is_busy)

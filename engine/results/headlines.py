@@ -102,6 +102,8 @@ def _traffic_clauses(appraisal: Appraisal) -> list[str]:
     if appraisal.against is None and all(isinstance(part, NewRoad) for part in changes):
         return [f"{amount} {unit} use the new road{'s' * (len(changes) > 1)}"]
     where = _changed_roads(model, appraisal.changed_links)
+    if moved < 0 and appraisal.against is None:
+        return [f"{amount} {unit} leave {where}"]
     return [f"{amount} {'more' if moved > 0 else 'fewer'} {unit} use {where}"]
 
 

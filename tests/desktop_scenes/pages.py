@@ -37,7 +37,7 @@ def the_tutorial(desktop, folder):
         said[step] = inspect_page(desktop, f"tutorial_{step}")
         assert visible_roles(desktop) == MAP_OF_STEP.get(step, {"changes"}) or step == "compared"
         assert step != "flows" or fill_of_canvas(desktop) > 0.9
-    assert said["first click"] != said["slider"] and "use Old Bridge" in said["what-if"]
+    assert said["first click"] != said["slider"] and "leave Old Bridge" in said["what-if"]
     assert "use the new road" in said["new-road"] and "travellers" in said["banned turn"]
     assert said["compared"].startswith("Does not meet") and said["counts"].startswith("Meets")
     assert said["scenario"] in (folder / "appraisal.html").read_text(encoding="utf-8")
@@ -46,7 +46,7 @@ def the_tutorial(desktop, folder):
     for words in mouse.words:
         place = text.index(words, place)  # the text gives each control, and in this order
     for figure in re.findall(r"[\d,]+ (?:vehicles|hours|EUR)", text):
-        assert figure in " ".join(said.values()).replace("fewer ", ""), figure
+        assert figure in " ".join(said.values()), figure
 
 
 def every_page_on_lima(desktop, folder):

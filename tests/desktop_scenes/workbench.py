@@ -127,7 +127,7 @@ def _scenarios(desktop, run, market, folder):
     by_zone = table_of(desktop, "Benefit by zone")["Trips from it, EUR"]
     assert_allclose(sum(float(pair["money"]) for pair in pairs), by_zone.sum())
     desktop.choose(topic.against, 0)
-    desktop.press(topic.exact_button)
+    assert note_of(desktop).startswith("Solved exactly")
     closure = run.predict(topic.scenarios[0]).change.flow_change
     assert_allclose(values(layer_of(desktop, "changes"), "flow_change"), own - closure, atol=0.1)
     assert_allclose(values(layer_of(desktop, "changes"), "new_flow"), run.base.flow + own, atol=0.1)

@@ -13,7 +13,7 @@ from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QHeaderView, QT
 from ...engine.results.sheets import Sheet
 from ..common import tr
 
-_NARROWEST_TEXT = 110  # pixels
+_NARROWEST_TEXT, _SORT_MARK = 110, 24  # pixels
 _LONGEST_HEADING = 13  # letters on one line
 
 
@@ -104,7 +104,8 @@ class SheetView(QTableView):
             widths = np.where(is_text, np.minimum(self._wanted, limit), self._wanted)
             if widths.sum() <= self.viewport().width():
                 break
-        for place, width in enumerate(widths.tolist()):
+        spare = np.clip((self.viewport().width() - widths.sum()) // len(widths), 0, _SORT_MARK)
+        for place, width in enumerate((widths + spare).tolist()):
             self.setColumnWidth(place, width)
 
     def keyPressEvent(self, event: Any) -> None:

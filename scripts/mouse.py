@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import TYPE_CHECKING, Any
 
 from qgis.PyQt.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
@@ -87,6 +88,16 @@ class Mouse:
         QTest.mouseRelease(widget, _LEFT, pos=end)
         self._desktop.settle()
 
+    def click_heading(self, table: Any, column: int) -> None:
+        header = table.horizontalHeader()
+        self._click(header.viewport(), QPoint(header.sectionViewportPosition(column) + 20, 8))
+
+    def click_tool(self, action: Any) -> None:
+        """Press a button of QGIS's own toolbars."""
+        self.words.append(_plain(action.text()))
+        bar = self._desktop.iface.mapNavToolToolBar()
+        self._click(bar.widgetForAction(action))
+
     def click_row(self, table: Any, row: int) -> None:
         self._click(table.viewport(), table.visualRect(table.model().index(row, 0)).center())
 
@@ -113,5 +124,6 @@ class Mouse:
         at = widget.rect().center() if at is None else at
         if not widget.visibleRegion().contains(at):
             raise LookupError(f"{widget} cannot be seen.")
+        gc.collect()  # a slot that only a cycle keeps alive crashes QGIS
         QTest.mouseClick(widget, _LEFT, pos=at)
         self._desktop.settle()

@@ -36,7 +36,9 @@ def play_tutorial(desktop: Desktop, mouse: Mouse, folder: Path) -> Iterator[str]
     mouse.press("Tables")
     mouse.press("Benefit by zone")
     yield "welfare"
+    mouse.click_row(panel.details.table, 0)
     mouse.press("Tables")
+    mouse.click_tool(desktop.iface.actionZoomFullExtent())
     mouse.choose("Flow change")
 
     mouse.press("Keep as a scenario")

@@ -179,7 +179,7 @@ def approximate(
         problem = base.pivoted(problem, monitor.silent())
         part = monitor.part(1 - 0.4 ** (number - 1), 1 - 0.4**number)
         start = earlier or replace(base.state, loadings=tuple(others.inner))
-        state, reason = Iteration(problem, part, "Focused answer, step").focused(flow, start)
+        state, reason = Iteration(problem, part, "Rerouting, step").focused(flow, start)
         moved = others.moved(others.rise(state.cost))
         class_flow = links.to_scenario(others.class_flow + moved) + [
             own.flow for own in state.loadings

@@ -164,13 +164,15 @@ class Validation:
 
         def passing(groups: list[Group], kind: str, limit: str) -> list[str]:
             judged = [group.passes for group in groups if group.passes is not None]
-            kind += "s" * (len(judged) > 1) + (" is" if 1 in (sum(judged), len(judged)) else " are")
+            if len(judged) == 1:
+                return [f"the {kind} is {'not ' * (not judged[0])}within {limit}"]
+            kind += "s is" if sum(judged) == 1 else "s are"
             return [f"{sum(judged)} of {len(judged)} {kind} within {limit}"] * bool(judged)
 
         rule = self.standard
         share = (
-            f"{figure(100 * self.passes.mean())}% of the counts pass, where over "
-            f"{figure(rule.passing_percent)}% should"
+            f"{figure(100 * self.passes.mean())}% of the counts pass (over "
+            f"{figure(rule.passing_percent)}% must)"
         )
         parts = [
             *[share] * (not self.is_daily),

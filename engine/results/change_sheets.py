@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..study.link_tables import ratio
 from ..study.run import Appraisal
 from .maps.change_maps import most_affected, welfare_map
 from .sheets import Column, Sheet, link_sheet, signed
@@ -29,10 +30,10 @@ def zone_sheet(appraisal: Appraisal) -> Sheet:
     model, values = appraisal.run.model, welfare_map(appraisal).table.columns
     zones = np.argsort(-np.abs(values["origin_hours"]), kind="stable")
     columns = {
-        "Trips from it, hours": "origin_hours",
-        f"Trips from it, {money_unit(model)}": "origin_money",
-        "Minutes a trip": "origin_min_per_trip",
-        "Trips to it, hours": "destination_hours",
+        "Gain from it, hours": "origin_hours",
+        f"Gain from it, {money_unit(model)}": "origin_money",
+        "Gain a trip, min": "origin_min_per_trip",
+        "Gain to it, hours": "destination_hours",
     }
     sampled = f" From a sample, {clause}." if (clause := zone_clause(appraisal)) else ""
     return Sheet(
@@ -43,5 +44,23 @@ def zone_sheet(appraisal: Appraisal) -> Sheet:
         ],
         model,
         zones=zones[:, None].tolist(),
-        note=f"The travellers' benefit in {period(model)}. A loss is below zero.{sampled}",
+        note=f"For the trips from and to it in {period(model)}. A loss is below zero.{sampled}",
+    )
+
+
+def new_road_sheet(appraisal: Appraisal) -> Sheet:
+    """The links that a scenario builds, with what they were taken to be like."""
+    model, (per_km, distance, speed) = appraisal.model, appraisal.model.options.shown_distance
+    network, links = model.network, np.flatnonzero(appraisal.edited.like < 0)
+    length = per_km * network.length[links]
+    return link_sheet(
+        "New links",
+        model,
+        links,
+        Column(f"Length, {distance}", length),
+        Column(f"Speed, {speed}", ratio(60 * length, network.free_flow_time[links])),
+        Column("Lanes", np.where(network.lanes[links] > 0, network.lanes[links], np.nan)),
+        Column("Capacity", network.capacity[links]),
+        Column("Flow after", appraisal.flow_after[links]),
+        note=f"Free-flow speeds, and {flow_unit(model)} in {period(model)}.",
     )

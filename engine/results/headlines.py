@@ -68,10 +68,22 @@ def change_headline(appraisal: Appraisal) -> str:
     if change.stranded_trips > 0:
         clauses += [f"{figure(change.stranded_trips)} trips lose their last route"]
     clauses += _benefit_clauses(appraisal)
-    start = f"Against “{appraisal.against.scenario.name}”, in" if appraisal.against else "In"
     *firsts, last = clauses
     joint = ", and " if len(firsts) > 1 else " and "
-    return f"{start} {period(model)}, {', '.join(firsts)}{joint * bool(firsts)}{last}."
+    return (
+        f"{_opening(appraisal)} {period(model)}, {', '.join(firsts)}{joint * bool(firsts)}{last}."
+    )
+
+
+def _opening(appraisal: Appraisal) -> str:
+    """A turn has no road whose flow would say what the answer is about."""
+    if appraisal.against:
+        return f"Against “{appraisal.against.scenario.name}”, in"
+    turned = {"ban_turn": "banned", "allow_turn": "allowed", "turn_delay": "delayed"}
+    ways = [turned.get(getattr(part, "quantity", "")) for part in appraisal.scenario.changes]
+    if not (ways and all(ways)):
+        return "In"
+    return f"With the turn {ways[0]}, in" if len(ways) == 1 else "With the turns changed, in"
 
 
 def diversion_sentence(appraisal: Appraisal) -> str:

@@ -115,10 +115,10 @@ def influence_reply(run: Run, links: np.ndarray, output: StyledTable) -> Reply:
         note=f"The change on {road} per minute of delay on each road. {_units(model)}",
     )
     return Reply(
-        f"Each second of delay on {_road(model, first)} puts {figure(abs(effect[first]) / 60)} "
-        f"{'more' if rises.size else 'fewer'} {unit} on {road} in {period(model)}.",
-        "A delay on a red road sends traffic here, and one on a blue road takes it away. The "
-        "rates hold for a small delay.",
+        f"Delay on {_road(model, first)} {'adds most to' if rises.size else 'takes most from'} "
+        f"the flow on {road}: at first {figure(abs(effect[first]))} {unit} per minute of delay.",
+        f"That rate is for {period(model)}, and holds for a small delay. One on a red road sends "
+        "traffic here, and one on a blue road takes it away.",
         [output],
         [sheet],
     )

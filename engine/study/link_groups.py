@@ -118,16 +118,10 @@ def busiest_in_series(network: Network, links: np.ndarray, flow: np.ndarray) -> 
     return np.array([series[flow[series].argmax()] for series in in_series(network, links)], int)
 
 
-def links_driven_with(model: Model, links: np.ndarray) -> tuple[np.ndarray, int]:
-    """Return how many of the links a trip meets on each one's stretch, and how many stretches."""
-    count, groups = (
-        np.ones(model.network.link_count, int),
-        grouped(stretches(model)[links].tolist()),
-    )
-    for rows in groups.values():
-        for series in in_series(model.network, links[rows]) if len(rows) > 1 else ():
-            count[series] = len(series)
-    return count[links], len(groups)
+def along_stretches(model: Model, links: np.ndarray) -> list[np.ndarray]:
+    """Split links by their stretch and direction. Those of a ring each stand alone."""
+    groups = [links[rows] for rows in grouped(stretches(model)[links].tolist()).values()]
+    return [run for own in groups for run in in_series(model.network, own) or own[:, None]]
 
 
 def typed_links(model: Model, text: str) -> np.ndarray:

@@ -9,12 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ..analysis.prediction import Prediction
-from ..formatting import round_number
+from ..formatting import figure, round_number
 from ..model.scenario import (
     DIRECTION_CHANGES,
     TURN_CHANGES,
     DemandChange,
-    Edit,
     LinkChange,
     NewRoad,
     Scenario,
@@ -22,7 +21,7 @@ from ..model.scenario import (
 from ..monitor import Monitor
 from .change_names import adds_up, change_in_words
 from .junction_flows import Movement
-from .link_groups import links_driven_with
+from .link_groups import along_stretches, stretches
 from .run import Appraisal, Run
 
 _MANY_ROWS, _QUICK_TOLERANCE = 40_000, 5e-3  # below the error of linearising
@@ -57,8 +56,8 @@ class WhatIf:
     def scenario(self, amount: float) -> Scenario:
         if self.quantity == "speed" and self.change.mode != "percent":
             amount /= self.run.model.options.shown_distance[0]
-        change, (shares, stretches) = replace(self.change, amount=amount), self._shares
-        name = change_in_words(self.run.model, change, "stretch" * (stretches > 1))
+        change, (shares, count) = replace(self.change, amount=amount), self._shares
+        name = change_in_words(self.run.model, change, "stretch" * (count > 1))
         if isinstance(change, DemandChange) or (shares == 1).all():
             return Scenario(name, [change])
         ids = np.array(change.links, object)
@@ -67,17 +66,44 @@ class WhatIf:
             name, [replace(change, links=ids[shares == n], amount=amount / n) for n in parts]
         )
 
-    @property
-    def stretch_count(self) -> int:
-        """How many stretches each get the amount, if it is one that adds up along a road."""
-        return self._shares[1]
+    def remark(self) -> str:
+        """Say what the roads have now, and where the amount is met more than once."""
+        if isinstance(self.change, DemandChange) or self.quantity not in _FIRST_STEPS:
+            return ""
+        network, count = self.run.model.network, self._shares[1]
+        each = f" The amount is for each of {count} stretches." * (count > 1)
+        links, options = network.find_links(self.change.links), self.run.model.options
+        values = self._values()
+        if self.quantity in ("free_flow_time", "toll"):
+            values = np.array([getattr(network, self.quantity)[n].sum() for n in self._series])
+        if self.quantity == "capacity" and np.isinf(network.capacity[links]).any():
+            return "The capacity has no limit now."
+        if self.quantity == "lanes" and not values.all():
+            return "The lanes are not known. Change the capacity instead."
+        unit = {
+            "capacity": "vehicles",
+            "free_flow_time": "min when empty",
+            "speed": f"{options.shown_distance[2]} when empty",
+            "toll": options.currency,
+            "lanes": "in each direction",
+        }.get(self.quantity, "")
+        now = " to ".join(dict.fromkeys(map(figure, (values.min(), values.max()))))
+        return f"Now: {now} {unit}".strip() + f".{each}"
 
     @cached_property
     def _shares(self) -> tuple[np.ndarray, int]:
         if not (isinstance(self.change, LinkChange) and adds_up(self.change)):
             return np.ones(1, int), 0
+        network = self.run.model.network
+        links, count = network.find_links(self.change.links), np.ones(network.link_count, int)
+        for series in self._series:
+            count[series] = len(series)
+        return count[links], len(set(stretches(self.run.model)[links].tolist()))
+
+    @cached_property
+    def _series(self) -> list[np.ndarray]:
         model = self.run.model
-        return links_driven_with(model, model.network.find_links(self.change.links))
+        return along_stretches(model, model.network.find_links(getattr(self.change, "links", [])))
 
     def limits(self) -> tuple[float, float]:
         """Return a useful range of amounts, within which the quantity stays valid."""
@@ -136,10 +162,10 @@ def roads_scenario(run: Run, roads: Sequence[NewRoad]) -> Scenario:
     return Scenario(change_in_words(run.model, roads[0]) if len(roads) == 1 else "New roads", roads)
 
 
-def extended(run: Run, scenario: Scenario, changes: Sequence[Edit]) -> Scenario:
+def extended(run: Run, scenario: Scenario, more: Scenario) -> Scenario:
     """Add changes that were made on the base. They cover a direction that the scenario opens."""
     added = []
-    for change in changes:
+    for change in more.changes:
         if (
             isinstance(change, LinkChange)
             and change.quantity not in DIRECTION_CHANGES + TURN_CHANGES
@@ -149,9 +175,18 @@ def extended(run: Run, scenario: Scenario, changes: Sequence[Edit]) -> Scenario:
                 change, links=run.model.link_names.with_opened(scenario.changes, links)
             )
         added.append(change)
-    scenario = replace(scenario, changes=[*scenario.changes, *added])
+    name = scenario.name + f" + {more.name}" * _is_named_by_its_changes(run, scenario)
+    scenario = replace(scenario, name=name, changes=[*scenario.changes, *added])
     Appraisal(run, scenario).inputs()  # refuses what does not go together
     return scenario
+
+
+def _is_named_by_its_changes(run: Run, scenario: Scenario) -> bool:
+    """Such a name would mislead once there are more. One that the user gave is left alone."""
+    if not scenario.changes:
+        return False
+    words, name = change_in_words(run.model, scenario.changes[0]).split(), scenario.name.split()
+    return name[:1] == words[:1] and words[-1] in name
 
 
 def with_turn_change(

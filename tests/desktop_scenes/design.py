@@ -85,3 +85,5 @@ def _choose_projects(desktop):
     assert "proved best" in note_of(desktop) and "does harm on its own" in note_of(desktop)
     assert tab.outcome.sheet.columns[1].cells == ["no", "yes"]
     inspect_page(desktop, "best_projects")
+    tab.budget.setValue(1e6)
+    assert note_of(desktop).startswith("This is for the earlier settings")

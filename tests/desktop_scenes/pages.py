@@ -5,8 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
-from qgis.PyQt.QtCore import QPoint, Qt
-from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtCore import QPoint
 from qgis.PyQt.QtWidgets import QApplication, QDialog, QTextBrowser
 
 from purc_traffic.engine.results import assign, save_run
@@ -38,9 +37,10 @@ def the_tutorial(desktop, folder):
         assert visible_roles(desktop) == MAP_OF_STEP.get(step, {"changes"}) or step == "compared"
         assert step != "flows" or fill_of_canvas(desktop) > 0.9
     assert said["first click"] != said["slider"] and "leave Old Bridge" in said["what-if"]
-    assert "use the new road" in said["new-road"] and "travellers" in said["banned turn"]
+    assert "use the new road" in said["new-road"] and "turn banned" in said["banned turn"]
     assert said["compared"].startswith("Does not meet") and said["counts"].startswith("Meets")
-    assert said["scenario"] in (folder / "appraisal.html").read_text(encoding="utf-8")
+    report = (folder / "appraisal.html").read_text(encoding="utf-8")
+    assert said["scenario"] in report and "Speed, km/h" in report
 
     text, place = " ".join((ROOT / "docs" / "tutorial.md").read_text("utf-8").split()), 0
     for words in mouse.words:
@@ -99,9 +99,8 @@ def _flows(desktop, mouse, run, link):
 
     mouse.press("Tables")
     table = panel.details.table
-    header, place = table.horizontalHeader(), table.sheet.header.index("Flow")
-    heading = QPoint(header.sectionViewportPosition(place) + 20, 8)
-    QTest.mouseClick(header.viewport(), Qt.MouseButton.LeftButton, pos=heading)
+    place = table.sheet.header.index("Flow")
+    mouse.click_heading(table, place)
     mouse.press("Copy")
     names, *rows = (line.split("\t") for line in QApplication.clipboard().text().splitlines())
     flows = [float(row[place]) for row in rows]

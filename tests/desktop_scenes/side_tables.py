@@ -47,7 +47,7 @@ def roles_of_columns(desktop, folder):
 
     assert desktop.project.write() and desktop.project.read(str(folder / "study.qgz"))
     desktop.settle()
-    tab.source.choose(ChosenSource(path=str(counts)))
+    assert desktop.topic("counts").source.source().path == str(counts)
     dialog = columns_of(desktop, tab.columns_button)
     assert dialog.roles["Takt"].currentData() == "lane"
     dialog.reject()

@@ -105,17 +105,19 @@ def _scenarios(desktop, run, market, folder):
     mouse, editor = Mouse(desktop), desktop.panel.front.editor
     desktop.choose(editor.quantity, "speed")
     desktop.click(market)
+    assert editor.now.text() == "Now: 50 km/h when empty."
     mouse.press("Keep as a scenario")
-    name = desktop.workspace.record.scenarios[1].name
     for quantity, zones in (("alpha", []), ("zone", ["7"]), ("trips", ["13", "42"])):
         desktop.choose(editor.quantity, quantity)
         for box, zone in zip(editor.zones.boxes if zones else [], zones):
             desktop.choose(box, zone)
+        name = desktop.workspace.record.scenarios[1].name
         desktop.export(name, menu_button=desktop.panel.front.add_button)
         topic = desktop.panel.front
         mouse.press("Add a change")
     mouse.press("Scenarios")
     assert topic.changes.count() == 4 and "within about" in note_of(desktop)
+    assert topic.chosen.currentText().count(" + ") == 3
     assert all(part.travel_class is None for part in topic.appraisal.scenario.changes)
     inspect_page(desktop, "scenario")
     desktop.press(topic.exact_button)
@@ -124,7 +126,7 @@ def _scenarios(desktop, run, market, folder):
     assert "Benefit to &lt;b&gt;lorries" in (folder / "report.html").read_text(encoding="utf-8")
     desktop.export("Benefit by pair of zones…", folder / "pairs.csv")
     pairs = csv.DictReader((folder / "pairs.csv").read_text().splitlines())
-    by_zone = table_of(desktop, "Benefit by zone")["Trips from it, EUR"]
+    by_zone = table_of(desktop, "Benefit by zone")["Gain from it, EUR"]
     assert_allclose(sum(float(pair["money"]) for pair in pairs), by_zone.sum())
     desktop.choose(topic.against, 0)
     assert note_of(desktop).startswith("Solved exactly")

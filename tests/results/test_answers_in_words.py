@@ -121,8 +121,8 @@ def test_each_verdict_on_an_hours_counts_has_its_limit():
     counts = Counts([0, 1, 2, 3], [100, 1000, 3000, 0], screenline=["a", "a", "", ""])
     found = Validation(counts, np.array([150.0, 1200, 3390, 0]))
     assert counts_headline(found, None) == (
-        "Does not meet the standard: 75% of the counts pass, where over 85% should, and 0 of 1 "
-        "screenline is within 5%.",
+        "Does not meet the standard: 75% of the counts pass (over 85% must), and the "
+        "screenline is not within 5%.",
         False,
     )
     verdicts, sites, *_ = count_sheets(high_street().model, found)

@@ -62,7 +62,10 @@ def test_a_time_or_a_toll_is_for_the_whole_stretch(town, quantity, mode, total):
     on_bypass = total + 6 * (total == 5)
     for links, expected in ((HIGH_STREET, total), (back, total), (bypass, on_bypass)):
         assert_allclose(getattr(network, quantity)[network.find_links(links)].sum(), expected)
-    assert question.stretch_count == 2 and "on each stretch of" in question.scenario(2).name
+    assert (
+        question.remark().endswith("each of 2 stretches.")
+        and "on each stretch of" in question.scenario(2).name
+    )
 
 
 def test_a_capacity_is_not_shared_out(town):

@@ -14,10 +14,10 @@ from ...engine.inputs.options import TableOptions
 from ...engine.model.scenario import Scenario
 from ..common import tr
 from .earlier_projects import with_inputs_of_parent
-from .inputs import Inputs
+from .inputs import ChosenSource, Inputs
 
 STATE_VERSION = 3
-_ENTRY = "purc_traffic", "state"
+_ENTRY, _COUNTS = ("purc_traffic", "state"), ("purc_traffic", "counts")
 
 
 @dataclass
@@ -118,3 +118,13 @@ class ProjectState:
                     "They are left as they are, and new ones will not be saved with it."
                 ).format(error)
             ) from None
+
+
+def remember_counts(project: QgsProject, source: ChosenSource) -> None:
+    if source != last_counts(project):
+        project.writeEntry(*_COUNTS, [source.layer_id, project.writePath(source.path)])
+
+
+def last_counts(project: QgsProject) -> ChosenSource:
+    layer_id, path = (*project.readListEntry(*_COUNTS)[0], "", "")[:2]
+    return ChosenSource(layer_id, project.readPath(path))

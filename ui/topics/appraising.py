@@ -11,7 +11,7 @@ from qgis.PyQt.QtWidgets import QWidget
 from ...engine.model.scenario import Scenario
 from ...engine.monitor import Monitor
 from ...engine.results import Appraisal
-from ...engine.results.change_sheets import affected_sheet, zone_sheet
+from ...engine.results.change_sheets import affected_sheet, new_road_sheet, zone_sheet
 from ...engine.results.files.appraisal_report import write_report
 from ...engine.results.files.csv_files import write_csv
 from ...engine.results.headlines import change_headline, diversion_sentence
@@ -102,6 +102,7 @@ class Appraising(Topic):
         if appraisal is None or not appraisal.is_showable:
             return Details()
         sheets = [affected_sheet(appraisal), zone_sheet(appraisal)]
+        sheets += filter(len, [new_road_sheet(appraisal)])
         if not appraisal.is_final:
             sheets = [sheet.with_note(tr("First figures, not yet checked.")) for sheet in sheets]
         return Details(sheets)

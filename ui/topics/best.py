@@ -48,7 +48,7 @@ class _Search(Appraising):
             "vehicle_hours": tr("least time on the road"),
             "revenue": tr("most toll revenue"),
         }
-        self.aim = combo(aims, tip=tr("What makes one answer better than another"))
+        self.aim = combo(aims, self._on_setting, tr("What makes one answer better than another"))
         self.find_button = button(
             tr("Find the best"), self._find, tr("Search, and keep the answer as a scenario")
         )
@@ -67,12 +67,15 @@ class _Search(Appraising):
         box.setValue(value)
         box.setMinimumWidth(70)
         self._money_boxes.append(box)
+        box.textChanged.connect(self._on_setting)
         return box
 
     def on_run_changed(self) -> None:
         currency = self.run.model.options.currency
         for box in self._money_boxes:
+            box.blockSignals(True)
             box.setSuffix(f" {currency}" * bool(currency))
+            box.blockSignals(False)
 
     def forget(self) -> None:
         self.outcome = None
@@ -94,6 +97,11 @@ class _Search(Appraising):
 
     def more_for_the_report(self) -> str:
         return self.outcome.html() if self.outcome else ""
+
+    def _on_setting(self, *_: object) -> None:
+        if self.outcome:
+            note = tr("This is for the earlier settings. Press Find the best again.")
+            self.card.say(self.outcome.headline, note, is_sound=False)
 
     def _find(self) -> None:
         try:
@@ -151,7 +159,7 @@ class TollsTopic(_SearchOnRoads):
             "one": tr("the same on all"),
             "per_km": tr("the same for each km"),
         }
-        self.form = combo(forms, tip=tr("How many different tolls there may be"))
+        self.form = combo(forms, self._on_setting, tr("How many different tolls there may be"))
         self.lowest = self.money(tr("No toll is lower than this"), 0, 2)
         self.highest = self.money(tr("No toll is higher than this"), 0, 2, tr("no limit"))
         self.step = self.money(tr("Tolls are rounded to this"), 0.05, 2, tr("none"))
@@ -164,6 +172,8 @@ class TollsTopic(_SearchOnRoads):
             placeholderText=tr("Old Bridge=900; 17:AB=400"),
             toolTip=tr("Roads or links, each with the most vehicles that it may carry"),
         )
+        for editor in (self.count, self.caps):
+            editor.textChanged.connect(self._on_setting)
         more = form(
             (tr("Lowest"), self.lowest),
             (tr("Highest"), self.highest),
@@ -191,18 +201,27 @@ class LanesTopic(_SearchOnRoads):
         return tr("Where do more lanes pay?"), tr("Spend a budget on more lanes")
 
     def prompt(self) -> tuple[str, str]:
-        return tr("Give a budget, and press Find the best."), ""
+        only = tr("Only the picked roads take part. Clear their box to let all do so.")
+        return tr("Give a budget, and press Find the best."), only * bool(len(self.picker.links))
+
+    def on_run_changed(self) -> None:
+        in_miles = self.run.model.options.distance_unit == "miles"
+        self.cost_per.setItemText(0, tr("a mile") if in_miles else tr("a km"))
+        super().on_run_changed()
 
     def settings(self) -> Sequence[QWidget | QLayout]:
         self.budget = self.money(tr("What may be spent, once"), 1e7)
         self.cost = self.money(tr("What one more lane costs to build, in one direction"), 2e6)
         self.cost_per = combo(
-            {"lane_km": tr("a km"), "link": tr("a link")}, tip=tr("What that cost is for")
+            {"lane_km": tr("a km"), "link": tr("a link")},
+            self._on_setting,
+            tr("What that cost is for"),
         )
         self.cost_per.setMinimumContentsLength(4)
         self.lanes = NumberBox(
             decimals=1, value=2, minimum=0.1, toolTip=tr("The most lanes that one link may gain")
         )
+        self.lanes.textChanged.connect(self._on_setting)
         return self.pick_bar(), form(
             (tr("Budget"), self.budget),
             (tr("A lane costs"), widest_first(self.cost, self.cost_per)),
@@ -210,12 +229,14 @@ class LanesTopic(_SearchOnRoads):
         )
 
     def search(self) -> Callable[..., Outcome]:
+        is_by_length = self.cost_per.currentData() == "lane_km"
+        per_km = self.run.model.options.shown_distance[0] if is_by_length else 1
         return partial(
             find_capacity,
             self.run,
             self.links(),
             self.budget.value(),
-            self.cost.value(),
+            self.cost.value() * per_km,
             cost_per=self.cost_per.currentData(),
             aim=self.aim.currentData(),
             highest=self.lanes.value(),
@@ -258,7 +279,9 @@ class ProjectsTopic(_Search):
                 self._projects.addRow(box, label(scenario.name))
                 self.costs.append(box)
         for box, scenario in zip(self.costs, self.scenarios):
+            box.blockSignals(True)
             box.setValue(scenario.cost or 0)
+            box.blockSignals(False)
         super().on_run_changed()
         if not (self.has_answer or self.is_working):
             self.forget()

@@ -67,7 +67,7 @@ class ChangeTopic(Appraising):
         slider.sliderPressed.connect(lambda: self.card.setFixedHeight(self.card.height()))
         slider.sliderReleased.connect(self.card.free_height)
         self.workspace.scenarios_changed.connect(self._enable)
-        self.card.keep_room(3)
+        self.card.keep_room()
         buttons = row(
             self.back_button, self.forward_button, None, self.keep_button, self.add_button
         )
@@ -80,7 +80,7 @@ class ChangeTopic(Appraising):
     def forget(self) -> None:
         self._question, self._asked, self._legend_amount = None, None, 0.0
         super().forget()
-        self.editor.say_stretches(0)
+        self.editor.remark("")
         self._enable()
 
     def on_shown(self) -> None:
@@ -123,7 +123,7 @@ class ChangeTopic(Appraising):
 
     def _prepare_amount(self, question: WhatIf) -> None:
         editor = self.editor
-        editor.say_stretches(question.stretch_count)
+        editor.remark(question.remark())
         if editor.has_amount:
             if editor.amount_is_a_guess:
                 editor.amount.set_value(question.first_amount())
@@ -163,10 +163,8 @@ class ChangeTopic(Appraising):
             appraisal = make()
             appraisal.inputs()
         except InputError as error:
-            question, asked = self._question, self._asked
             self.workspace.jobs.cancel(self.name)
-            self.forget()
-            self._question, self._asked = question, asked
+            super().forget()
             self.card.say(tr("This change cannot be made."))
             self.card.refuse(str(error))
             self.maps = self.more_maps()
@@ -189,8 +187,9 @@ class ChangeTopic(Appraising):
     def _enable(self) -> None:
         self.back_button.setEnabled(self._place > 0)
         self.forward_button.setEnabled(self._place < len(self._history) - 1)
-        self.keep_button.setEnabled(self._asked is not None and not self.card.error.text())
-        self.add_button.setEnabled(self._asked is not None and bool(self.scenarios))
+        is_possible = self._asked is not None and not self.card.error.text()
+        self.keep_button.setEnabled(is_possible)
+        self.add_button.setEnabled(is_possible and bool(self.scenarios))
 
     def _keep(self) -> None:
         if self._asked:
@@ -201,9 +200,9 @@ class ChangeTopic(Appraising):
             add_action(menu, scenario.name, partial(self._add_to, number))
 
     def _add_to(self, number: int) -> None:
-        scenarios, changes = self.scenarios, self._asked.changes if self._asked else ()
+        scenarios = self.scenarios
         try:
-            scenarios[number] = extended(self.run, scenarios[number], changes)
+            scenarios[number] = extended(self.run, scenarios[number], self._asked or Scenario(""))
         except InputError as error:
             self.card.refuse(str(error))
             return

@@ -32,7 +32,7 @@ from ..layers.reading import Reader
 from ..layers.run_group import file_layer
 from ..session.folders import unused_path
 from ..session.inputs import ChosenSource
-from ..session.project_state import RunRecord
+from ..session.project_state import RunRecord, last_counts, remember_counts
 from ..session.shown_run import ShownRun
 from ..session.slots import EXPORT, FIT
 from ..widgets.count_settings import CountSettings
@@ -92,6 +92,7 @@ class CountsTopic(Topic):
             tr("Solve again with another spread, and map the difference"),
         )
         self.workspace.jobs.changed.connect(self._enable)
+        self.workspace.project.cleared.connect(self._forget_source)
         return (
             form((tr("Counts"), widest_first(self.source, self.columns_button))),
             row(self.compare_button, self.calibrate_button, self.estimate_button),
@@ -106,6 +107,7 @@ class CountsTopic(Topic):
 
     def on_shown(self) -> None:
         source = self.source.source()
+        source = last_counts(self.workspace.project) if source == ChosenSource() else source
         self.source.set_source(source)
         named = [n for n in self.source.offered_layers() if "count" in n.name().lower()]
         if named and source == ChosenSource():
@@ -132,6 +134,9 @@ class CountsTopic(Topic):
             self._show,
         )
 
+    def _forget_source(self) -> None:
+        self.source.set_source(ChosenSource())
+
     def _enable(self) -> None:
         has_counts = self.source.source() != ChosenSource()
         is_free = has_counts and not self.workspace.jobs.is_running(FIT)
@@ -142,6 +147,7 @@ class CountsTopic(Topic):
         self.spread_button.setVisible(not has_counts)
 
     def _on_source(self) -> None:
+        remember_counts(self.workspace.project, self.source.source())
         if self.source.source() == ChosenSource():
             self.clear()
         else:

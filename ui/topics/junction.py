@@ -81,7 +81,7 @@ class JunctionTopic(Appraising):
         results = self.result_widgets()
         self.exact_button.hide()
         self.workspace.scenarios_changed.connect(self._list_cases)
-        self.card.keep_room(3)
+        self.card.keep_room()
         return self._controls, self.keep_button, results
 
     def on_run_changed(self) -> None:

@@ -29,7 +29,7 @@ class CriticalTopic(Topic):
     def build(self) -> Sequence[QWidget | QLayout]:
         steps = {"capacity": tr("more capacity"), "time": tr("time saved"), "toll": tr("a toll")}
         self.rank_by = combo(steps, self._rank, tr("The small change that each road is given"))
-        self.card.keep_room(3)
+        self.card.keep_room()
         return [form((tr("Gain from"), self.rank_by))]
 
     def on_shown(self) -> None:

@@ -83,7 +83,7 @@ class ScenariosTopic(Appraising):
         )
         self._editor.layout().setSpacing(4)
         self.workspace.scenarios_changed.connect(self._list_scenarios)
-        self.card.keep_room(3)
+        self.card.keep_room()
         return widest_first(self.chosen, self.more_button), self._editor, self.result_widgets()
 
     def on_run_changed(self) -> None:

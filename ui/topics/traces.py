@@ -28,7 +28,7 @@ class _AboutRoads(Topic):
 
     def build(self) -> Sequence[QWidget | QLayout]:
         self.bar = PickBar(self.workspace, self.picker)
-        self.card.keep_room(3)
+        self.card.keep_room()
         return [self.bar]
 
     def on_shown(self) -> None:
@@ -99,7 +99,7 @@ class RoutesTopic(Topic):
         self.travel_class = combo(act=self._ask, tip=tr("The class of vehicles"))
         self.case = combo(act=self._ask, tip=tr("The routes as they are, or a scenario's effect"))
         self.workspace.scenarios_changed.connect(self._list_cases)
-        self.card.keep_room(3)
+        self.card.keep_room()
         return self.pair, self.travel_class, form((tr("Show"), self.case))
 
     def on_run_changed(self) -> None:

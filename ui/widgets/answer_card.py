@@ -9,7 +9,7 @@ from ..common import tr
 from ..session.jobs import Jobs
 from .small_widgets import BAD, DOUBTFUL, GOOD, Notice, Progress, column, holding, label
 
-_LARGER = 1.3
+_LARGER, _HEADLINE_LINES, _NOTE_LINES = 1.3, 4, 3
 
 
 class AnswerCard(QWidget):
@@ -17,7 +17,7 @@ class AnswerCard(QWidget):
 
     def __init__(self, jobs: Jobs, *slots: str) -> None:
         super().__init__()
-        self._jobs, self._slots, self._is_waiting = jobs, slots, False
+        self._jobs, self._slots, self._is_waiting, self._room = jobs, slots, False, 0
         self.headline, self.note, self.error = label(), Notice(), Notice()
         self.headline.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.headline.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -32,15 +32,16 @@ class AnswerCard(QWidget):
         jobs.failed.connect(self._on_failure)
         jobs.progressed.connect(self._on_progress)
 
-    def keep_room(self, lines: int) -> None:
+    def keep_room(self) -> None:
         """Keep the controls below in their place from one answer to the next."""
-        spacing = self.fontMetrics().lineSpacing()
-        self.headline.setMinimumHeight(round(lines * _LARGER * spacing))
-        self._below.setMinimumHeight(2 * spacing + 10)
+        self.layout().addStretch()
+        lines = _LARGER * _HEADLINE_LINES + _NOTE_LINES + 1  # the last is for the margins
+        self._room = round(lines * self.fontMetrics().lineSpacing())
+        self.free_height()
 
     def free_height(self) -> None:
-        self.setMinimumHeight(0)
         self.setMaximumHeight(QWIDGETSIZE_MAX)
+        self.setMinimumHeight(self._room)
 
     def say(self, headline: str, note: str = "", is_sound: bool = True) -> None:
         self._is_waiting = False

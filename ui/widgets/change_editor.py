@@ -60,8 +60,8 @@ class ChangeEditor(QWidget):
         for part in (self.roads, self.pair, self.zone):
             part.changed.connect(self.changed)
         top = row(self.quantity, self.mode, self.travel_class)
-        self.each = label()
-        layout = column(top, self.amount, self.each, self.roads, self.pair, self.zone, self.bar)
+        self.now = label()
+        layout = column(top, self.amount, self.now, self.roads, self.pair, self.zone, self.bar)
         layout.setSpacing(4)
         self.setLayout(layout)
 
@@ -101,11 +101,8 @@ class ChangeEditor(QWidget):
         ids = self._model.network.link_labels[self._picker.links]
         return LinkChange(ids, self.kind, 0, mode, whose if self.kind == "ban" else None)
 
-    def say_stretches(self, count: int) -> None:
-        self.each.setText(
-            tr("That is on each of the {} stretches between junctions.").format(count)
-        )
-        self.each.setVisible(count > 1)
+    def remark(self, text: str) -> None:
+        self.now.setText(text)
 
     def turn_to_roads(self) -> None:
         if not self.is_on_roads:
@@ -144,6 +141,7 @@ class ChangeEditor(QWidget):
         for widget, is_shown in (
             (self.mode, self.has_amount),
             (self.amount, self.has_amount),
+            (self.now, self.has_amount and self.is_on_roads),
             (self.travel_class, self.kind == "ban" or bool(self.zones and has_classes)),
             (self.roads, self.kind == NEW_ROAD),
             (self.pair, self.kind == TRIPS),

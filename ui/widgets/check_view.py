@@ -17,7 +17,7 @@ from ..common import tr
 from ..layers.map_view import zoom_to_point
 from .small_widgets import BAD, DOUBTFUL
 
-_ROAD_TYPES = "types"
+_ROAD_TYPES, _UNITS = "types", "units"
 
 
 class CheckView(QTextBrowser):
@@ -37,13 +37,12 @@ class CheckView(QTextBrowser):
         summary = report.summary
         if model:
             warnings = len(report.messages(WARNING))
-            ready = (
-                tr("Ready to run, with {} warning(s)").format(warnings)
-                if warnings
-                else tr("Ready to run")
-            )
-            summary = tr("{}. For {}: {}").format(ready, period(model), summary)
-        lines = [_line(f.severity, f.message, _links(f, n)) for n, f in enumerate(report.findings)]
+            ready = tr("Ready to run, with {} warning(s)") if warnings else tr("Ready to run")
+            if any((f.severity, f.kind) == (WARNING, _UNITS) for f in report.findings):
+                ready = tr("Check the units before you run: {} warning(s)")
+            summary = tr("{}. For {}: {}").format(ready.format(warnings), period(model), summary)
+        findings = sorted(enumerate(report.findings), key=lambda item: _urgency(item[1]))
+        lines = [_line(f.severity, f.message, _links(f, n)) for n, f in findings]
         self._show(f"<div><b>{escape(summary)}</b></div>{''.join(lines)}", report)
 
     def show_error(self, message: str) -> None:
@@ -65,6 +64,11 @@ class CheckView(QTextBrowser):
         xy = xy[np.isfinite(xy[:, 0])]
         zoom_to_point(self._canvas, xy[self._visits % len(xy)], self._report.crs)
         self._visits += 1  # each click goes on to the next place
+
+
+def _urgency(finding: Finding) -> tuple[int, bool]:
+    """A wrong unit spoils every figure."""
+    return [ERROR, WARNING, NOTE].index(finding.severity), finding.kind != _UNITS
 
 
 def _links(finding: Finding, number: int) -> str:

@@ -110,6 +110,7 @@ class Panel(QgsDockWidget):
             self.pages.turn_to(self.topics[topic])
         if not self._workspace.reopen_if_needed():
             self._wake_front()
+            self._on_answer(self.front)
 
     def shut_down(self) -> None:
         self._workspace.iface.mapCanvas().mapToolSet.disconnect(self._on_map_tool)
@@ -145,7 +146,7 @@ class Panel(QgsDockWidget):
         self.closed.connect(self.details.hide)
         self.opened.connect(self._wake_front)
         workspace.run_changed.connect(self._on_run_changed)
-        workspace.solved.connect(self.bring_up)
+        workspace.solved.connect(self._on_solved)
         workspace.iface.mapCanvas().mapToolSet.connect(self._on_map_tool)
 
     @property
@@ -163,6 +164,11 @@ class Panel(QgsDockWidget):
             self._wake_front()
         else:
             self.picker.let_go()
+
+    def _on_solved(self) -> None:
+        """A project's first run leads to the click, whichever page the last project was on."""
+        is_first = len(self._workspace.state.runs) == 1 and not self.front.scenarios
+        self.bring_up("change" * is_first)
 
     def _wake_front(self) -> None:
         if self._is_ready and self.isVisible():

@@ -79,10 +79,10 @@ class SheetView(QTableView):
         # The mark of sorting would take room in every heading.
         header.setSortIndicatorShown(False)
         header.resizeSections(QHeaderView.ResizeMode.ResizeToContents)
-        header.sectionClicked.connect(lambda _: header.setSortIndicatorShown(True))
+        header.sectionClicked.connect(self._mark_the_sorting)
         self._wanted = np.array([header.sectionSize(n) + 8 for n in range(header.count())])
         for signal in (self.clicked, self.activated):
-            signal.connect(lambda index: self.chosen.emit(int(self._rows.order[index.row()])))
+            signal.connect(self._choose)
 
     def select(self, row: int) -> None:
         place = int(np.flatnonzero(self._rows.order == row)[0])
@@ -113,3 +113,10 @@ class SheetView(QTableView):
             self.copy()
         else:
             super().keyPressEvent(event)
+
+    def _mark_the_sorting(self) -> None:
+        """A lambda would be collected with the header's wrapper, and crash when Qt calls it."""
+        self.horizontalHeader().setSortIndicatorShown(True)
+
+    def _choose(self, index: QModelIndex) -> None:
+        self.chosen.emit(int(self._rows.order[index.row()]))

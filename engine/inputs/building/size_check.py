@@ -79,10 +79,11 @@ def check_size(problem: Problem, is_road: np.ndarray, report: Report, monitor: M
         report.add(ERROR, "nothing to assign", NO_ROAD_IS_USED)
     offered_km = (knee[limited] * network.length[limited]).sum()
     if demanded_km > offered_km > 0:
+        period = "give the modelled period and " * (network.period_hours == 1)
         message = (
-            "Even spread evenly over all roads, the trips are "
+            "The trips do not fit the roads. Even spread evenly, they are "
             f"{fixed(demanded_km / offered_km, 1)} times the flow at which travel times double. "
-            "If the trips are for more than an hour, give the modelled period and set the capacity "
+            f"If the capacities are for an hour and the trips for longer, {period}set the capacity "
             "factor: about 10 for a day."
         )
         report.add(WARNING, "units", message)

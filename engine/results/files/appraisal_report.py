@@ -7,7 +7,7 @@ from pathlib import Path
 from ...formatting import figure, listing
 from ...study.change_names import change_in_words, describe_change
 from ...study.run import Appraisal
-from ..change_sheets import affected_sheet
+from ..change_sheets import affected_sheet, new_road_sheet
 from ..headlines import change_headline
 from ..units import period
 from ..wording import (
@@ -67,6 +67,7 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
         banner(f"{trust(appraisal)} {crossing_sentence(appraisal)}", appraisal.is_sound),
         change_map_svg(appraisal),
         f"<h2>What changes in {period(model)}</h2>{html_table(figure_rows(model, change), [1])}",
+        html_sheet(new_road_sheet(appraisal)),
         html_sheet(affected_sheet(appraisal, _MOST_AFFECTED)),
         f'<h2>Trips and settings</h2><div class="small">{html_list(basis, 14)}</div>',
     )

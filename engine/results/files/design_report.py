@@ -302,9 +302,15 @@ def _cost_sentences(appraisal: Appraisal, cost: float, budget: float, aim: str) 
         f"Time on the road {'rises' if hours > 0 else 'falls'} by {figure(abs(hours))} "
         f"vehicle-hours in {period(model)}."
     )
+    times = model.options.day_factor * model.options.year_factor
+    again = f"comes again each time that {period(model)} does"
+    if model.options.year_factor != 1:
+        change = appraisal.change
+        gain = {"total": change.total_money_change, "revenue": change.toll_revenue_change}
+        again = f"is {_amount(model, times * gain.get(aim, -hours), aim)} a year"
     return [
         f"It costs {money(model, cost)}, of a budget of {figure(budget)}. That is paid once, while "
-        f"the gain comes again each time that {period(model)} does.",
+        f"the gain {again}.",
         *[time] * (aim != "vehicle_hours"),
     ]
 

@@ -59,7 +59,9 @@ def influence_map(run: Run, links: np.ndarray, monitor: Monitor = UNWATCHED) -> 
     role = np.array([None, "complement", "substitute"])[is_felt * (1 + (effect > 0))]
     values = {"flow_per_minute": effect, "role": role, "marked": marked}
     size = largest(effect[run.model.is_road])
-    style = signed_bands(run, "flow_per_minute", size, f"{flow_unit(run.model)}/min", "Picked road")
+    style = signed_bands(
+        run, "flow_per_minute", size, f"{flow_unit(run.model)} per min of delay", "Picked road"
+    )
     table = link_table("influence", run.model, values)
     return StyledTable(table, f"Effect of a delay here on {_names(run, links)}", style)
 

@@ -35,7 +35,7 @@ def run_headline(run: Run) -> str:
 def road_sentence(run: Run, links: np.ndarray) -> str:
     """Name some links, and say what they carry."""
     model, base = run.model, run.base
-    busiest = busiest_in_series(model.network, links, base.flow)
+    busiest = busiest_in_series(run, model.network, links, base.flow)
     flow = base.flow[busiest if busiest.size else links].sum()  # a ring has no first link
     text = f"{directed_names(model, [links.tolist()])[0]}: {figure(flow)} {flow_unit(model)}"
     if fullest := base.saturation[links].max():

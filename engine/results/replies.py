@@ -12,6 +12,7 @@ from ..analysis.accuracy import in_percent
 from ..analysis.uncertainty import Uncertainty
 from ..formatting import figure
 from ..inputs.checked_model import CONNECTOR, Model
+from ..study.link_groups import stretches
 from ..study.road_names import directed_names, in_a_sentence
 from ..study.run import Run
 from .headlines import run_headline
@@ -52,7 +53,10 @@ def _units(model: Model) -> str:
 def flows_reply(run: Run) -> Reply:
     model, base = run.model, run.base
     is_limited = base.saturation[model.is_road].any()
-    links = _top(model, base.saturation if is_limited else base.flow)
+    size, stretch = base.saturation if is_limited else base.flow, stretches(model)
+    order = np.argsort(-size, kind="stable")
+    fullest = order[np.unique(stretch[order], return_index=True)[1]]
+    links = _top(model, size * np.isin(np.arange(len(size)), fullest))
     sheet = link_sheet(
         "Fullest roads" if is_limited else "Busiest roads",
         model,
@@ -61,7 +65,7 @@ def flows_reply(run: Run) -> Reply:
         Column("% of capacity", 100 * base.saturation[links]),
         Column("Time, min", base.time[links]),
         Column("Free-flow time, min", model.network.free_flow_time[links]),
-        note=_units(model),
+        note=f"{_units(model)} A stretch of road is listed by its highest link.",
     )
     warnings = len(input_warnings(model))
     caveat = f" The input check gave {warnings} warning{'s' * (warnings > 1)}." * bool(warnings)

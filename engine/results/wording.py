@@ -44,6 +44,7 @@ def welfare_rows(model: Model, change: Change) -> list[tuple[str, float, str]]:
         ]
     day, year = model.options.day_factor, model.options.year_factor
     what = "Benefit plus revenue" if change.toll_revenue_change else "Benefit"
+    what = f"The others' {what.lower()}" if change.stranded_trips else what
     for name, factor, stated in (("day", day, day), ("year", day * year, year)):
         if stated != 1:
             rows += [
@@ -98,7 +99,7 @@ def crossing_links(appraisal: Appraisal) -> np.ndarray:
     if len(changes) > _MOST_CROSSINGS or len(kinds) > 1 or not kinds.isdisjoint(TURN_CHANGES):
         return np.zeros(0, int)
     flows = np.maximum(appraisal.flow_before, appraisal.flow_after)
-    return busiest_in_series(appraisal.model.network, appraisal.changed_links, flows)
+    return busiest_in_series(appraisal.run, appraisal.model.network, appraisal.changed_links, flows)
 
 
 def crossing_rows(appraisal: Appraisal) -> list[tuple[str, str]]:

@@ -47,7 +47,13 @@ def describe_change(model: Model, change: Edit) -> str:
 
 def change_in_words(model: Model, change: Edit, each: str = "link") -> str:
     """Name it for a person. ``each`` is what gets an amount that adds up, unless all share it."""
-    return _describe(model, change, _by_direction, each)
+    text, network = _describe(model, change, _by_direction, each), model.network
+    if isinstance(change, LinkChange) and (change.quantity, change.mode) == ("capacity", "add"):
+        link = network.link_index.get(change.links[0], -1)
+        if len(change.links) == 1 and link >= 0 and network.lanes[link] > 0:
+            lanes = change.amount * network.lanes[link] / network.capacity[link]
+            return f"{text}: {figure(lanes, signed=True)} lanes"
+    return text
 
 
 def _describe(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from ..equilibrium import point_of
 from ..errors import InputError
 from ..indexing import grouped
 from ..inputs.carriageways import Carriageways
@@ -15,6 +16,8 @@ from ..model import columns
 from ..model.network import Network
 from ..solver.shortest import cost_matrix
 from .run import Run
+
+_MOST_TRIPS = 0.9  # of a link's flow
 
 
 def stretches(model: Model) -> np.ndarray:
@@ -98,11 +101,35 @@ def links_around(model: Model, link: int, scope: str, is_both_ways: bool) -> np.
     return links if other < 0 else np.union1d(links, around(other))
 
 
-def in_series(network: Network, links: np.ndarray) -> list[np.ndarray]:
-    """Split links into runs that are driven one after the other. A ring is left out."""
-    tail, head = network.ends
+def _trips_ending(run: Run) -> np.ndarray:
+    """By node: the flow that leaves the roads there, for a connector or for a zone on the node."""
+    point, model = point_of(run.base), run.model
+    nodes, (tail, _) = len(model.network.node_index), model.network.ends
+    ending = np.bincount(tail, run.base.flow * ~model.is_road, nodes)
+    for part in point.classes:
+        trips = part.car_equivalents * part.travel_class.demand.trips * part.has_route
+        ending += np.bincount(part.destination, trips, nodes)
+    return ending
+
+
+def in_series(
+    run: Run, network: Network, links: np.ndarray, part: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """Split links into runs that are driven one after the other. A ring is left out.
+
+    A run ends where its trips do, as where a motorway's two sides meet at the edge of the model.
+    It also keeps to one ``part``, if the links are given some.
+    """
+    (tail, head), flow = network.ends, run.base.flow
     leaving = grouped(tail[links].tolist())
     onward = [[n for n in leaving.get(head[a], []) if head[links[n]] != tail[a]] for a in links]
+    if part is not None:
+        onward = [[n for n in after if part[n] == own] for own, after in zip(part, onward)]
+    if any(onward):
+        ending, old_head = _trips_ending(run), run.model.network.ends[1]
+        for place in np.flatnonzero(links < len(flow)):
+            if ending[old_head[links[place]]] > _MOST_TRIPS * flow[links[place]] > 0:
+                onward[place] = []
     left, found = set(range(len(links))), []
     for first in sorted(left - {n for each in onward for n in each}):
         series = [first]
@@ -113,15 +140,19 @@ def in_series(network: Network, links: np.ndarray) -> list[np.ndarray]:
     return found
 
 
-def busiest_in_series(network: Network, links: np.ndarray, flow: np.ndarray) -> np.ndarray:
+def busiest_in_series(
+    run: Run, network: Network, links: np.ndarray, flow: np.ndarray
+) -> np.ndarray:
     """Return the busiest of each run of links in series, so that their flows can be added up."""
-    return np.array([series[flow[series].argmax()] for series in in_series(network, links)], int)
+    return np.array(
+        [series[flow[series].argmax()] for series in in_series(run, network, links)], int
+    )
 
 
-def along_stretches(model: Model, links: np.ndarray) -> list[np.ndarray]:
+def along_stretches(run: Run, links: np.ndarray) -> list[np.ndarray]:
     """Split links by their stretch and direction. Those of a ring each stand alone."""
-    groups = [links[rows] for rows in grouped(stretches(model)[links].tolist()).values()]
-    return [run for own in groups for run in in_series(model.network, own) or own[:, None]]
+    found = in_series(run, run.model.network, links, stretches(run.model)[links])
+    return found + list(np.setdiff1d(links, [n for each in found for n in each])[:, None])
 
 
 def typed_links(model: Model, text: str) -> np.ndarray:

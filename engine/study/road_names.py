@@ -46,6 +46,8 @@ def road_name(model: Model, links: Sequence[int]) -> str:
     ids = dict.fromkeys(
         str(label).split(":")[0] for label in model.network.link_labels[list(links)]
     )
+    if len(distinct) == 2:
+        return f"{distinct[0] or distinct[1]} and links with no name"
     if any(distinct) or len(set(types)) > 1:
         return f"{figure(len(links))} links"
     kind = str(types[0] or "link").replace("_", " ")

@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 
+_ROUNDING = 1e-12  # of all flow
 METHODS = ("auto", "linear", "focused", "exact")
 
 
@@ -237,7 +238,8 @@ class Appraisal:
     @property
     def moves_nothing(self) -> bool:
         links = self.changed_links
-        return bool(links.size) and not (self.flow_before[links].any() or self.flow_change.any())
+        moves = np.abs(self.flow_change).sum() > _ROUNDING * self.run.base.flow.sum()
+        return bool(links.size) and not (self.flow_before[links].any() or moves)
 
     def approximated(self, monitor: Monitor = UNWATCHED) -> Appraisal:
         found = self.run.base.approximate(
@@ -282,7 +284,7 @@ class Appraisal:
         answer = self.focused or self.prediction
         if answer is None:
             return self
-        part = monitor.part(0, 1, "Estimating the error")
+        part = monitor.part(0, 1, "Checking the answer")
         accuracy = answer.accuracy(progress=part.report, cancel=part.cancel)
         return replace(self, accuracy=self._as_shown(accuracy))
 

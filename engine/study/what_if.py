@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,6 +21,7 @@ from ..model.scenario import (
 )
 from ..monitor import Monitor
 from .change_names import adds_up, change_in_words
+from .feature_pieces import feature_sides
 from .junction_flows import Movement
 from .link_groups import along_stretches, stretches
 from .run import Appraisal, Run
@@ -56,25 +58,24 @@ class WhatIf:
     def scenario(self, amount: float) -> Scenario:
         if self.quantity == "speed" and self.change.mode != "percent":
             amount /= self.run.model.options.shown_distance[0]
-        change, (shares, count) = replace(self.change, amount=amount), self._shares
-        name = change_in_words(self.run.model, change, "stretch" * (count > 1))
-        if isinstance(change, DemandChange) or (shares == 1).all():
+        change, ids = replace(self.change, amount=amount), self.run.model.network.link_labels
+        name = change_in_words(self.run.model, change, "stretch" * (self._stretch_count > 1))
+        if isinstance(change, DemandChange) or not adds_up(change):
             return Scenario(name, [change])
-        ids = np.array(change.links, object)
-        parts = np.unique(shares).tolist()
+        parts = self._parts.items()
         return Scenario(
-            name, [replace(change, links=ids[shares == n], amount=amount / n) for n in parts]
+            name, [replace(change, links=ids[k], amount=amount / n) for (n, _), k in parts]
         )
 
     def remark(self) -> str:
         """Say what the roads have now, and where the amount is met more than once."""
         if isinstance(self.change, DemandChange) or self.quantity not in _FIRST_STEPS:
             return ""
-        network, count = self.run.model.network, self._shares[1]
+        network, count = self.run.model.network, self._stretch_count
         each = f" The amount is for each of {count} stretches." * (count > 1)
         links, options = network.find_links(self.change.links), self.run.model.options
         values = self._values()
-        if self.quantity in ("free_flow_time", "toll"):
+        if self._series:
             values = np.array([getattr(network, self.quantity)[n].sum() for n in self._series])
         if self.quantity == "capacity" and np.isinf(network.capacity[links]).any():
             return "The capacity has no limit now."
@@ -91,19 +92,31 @@ class WhatIf:
         return f"Now: {now} {unit}".strip() + f".{each}"
 
     @cached_property
-    def _shares(self) -> tuple[np.ndarray, int]:
+    def _series(self) -> list[np.ndarray]:
+        """The links of each stretch and direction, if the amount adds up along them."""
         if not (isinstance(self.change, LinkChange) and adds_up(self.change)):
-            return np.ones(1, int), 0
-        network = self.run.model.network
-        links, count = network.find_links(self.change.links), np.ones(network.link_count, int)
-        for series in self._series:
-            count[series] = len(series)
-        return count[links], len(set(stretches(self.run.model)[links].tolist()))
+            return []
+        return along_stretches(self.run, self.run.model.network.find_links(self.change.links))
 
     @cached_property
-    def _series(self) -> list[np.ndarray]:
-        model = self.run.model
-        return along_stretches(model, model.network.find_links(getattr(self.change, "links", [])))
+    def _stretch_count(self) -> int:
+        firsts = [series[0] for series in self._series]
+        return len(set(stretches(self.run.model)[firsts].tolist())) if firsts else 0
+
+    @cached_property
+    def _parts(self) -> dict[tuple[int, int], list[int]]:
+        """Group the links by how many features share the amount.
+
+        Within one change a feature's pieces share it too, so those of another stretch go apart.
+        """
+        every, parts, met = np.concatenate(self._series), defaultdict(list), Counter[int]()
+        side = dict(zip(every.tolist(), feature_sides(self.run.model, every).tolist()))
+        for series in map(np.ndarray.tolist, self._series):
+            sides = {side[link] for link in series}
+            for link in series:
+                parts[len(sides), met[side[link]]].append(link)
+            met.update(sides)
+        return {key: sorted(links) for key, links in parts.items()}
 
     def limits(self) -> tuple[float, float]:
         """Return a useful range of amounts, within which the quantity stays valid."""
@@ -148,8 +161,10 @@ class WhatIf:
         network = self.run.model.network
         links = network.find_links(self.change.links)
         if self.quantity != "speed":
-            values = np.nan_to_num(getattr(network, self.quantity)[links], posinf=1000.0)
-            return values * self._shares[0]
+            values = np.nan_to_num(getattr(network, self.quantity), posinf=1000.0)
+            if self._series:  # an equal share must leave each link valid
+                return np.array([len(n) * values[n].min() for n in self._series])
+            return values[links]
         per_km, time = self.run.model.options.shown_distance[0], network.free_flow_time[links]
         return np.minimum(60 * per_km * network.length[links] / np.maximum(time, 1e-9), 200)
 

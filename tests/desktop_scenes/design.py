@@ -69,6 +69,9 @@ def _find_tolls(desktop, folder):
     tab.find_button.click()
     desktop.press(progress.cancel_button)
     assert tab.card.headline.text() == "Cancelled." and len(record.scenarios) == kept
+    tab.card.again_button.click()
+    assert tab.is_working and tab.card.headline.text() == "Searching…"
+    desktop.press(progress.cancel_button)
 
 
 def _choose_projects(desktop):

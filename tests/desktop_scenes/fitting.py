@@ -49,6 +49,14 @@ def calibrate_the_city(desktop, folder):
     assert_allclose(values(layer_of(desktop, "changes"), "flow_change"), difference, atol=0.01)
     inspect_page(desktop, "two_runs")
 
+    asked = desktop.workspace.record
+    desktop.topic("counts").calibrate_button.click()
+    desktop.topic("change")
+    assert desktop.workspace.record is asked and desktop.panel.run_bar.runs.count() == 4
+    desktop.panel.run_bar.runs.setCurrentIndex(3)
+    desktop.settle()
+    assert visible_roles(desktop) == {"flows"} and not desktop.workspace.freshness.remark
+
     desktop.topic("counts").source.choose(ChosenSource())
     desktop.press(tab.spread_button)
     assert visible_roles(desktop) == {"spread_effect"}

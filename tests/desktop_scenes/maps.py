@@ -61,6 +61,9 @@ def _step_through_questions(desktop):
     desktop.choose(tab.view, "flows")
     assert visible_roles(desktop) == {"flows"}
     desktop.choose(tab.view, "absolute")
+    desktop.project.removeMapLayer(layer_of(desktop, "changes"))
+    desktop.settle()
+    assert visible_roles(desktop) == {"flows"}
 
     tab.editor.amount.number.setLocale(QLocale("de_DE"))
     for typed in ("0.5", "0,5"):

@@ -9,7 +9,12 @@ from numpy.testing import assert_allclose
 from purc_traffic.engine import LinkChange, Scenario
 from purc_traffic.engine.errors import InputError
 from purc_traffic.engine.results import assign
-from purc_traffic.engine.results.headlines import change_headline, diversion_sentence, run_headline
+from purc_traffic.engine.results.headlines import (
+    change_headline,
+    diversion_sentence,
+    road_sentence,
+    run_headline,
+)
 from purc_traffic.engine.results.maps.base_maps import flow_map
 from purc_traffic.engine.results.maps.change_maps import change_map
 from purc_traffic.engine.results.sheets import Column, Sheet
@@ -66,6 +71,28 @@ def test_a_time_or_a_toll_is_for_the_whole_stretch(town, quantity, mode, total):
         question.remark().endswith("each of 2 stretches.")
         and "on each stretch of" in question.scenario(2).name
     )
+
+
+def test_two_carriageways_that_meet_at_a_zone_are_both_counted():
+    ends = {"from_node": [1, 2, 3, 4], "to_node": [2, 3, 4, 1], "direction": [1] * 4}
+    roads = {**ends, "time_min": [1] * 4, "length_km": [1] * 4, "capacity": [900] * 4}
+    trips = {"origin": [1, 3], "destination": [3, 1], "trips": [500, 300]}
+    run = assign(roads, trips, through_zones="allow")
+    assert "800 vehicles" in road_sentence(run, np.arange(4))
+    tolled = WhatIf(run, LinkChange(["1:AB", "2:AB", "3:AB", "4:AB"], "toll", 0, "add")).at(2)
+    assert tolled.model.network.toll.tolist() == [1] * 4
+
+
+def test_a_feature_that_is_cut_in_pieces_is_tolled_once():
+    lines = "0 0, 1000 0, 2000 0", "1000 0, 1000 500", "2000 0, 3000 0"
+    roads = {"wkt": [f"LINESTRING ({n})" for n in lines], "speed": [50] * 3, "capacity": [900] * 3}
+    zones = {"zone": [1, 2], "wkt": ["POINT (0 9)", "POINT (3000 9)"]}
+    trips = {"origin": [1], "destination": [2], "trips": [100]}
+    run = assign(roads, trips, zones, split="yes", connectors=1)
+    question = WhatIf(run, LinkChange(["1.2:AB", "3:AB"], "toll", 0, "add"))
+    assert_allclose(question.at(2).model.network.toll.sum(), 2)
+    question = WhatIf(run, LinkChange(["1.1:AB", "1.2:AB"], "toll", 0, "add"))
+    assert_allclose(question.at(2).model.network.toll.sum(), 4)  # a junction lies between
 
 
 def test_a_capacity_is_not_shared_out(town):

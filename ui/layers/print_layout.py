@@ -20,6 +20,7 @@ from qgis.core import (
     QgsMapLayer,
     QgsPrintLayout,
     QgsProject,
+    QgsRectangle,
     QgsUnitTypes,
 )
 from qgis.gui import QgsMapCanvas
@@ -61,7 +62,7 @@ def make_layout(
     size = view.sizeWithUnits()
     view.setExtent(canvas.extent())  # zooming needs an extent to start from, but this resizes
     view.attemptResize(size)
-    view.zoomToExtent(canvas.extent())
+    view.zoomToExtent(_drawn_part(canvas))
     view.setLayers(layers)
     view.setKeepLayerSet(True)
     view.setFrameEnabled(True)
@@ -75,6 +76,17 @@ def make_layout(
     _scale_bar(layout, view, in_miles)
     manager.addLayout(layout)
     return layout
+
+
+def _drawn_part(canvas: QgsMapCanvas) -> QgsRectangle:
+    """Leave out the empty sides of a canvas that is wider or higher than the results."""
+    drawn, settings = QgsRectangle(), canvas.mapSettings()
+    for layer in canvas.layers():
+        if layer.customProperty(ROLE) not in (None, VEIL):
+            drawn.combineExtentWith(settings.layerExtentToOutputExtent(layer, layer.extent()))
+    drawn.scale(1.04)
+    seen = canvas.extent().intersect(drawn)
+    return canvas.extent() if seen.isEmpty() else seen
 
 
 def _lasting(project: QgsProject, layer: QgsMapLayer) -> QgsMapLayer:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import traceback
+from functools import partial
 from typing import Any, Callable, TypeVar
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
@@ -32,6 +33,7 @@ class _Task(QgsTask):
         self._work, self._last = work, (-1, "")
         self.result: object = None
         self.failure = ""
+        self.again: Callable[[], None]
         self.has_result = self.can_stop = self.is_stopped = False
         self._window_is_idle = threading.Event()
         QTimer.singleShot(0, self._window_is_idle.set)
@@ -76,7 +78,7 @@ class Jobs(QObject):
     progressed = pyqtSignal(str, float, str)  # slot, fraction, text
     changed = pyqtSignal()
     succeeded = pyqtSignal(str)  # slot
-    cancelled = pyqtSignal(str)  # slot: by the user, here or in QGIS's list of tasks
+    cancelled = pyqtSignal(str, object)  # by the user: the slot, and what would start it again
     failed = pyqtSignal(str, str)  # slot, message
 
     def __init__(self) -> None:
@@ -94,10 +96,11 @@ class Jobs(QObject):
     ) -> None:
         """Run ``work`` in a task. Unless it is replaced, ``then`` gets its result here."""
         self._abandon(slot)
+        again = partial(self.start, slot, description, work, then, is_quiet)
         task = _Task(description, work, is_quiet)
         task.reported.connect(self._on_report)
         task.ended.connect(self._on_end)
-        self._current[slot] = task, then
+        self._current[slot], task.again = (task, then), again
         self._alive.add(task)
         QgsApplication.taskManager().addTask(task)
         self.changed.emit()
@@ -113,10 +116,10 @@ class Jobs(QObject):
         self.changed.emit()
 
     def cancel_for_user(self, *slots: str) -> None:
-        running = [slot for slot in slots if slot in self._current]
+        running = {slot: self._current[slot][0].again for slot in slots if slot in self._current}
         self.cancel(*slots)
-        for slot in running:
-            self.cancelled.emit(slot)
+        for slot, again in running.items():
+            self.cancelled.emit(slot, again)
 
     def cancel_all_but(self, *slots: str) -> None:
         for slot in self._current.keys() - set(slots):
@@ -163,5 +166,5 @@ class Jobs(QObject):
             elif task.failure:
                 self.failed.emit(slot, task.failure)
             else:
-                self.cancelled.emit(slot)
+                self.cancelled.emit(slot, task.again)
         self.changed.emit()

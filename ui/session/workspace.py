@@ -33,6 +33,7 @@ from .slots import ANSWER, EXPORT, OF_ANY_RUN, OPEN, PREPARE, SOLVE, UNASKED
 class Workspace(QObject):
     project_changed = pyqtSignal()
     run_changed = pyqtSignal()
+    run_listed = pyqtSignal()
     solved = pyqtSignal()
     checked = pyqtSignal(object)
     scenarios_changed = pyqtSignal()
@@ -186,6 +187,13 @@ class Workspace(QObject):
         self.freshness.watch(record.inputs, run.model)
         self.solved.emit()
         bring_into_view(self.iface.mapCanvas(), group.layers()["flows"])
+
+    def list_run(self, record: RunRecord) -> None:
+        """Add a saved run, and leave the panel and the map as they are."""
+        record.welfare = saved_welfare(record.path)
+        self.state.runs.append(record)
+        self._store()
+        self.run_listed.emit()
 
     def _show_reopened(self, record: RunRecord, is_another: bool, opened: ShownRun) -> None:
         if saved_welfare(record.path) != record.welfare:

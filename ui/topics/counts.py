@@ -184,7 +184,12 @@ class CountsTopic(Topic):
 
         def show(counts: MatchedCounts, found: tuple[Fit, Answer, ShownRun]) -> None:
             fit, answer, shown = found
-            self.workspace.add_run(RunRecord(inputs, list(record.scenarios)), shown)
+            fitted = RunRecord(inputs, list(record.scenarios))
+            if not (self.isVisible() and self.workspace.record is record):  # the user has gone on
+                self.workspace.list_run(fitted)
+                self.workspace.tell(tr("The fitted run is ready, in the panel's list of runs."))
+                return
+            self.workspace.add_run(fitted, shown)
             self.workspace.jobs.cancel(self.name)  # the new run is being compared, unasked
             self._show(counts, answer, fit)
             self.workspace.tell(tr("The fitted model is a new run."))
@@ -241,7 +246,9 @@ class CountsTopic(Topic):
         run, self._answer = self.run, answer
         validation = run.base.validate(counts.counts, self.settings.standard, counts.hours)
         headline, is_met = counts_headline(validation, fit)
-        note = tr("Calibrate fits the route choice, and Estimate matrix the trips.") * (not is_met)
+        note = tr(
+            "Try Calibrate, which adjusts the choice of routes. Estimate matrix adjusts the trips."
+        ) * (not is_met)
         if fit:
             moved = beyond_the_limits(fit)
             note = f"{moved} {what_was_fitted(fit)} {fit.verdict}".strip()

@@ -11,6 +11,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QFileDialog, QLayout, QLineEdit, QListWidget, QMenu, QWidget
 
 from ...engine.errors import InputError
+from ...engine.formatting import figure
 from ...engine.inputs.findings import WARNING, Report
 from ...engine.inputs.side_tables.reading import UNREAD, SideTable
 from ...engine.inputs.side_tables.scenarios import change_table, scenarios_in
@@ -38,6 +39,7 @@ from ..widgets.small_widgets import (
 from .appraising import Appraising
 
 _BASE = -1
+_MOST_LISTED = 50  # a search can give thousands of changes
 
 
 class ScenariosTopic(Appraising):
@@ -71,7 +73,9 @@ class ScenariosTopic(Appraising):
         self.remove_button = button(
             tr("Remove it"), self._remove_change, tr("Remove the change that is selected above")
         )
-        self.changes.currentRowChanged.connect(lambda n: self.remove_button.setEnabled(n >= 0))
+        self.changes.currentRowChanged.connect(
+            lambda n: self.remove_button.setEnabled(0 <= n < _MOST_LISTED)
+        )
         self.against = combo(act=self._appraise, tip=tr("What the scenario is compared with"))
         self._editor = holding(
             column(
@@ -161,6 +165,8 @@ class ScenariosTopic(Appraising):
         self.workspace.set_scenarios(scenarios)
 
     def _list_scenarios(self) -> None:
+        if self.workspace.newest_scenario is not None:
+            fill(self.against, {_BASE: ""})
         self._fill(self.workspace.newest_scenario)
         self._appraise()
 
@@ -178,7 +184,10 @@ class ScenariosTopic(Appraising):
         self.name_editor.setText(self._scenario.name)
         self.name_editor.setCursorPosition(0)
         self.changes.clear()
-        self.changes.addItems([change_in_words(self.run.model, c) for c in self._scenario.changes])
+        changes = self._scenario.changes
+        self.changes.addItems([change_in_words(self.run.model, c) for c in changes[:_MOST_LISTED]])
+        if len(changes) > _MOST_LISTED:
+            self.changes.addItem(tr("and {} more").format(figure(len(changes) - _MOST_LISTED)))
         self.remove_button.setEnabled(False)
 
     def _appraise(self) -> None:

@@ -35,6 +35,7 @@ class TwoRunsTopic(Topic):
         self.compare_button = button(
             tr("Compare"), self._compare, tr("Map the change from this run's flows to the other's")
         )
+        self.workspace.run_listed.connect(self.on_run_changed)
         return [form((tr("Other run"), widest_first(self.other, self.compare_button)))]
 
     def on_run_changed(self) -> None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Callable
+
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QWIDGETSIZE_MAX, QWidget
 
 from ..common import tr
 from ..session.jobs import Jobs
-from .small_widgets import BAD, DOUBTFUL, GOOD, Notice, Progress, column, holding, label
+from .small_widgets import BAD, DOUBTFUL, GOOD, Notice, Progress, button, column, label
 
 _LARGER, _HEADLINE_LINES, _NOTE_LINES = 1.3, 4, 3
 
@@ -25,8 +27,12 @@ class AnswerCard(QWidget):
         points = _LARGER * self.fontInfo().pointSizeF()
         self.headline.setStyleSheet(f"QLabel {{ font-size: {points:.1f}pt; font-weight: bold }}")
         self.progress = Progress(jobs, *slots, keeps_room=False)
-        self._below = holding(column(self.error, self.note, self.progress))
-        self.setLayout(column(self.headline, self._below))
+        self._again: tuple[str, Callable[[], object]] | None = None
+        self.again_button = button(tr("Try again"), self._try_again, tr("Start that work again"))
+        self.again_button.hide()
+        self.setLayout(
+            column(self.headline, self.error, self.note, self.progress, self.again_button)
+        )
         jobs.changed.connect(self._show_state)
         jobs.cancelled.connect(self._on_cancel)
         jobs.failed.connect(self._on_failure)
@@ -44,7 +50,8 @@ class AnswerCard(QWidget):
         self.setMinimumHeight(self._room)
 
     def say(self, headline: str, note: str = "", is_sound: bool = True) -> None:
-        self._is_waiting = False
+        self._is_waiting, self._again = False, None
+        self.again_button.hide()
         self.headline.setText(headline)
         self.error.say("")
         self.note.say(note, GOOD if is_sound else DOUBTFUL)
@@ -68,9 +75,18 @@ class AnswerCard(QWidget):
                 self.say(tr("There is no answer."))
             self.refuse(message)
 
-    def _on_cancel(self, slot: str) -> None:
+    def _on_cancel(self, slot: str, again: Callable[[], object]) -> None:
         if slot in self._slots and self._is_waiting:
+            waited_for = self.headline.text()
             self.say(tr("Cancelled."))
+            self._again = waited_for, again
+            self.again_button.show()
+
+    def _try_again(self) -> None:
+        if self._again:
+            headline, again = self._again
+            self.await_answer(headline)
+            again()
 
     def _on_progress(self, slot: str, *_: object) -> None:
         if slot in self._slots and self.error.text():

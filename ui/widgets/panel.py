@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 from qgis.gui import QgsDockWidget
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QLabel, QStackedWidget, QWidget
 
 from ...engine.errors import InputError
@@ -146,6 +146,8 @@ class Panel(QgsDockWidget):
         self.closed.connect(self.details.hide)
         self.opened.connect(self._wake_front)
         workspace.run_changed.connect(self._on_run_changed)
+        self._after_removal = QTimer(self, singleShot=True, timeout=self._leave_a_map)
+        workspace.project.layersRemoved.connect(self._on_layers_removed)
         workspace.solved.connect(self._on_solved)
         workspace.iface.mapCanvas().mapToolSet.connect(self._on_map_tool)
 
@@ -174,6 +176,13 @@ class Panel(QgsDockWidget):
         if self._is_ready and self.isVisible():
             self.front.take_the_map()
             self.front.on_shown()
+
+    def _on_layers_removed(self, *_: object) -> None:
+        self._after_removal.start()
+
+    def _leave_a_map(self) -> None:
+        if self._is_ready and self.front.maps and not self._workspace.group().visible_answers():
+            self._workspace.group().show_answer([])
 
     def _on_turn(self) -> None:
         self.hint.hide()

@@ -57,7 +57,7 @@ class RoadEditor(QWidget):
             decimals=0,
             maximum=999_999,
             singleStep=100,
-            suffix=" " + tr("vehicles"),
+            suffix=" " + tr("vehicles each way"),
             specialValueText=tr("no limit"),
             toolTip=tr("Vehicles in each direction, in the modelled period"),
         )

@@ -54,6 +54,7 @@ class RunBar(QWidget):
         top.setSpacing(3)
         self.setLayout(column(top, self.status, self.rerun_button))
         workspace.run_changed.connect(self._show_runs)
+        workspace.run_listed.connect(self._show_runs)
         workspace.freshness.changed.connect(self._show_status)
         workspace.jobs.changed.connect(
             lambda: self.rerun_button.setEnabled(not workspace.jobs.is_running(SOLVE))

@@ -50,20 +50,16 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
         f"{base.status}",
         *input_warnings(model),
     ]
-    changes = [change_in_words(model, part) for part in appraisal.scenario.changes]
+    listed = () if any(more) else appraisal.scenario.changes  # a search has its own table
+    changes = [change_in_words(appraisal.run.model, part) for part in listed]
     for part in appraisal.against.scenario.changes if appraisal.against else ():
-        changes.append(f"Compared with: {change_in_words(model, part)}")
+        changes.append(f"Compared with: {change_in_words(appraisal.run.model, part)}")
     title = scenario_title(appraisal)
-    is_new = (
-        [describe_change(model, part) for part in appraisal.scenario.changes] != [title] != changes
-    )
+    if title in (*changes[:1], *(describe_change(model, part) for part in listed[:1])):
+        changes = changes * (len(changes) > 1)  # the title says it all
     return page(
         title,
-        *(
-            more
-            if any(more)
-            else [headline(change_headline(appraisal)), html_list(changes * is_new)]
-        ),
+        *(more if any(more) else [headline(change_headline(appraisal)), html_list(changes)]),
         banner(f"{trust(appraisal)} {crossing_sentence(appraisal)}", appraisal.is_sound),
         change_map_svg(appraisal),
         f"<h2>What changes in {period(model)}</h2>{html_table(figure_rows(model, change), [1])}",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...analysis.validation import Group, Validation
+from ...analysis.validation import Group, Standard, Validation
 from ...fitting.calibration import Calibration
 from ...fitting.matrix_estimation import Estimation
 from ...formatting import figure, fixed
@@ -94,6 +94,9 @@ def verdict_sheet(model: Model, validation: Validation) -> Sheet:
             f"{figure(rule.low_flow)}, within {figure(rule.middle_percent)}% of one up to "
             f"{figure(rule.high_flow)}, or within {figure(rule.high_tolerance)} of a higher one."
         )
+    if rule == Standard():
+        whose = "Florida's daily ones" if validation.is_daily else "the British TAG unit M3.1"
+        note = f"The limits follow {whose}. {note}"
     rows += [
         (
             f"RMSE of the volume group {group.name}",

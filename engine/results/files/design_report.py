@@ -189,7 +189,7 @@ def project_outcome(
         *[f"They are {listing(chosen, 20)}."] * (len(chosen) > 2),
         *_cost_sentences(appraisal, sum(costs[n] for n in choice.chosen), budget, aim)
         * bool(chosen),
-        sure,
+        *[sure] * (len(choice.gains) > 1),
         *_on_a_sample(appraisal, aim) * bool(chosen),
         *(
             f"“{name}” {'cuts trips off' if np.isinf(gain) else 'does harm'} on its own."

@@ -7,8 +7,9 @@ figure is read off at that point, and its distance from the answer's is the answ
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Callable
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..monitor import Monitor
 from ..solver.state import load
 from .accuracy import Accuracy, Miss
 from .change import Change, compare
-from .figures import figures_of
+from .figures import Figure, figures_of
 from .operating_point import Flows, OperatingPoint
 from .same_pieces import with_same_pieces
 from .sampling_error import is_sampled, sample_misses
@@ -50,15 +51,29 @@ def assess(
     trial = OperatingPoint(loaded, at=Flows.assumed(loaded), is_rough=not is_sampled(base))
     truth = compare(before, trial.corrected(monitor.silent()), monitor.silent(), links)
 
-    given, sampled = (
-        figures_of(base, answer),
-        sample_misses(base, trial, links, monitor.part(0.7, 1)),
-    )
+    sampled = sample_misses(base, trial, links, monitor.part(0.7, 1))
+    return judged(base, answer, truth, links, sampled=sampled)
+
+
+def judged(
+    base: OperatingPoint,
+    answer: Change,
+    truth: Change,
+    links: Alignment,
+    figures: Callable[[OperatingPoint, Change], dict[str, Figure]] = figures_of,
+    more: Mapping[str, float] | None = None,
+    sampled: Mapping[str, float] | None = None,
+) -> Accuracy:
+    """Hold an answer to a better one. ``more`` is what both may miss, by figure."""
+    given = figures(base, answer)
     misses = {
-        name: Miss(true.size, _noise(base) * true.total, true.distance_to(given[name]))._replace(
-            sample=sampled.get(name, 0.0)
+        name: Miss(
+            true.size,
+            _noise(base) * true.total,
+            true.distance_to(given[name]) + (more or {}).get(name, 0.0),
+            (sampled or {}).get(name, 0.0),
         )
-        for name, true in figures_of(base, truth).items()
+        for name, true in figures(base, truth).items()
     }
     flow = links.from_base(base.flow)
     notable = max(_NOTABLE * np.abs(truth.flow_change).max(), _noise(base) * flow.sum())

@@ -24,6 +24,15 @@ class Figure(NamedTuple):
         return float(np.abs(np.subtract(self.value, other.value)).sum())
 
 
+def first_figures_of(base: OperatingPoint, change: Change) -> dict[str, Figure]:
+    """Those that a first answer is judged by, which need no pass over the pairs."""
+    minutes = float((base.class_flow * base.class_cost).sum())
+    return {
+        FLOWS: Figure(change.flow_change, base.flow.sum()),
+        BENEFIT: Figure(change.existing_welfare_change, minutes),
+    }
+
+
 def figures_of(base: OperatingPoint, change: Change) -> dict[str, Figure]:
     flow, vehicles = base.flow.sum(), base.class_flow.sum(axis=0)
     minutes = float((base.class_flow * base.class_cost).sum())

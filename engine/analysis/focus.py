@@ -7,20 +7,95 @@ pair's marginal cost. Two trees screen all pairs for that.
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ..model import columns
 from ..model.alignment import Alignment
+from ..model.demand import Demand, TravelClass
 from ..model.network import LINK_COLUMNS, Network
 from ..model.turns import TurnRow, same_turns
+from ..solver.junctions import has_same_access
 from ..solver.loading import Loading
-from ..solver.problem import Problem
+from ..solver.problem import Problem, build_problem
 from ..solver.shortest import cost_matrix
 from .operating_point import OperatingPoint
+from .prediction import class_traits
 
 _LINKS_SCREENED_APART = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Focus:
+    """A scenario beside its base. Lists are by class."""
+
+    base: OperatingPoint
+    bare: Problem  # the scenario, with no trips
+    classes: Sequence[TravelClass]
+    links: Alignment
+    base_row: list[np.ndarray]  # by row of the scenario, or −1
+    is_hit: list[np.ndarray]  # by row of the base
+    stake: list[np.ndarray]  # by pair: the trips that the change hits; above zero if it does
+    differs: np.ndarray  # by class and link of the base
+
+    @classmethod
+    def of(cls, base: OperatingPoint, network: Network, classes: Sequence[TravelClass]) -> Focus:
+        links, own = Alignment.of(base.network, network), base.problem
+        none = [replace(part, demand=part.demand.take(np.zeros(0, int))) for part in classes]
+        bare = build_problem(network, none, own.settings, own.backend, own)
+        demands = [(old.travel_class.demand, new.demand) for old, new in zip(base.classes, classes)]
+        base_row, kept = zip(*(_common_rows(*sides) for sides in demands))
+        differs, shares = _shares_hit(base, bare, links)
+        is_hit, stake = [], []
+        for part, (old, new), rows, is_kept, share in zip(
+            base.classes, demands, base_row, kept, shares
+        ):
+            most = np.maximum(old.trips, np.bincount(rows + 1, new.trips, len(old.trips) + 1)[1:])
+            share = np.where(is_kept, share, 1)
+            stake.append(part.by_pair(most * share))
+            is_hit.append((share > 0) | (part.by_row(stake[-1]) > 0))
+        return cls(base, bare, classes, links, list(base_row), is_hit, stake, differs)
+
+    @property
+    def can_be_sampled(self) -> bool:
+        """A weight reaches the scenario's rows through the base's."""
+        return all((rows[:1] >= 0).all() for rows in self.base_row)
+
+
+def _common_rows(before: Demand, after: Demand) -> tuple[np.ndarray, np.ndarray]:
+    """Return each scenario row's row in the base, or −1, and which base rows keep their trips."""
+    count = len(before.trips)
+    if not after.begins_with(before):
+        return np.full(len(after.trips), -1), np.zeros(count, bool)
+    rows = np.arange(len(after.trips))
+    return np.where(rows < count, rows, -1), before.trips == after.trips[:count]
+
+
+def _shares_hit(
+    base: OperatingPoint, bare: Problem, links: Alignment
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return the links that differ, and the share of each row's trips that may feel it at once."""
+    old, new = base.network, bare.network
+    sides = ([part.travel_class for part in problem.classes] for problem in (base.problem, bare))
+    is_alike = (
+        class_traits(next(sides)) == class_traits(next(sides))
+        and old.period_hours == new.period_hours
+        and has_same_access(old, new, links.to_base)
+        and (old.turns is None or old.turns.u_turns == getattr(new.turns, "u_turns", None))
+    )
+    if not is_alike or set(old.centroids.tolist()) != set(new.centroids.tolist()):
+        every = [np.ones(len(part.origin)) for part in base.classes]
+        return np.zeros(base.class_flow.shape, bool), every
+    differs, is_better = changed_links(base, bare, links)
+    cost, shares = bare.congestion.cost(links.to_scenario(base.state.assumed)), []
+    for k, (part, loading) in enumerate(zip(base.classes, base.state.loadings)):
+        on_them = part.by_row(loading.along_routes(1.0 * (differs[k] & (loading.flow > 0))))
+        drawn = rows_drawn(base, k, new, bare.classes[k].routing_cost(cost), is_better[k])
+        shares.append(np.maximum(on_them, drawn & (part.travel_class.demand.trips > 0)))
+    return differs, shares
 
 
 def changed_links(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
+from contextlib import nullcontext
 from copy import copy
 from dataclasses import replace
 from typing import Callable, NamedTuple, Optional, TypeVar, cast
@@ -157,9 +158,10 @@ class OperatingPoint:
         before, after = (p.trip_costs(class_index, rows, monitor) for p in (self.pivot, self))
         return growth(before, after, self.classes[class_index].travel_class.elasticity)
 
-    def remembered(self, name: str, compute: Callable[[], T]) -> T:
+    def remembered(self, name: str, compute: Callable[[], T], is_quick: bool = False) -> T:
+        """What ``is_quick`` is rather done twice than made to wait for something slow."""
         if name not in self._memory:
-            with self._lock:
+            with nullcontext() if is_quick else self._lock:
                 if name not in self._memory:
                     self._memory[name] = compute()
         return cast(T, self._memory[name])
@@ -198,12 +200,12 @@ class OperatingPoint:
         """Return (I + S D)⁻¹ r, for a vector or for each column of a matrix."""
         return self.feedback(monitor).settle(r, tolerance, monitor)
 
-    def corrected(self, monitor: Monitor) -> OperatingPoint:
+    def corrected(self, monitor: Monitor, tolerance: float = _STEP_TOLERANCE) -> OperatingPoint:
         """Return the point one Newton step on, with the same routes."""
 
         def stepped() -> OperatingPoint:
             gap = self.state.flow - self.state.assumed
-            u = self.feedback(monitor).solve_loosely(gap, _STEP_TOLERANCE, monitor).u
+            u = self.feedback(monitor).solve_loosely(gap, tolerance, monitor).u
             return self.shifted(Flows.assumed(self.state), u)
 
         return self.remembered("corrected", stepped)
@@ -212,7 +214,7 @@ class OperatingPoint:
         """Return the point where the costs follow from ``u`` more flow, and routes give way."""
         feedback = self.feedback()
         rise = feedback.slope * u
-        moved = [response.product(rise) for response in feedback.responses]
+        moved = [response.product(rise) for response in feedback.responses[: len(self.classes)]]
         turning = sum(dot(self.turn_pull(k), rise) for k in range(len(self.classes)))
         at = Flows(
             np.maximum(start.flow + u, 0),

@@ -13,7 +13,8 @@ from scipy import sparse
 from ..indexing import dot, starts
 from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
-from .backend import PORTABLE, Backend
+from .backend import Backend
+from .distances import Distances
 from .pairs import Pairs
 from .reaction import Reaction
 from .routes import ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
@@ -21,27 +22,8 @@ from .workers import in_order
 
 T = TypeVar("T")
 _MOST_KEPT_DISTANCES = 64_000_000
-_LOOSEST_BOUND = 0.04  # beyond this, the wider searches cost more than new distances
+_FEW_ARCS = 8  # a scan for each is then quicker than a sum over all
 _FIRST_REACHES = (0.2, 0.4, 0.7)
-
-
-@dataclass(frozen=True, eq=False)
-class Distances:
-    """Each batch's distances to its destinations, kept as lower bounds for later loadings."""
-
-    cost: np.ndarray  # by arc: the costs that they were found at
-    by_batch: list[np.ndarray]
-
-    def valid_factor(self, cost: np.ndarray) -> float | None:
-        """Return the factor that makes them bounds at other costs, or None if they are too poor."""
-        if not np.array_equal(np.isfinite(cost), np.isfinite(self.cost)):
-            return None
-        costly = np.isfinite(cost) & (self.cost > 0)
-        if not costly.any():
-            return None
-        ratio = cost[costly] / self.cost[costly]
-        factor = float(ratio.min()) * (1 - 2e-7)
-        return factor if factor > (1 - _LOOSEST_BOUND) * ratio.mean() else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,20 +65,23 @@ class Loader:
         costs = self.arc_costs(link_cost)
         starting_routes = self._starting_routes(start, costs.cost, spends_start)
         known = start.distances if start and self._has_batches_of(start.loader) else None
-        # The portable search builds its labels on the bounds, so it needs true ones.
-        is_trusted = effort.trusts_bounds and self.backend is not PORTABLE
-        factor = known and (1.0 if is_trusted else known.valid_factor(costs.cost))
+        is_consistent = min(effort.reaches, default=1) < 1
+        bound = (
+            known.bound(costs.cost, self.pairs, is_consistent)
+            if known and effort.searches
+            else None
+        )
         tree_cells = sum(len(batch.destinations) for batch in batches) * graph.node_count
-        renews = effort.searches and factor is None and tree_cells <= _MOST_KEPT_DISTANCES
+        renews = effort.searches and bound is None and tree_cells <= _MOST_KEPT_DISTANCES
 
         def load_batch(index: int, stop: np.ndarray) -> tuple[LoadedBatch, np.ndarray | None]:
             batch, no_arcs = batches[index], np.zeros((0, 0), np.int32)
             routes = starting_routes(index)
             is_cold = not routes.chain_count.all()
-            if is_cold or (effort.searches and factor is None):
+            if is_cold or (effort.searches and bound is None):
                 trees = self.backend.grow_trees(graph, costs.cost, batch.destinations)
-            elif effort.searches and known and factor:
-                trees = Trees(known.by_batch[index] * np.float32(factor), no_arcs)
+            elif known and bound:
+                trees = Trees(bound.of(known.by_batch[index]), no_arcs)
             else:
                 trees = Trees(np.zeros((0, 0), np.float32), no_arcs)
             plan = effort._replace(reaches=_FIRST_REACHES) if is_cold and effort.exact else effort
@@ -108,13 +93,16 @@ class Loader:
             flow += loaded.flow
             results.append(loaded._replace(flow=flow))
             distances += [] if distance is None else [distance]
+        value = sum(loaded.value for loaded in results)
+        if renews:
+            known = Distances(costs.cost, distances, value / max(self.pairs.trips.sum(), 1e-300))
         loading = Loading(
             loader=self,
             costs=costs,
             routes=[loaded.routes for loaded in results],
-            distances=Distances(costs.cost, distances) if renews else known,
+            distances=known,
             flow=graph.copy_to_links(flow),
-            value=sum(loaded.value for loaded in results),
+            value=value,
             imbalance=float(np.max([0.0] + [loaded.imbalance for loaded in results])),
             unfinished=sum(loaded.unfinished for loaded in results),
         )
@@ -195,6 +183,9 @@ class Loading:
     def _along_arcs(self, by_arc: np.ndarray) -> np.ndarray:
         if not by_arc.any():
             return np.zeros(len(self.pairs.key))
+        if len(arcs := np.flatnonzero(by_arc)) <= _FEW_ARCS:
+            parts = self.each_batch(lambda _, routes, __: routes.along(arcs, by_arc[arcs]))
+            return np.concatenate([np.zeros(0), *parts])
         return self.by_pair(lambda routes: routes.share * routes.sum_over_chains(by_arc))
 
     @cached_property
@@ -256,34 +247,25 @@ class Loading:
         loader = replace(self.loader, pairs=pairs)
         return replace(self, loader=loader, routes=routes, distances=None)
 
-    def among(self, pairs: np.ndarray) -> Loading:
-        """Return the loading of some of the pairs, which are given in their order."""
-        graph = self.pairs.graph
-        chosen = Pairs.of(
-            graph,
-            self.pairs.key[pairs],
-            self.pairs.trips[pairs],
-            self.loader.backend.most_pairs(graph),
-        )
-        chosen = replace(chosen, reaction=self.pairs.reaction and self.pairs.reaction.take(pairs))
-        routes = [self.routes_of(pairs[part]) for part in chosen.parts]
-        part = self.with_routes(chosen, routes)
-        known = self.distances
-        if known is not None and len(pairs):
-            batches = zip(self.pairs.batches, known.by_batch)
-            rows = {
-                node: row
-                for batch, trees in batches
-                for node, row in zip(batch.destinations, trees)
-            }
-            known = replace(
-                known,
-                by_batch=[
-                    np.array([rows[node] for node in batch.destinations])
-                    for batch in chosen.batches
-                ],
-            )
+    def among(self, pairs: np.ndarray, weight: np.ndarray | float = 1.0) -> Loading:
+        """Return the loading of some of the pairs, in their order, each with its trips weighted."""
+        own, most = self.pairs, self.loader.backend.most_pairs(self.pairs.graph)
+        chosen = Pairs.of(own.graph, own.key[pairs], own.trips[pairs] * weight, most)
+        chosen = replace(chosen, reaction=own.reaction and own.reaction.take(pairs, weight))
+        part = self.with_routes(chosen, [self.routes_of(pairs[part]) for part in chosen.parts])
+        known = self.distances and self.distances.for_some(own, chosen)
         return replace(part, flow=part.flow_of(chosen.trips), distances=known)
+
+    def updated_by(self, other: Loading) -> Loading:
+        """Return a start for the next loading: the other's routes for the pairs that it has."""
+        place, routes = other.pairs.find(self.pairs.key), []
+        for own, part in zip(self.routes, self.pairs.parts):
+            is_new, count = place[part] >= 0, len(own.chain_count)
+            both = Routes.join([own, other.routes_of(place[part][is_new])])
+            routes.append(
+                both.select(np.where(is_new, count + np.cumsum(is_new) - 1, range(count)))
+            )
+        return replace(self, routes=routes)
 
     def share_matrix(self) -> sparse.csr_matrix:
         """Return x, by pair and arc, for those who need many products with it."""

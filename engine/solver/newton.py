@@ -39,7 +39,7 @@ STOPPED = "stopped"
 
 _FIRST_REACHES = (0.15, 0.3, 0.5, 0.8)
 _REACHES_FROM_FLOWS = (0.2, 0.4, 0.7, 1.0, 1.0)
-_REACHES_ROUND_A_CLOSURE = (0.5, 0.8, 1.0, 1.0)
+_FOCUSED_ACCURACY = 1e-4  # of a pair's trips
 _SAMPLED_SHARE = 0.1  # of a large matrix's pairs
 _SAMPLE_GAP = 2e-2  # below the sample's own error
 _SMALL_CHANGE = 0.01  # of the total flow
@@ -134,10 +134,14 @@ class Iteration:
 
     def focused(self, flow: np.ndarray, earlier: State) -> tuple[State, str]:
         """Solve loosely. The few pairs are cheap to load exactly at every step."""
-        self._exact, self._is_careful = Effort(1e-2 * self._tolerance, trusts_bounds=True), True
-        first = self._exact._replace(accuracy=1e-2, reaches=_REACHES_ROUND_A_CLOSURE, exact=False)
+        self._exact, self._is_careful = Effort(_FOCUSED_ACCURACY), True
         eased = with_closures_as_detours(self._problem, earlier)
-        state = self._load(eased, flow, self._exact if eased is self._problem else first, earlier)
+        state = self._load(eased, flow, self._exact, earlier)
+        parts = zip(self._problem.classes, state.loadings)
+        if not any(loading.flow[~part.is_open].any() for part, loading in parts):
+            state = replace(state, problem=self._problem)
+        else:
+            state = self._load(self._problem, flow, self._exact)
         return self._iterate(TrustedSteps(state), [])
 
     def _iterate(self, steps: TrustedSteps, reaches: list[float]) -> tuple[State, str]:
@@ -188,7 +192,7 @@ class Iteration:
                 steps = TrustedSteps(trial)
                 continue
 
-            centre, is_free = steps.centre, bool(reaches) or steps.centre.problem is not problem
+            centre, is_free = steps.centre, bool(reaches)
             effort = self._effort(steps, reaches)
             trial = self._load(
                 problem, steps.propose(self._step_tolerance(centre), self._monitor), effort

@@ -19,8 +19,8 @@ class Reaction(NamedTuple):
     cost: np.ndarray  # by pair: C₀; NaN where the base had no route, and nothing reacts
     is_base: bool = False
 
-    def take(self, pairs: np.ndarray) -> Reaction:
-        return self._replace(trips=self.trips[pairs], cost=self.cost[pairs])
+    def take(self, pairs: np.ndarray, weight: np.ndarray | float = 1.0) -> Reaction:
+        return self._replace(trips=self.trips[pairs] * weight, cost=self.cost[pairs])
 
     def trips_at(self, cost: np.ndarray) -> np.ndarray:
         return self.trips * growth(self.cost, cost, self.elasticity)

@@ -59,7 +59,6 @@ class Effort(NamedTuple):
     accuracy: float  # in shares of a pair's trips
     reaches: tuple[float, ...] = ()  # the searches that every pair gets
     exact: bool = True  # after those, search at full reach until no cheaper route is left
-    trusts_bounds: bool = False  # prune with earlier distances, which may miss a slight gain
 
     @property
     def searches(self) -> bool:
@@ -126,6 +125,16 @@ class Routes(NamedTuple):
 
     def sum_over_chains(self, by_arc: np.ndarray) -> np.ndarray:
         return np.add.reduceat(by_arc.take(self.arcs), starts(self.arc_count))
+
+    def along(self, arcs: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return x_wᵀ g for each pair, where g is zero but on a few arcs."""
+        found = [np.flatnonzero(self.arcs == arc) for arc in arcs.tolist()]
+        if not any(map(len, found)):
+            return np.zeros(len(self.chain_count))
+        chain = np.searchsorted(np.cumsum(self.arc_count), np.concatenate(found), "right")
+        pair = np.searchsorted(np.cumsum(self.chain_count), chain, "right")
+        collected = self.share[chain] * np.repeat(values, list(map(len, found)))
+        return np.bincount(pair, collected, len(self.chain_count))
 
     def sum_by_pair(self, by_chain: np.ndarray) -> np.ndarray:
         return np.bincount(self.pair_of_chain(), by_chain, len(self.chain_count))

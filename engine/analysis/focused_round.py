@@ -1,0 +1,250 @@
+"""One round of a focused answer: load a weighted sample A of the pairs, and let the rest be linear.
+
+    v = v₀ + Σ_A ω_w (x_w(c) − x_w(c₀)) − (S − Σ_A ω_w q_w S_w)(c − c₀),        c = ζ_new(v)
+
+So the sample has to stand only for what is not linear. The pairs that the change hits are drawn in
+proportion to their trips on the changed links, and have no linear part. The others are drawn by how
+much the last round's costs stirred them. S may itself be that of a pool of pairs.
+
+The base's own residual cancels. With every pair in A, this is the exact solve.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import NotConvergedError
+from ..model.demand import Demand, TravelClass
+from ..monitor import UNWATCHED, Monitor
+from ..solver.loading import Loading
+from ..solver.newton import CONVERGED, Iteration
+from ..solver.problem import ClassProblem, build_problem
+from ..solver.state import State
+from .change import (
+    Change,
+    TripGains,
+    has_same_ways,
+    totals_between,
+    trip_gains,
+)
+from .focus import Focus
+from .operating_point import Flows, OperatingPoint
+from .other_pairs import OtherPairs, Remainder
+from .pair_samples import Pool, drawn, pair_count
+from .row_gains import RowGains
+
+ALL = math.inf
+STEERING_POOL = 5000  # pairs, for Newton's matrix
+_LEAST_RISE = 1e-10  # minutes: any less is rounding
+_MOST_STEPS = 40  # the exact solve is the better way to go on
+_STEP_TOLERANCE = 0.02  # of the last Newton step, which is a small part of the change
+
+
+class Plan(NamedTuple):
+    """How many pairs a round takes."""
+
+    hit: float
+    stirred: float
+    pool: float
+    tolerance: float  # of the change in flows, before a last Newton step with no loading
+    turn: int  # another gives another sample
+
+    def pool_of(self, base: OperatingPoint, monitor: Monitor) -> Pool:
+        return Pool.of(base, self.pool, self.turn * (self.pool != STEERING_POOL), monitor)
+
+
+class Start(NamedTuple):
+    flow: np.ndarray  # by link of the scenario
+    routes: State | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    focus: Focus
+    plan: Plan
+    weights: list[np.ndarray]  # by class and pair
+    sizes: list[np.ndarray]  # that they were drawn by
+    others: OtherPairs
+    before: OperatingPoint  # of the weighted pairs alone
+    after: OperatingPoint
+
+    @classmethod
+    def of(cls, focus: Focus, plan: Plan, last: Start | None, monitor: Monitor) -> Round:
+        base, quiet = focus.base, monitor.silent()
+        pool = plan.pool_of(base, quiet)
+        weights, sizes = _sample(focus, plan, pool, last)
+        loaded = [
+            loading.among(np.flatnonzero(w), w[w > 0])
+            for loading, w in zip(base.state.loadings, weights)
+        ]
+        response = rough = Remainder(focus, pool, weights, loaded)
+        if min(plan.pool, pair_count(base)) > STEERING_POOL:
+            rough = Remainder(focus, Pool.of(base, STEERING_POOL, 0, quiet), weights, loaded)
+        others = OtherPairs(focus, loaded, response, rough)
+        before = _narrowed(focus, weights, loaded)
+        flow, routes = last or Start(others.start)
+        state = _solved(focus, plan, weights, others, flow, before.state, routes, monitor)
+        after = OperatingPoint(state, at=Flows.assumed(state)).corrected(quiet, _STEP_TOLERANCE)
+        return cls(focus, plan, weights, sizes, others, before, after)
+
+    @property
+    def start(self) -> Start:
+        return Start(self.after.flow, self.after.state)
+
+    @cached_property
+    def _gains(self) -> list[TripGains]:
+        sides = zip(self.before.classes, self.after.classes)
+        return [
+            trip_gains(
+                self.before,
+                k,
+                old.travel_class.demand,
+                self.after,
+                new.travel_class.demand,
+                UNWATCHED,
+            )
+            for k, (old, new) in enumerate(sides)
+        ]
+
+    def change(self) -> Change:
+        """Welfare is valued at the costs that the routes were chosen at, on both sides."""
+        base, links, gains = self.focus.base, self.focus.links, self._gains
+        after, others, rise = self.after, self.others, self.others.rise(self.after.shared_cost)
+        problem, moved = after.problem, others.moved(rise)
+        by_class = [part.by_row.sum() for part in gains] - (others.class_flow + moved / 2) @ rise
+        class_flow = np.maximum(links.to_scenario(others.class_flow + moved) + after.class_flow, 0)
+        turning = after.turn_minutes - self.before.turn_minutes + others.response.turn_minutes(rise)
+        flows = Flows(after.car_equivalents @ class_flow, class_flow, base.turn_minutes + turning)
+        cost_change = links.difference(base.class_cost, after.class_cost) * links.is_in_both
+        first_order = -(links.from_base(base.class_flow) * cost_change).sum()
+        is_marginal = has_same_ways(base, problem)
+        return Change(
+            exact=False,
+            class_cost_change=cost_change,
+            class_welfare_change=by_class,
+            welfare_first_order=float(first_order) if is_marginal else np.nan,
+            new_trips_welfare=sum(part.new_trips for part in gains),
+            money_change=float(by_class @ base.money_per_minute),
+            stranded_trips=float(sum(part.stranded.sum() for part in gains)),
+            reconnected_trips=sum(part.reconnected for part in gains),
+            _by_row=RowGains(
+                base,
+                cost_change[:, : links.base_count] * (1 if is_marginal else np.nan),
+                rise * ~self.focus.differs,
+                gains,
+                self.row_weights,
+                self._strata(),
+            ),
+            **totals_between(base, problem, flows, links),
+        )
+
+    @cached_property
+    def row_weights(self) -> list[np.ndarray]:
+        return _row_weights(self.focus, self.weights)
+
+    def _strata(self) -> list[list[np.ndarray]]:
+        """By class: the rows' sizes among the pairs that are hit, and among the others."""
+        strata = []
+        for part, size, stake in zip(self.focus.base.classes, self.sizes, self.focus.stake):
+            by_row = part.travel_class.demand.trips * part.by_row(size / part.loader.pairs.trips)
+            is_hit = part.by_row(stake) > 0
+            strata.append([by_row * is_hit, by_row * ~is_hit])
+        return strata
+
+
+def _sample(
+    focus: Focus, plan: Plan, pool: Pool, last: Start | None
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Return the weights, and the sizes."""
+    base = focus.base
+    stakes = [p * stake for p, stake in zip(base.car_equivalents, focus.stake)]
+    hit = drawn(stakes, plan.hit if focus.can_be_sampled else ALL, plan.turn)
+    if last is None:
+        return hit, stakes
+    rise = focus.links.to_base(focus.bare.congestion.cost(last.flow)) - base.state.cost
+    if np.abs(rise * ~focus.differs).max() < _LEAST_RISE:
+        return hit, stakes
+    stirs = [
+        p * pool.stir(k, loading.pairs.trips, rise * ~focus.differs[k]) * (stake == 0)
+        for k, (p, loading, stake) in enumerate(
+            zip(base.car_equivalents, base.state.loadings, stakes)
+        )
+    ]
+    stirred = drawn(stirs, plan.stirred, plan.turn)
+    weights = [a + b * in_pool for a, b, in_pool in zip(hit, stirred, pool.weights)]
+    return weights, [a + b for a, b in zip(stakes, stirs)]
+
+
+def _row_weights(focus: Focus, weights: list[np.ndarray]) -> list[np.ndarray]:
+    """A row that the base does not load is never sampled."""
+    return [
+        np.where(part.pair_of_row < 0, is_hit, part.by_row(weight))
+        for part, is_hit, weight in zip(focus.base.classes, focus.is_hit, weights)
+    ]
+
+
+def _weighted(part: TravelClass, weight: np.ndarray) -> TravelClass:
+    rows, demand = np.flatnonzero(weight), part.demand
+    trips = demand.trips[rows] * weight[rows]
+    return replace(part, demand=Demand(demand.origin[rows], demand.destination[rows], trips))
+
+
+def _narrowed(focus: Focus, weights: list[np.ndarray], loaded: list[Loading]) -> OperatingPoint:
+    """Return the base with the weighted pairs alone, at its own costs."""
+    base, classes = focus.base, list[ClassProblem]()
+    for part, by_pair, by_row, loading in zip(
+        base.classes, weights, _row_weights(focus, weights), loaded
+    ):
+        rows, trips = np.flatnonzero(by_row), (part.loader.pairs.trips * by_pair)[by_pair > 0]
+        narrow = replace(
+            part,
+            travel_class=_weighted(part.travel_class, by_row),
+            origin=part.origin[rows],
+            destination=part.destination[rows],
+            has_route=part.has_route[rows],
+            pair_of_row=np.append(np.cumsum(by_pair > 0) - 1, -1)[part.pair_of_row[rows]],
+            loader=replace(loading.loader, pairs=replace(loading.pairs, trips=trips)),
+        )
+        classes.append(narrow)
+    problem = replace(base.problem, classes=tuple(classes))
+    state = replace(base.state, problem=problem, loadings=tuple(loaded))
+    return OperatingPoint(state, at=Flows.assumed(state))
+
+
+def _solved(
+    focus: Focus,
+    plan: Plan,
+    weights: list[np.ndarray],
+    others: OtherPairs,
+    flow: np.ndarray,
+    start: State,
+    last: State | None,
+    monitor: Monitor,
+) -> State:
+    """Each pair starts from its routes of the ``last`` round if it has some, or else the base's."""
+    base, bare = focus.base, focus.bare
+    classes = [
+        _weighted(part, np.append(weight, 1.0)[rows])
+        for part, weight, rows in zip(focus.classes, _row_weights(focus, weights), focus.base_row)
+    ]
+    settings = replace(bare.settings, tolerance=plan.tolerance, max_iterations=_MOST_STEPS)
+    problem = build_problem(
+        bare.network, classes, settings, bare.backend, last.problem if last else base.problem
+    )
+    problem = base.pivoted(replace(problem, others=others), monitor.silent())
+    if last and last.problem.graph is start.problem.graph:
+        loadings = (own.updated_by(other) for own, other in zip(start.loadings, last.loadings))
+        start = replace(start, loadings=tuple(loadings))
+    elif last and last.problem.graph is problem.graph:
+        start = last
+    state, reason = Iteration(problem, monitor, "Rerouting, step").focused(flow, start)
+    if reason != CONVERGED:
+        raise NotConvergedError(
+            f"The focused answer ended with: {reason}. Solve the scenario exactly."
+        )
+    return state

@@ -22,9 +22,14 @@ def owners(counts: np.ndarray) -> np.ndarray:
     return np.cumsum(np.bincount(ends)[:-1])
 
 
+def repeated(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """As ``np.repeat``, which before NumPy 2 is several times as slow for short groups."""
+    return values.take(owners(counts))
+
+
 def ranges(first: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Return ``first[0], …, first[0] + counts[0] − 1, first[1], …`` as one array."""
-    shifts = np.repeat(first - starts(counts), counts)
+    shifts = repeated(first - starts(counts), counts)
     shifts += np.arange(len(shifts))
     return shifts
 

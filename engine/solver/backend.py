@@ -34,10 +34,10 @@ class Backend(NamedTuple):
     load_batch: Callable[[Graph, Batch, Routes, ArcCosts, Trees, Effort, np.ndarray], LoadedBatch]
     linearise: Callable[[np.ndarray, Routes, ArcCosts], LinearBatch]
 
-    def most_pairs(self, graph: Graph) -> int:
-        """Return the size of a batch."""
-        cells = _PORTABLE_CELLS if self is PORTABLE else 4 * _PORTABLE_CELLS
-        return int(np.clip(cells // max(graph.node_count, 1), 8, 2000))
+    def batch_sizes(self, graph: Graph) -> tuple[int, int]:
+        """Return the fewest pairs that are worth a batch, and the most that fit in one."""
+        least, cells = (1100, _PORTABLE_CELLS) if self is PORTABLE else (256, 4 * _PORTABLE_CELLS)
+        return least, int(np.clip(cells // max(graph.node_count, 1), 8, 2000))
 
 
 PORTABLE = Backend("portable", portable.grow_trees, portable.load_batch, portable.LinearBatch)

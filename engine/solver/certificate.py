@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..indexing import dot, first_of_runs, starts
+from ..indexing import dot, first_of_runs, repeated, starts
 from ..monitor import Monitor
 from .even_draw import drawn_evenly
 from .loading import Loading
@@ -69,7 +69,7 @@ def _cheapest(routes: Routes, marginal: np.ndarray) -> np.ndarray:
     """Return each pair's cheapest route cost, by going back from all destinations together."""
     tail, head = routes.ends()
     # Junctions the same number of places before their destination are done in one step.
-    back = np.repeat(routes.junction_count - 1, routes.chain_count) - routes.tail
+    back = repeated(routes.junction_count - 1, routes.chain_count) - routes.tail
     order = np.argsort(back.astype(np.uint16) if back.max() < 2**16 else back, kind="stable")
     tail, head, marginal = tail[order], head[order], marginal[order]
     first = np.flatnonzero(first_of_runs(tail))

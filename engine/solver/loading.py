@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,14 +11,14 @@ from typing import Callable, TypeVar
 import numpy as np
 from scipy import sparse
 
-from ..indexing import dot, starts
+from ..indexing import dot, repeated, starts
 from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
 from .backend import Backend
-from .distances import Distances
+from .distances import NO_TREES, Distances
 from .pairs import Pairs
 from .reaction import Reaction
-from .routes import ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
+from .routes import ArcCosts, Batch, Effort, LoadedBatch, Routes
 from .workers import in_order
 
 T = TypeVar("T")
@@ -64,38 +65,37 @@ class Loader:
         graph, batches = self.pairs.graph, self.pairs.batches
         costs = self.arc_costs(link_cost)
         starting_routes = self._starting_routes(start, costs.cost, spends_start)
-        known = start.distances if start and self._has_batches_of(start.loader) else None
-        is_consistent = min(effort.reaches, default=1) < 1
-        bound = (
-            known.bound(costs.cost, self.pairs, is_consistent)
-            if known and effort.searches
-            else None
-        )
-        tree_cells = sum(len(batch.destinations) for batch in batches) * graph.node_count
-        renews = effort.searches and bound is None and tree_cells <= _MOST_KEPT_DISTANCES
+        known = start.distances if start and start.pairs.graph is graph else None
+        known = known if known and known.covers(self.pairs) else None
+        is_consistent, bound = min(effort.reaches, default=1) < 1, None
+        if known and effort.searches:
+            bound = known.bound(costs.cost, self.pairs, is_consistent)
+        shape = len(self.pairs.destinations), graph.node_count
+        renews = effort.searches and bound is None and math.prod(shape) <= _MOST_KEPT_DISTANCES
+        distances = np.empty(shape if renews else (0, 0), np.float32)
 
-        def load_batch(index: int, stop: np.ndarray) -> tuple[LoadedBatch, np.ndarray | None]:
-            batch, no_arcs = batches[index], np.zeros((0, 0), np.int32)
-            routes = starting_routes(index)
-            is_cold = not routes.chain_count.all()
+        def load_batch(index: int, stop: np.ndarray) -> LoadedBatch:
+            batch, routes = batches[index], starting_routes(index)
+            is_cold, trees = not routes.chain_count.all(), NO_TREES
             if is_cold or (effort.searches and bound is None):
                 trees = self.backend.grow_trees(graph, costs.cost, batch.destinations)
             elif known and bound:
-                trees = Trees(bound.of(known.by_batch[index]), no_arcs)
-            else:
-                trees = Trees(np.zeros((0, 0), np.float32), no_arcs)
+                trees = known.trees(batch, bound)
+            if renews:
+                distances[np.searchsorted(self.pairs.destinations, batch.destinations)] = (
+                    trees.distance
+                )
             plan = effort._replace(reaches=_FIRST_REACHES) if is_cold and effort.exact else effort
-            loaded = self.backend.load_batch(graph, batch, routes, costs, trees, plan, stop)
-            return loaded, trees.distance if renews else None
+            return self.backend.load_batch(graph, batch, routes, costs, trees, plan, stop)
 
-        flow, results, distances = np.zeros(graph.arc_count), [], []
-        for loaded, distance in in_order(load_batch, len(batches), self.threads, monitor):
+        flow, results = np.zeros(graph.arc_count), []
+        for loaded in in_order(load_batch, len(batches), self.threads, monitor):
             flow += loaded.flow
             results.append(loaded._replace(flow=flow))
-            distances += [] if distance is None else [distance]
         value = sum(loaded.value for loaded in results)
         if renews:
-            known = Distances(costs.cost, distances, value / max(self.pairs.trips.sum(), 1e-300))
+            mean_trip = value / max(self.pairs.trips.sum(), 1e-300)
+            known = Distances(costs.cost, self.pairs.destinations, distances, mean_trip)
         loading = Loading(
             loader=self,
             costs=costs,
@@ -233,7 +233,7 @@ class Loading:
         graph = self.pairs.graph
 
         def batch_flow(_: Batch, routes: Routes, part: slice) -> np.ndarray:
-            by_chain = np.repeat(trips[part], routes.chain_count) * routes.share
+            by_chain = repeated(trips[part], routes.chain_count) * routes.share
             return routes.sum_by_arc(by_chain, graph.arc_count)
 
         return graph.copy_to_links(sum(self.each_batch(batch_flow), np.zeros(graph.arc_count)))
@@ -245,16 +245,15 @@ class Loading:
 
     def with_routes(self, pairs: Pairs, routes: list[Routes]) -> Loading:
         loader = replace(self.loader, pairs=pairs)
-        return replace(self, loader=loader, routes=routes, distances=None)
+        return replace(self, loader=loader, routes=routes)
 
     def among(self, pairs: np.ndarray, weight: np.ndarray | float = 1.0) -> Loading:
         """Return the loading of some of the pairs, in their order, each with its trips weighted."""
-        own, most = self.pairs, self.loader.backend.most_pairs(self.pairs.graph)
-        chosen = Pairs.of(own.graph, own.key[pairs], own.trips[pairs] * weight, most)
+        own, sizes = self.pairs, self.loader.backend.batch_sizes(self.pairs.graph)
+        chosen = Pairs.of(own.graph, own.key[pairs], own.trips[pairs] * weight, sizes)
         chosen = replace(chosen, reaction=own.reaction and own.reaction.take(pairs, weight))
         part = self.with_routes(chosen, [self.routes_of(pairs[part]) for part in chosen.parts])
-        known = self.distances and self.distances.for_some(own, chosen)
-        return replace(part, flow=part.flow_of(chosen.trips), distances=known)
+        return replace(part, flow=part.flow_of(chosen.trips))
 
     def updated_by(self, other: Loading) -> Loading:
         """Return a start for the next loading: the other's routes for the pairs that it has."""
@@ -286,6 +285,6 @@ class Loading:
         """Return the loading of one traveller of one pair."""
         routes = self.routes_of(np.array([pair]))
         graph = self.pairs.graph
-        pairs = Pairs.of(graph, self.pairs.key[pair : pair + 1], np.ones(1), 1)
+        pairs = Pairs.of(graph, self.pairs.key[pair : pair + 1], np.ones(1), (1, 1))
         flow = graph.copy_to_links(routes.sum_by_arc(routes.share, graph.arc_count))
         return replace(self.with_routes(pairs, [routes]), flow=flow)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..indexing import first_of_runs
 from .graph import Graph
 from .reaction import Reaction
 from .routes import Batch
@@ -14,7 +15,6 @@ from .routes import Batch
 _DENSE_PAIRS, _DENSE_PAIRS_PER_ARC = 20_000, 8
 _MANY_PAIRS = 55_000
 _FEWEST_BATCHES = 8  # so that a small case still has work for several threads
-_SMALLEST_BATCH = 256
 _MOST_TREE_CELLS = 2_000_000  # destinations × arcs in one batch
 
 
@@ -27,9 +27,9 @@ class Pairs:
     reaction: Reaction | None = None
 
     @classmethod
-    def of(cls, graph: Graph, key: np.ndarray, trips: np.ndarray, most_pairs: int) -> Pairs:
+    def of(cls, graph: Graph, key: np.ndarray, trips: np.ndarray, sizes: tuple[int, int]) -> Pairs:
         """Cut sorted pairs into batches, between destinations where that is possible."""
-        size = min(most_pairs, max(len(key) // _FEWEST_BATCHES, _SMALLEST_BATCH))
+        size = min(max(len(key) // _FEWEST_BATCHES, sizes[0]), sizes[1])
         most_trees = max(_MOST_TREE_CELLS // max(graph.arc_count, 1), 1)
         cuts = np.append(np.flatnonzero(np.diff(key // max(graph.node_count, 1))) + 1, len(key))
         bounds = [0]
@@ -48,6 +48,11 @@ class Pairs:
     def is_worth_sampling(self) -> bool:
         """Whether the first steps of a solve are better taken with a sample."""
         return self.is_dense or len(self.key) > _MANY_PAIRS
+
+    @cached_property
+    def destinations(self) -> np.ndarray:
+        every = self.key // max(self.graph.node_count, 1)
+        return every[first_of_runs(every)]
 
     @cached_property
     def parts(self) -> list[slice]:

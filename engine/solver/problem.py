@@ -192,7 +192,7 @@ def _class_problem(
     loaded = has_route & (trips > 0)
     key, pair = np.unique((sink * graph.node_count + source)[loaded], return_inverse=True)
     pair_trips = np.bincount(pair, trips[loaded], len(key)).astype(float)
-    pairs = Pairs.of(graph, key, pair_trips, backend.most_pairs(graph))
+    pairs = Pairs.of(graph, key, pair_trips, backend.batch_sizes(graph))
 
     cores = min(available_cores(), _MOST_PORTABLE_THREADS if backend is PORTABLE else np.inf)
     spread = travel_class.spread or settings.spread

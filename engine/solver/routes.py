@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..indexing import members, owners, starts
+from ..indexing import members, owners, repeated, starts
 from ..model.perturbation import Perturbation
 
 NEGLIGIBLE_SHARE = 1e-11
@@ -45,8 +45,16 @@ class ArcCosts(NamedTuple):
 class Trees(NamedTuple):
     """Shortest routes to a batch's destinations."""
 
-    distance: np.ndarray  # by destination and node; never above the true distance
-    next_arc: np.ndarray  # by destination and node; empty once every pair has a route
+    distance: np.ndarray  # by row and node
+    next_arc: np.ndarray  # by row and node; empty once every pair has a route
+    row: np.ndarray  # by destination of the batch
+    factor: float = 1.0
+    slack: float = 0.0
+
+    def bounds(self) -> np.ndarray:
+        """By destination and node: never above the true distance."""
+        bounds = np.multiply(self.distance[self.row], self.factor, dtype=float)
+        return np.maximum(bounds - self.slack, 0) if self.slack else bounds
 
 
 class Effort(NamedTuple):
@@ -120,7 +128,7 @@ class Routes(NamedTuple):
 
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each chain's tail and head, counted through the whole batch."""
-        offset = np.repeat(starts(self.junction_count), self.chain_count)
+        offset = repeated(starts(self.junction_count), self.chain_count)
         return self.tail + offset, self.head + offset
 
     def sum_over_chains(self, by_arc: np.ndarray) -> np.ndarray:
@@ -140,12 +148,12 @@ class Routes(NamedTuple):
         return np.bincount(self.pair_of_chain(), by_chain, len(self.chain_count))
 
     def sum_by_arc(self, by_chain: np.ndarray, arc_count: int) -> np.ndarray:
-        return np.bincount(self.arcs, np.repeat(by_chain, self.arc_count), arc_count)
+        return np.bincount(self.arcs, repeated(by_chain, self.arc_count), arc_count)
 
     def share_matrix(self, arc_count: int) -> sparse.csr_matrix:
         """Return x, by pair and arc."""
         ends = np.append(0, np.cumsum(self.sum_by_pair(self.arc_count), dtype=np.int64))
-        entries = np.repeat(self.share, self.arc_count), self.arcs.copy(), ends
+        entries = repeated(self.share, self.arc_count), self.arcs.copy(), ends
         return sparse.csr_matrix(entries, shape=(len(self.chain_count), arc_count))
 
     def is_bridge(self) -> np.ndarray:

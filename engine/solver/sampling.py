@@ -31,8 +31,8 @@ def sampled_problem(problem: Problem, share: float) -> Problem:
         pairs = part.loader.pairs
         if pairs.is_worth_sampling:
             trips = sampled_trips(pairs, unit_that_keeps(pairs.trips, share))
-            most_pairs = problem.backend.most_pairs(pairs.graph)
-            pairs = Pairs.of(pairs.graph, pairs.key[trips > 0], trips[trips > 0], most_pairs)
+            sizes = problem.backend.batch_sizes(pairs.graph)
+            pairs = Pairs.of(pairs.graph, pairs.key[trips > 0], trips[trips > 0], sizes)
         classes.append(replace(part, loader=replace(part.loader.at_home(), pairs=pairs)))
     return replace(problem, classes=tuple(classes))
 

@@ -35,8 +35,8 @@ def _sampled_loadings(problem: Problem, monitor: Monitor) -> Iterator[tuple[Clas
         pairs = part.loader.pairs
         if len(pairs.key):
             picked = np.unique(np.linspace(0, len(pairs.key) - 1, _SAMPLED_PAIRS).astype(int))
-            most_pairs = problem.backend.most_pairs(pairs.graph)
-            sample = Pairs.of(pairs.graph, pairs.key[picked], pairs.trips[picked], most_pairs)
+            sizes = problem.backend.batch_sizes(pairs.graph)
+            sample = Pairs.of(pairs.graph, pairs.key[picked], pairs.trips[picked], sizes)
             loader, effort = (
                 replace(part.loader, pairs=sample),
                 Effort(1e-2, (0.2, 0.5, 1.0), False),

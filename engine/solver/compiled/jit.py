@@ -21,7 +21,14 @@ def _fingerprint() -> str:
 
 
 def kernel(function: F) -> F:
-    """Compile a function that only other compiled functions call."""
+    """Compile a function that only other compiled functions call, and that allocates nothing.
+
+    It then need not count references to its arrays, which costs as much as a small pair's work.
+    """
+    return cast(F, numba.njit(_nrt=False, **_OPTIONS)(function))
+
+
+def allocating_kernel(function: F) -> F:
     return cast(F, numba.njit(**_OPTIONS)(function))
 
 
@@ -35,7 +42,7 @@ def entry_point(function: F) -> F:
     return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
 
 
-@kernel
+@allocating_kernel
 def with_room(array: np.ndarray, size: int) -> np.ndarray:
     """Return the array, or a larger copy if it has fewer elements than ``size``."""
     if size <= len(array):

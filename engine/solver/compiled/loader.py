@@ -9,7 +9,7 @@ from ...model.perturbation import ENTROPY
 from ..graph import Graph
 from ..routes import NEGLIGIBLE_SHARE, ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
 from .balance import Scratch, balance, perturbation_value, worst_imbalance
-from .jit import entry_point, kernel, widened, with_room
+from .jit import allocating_kernel, entry_point, kernel, widened, with_room
 from .pair import Chains, Roads, Unfolded, clear_trickles, contract, sum_costs, unfold
 from .search import Search, add_bypasses
 from .skyline import lay_out
@@ -129,14 +129,13 @@ def _load(
         tree, origin = batch.tree[pair], batch.origin[pair]
         destination = batch.destinations[tree]
         if searches and (pair == 0 or tree != batch.tree[pair - 1]):
-            for node in range(trees.distance.shape[1]):
-                search.label[node] = search.ceiling[node] = -trees.distance[tree, node]
+            _set_ceiling(trees, tree, search)
         count, junctions = widened(old.chain_count[pair]), widened(old.junction_count[pair])
         if count:
             read = _read(old, read, count, junctions, chains)
         else:
             count, junctions = 1, 2
-            _start_on_shortest_route(roads, trees.next_arc[tree], origin, destination, chains)
+            _start_on_shortest_route(roads, trees.next_arc, tree, origin, destination, chains)
         sum_costs(roads, chains, count)
         unfolded.potential[destination] = 0.0
 
@@ -144,10 +143,9 @@ def _load(
         for round_number in range(searches + 1):
             has_empty, searching = False, round_number < searches
             if not is_balanced:
-                size = lay_out(
-                    chains.tail[:count], chains.head[:count], junctions, scratch.row_start
-                )
-                values = with_room(values, size)
+                size = _lay_out_pair(chains, count, junctions, scratch)
+                if size > len(values):
+                    values = with_room(values, size)
                 moved = balance(chains, count, junctions, is_entropy, last_step, scratch, values)
                 has_empty = clear_trickles(chains, count, junctions, search.via)
                 unfinished += moved < 0 or (exact and not searching)
@@ -168,7 +166,11 @@ def _load(
         imbalance = imbalance if fault <= imbalance else fault
         value += _add_flow(chains, count, batch.trips[pair], is_entropy, flow)
         new.chain_count[pair], new.junction_count[pair] = count, junctions
-        new, written = _write(chains, count, junctions, new, written)
+        end = written[0] + junctions, written[1] + count, written[2] + chains.first_entry[count]
+        if end[0] > len(new.potential) or end[1] > len(new.share) or end[2] > len(new.arcs):
+            new = _with_room_until(new, end)
+        _write(chains, count, junctions, new, written)
+        written = end
     junctions, count, entries = written
     columns = (
         new.chain_count,
@@ -184,14 +186,26 @@ def _load(
 
 
 @kernel
+def _set_ceiling(trees: Trees, tree: int, search: Search) -> None:
+    distance, label, ceiling = trees.distance[trees.row[tree]], search.label, search.ceiling
+    for node in range(len(distance)):
+        label[node] = ceiling[node] = min(trees.slack - trees.factor * distance[node], 0.0)
+
+
+@kernel
+def _lay_out_pair(chains: Chains, count: int, junctions: int, scratch: Scratch) -> int:
+    return lay_out(chains.tail[:count], chains.head[:count], junctions, scratch.row_start)
+
+
+@kernel
 def _start_on_shortest_route(
-    roads: Roads, next_arc: np.ndarray, node: int, destination: int, chains: Chains
+    roads: Roads, next_arc: np.ndarray, tree: int, node: int, destination: int, chains: Chains
 ) -> None:
     entries = 0
     while node != destination:
-        chains.arcs[entries] = next_arc[node]
+        chains.arcs[entries] = next_arc[tree, node]
         entries += 1
-        node = roads.head[next_arc[node]]
+        node = roads.head[next_arc[tree, node]]
     chains.tail[0], chains.head[0], chains.share[0] = 0, 1, 1.0
     chains.first_entry[0], chains.first_entry[1] = 0, entries
     chains.potential[0] = chains.potential[1] = 0.0
@@ -230,22 +244,27 @@ def _read(
     return first_junction + junctions, first_chain + count, first_entry + entries
 
 
+@allocating_kernel
+def _with_room_until(routes: Routes, end: tuple[int, int, int]) -> Routes:
+    junctions, chains, entries = end
+    return Routes(
+        routes.chain_count,
+        routes.junction_count,
+        with_room(routes.potential, junctions),
+        with_room(routes.tail, chains),
+        with_room(routes.head, chains),
+        with_room(routes.share, chains),
+        with_room(routes.arc_count, chains),
+        with_room(routes.arcs, entries),
+    )
+
+
 @kernel
 def _write(
     chains: Chains, count: int, junctions: int, routes: Routes, at: tuple[int, int, int]
-) -> tuple[Routes, tuple[int, int, int]]:
+) -> None:
     first_junction, first_chain, first_entry = at
     entries = widened(chains.first_entry[count])
-    routes = Routes(
-        routes.chain_count,
-        routes.junction_count,
-        with_room(routes.potential, first_junction + junctions),
-        with_room(routes.tail, first_chain + count),
-        with_room(routes.head, first_chain + count),
-        with_room(routes.share, first_chain + count),
-        with_room(routes.arc_count, first_chain + count),
-        with_room(routes.arcs, first_entry + entries),
-    )
     for junction in range(junctions):
         routes.potential[first_junction + junction] = chains.potential[junction]
     for chain in range(count):
@@ -255,4 +274,3 @@ def _write(
         routes.arc_count[stored] = chains.first_entry[chain + 1] - chains.first_entry[chain]
     for entry in range(entries):
         routes.arcs[np.uintp(first_entry + entry)] = chains.arcs[entry]
-    return routes, (first_junction + junctions, first_chain + count, first_entry + entries)

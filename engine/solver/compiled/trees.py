@@ -11,7 +11,8 @@ from .jit import entry_point, kernel
 
 def grow_trees(graph: Graph, cost: np.ndarray, destinations: np.ndarray) -> Trees:
     arcs = graph.arcs_in
-    return Trees(*_grow(graph.first_in, arcs, graph.tail[arcs], cost[arcs], destinations))
+    distance, next_arc = _grow(graph.first_in, arcs, graph.tail[arcs], cost[arcs], destinations)
+    return Trees(distance, next_arc, np.arange(len(destinations)))
 
 
 @entry_point

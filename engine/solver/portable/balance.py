@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...indexing import owners, starts
+from ...indexing import owners, repeated, starts
 from ...model.perturbation import Perturbation
 from ..routes import (
     BALANCE_TOLERANCE,
@@ -43,8 +43,8 @@ class _Unsettled:
     head: np.ndarray
 
     def keep(self, pairs: np.ndarray) -> _Unsettled:
-        chains = np.flatnonzero(np.repeat(pairs, self.chain_count))
-        junctions = np.repeat(pairs, self.junction_count)
+        chains = np.flatnonzero(repeated(pairs, self.chain_count))
+        junctions = repeated(pairs, self.junction_count)
         number = np.cumsum(junctions) - 1
         return _Unsettled(
             self.pairs[pairs],
@@ -102,7 +102,7 @@ def balance(
         target = x - weight * excess
         first_junction = starts(live.junction_count)
         if step < BOLD_STEPS:
-            least_gain = np.repeat(LEAST_GAIN * np.abs(pi[first_junction]), live.chain_count)
+            least_gain = repeated(LEAST_GAIN * np.abs(pi[first_junction]), live.chain_count)
             now_on = np.where(on, target > -BALANCE_TOLERANCE, excess < -least_gain)
         else:
             target, now_on = _ratio_step(live, x, target, on)
@@ -117,7 +117,7 @@ def balance(
         if not live.pairs.size:
             break
     share[live.chains] = routes.share[live.chains]  # what did not settle stays feasible
-    potential -= np.repeat(potential[np.cumsum(routes.junction_count) - 1], routes.junction_count)
+    potential -= repeated(potential[np.cumsum(routes.junction_count) - 1], routes.junction_count)
     return routes._replace(share=share, potential=potential), live.pairs
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...indexing import starts
+from ...indexing import owners, repeated, starts
 from ..graph import Graph
 from ..routes import NEGLIGIBLE_SHARE, Routes
 
@@ -23,16 +23,16 @@ class Entries(NamedTuple):
 def list_entries(routes: Routes, cost: np.ndarray, scale: np.ndarray, slope: np.ndarray) -> Entries:
     """Unfold chains into arcs. ``cost`` and ``scale`` are by arc, and f′(x) by chain."""
     arc, count = routes.arcs.astype(np.intp), routes.arc_count
-    marginal = cost[arc] + scale[arc] * np.repeat(slope, count)
+    chain = owners(count)
+    marginal = cost.take(arc) + scale.take(arc) * slope.take(chain)
     first = starts(count)
     # Cancelling each chain's sum as the next begins keeps the running total, and its error, small.
     steps = np.empty(len(arc))
     steps[0], steps[1:] = 0, marginal[:-1]
     steps[first[1:]] -= np.add.reduceat(marginal, first)[:-1]
     along = np.cumsum(steps)
-    potential = along + np.repeat(routes.potential[routes.ends()[0]] - along[first], count)
-    pair = np.repeat(routes.pair_of_chain(), count)
-    return Entries(pair, arc, np.repeat(routes.share, count), potential)
+    potential = along + (routes.potential[routes.ends()[0]] - along[first]).take(chain)
+    return Entries(routes.pair_of_chain().take(chain), arc, routes.share.take(chain), potential)
 
 
 def contract(
@@ -91,7 +91,7 @@ def _walk(
         goes_on = within_chain[entry]
         chain, entry = chain[goes_on], entry[goes_on]
     owner = np.concatenate(chains)
-    step = np.repeat(np.arange(len(chains)), [len(part) for part in chains])
+    step = owners(np.array([len(part) for part in chains]))
     length = np.bincount(owner)
     in_order = np.empty(len(owner), np.intp)
     in_order[starts(length)[owner] + step] = np.concatenate(entries)
@@ -115,7 +115,7 @@ def drop_empty(routes: Routes) -> tuple[Routes, np.ndarray]:
         stays &= ~dangles
     junction_stays = entered | left
     number = np.cumsum(junction_stays, dtype=np.int32)
-    number -= np.repeat(number[origin], routes.junction_count)
+    number -= repeated(number[origin], routes.junction_count)
     kept = Routes(
         np.add.reduceat(stays, starts(routes.chain_count), dtype=np.int32),
         np.add.reduceat(junction_stays, origin, dtype=np.int32),
@@ -124,6 +124,6 @@ def drop_empty(routes: Routes) -> tuple[Routes, np.ndarray]:
         number[head[stays]],
         routes.share[stays],
         routes.arc_count[stays],
-        routes.arcs[np.repeat(stays, routes.arc_count)],
+        routes.arcs[repeated(stays, routes.arc_count)],
     )
     return kept, stays

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from ...indexing import members, starts
+from ...indexing import members, repeated, starts
 
 # Above 64, LAPACK would also start threads that compete with the loader's.
 _BANDWIDTHS = np.array([2, 4, 7, 11, 16, 24, 36, 64])
@@ -54,7 +54,7 @@ def factor_laplacians(
     group = np.searchsorted(_BANDWIDTHS, np.maximum.reduceat(span, starts(chain_count)))
     pairs = np.argsort(group.astype(np.uint8), kind="stable")
     order = members(junction_count, pairs)
-    height = np.repeat(_HEIGHTS[group[pairs]], junction_count[pairs])
+    height = repeated(_HEIGHTS[group[pairs]], junction_count[pairs])
     column_start = np.empty(junctions, np.intp)
     column_start[order] = starts(height)
     # The wide pairs have no height, so their entries fall past the end of the bands.
@@ -68,7 +68,7 @@ def factor_laplacians(
             band = storage[column_start[order[first]] :][: counts[index] * _HEIGHTS[index]]
             groups.append((part, _banded(band.reshape(counts[index], -1).T)))
         else:
-            chains = np.flatnonzero(np.repeat(group == index, chain_count) & (weight > 0))
+            chains = np.flatnonzero(repeated(group == index, chain_count) & (weight > 0))
             own = order[part]
             ends = np.searchsorted(own, tail[chains]), np.searchsorted(own, head[chains])
             groups.append((part, _general(*ends, weight[chains], diagonal[own])))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ...indexing import starts
+from ...indexing import repeated, starts
 from ..routes import ArcCosts, Routes
 from .laplacian import factor_laplacians
 
@@ -20,7 +20,7 @@ class LinearBatch:
 
         responds = ~routes.is_bridge()
         count, chains = routes.arc_count[responds], int(responds.sum())
-        arcs = routes.arcs[np.repeat(responds, routes.arc_count)]
+        arcs = routes.arcs[repeated(responds, routes.arc_count)]
         self._arcs = sparse.csr_matrix(  # chain by arc
             (np.ones(len(arcs)), arcs, np.append(starts(count), len(arcs))),
             shape=(chains, len(costs.cost)),

@@ -7,7 +7,7 @@ import threading
 import numpy as np
 
 from ...errors import Cancelled
-from ...indexing import dot, starts
+from ...indexing import dot, repeated, starts
 from ..graph import Graph
 from ..routes import NEGLIGIBLE_SHARE, ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
 from .balance import balance, junction_surplus
@@ -40,7 +40,7 @@ def load_batch(
         routes = Routes.join([routes.select(pairs), shortest_routes(graph, batch, trees, new)])
         pairs = np.append(pairs, new)
     tables = search_tables(len(pairs) * graph.node_count)
-    searcher = Searcher(graph, costs.cost, trees.distance, tables)
+    searcher = Searcher(graph, costs.cost, batch.destinations, trees.bounds(), tables)
 
     finished: list[tuple[np.ndarray, Routes]] = []
     routes, slope, _, unfinished = _rebalance(routes, costs, effort)
@@ -66,7 +66,7 @@ def load_batch(
             if not moves.any():
                 break
             finished.append((pairs[~moves], routes.select(np.flatnonzero(~moves))))
-            slope = slope[np.repeat(moves, routes.chain_count)]
+            slope = slope[repeated(moves, routes.chain_count)]
             pairs, routes = pairs[moves], routes.select(np.flatnonzero(moves))
     else:
         unfinished += len(pairs) * effort.exact
@@ -101,7 +101,7 @@ def _rebalance(
 
 
 def _totals(routes: Routes, batch: Batch, costs: ArcCosts) -> tuple[np.ndarray, float, float]:
-    trips = np.repeat(batch.trips, routes.chain_count)
+    trips = repeated(batch.trips, routes.chain_count)
     flow = routes.sum_by_arc(trips * routes.share, len(costs.cost))
     perturbed = routes.sum_over_chains(costs.scale) * costs.perturbation.value(routes.share)
     value = dot(trips, routes.sum_over_chains(costs.cost) * routes.share + perturbed)

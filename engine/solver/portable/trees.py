@@ -35,7 +35,7 @@ def grow_trees(graph: Graph, cost: np.ndarray, destinations: np.ndarray) -> Tree
         distance[rows] = found * (1 - 1e-7)  # stays a lower bound in single precision
         row, taken = np.nonzero(next_node[:, tail] == head)
         next_arc[start + row, tail[taken]] = arcs[taken]
-    return Trees(distance, next_arc)
+    return Trees(distance, next_arc, np.arange(len(destinations)))
 
 
 def shortest_routes(graph: Graph, batch: Batch, trees: Trees, pairs: np.ndarray) -> Routes:

@@ -12,7 +12,7 @@ would take long. An answer that fails it is replaced by its check, and a larger 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Callable, cast
 
@@ -34,11 +34,12 @@ from .same_pieces import with_paths_of, with_pieces_of
 from .sampling_error import is_sampled
 
 # A Newton step from within a tenth of the change leaves far less error than these samples have.
-_SKETCH = Plan(hit=400, stirred=0, pool=2000, tolerance=0.3, turn=1)
-_FIRST = Plan(hit=800, stirred=300, pool=STEERING_POOL, tolerance=0.25, turn=2)
-_FOCUSED = Plan(hit=ALL, stirred=1200, pool=ALL, tolerance=0.12, turn=3)
+_SKETCH = Plan(hit=250, stirred=0, pool=1500, tolerance=0.3, turn=1)
+_FIRST = Plan(hit=450, stirred=200, pool=STEERING_POOL, tolerance=0.25, turn=2)
+_FOCUSED = Plan(hit=ALL, stirred=1000, pool=ALL, tolerance=0.12, turn=3)
 _SMALL_SKETCH = Plan(hit=ALL, stirred=0, pool=ALL, tolerance=0.1, turn=1)
 _SMALL = _FOCUSED._replace(stirred=500, tolerance=8e-3)  # its loadings are cheap
+_NONE = np.zeros(0, int)
 _GROWTH = 4  # of the sample, which halves its error
 _CHECK_TOLERANCE = 0.05
 
@@ -72,9 +73,11 @@ def has_first_answers(base: OperatingPoint) -> bool:
     return pair_count(base) > STEERING_POOL
 
 
-def prepare_pools(base: OperatingPoint, monitor: Monitor) -> None:
+def prepare_answers(base: OperatingPoint, monitor: Monitor) -> None:
+    """Do what every answer needs, with that of a first answer first."""
     for plan in (_SKETCH, _FIRST) * has_first_answers(base):
         plan.pool_of(base, monitor)
+    base.pairwise_feedback(monitor)
 
 
 def first_answer(
@@ -86,7 +89,7 @@ def first_answer(
     first = Round.of(focus, _FIRST, Start(sketch.after.flow), monitor.part(0.5, 1))
     change, flow = first.change(), first.after.flow
     accuracy = judged(focus.base, sketch.change(), change, focus.links, first_figures_of)
-    accuracy = Accuracy.of(accuracy._misses)
+    accuracy = replace(accuracy, negative_links=_NONE, attracted_links=_NONE)  # the sketch's own
     return _answer(first, change, lambda _: accuracy, partial(_focused, focus, Start(flow)))
 
 

@@ -39,10 +39,10 @@ from .pair_samples import Pool, drawn, pair_count
 from .row_gains import RowGains
 
 ALL = math.inf
-STEERING_POOL = 5000  # pairs, for Newton's matrix
+STEERING_POOL = 4000  # pairs, for Newton's matrix
 _LEAST_RISE = 1e-10  # minutes: any less is rounding
 _MOST_STEPS = 40  # the exact solve is the better way to go on
-_STEP_TOLERANCE = 0.02  # of the last Newton step, which is a small part of the change
+_STEP_TOLERANCE = 0.05  # of the last Newton step, which is a small part of the change
 
 
 class Plan(NamedTuple):

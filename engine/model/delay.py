@@ -50,15 +50,21 @@ class Curve:
 
 class Bpr(Curve):
     def time(self, x: np.ndarray) -> np.ndarray:
-        return self.t0 * (1 + self.alpha * x**self.beta)
+        return self.t0 * (1 + self.alpha * self._power(x))
 
     def slope(self, x: np.ndarray) -> np.ndarray:
         # Below β = 1 the slope at zero is infinite. An empty link has no flow to move.
         finite = (x > 0) | (self.beta >= 1)
-        return finite * self.t0 * self.alpha * self.beta * np.where(finite, x, 1) ** (self.beta - 1)
+        return finite * self.t0 * self.alpha * self.beta * self._power(np.where(finite, x, 1), -1)
 
     def integral(self, x: np.ndarray) -> np.ndarray:
-        return self.t0 * x * (1 + self.alpha * x**self.beta / (self.beta + 1))
+        return self.t0 * x * (1 + self.alpha * self._power(x) / (self.beta + 1))
+
+    def _power(self, x: np.ndarray, more: int = 0) -> np.ndarray:
+        """Return x^(β + more), with more 0 or −1. Products are far quicker for the usual β."""
+        power, other = x * x * (x if more else x * x), np.flatnonzero(self.beta != 4)
+        power[other] = x[other] ** (self.beta[other] + more)
+        return power
 
     def partials(self, x: np.ndarray) -> dict[str, np.ndarray]:
         power = x**self.beta

@@ -24,6 +24,7 @@ from ..study.link_groups import busiest_in_series
 from ..study.run import Appraisal, Run
 from .units import flow_unit, money_unit, period
 
+_MOST_ROUGH_PERCENT = 50
 _MOST_CROSSINGS = 4  # changes; more are hardly side by side
 
 
@@ -122,7 +123,14 @@ def standing(appraisal: Appraisal) -> str:
     """Say in a few words how far the figures can be trusted, for a layer's name."""
     if appraisal.change.exact:
         return appraisal.verdict
+    if appraisal.sampled and appraisal.accuracy:
+        return f"first figures, {_roughly(appraisal.accuracy)}"
     return str(appraisal.stated_accuracy or "not yet checked")
+
+
+def _roughly(accuracy: Accuracy) -> str:
+    percent = accuracy.percent
+    return f"within about {percent}%" if percent <= _MOST_ROUGH_PERCENT else "perhaps far off"
 
 
 def stranded_clause(change: Change) -> str:
@@ -145,6 +153,8 @@ def method_sentence(appraisal: Appraisal) -> str:
         return sample_sentence(accuracy)
     if appraisal.change.exact:
         return "Solved exactly."
+    if appraisal.sampled and accuracy:
+        return f"First figures, {_roughly(accuracy)}."
     if accuracy is None:
         return "First figures, not yet checked."
     if is_useful(accuracy):

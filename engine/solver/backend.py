@@ -52,12 +52,15 @@ class _Compiler:
         self.finished = threading.Event()
         self._started = threading.Lock()
 
+    def give_up(self, reason: str) -> None:
+        self.failure = reason
+        self.finished.set()
+
     def start(self) -> None:
-        if not self._started.acquire(blocking=False):
+        if self.finished.is_set() or not self._started.acquire(blocking=False):
             return
         if importlib.util.find_spec("numba") is None:
-            self.failure = "numba is not installed"
-            self.finished.set()
+            self.give_up("numba is not installed")
         else:
             threading.Thread(target=self._compile, name="purc-compile", daemon=True).start()
 
@@ -75,6 +78,14 @@ class _Compiler:
 
 
 _compiler = _Compiler()
+
+
+def look_again(is_removed: bool = False) -> None:
+    """Let later solves follow a numba that was added, or removed, since the first."""
+    global _compiler
+    _compiler = _Compiler()
+    if is_removed:  # its modules stay loaded
+        _compiler.give_up("numba was removed")
 
 
 def _probe(backend: Backend) -> np.ndarray:

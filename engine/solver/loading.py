@@ -255,6 +255,13 @@ class Loading:
         part = self.with_routes(chosen, [self.routes_of(pairs[part]) for part in chosen.parts])
         return replace(part, flow=part.flow_of(chosen.trips))
 
+    def in_one_batch(self) -> Loading:
+        """For few pairs, whose products take less time than handing out their batches."""
+        if len(self.routes) < 2:
+            return self
+        pairs = replace(self.pairs, bounds=self.pairs.bounds[[0, -1]])
+        return self.with_routes(pairs, [Routes.join(self.routes)])
+
     def updated_by(self, other: Loading) -> Loading:
         """Return a start for the next loading: the other's routes for the pairs that it has."""
         place, routes = other.pairs.find(self.pairs.key), []

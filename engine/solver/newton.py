@@ -135,13 +135,13 @@ class Iteration:
     def focused(self, flow: np.ndarray, earlier: State) -> tuple[State, str]:
         """Solve loosely. The few pairs are cheap to load exactly at every step."""
         self._exact, self._is_careful = Effort(_FOCUSED_ACCURACY), True
-        eased = with_closures_as_detours(self._problem, earlier)
-        state = self._load(eased, flow, self._exact, earlier)
-        parts = zip(self._problem.classes, state.loadings)
-        if not any(loading.flow[~part.is_open].any() for part, loading in parts):
-            state = replace(state, problem=self._problem)
-        else:
-            state = self._load(self._problem, flow, self._exact)
+        problem, state = self._problem, earlier
+        for eased in with_closures_as_detours(problem, earlier):
+            state = self._load(eased, flow, self._exact, earlier if state is earlier else None)
+            parts = zip(problem.classes, state.loadings)
+            if not any(loading.flow[~part.is_open].any() for part, loading in parts):
+                break
+        state = replace(state, problem=problem)
         return self._iterate(TrustedSteps(state), [])
 
     def _iterate(self, steps: TrustedSteps, reaches: list[float]) -> tuple[State, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +13,14 @@ from ..model import columns
 from ..model.network import Network
 from ..monitor import Monitor
 from .feedback import Feedback
-from .problem import Problem
+from .graph import Graph
+from .problem import ClassProblem, Problem
 from .state import State, capped
 
 _MOST_DETOURS = 20
+# On a one-way road the way round may be long or missing, though trips can leave sooner.
+_LONGEST_DETOUR, _GUESSED_DETOUR = 5.0, 2.0  # minutes
+_PRICE_FACTORS = (1, 3, 10)
 
 
 def carried_over(flow: np.ndarray, old: Network, new: Network) -> np.ndarray:
@@ -59,30 +64,41 @@ def predicted_flow(old: State, feedback: Feedback, new: Problem, monitor: Monito
     return capped(new, flow, np.maximum(step, -0.5 * flow))
 
 
-def with_closures_as_detours(problem: Problem, earlier: State) -> Problem:
-    """Price a newly closed arc above the way round it, so that its pairs need not start anew."""
-    graph, classes = problem.graph, []
-    if earlier.problem.graph is not graph or graph.has_copies:
-        return problem
-    for part, loading in zip(problem.classes, earlier.loadings):
-        cost = part.arc_cost(earlier.cost)
-        closed = np.flatnonzero(
-            np.isinf(cost) & (graph.sum_to_arcs(loading.flow * ~part.is_open) > 0)
+def with_closures_as_detours(problem: Problem, earlier: State) -> Iterator[Problem]:
+    """Put ever higher prices on the newly closed arcs, so that their pairs need not start anew.
+
+    The first is that of the way round the arc. The last problem is the true one.
+    """
+    graph = problem.graph
+    is_possible = earlier.problem.graph is graph and not graph.has_copies
+    prices = [
+        _detours(graph, part, earlier.cost, loading.flow) if is_possible else None
+        for part, loading in zip(problem.classes, earlier.loadings)
+    ]
+    known = [price for price in prices if price is not None]
+    for factor in _PRICE_FACTORS if len(known) == len(prices) and np.any(known) else ():
+        classes = (
+            replace(
+                part, own_cost=part.own_cost + factor * price, is_open=part.is_open | (price > 0)
+            )
+            for part, price in zip(problem.classes, known)
         )
-        if not 0 < len(closed) <= _MOST_DETOURS:
-            return problem
-        marginal = cost + part.loader.scale * part.loader.perturbation.slope(np.ones(1))
-        roads = sparse.csr_matrix(
-            (marginal + 1e-300, graph.head, graph.first_out), (graph.node_count,) * 2
-        )
-        detour = np.zeros(graph.arc_count)
-        detour[closed] = dijkstra(roads, indices=graph.tail[closed])[
-            range(len(closed)), graph.head[closed]
-        ]
-        if np.isinf(detour).any():
-            return problem
-        added = graph.copy_to_links(detour) * ~part.is_open
-        classes.append(
-            replace(part, own_cost=part.own_cost + added, is_open=part.is_open | (added > 0))
-        )
-    return replace(problem, classes=tuple(classes))
+        yield replace(problem, classes=tuple(classes))
+    yield problem
+
+
+def _detours(
+    graph: Graph, part: ClassProblem, shared_cost: np.ndarray, flow: np.ndarray
+) -> np.ndarray | None:
+    """By link: minutes round the closed arcs that have a flow, or None if they are too many."""
+    cost = part.arc_cost(shared_cost)
+    closed = np.flatnonzero(np.isinf(cost) & (graph.sum_to_arcs(flow * ~part.is_open) > 0))
+    if len(closed) > _MOST_DETOURS:
+        return None
+    marginal = cost + part.loader.scale * part.loader.perturbation.slope(np.ones(1))
+    shape, detour = (graph.node_count,) * 2, np.zeros(graph.arc_count)
+    roads = sparse.csr_matrix((marginal + 1e-300, graph.head, graph.first_out), shape)
+    for arc in closed:
+        minutes = dijkstra(roads, indices=graph.tail[arc], limit=_LONGEST_DETOUR)[graph.head[arc]]
+        detour[arc] = minutes if np.isfinite(minutes) else _GUESSED_DETOUR
+    return graph.copy_to_links(detour) * ~part.is_open

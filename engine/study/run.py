@@ -19,7 +19,7 @@ from ..analysis.accuracy import (
 from ..analysis.change import Change
 from ..analysis.checking import exact_change, sampling_accuracy
 from ..analysis.figures import figures_of
-from ..analysis.focused_answer import Approximation
+from ..analysis.focused_answer import Approximation, first_answer, has_first_answers, sharpened
 from ..analysis.prediction import Prediction
 from ..equilibrium import Equilibrium, point_of, solve
 from ..errors import InputError, NotConvergedError, NotMarginalError, require_choice
@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 
+_LEFT_BY_A_STEP = 0.6  # of the progress
 _ROUNDING = 1e-12  # of all flow
 METHODS = ("auto", "linear", "focused", "exact")
 
@@ -130,11 +131,13 @@ class Appraisal:
     sampling: Accuracy | None = None
     """What error a thinned matrix leaves in ``exact``."""
     _own: Appraisal | None = field(default=None, repr=False)  # from which ``against`` was taken
+    sampled: Approximation | None = None
+    """A first answer from a few of the pairs. It has an ``accuracy``, and is never final."""
 
     @property
     def change(self) -> Change:
         """The exact change if it is known, else the focused one, and else the predicted one."""
-        change = self.difference or self.exact or self.focused or self.prediction
+        change = self.difference or self.exact or self.focused or self.sampled or self.prediction
         if change is None:
             raise ValueError("The scenario has been neither predicted nor solved.")
         return change
@@ -198,7 +201,7 @@ class Appraisal:
     @property
     def is_showable(self) -> bool:
         """Whether there are figures, and none is impossible."""
-        if self.difference or self.exact or self.focused:
+        if self.difference or self.exact or self.focused or self.sampled:
             return True
         if self.prediction and self.accuracy:
             return not self.accuracy.negative_links.size
@@ -213,26 +216,36 @@ class Appraisal:
     def is_final(self) -> bool:
         if self.exact or (self.difference and self.difference.exact):
             return True
-        return self.accuracy is not None and is_close_enough(self.accuracy)
+        return not self.sampled and self.accuracy is not None and is_close_enough(self.accuracy)
 
     def refined(self, monitor: Monitor = UNWATCHED) -> Appraisal:
-        """Take the next step: the focused answer, its check, or the exact solve."""
-        if self.against or (self.focused and self.accuracy):
-            return self.solved(monitor)
-        if self.focused:
-            return self.checked(monitor)
+        """Take the next step: a first answer, a focused one, its check, or the exact solve."""
         try:
-            return self.approximated(monitor)
+            return self._next_answer(monitor) or self.solved(monitor)
         except NotConvergedError:
             return self.solved(monitor)
 
+    def _next_answer(self, monitor: Monitor) -> Appraisal | None:
+        if self.against:
+            return None
+        if self.focused and not self.accuracy:
+            return self.checked(monitor)
+        if latest := self.focused or self.sampled:
+            if (better := sharpened(latest, monitor)) is None:
+                return None
+            return replace(self, focused=better, sampled=None, accuracy=None)
+        if not has_first_answers(point := point_of(self.run.base)):
+            return self.approximated(monitor)
+        first = first_answer(point, *self.inputs(), monitor)
+        found = replace(self, sampled=first)
+        return replace(found, accuracy=found._as_shown(first.accuracy()))
+
     def finished(self, monitor: Monitor = UNWATCHED) -> Appraisal:
         """Refine the answer until it passes its check."""
-        appraisal = self
-        for step in range(3):
-            appraisal = (
-                appraisal if appraisal.is_final else appraisal.refined(monitor.share(step, 3))
-            )
+        appraisal, left = self, 1.0
+        while not appraisal.is_final:
+            appraisal = appraisal.refined(monitor.part(1 - left, 1 - _LEFT_BY_A_STEP * left))
+            left *= _LEFT_BY_A_STEP
         return appraisal
 
     @property
@@ -245,7 +258,7 @@ class Appraisal:
         found = self.run.base.approximate(
             *self.inputs(), progress=monitor.report, cancel=monitor.cancel
         )
-        return replace(self, focused=found, accuracy=None)
+        return replace(self, focused=found, sampled=None, accuracy=None)
 
     @property
     def true_error(self) -> float | None:
@@ -259,14 +272,15 @@ class Appraisal:
         accuracy = self.stated_accuracy
         if self.change.exact:
             return "solved exactly" if accuracy is None else f"solved on a sample, {accuracy}"
-        return f"{'focused' if self.focused else 'predicted'}, {accuracy or 'error not estimated'}"
+        method = "focused" if self.focused else "sampled" if self.sampled else "predicted"
+        return f"{method}, {accuracy or 'error not estimated'}"
 
     @property
     def is_sound(self) -> bool:
         """Whether the figures can go into a report without a second look."""
         accuracy = self.stated_accuracy
         is_checked = accuracy.is_reliable if accuracy else self.change.exact
-        return is_checked and not self.change.stranded_trips
+        return is_checked and not (self.sampled or self.change.stranded_trips)
 
     def inputs(self) -> tuple[Network, list[TravelClass]]:
         return self.model.network, list(self.model.classes)
@@ -282,7 +296,7 @@ class Appraisal:
 
     def checked(self, monitor: Monitor = UNWATCHED) -> Appraisal:
         answer = self.focused or self.prediction
-        if answer is None:
+        if answer is None or self.sampled:
             return self
         part = monitor.part(0, 1, "Checking the answer")
         accuracy = answer.accuracy(progress=part.report, cancel=part.cancel)
@@ -312,7 +326,7 @@ class Appraisal:
     def with_solution(self, after: Equilibrium, monitor: Monitor = UNWATCHED) -> Appraisal:
         """Return the appraisal of the scenario whose equilibrium this is."""
         sides = point_of(self.run.base), point_of(after)
-        found = replace(self, exact=exact_change(*sides, monitor.silent()))
+        found = replace(self, exact=exact_change(*sides, monitor.silent()), sampled=None)
         sampling = sampling_accuracy(*sides, found.change, monitor)
         return replace(found, sampling=sampling and found._as_shown(sampling))
 

@@ -9,7 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..analysis.focused_answer import has_first_answers
 from ..analysis.prediction import Prediction
+from ..equilibrium import point_of
 from ..formatting import figure, round_number
 from ..model.scenario import (
     DIRECTION_CHANGES,
@@ -50,6 +52,7 @@ class WhatIf:
     run: Run
     change: LinkChange | DemandChange
     unit_prediction: Prediction | None = None
+    is_solved: bool = False
 
     @property
     def quantity(self) -> str:
@@ -138,15 +141,21 @@ class WhatIf:
         now = float(np.median(self._values()))
         return max(now + first_step(self.quantity, "add"), now / 2)
 
+    @property
+    def needs_prediction(self) -> bool:
+        return self.quantity in _SCALED and self.change.mode != "set" and not self.is_solved
+
+    @property
+    def is_sampled(self) -> bool:
+        return has_first_answers(point_of(self.run.base))
+
     def solved(self, monitor: Monitor) -> WhatIf:
-        """Do the one solve from which every amount follows, if there is one."""
-        if self.quantity not in _SCALED or self.change.mode == "set":
-            return self
+        """Do the one solve from which every amount follows."""
         tolerance = _QUICK_TOLERANCE if len(self.run.base.has_route) > _MANY_ROWS else None
         prediction = self.run.first_answer(self.scenario(1.0), monitor, tolerance).prediction
         if prediction is not None:
             prediction.row_welfare_change()  # computed once, and kept
-        return replace(self, unit_prediction=prediction)
+        return replace(self, unit_prediction=prediction, is_solved=True)
 
     def at(self, amount: float) -> Appraisal:
         prediction = self.unit_prediction and self.unit_prediction.scaled(amount)

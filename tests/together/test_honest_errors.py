@@ -6,8 +6,10 @@ from support.drawn_edits import KINDS, draw_study, scenario_of
 from support.drawn_towns import ABOUT, TURN_SCATTER, seeds
 
 from purc_traffic.engine import InputError
+from purc_traffic.engine.analysis import focused_answer, focused_round
 from purc_traffic.engine.analysis.accuracy import zone_error
 from purc_traffic.engine.results.maps.change_maps import welfare_map
+from purc_traffic.engine.study.run import Appraisal
 
 FIGURES = {
     "flows": lambda answer: answer.flow_change,
@@ -62,3 +64,23 @@ def test_a_stated_error_is_honest(seed, tmp_path, monkeypatch):
         else:
             if "within about" in answer.verdict:
                 assert_honest(answer, exact, figures)
+
+
+@pytest.mark.parametrize("seed", seeds(2 * len(KINDS)))
+def test_samples_work_with_every_option(seed, tmp_path, monkeypatch):
+    """A town's first answers get the few pairs that a region's would, in proportion."""
+    for module in (focused_answer, focused_round):
+        monkeypatch.setattr(module, "STEERING_POOL", 8)
+    for name, plan in {"_SKETCH": (3, 0, 5), "_FIRST": (5, 2, 8)}.items():
+        few = dict(zip(("hit", "stirred", "pool"), plan))
+        monkeypatch.setattr(focused_answer, name, getattr(focused_answer, name)._replace(**few))
+    town, _, rows = draw_study(seed)
+    monkeypatch.setenv("PURC_BACKEND", town.backend)
+    run = town.run(tmp_path, thin="no")
+    scenario = scenario_of(rows, run.model)
+    first = Appraisal(run, scenario).refined()
+    assert not (first.sampled and (first.is_final or first.is_sound))
+    assert np.isfinite(first.change.row_welfare_change()).all()
+    assert first.flow_after[first.model.network.closed].sum() < 1e-9
+    figures = {**FIGURES, "benefit by pair": lambda answer: answer.change.row_welfare_change()}
+    assert_honest(first.finished(), run.appraise(scenario, exact=True), figures)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import traceback
+from dataclasses import replace
 from functools import partial
 from typing import Any, Callable, TypeVar
 
@@ -13,9 +14,11 @@ from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 from ...engine.errors import Cancelled, InputError, NotConvergedError
 from ...engine.monitor import Monitor
 from ..common import TITLE, tr
+from .slots import UNASKED
 
 T = TypeVar("T")
 _LONGEST_HOLD_SECONDS = 0.5
+_POLL_SECONDS = 0.05
 _UNLOAD_WAIT_MS = 10_000
 
 
@@ -84,6 +87,9 @@ class Jobs(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._current: dict[str, tuple[_Task, Callable[[Any], object]]] = {}
+        self._asked_work_is_done = threading.Event()
+        self.changed.connect(self._note_asked_work)
+        self._note_asked_work()
         self._alive: set[_Task] = set()  # QGIS drops a task that Python no longer refers to
 
     def start(
@@ -105,6 +111,26 @@ class Jobs(QObject):
         QgsApplication.taskManager().addTask(task)
         self.changed.emit()
         self.progressed.emit(slot, 0.0, description)
+
+    def yielding(self, monitor: Monitor) -> Monitor:
+        """Return a monitor that holds its work up while any runs that the user asked for.
+
+        That work must hold no lock which the other needs.
+        """
+
+        def wait_or_cancel() -> bool:
+            while not self._asked_work_is_done.wait(_POLL_SECONDS):
+                monitor.check()
+            monitor.check()
+            return False
+
+        return replace(monitor, cancel=wait_or_cancel)
+
+    def _note_asked_work(self) -> None:
+        if self._current.keys() - set(UNASKED):
+            self._asked_work_is_done.clear()
+        else:
+            self._asked_work_is_done.set()
 
     def is_running(self, *slots: str) -> bool:
         """With no slot named, whether any task is left at all."""

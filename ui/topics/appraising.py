@@ -55,14 +55,19 @@ class Appraising(Topic):
         self._timer = QTimer(self, singleShot=True, timeout=self._refine)
         return self._results
 
+    def stop_refining(self) -> None:
+        self._timer.stop()
+
     def forget(self) -> None:
         self._timer.stop()
         self.appraisal = None
         self._results.hide()
         super().forget()
 
-    def show_appraisal(self, appraisal: Appraisal, headroom: float = 1.0) -> None:
-        """Show what there is at once. Better answers follow when the changes stop."""
+    def show_appraisal(
+        self, appraisal: Appraisal, headroom: float = 1.0, may_change: bool = False
+    ) -> None:
+        """Show what there is. Better answers follow at once, or when the changes stop."""
         self.workspace.jobs.cancel(self.name)
         self._timer.stop()
         self.appraisal, self._headroom, self.has_answer = appraisal, headroom, True
@@ -77,15 +82,16 @@ class Appraising(Topic):
             self.figures.hide()
         self._results.show()
         if not appraisal.is_final:
-            self._timer.start(0 if appraisal.focused else _SETTLE_MS)
+            self._timer.start(_SETTLE_MS * may_change)
         self._draw()
 
     def sentences(self, appraisal: Appraisal) -> tuple[str, str, bool]:
         """Return the headline, the note below it, and whether the answer is sound."""
-        if appraisal.accuracy and not appraisal.is_final:
-            note = tr("These figures failed their check. Better ones follow.")
-        else:
-            note = f"{method_sentence(appraisal)} {diversion_sentence(appraisal)}"
+        note = method_sentence(appraisal)
+        if appraisal.is_final:
+            note += f" {diversion_sentence(appraisal)}"
+        elif appraisal.accuracy and not appraisal.sampled:
+            note = tr("Not close enough yet. Better figures follow.")
         return change_headline(appraisal), note, appraisal.is_final and appraisal.is_sound
 
     def keep_scenario(self, scenario: Scenario) -> None:
@@ -101,7 +107,8 @@ class Appraising(Topic):
         appraisal = self.appraisal
         if appraisal is None or not appraisal.is_showable:
             return Details()
-        sheets = [affected_sheet(appraisal), zone_sheet(appraisal)]
+        sheets = [affected_sheet(appraisal)]
+        sheets += [] if appraisal.sampled else [zone_sheet(appraisal)]  # that takes all pairs
         sheets += filter(len, [new_road_sheet(appraisal)])
         if not appraisal.is_final:
             sheets = [sheet.with_note(tr("First figures, not yet checked.")) for sheet in sheets]
@@ -137,9 +144,12 @@ class Appraising(Topic):
             self._improve(title, asked.refined)
 
     def _improve(self, title: str, step: Callable[[Monitor], Appraisal]) -> None:
+        shows_zones = self.view.currentData() in ("origin", "destination")
+
         def work(monitor: Monitor) -> Appraisal:
             better = step(Monitor(lambda part, _: monitor.show(part, title), monitor.cancel))
-            better.change.row_welfare_change()  # kept, so that drawing is quick
+            if shows_zones or not better.sampled:
+                better.change.row_welfare_change()  # kept, so that drawing is quick
             return better
 
         self.start(title, work, lambda better: self.show_appraisal(better, self._headroom))

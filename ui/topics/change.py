@@ -46,7 +46,7 @@ class ChangeTopic(Appraising):
     def build(self) -> Sequence[QWidget | QLayout]:
         self._question: WhatIf | None = None
         self._asked: Scenario | None = None
-        self._legend_amount = 0.0
+        self._legend_amount, self._is_predicting = 0.0, False
         self._history: list[tuple[tuple[Any, ...], float]] = []
         self._place = -1
         self.editor = ChangeEditor(self.workspace, self.picker)
@@ -79,6 +79,7 @@ class ChangeTopic(Appraising):
 
     def forget(self) -> None:
         self._question, self._asked, self._legend_amount = None, None, 0.0
+        self._is_predicting = False
         super().forget()
         self.editor.remark("")
         self._enable()
@@ -104,7 +105,7 @@ class ChangeTopic(Appraising):
         self.forget()
         if self.editor.kind == NEW_ROAD and roads:
             self._asked = roads_scenario(self.run, roads)
-            self._show(partial(Appraisal, self.run, self._asked), 1.0)
+            self._show(partial(Appraisal, self.run, self._asked), 1.0, False)
         elif change is None:
             self.maps = self.more_maps()
             self.answered.emit()
@@ -113,8 +114,8 @@ class ChangeTopic(Appraising):
             self._prepare_amount(question)
             self._asked = question.scenario(self.editor.amount.value())
             self._remember()
-            self.say_working(tr("Working out the answer"))
-            self.start(tr("Predicting the change"), question.solved, self._on_solved)
+            self._question = question
+            self._at_amount(is_by_click=True)
         self._enable()
 
     def more_maps(self) -> list[StyledTable]:
@@ -138,14 +139,19 @@ class ChangeTopic(Appraising):
         self.picker.settings_changed.emit()
 
     def _on_solved(self, question: WhatIf) -> None:
-        self._question = question
-        self._at_amount()
+        self._question, self._is_predicting = question, False
+        self._at_amount(is_by_click=not self.editor.amount.slider.isSliderDown())
 
-    def _at_amount(self) -> None:
+    def _at_amount(self, is_by_click: bool = False) -> None:
         self._redraw.stop()
-        if self._question is None:
-            if self._asked and not self.is_working:  # it was cancelled, or refused
-                self.on_links_picked()
+        if self._question is None or (self._is_predicting and self.is_working):
+            return
+        # On a large matrix a sample answers a click sooner, so only the slider waits for this.
+        if self._question.needs_prediction and not (is_by_click and self._question.is_sampled):
+            self._is_predicting = True
+            self.stop_refining()
+            self.say_working(tr("Working out the answer"))
+            self.start(tr("Predicting the change"), self._question.solved, self._on_solved)
             return
         amount = self.editor.amount.value()
         # The legend holds still as the slider moves, so that the bands are seen to grow.
@@ -156,9 +162,9 @@ class ChangeTopic(Appraising):
         is_scaled = amount and self._question.unit_prediction
         self._asked = self._question.scenario(amount)
         headroom = self._legend_amount / abs(amount) if is_scaled else 1.0
-        self._show(partial(self._question.at, amount), headroom)
+        self._show(partial(self._question.at, amount), headroom, not is_by_click)
 
-    def _show(self, make: Callable[[], Appraisal], headroom: float) -> None:
+    def _show(self, make: Callable[[], Appraisal], headroom: float, may_change: bool) -> None:
         try:
             appraisal = make()
             appraisal.inputs()
@@ -171,7 +177,7 @@ class ChangeTopic(Appraising):
             self.answered.emit()
             self._enable()
         else:
-            self.show_appraisal(appraisal, headroom)
+            self.show_appraisal(appraisal, headroom, may_change)
 
     def _remember(self) -> None:
         state = self.editor.state()

@@ -206,7 +206,8 @@ class ScenariosTopic(Appraising):
                 first, second = appraise_each(run, sides, "auto", Caller(monitor))
                 appraisal = first.less(second)
             else:  # it is refined once the map is drawn
-                appraisal = run.first_answer(sides[0], monitor)
+                appraisal = Appraisal(run, sides[0])
+                appraisal.inputs()
             if appraisal.is_showable:
                 appraisal.change.row_welfare_change()  # kept, so that drawing is quick
             return appraisal

@@ -11,11 +11,12 @@ from ..common import tr
 from ..session.jobs import Jobs
 from .small_widgets import BAD, DOUBTFUL, GOOD, Notice, Progress, button, column, label
 
+_ONE_LINE = 48  # letters
 _LARGER, _HEADLINE_LINES, _NOTE_LINES = 1.3, 4, 3
 
 
 class AnswerCard(QWidget):
-    """While its work runs, the progress takes the note's place."""
+    """While its work runs, the progress takes a long note's place."""
 
     def __init__(self, jobs: Jobs, *slots: str) -> None:
         super().__init__()
@@ -66,7 +67,8 @@ class AnswerCard(QWidget):
         self._show_state()
 
     def _show_state(self) -> None:
-        is_covered = self._jobs.is_running(*self._slots) or bool(self.error.text())
+        is_long = len(self.note.text()) > _ONE_LINE
+        is_covered = (is_long and self._jobs.is_running(*self._slots)) or bool(self.error.text())
         self.note.setVisible(bool(self.note.text()) and not is_covered)
 
     def _on_failure(self, slot: str, message: str) -> None:

@@ -13,6 +13,7 @@ from qgis.PyQt.QtWidgets import QAction, QFileDialog
 
 from .engine.examples import EXAMPLES
 from .ui.common import TITLE, icon, tr
+from .ui.fast_solver.folder import use_if_installed
 from .ui.processing.provider import Provider
 
 
@@ -24,6 +25,7 @@ class PurcTrafficPlugin:
 
     def initProcessing(self) -> None:
         if self._provider is None:
+            use_if_installed()
             self._provider = Provider()
             QgsApplication.processingRegistry().addProvider(self._provider)
 
@@ -32,6 +34,7 @@ class PurcTrafficPlugin:
         from .ui.session.solving import load_example
         from .ui.session.workspace import Workspace
         from .ui.widgets.dialog import AssignDialog
+        from .ui.widgets.fast_solver_dialog import FastSolverDialog
         from .ui.widgets.help import show_help
         from .ui.widgets.panel import Panel
 
@@ -39,6 +42,9 @@ class PurcTrafficPlugin:
         iface, window = self._iface, self._iface.mainWindow()
         self.workspace = Workspace(iface, QgsProject.instance())
         self.dialog = AssignDialog(self.workspace, window)
+        self.fast_solver = FastSolverDialog(self.workspace, window)
+        self.dialog.form.solver.fast_solver_wanted.connect(self.fast_solver.bring_up)
+        self.fast_solver.changed.connect(self.dialog.form.solver.refresh)
 
         def show_example(name: str) -> None:
             self.panel.bring_up("change")
@@ -84,6 +90,7 @@ class PurcTrafficPlugin:
 
         self._undo = [
             self.dialog.close,
+            self.fast_solver.close,
             self.panel.shut_down,
             self.workspace.shut_down,
             *(partial(iface.removeDockWidget, dock) for dock in docks),
@@ -91,7 +98,7 @@ class PurcTrafficPlugin:
             partial(window.removeToolBar, toolbar),
             *(
                 widget.deleteLater
-                for widget in (menu, toolbar, *docks, self.dialog, self.workspace)
+                for widget in (menu, toolbar, *docks, self.dialog, self.fast_solver, self.workspace)
             ),
         ]
         self.workspace.read_project()

@@ -80,6 +80,7 @@ class Desktop:
             "answer",
             "export",
             "freshness",
+            "install",
             *self.panel.topics,
         )
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import Qgis
 from qgis.PyQt.QtCore import QUrl
@@ -41,6 +41,14 @@ class Messages:
         opener.clicked.connect(lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(str(target))))
         item.layout().addWidget(opener)
         self._bar.pushWidget(item, Qgis.MessageLevel.Success, 2 * _SECONDS)
+
+    def offer(self, text: str, button_text: str, act: Callable[[], object]) -> None:
+        """It stays until it is taken or closed."""
+        item, button = self._bar.createMessage(TITLE, escape(text)), QPushButton(button_text)
+        button.clicked.connect(lambda: act())
+        button.clicked.connect(lambda: self._bar.popWidget(item))
+        item.layout().addWidget(button)
+        self._bar.pushWidget(item, Qgis.MessageLevel.Info, 0)
 
     def clear(self, only_errors: bool = False) -> None:
         for item in self._bar.items():

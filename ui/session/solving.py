@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -130,7 +131,7 @@ def _solve(
 ) -> None:
     record, current = workspace.record_at(Path(inputs.result_path)), workspace.current
     start = current.run if current and (record or like) is workspace.record else None
-    machine, spare = machine_settings(), spare_path()
+    machine, spare, begun = machine_settings(), spare_path(), time.monotonic()
 
     def work(monitor: Monitor) -> tuple[ShownRun, str]:
         run = solve_model(model, problems, start, monitor.part(0.1, 0.92), **machine)
@@ -152,6 +153,7 @@ def _solve(
         shown = record or RunRecord(inputs, list(like.scenarios) if like else [])
         shown.inputs, shown.display = inputs, {}
         workspace.add_run(shown, opened)
+        workspace.solve_took.emit(time.monotonic() - begun)
         _warn_of_moved_links(workspace, shown, model, start)
 
     workspace.jobs.start(SOLVE, tr("Solving the traffic equilibrium"), work, show, is_quiet=False)

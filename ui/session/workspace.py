@@ -11,10 +11,13 @@ from typing import Any
 from qgis.core import Qgis, QgsProject
 from qgis.PyQt.QtCore import QLocale, QObject, QTimer, pyqtSignal
 
+from ...engine.analysis.focused_answer import prepare_answers
+from ...engine.equilibrium import Equilibrium, point_of
 from ...engine.errors import InputError
 from ...engine.formatting import use_marks
 from ...engine.inputs.options import TableOptions
 from ...engine.model.scenario import Scenario
+from ...engine.monitor import Monitor
 from ...engine.results.files.saved_run import saved_welfare
 from ..common import machine_settings, tr
 from ..layers.attachments import refill_live_layers, store_live_layers
@@ -27,7 +30,7 @@ from .jobs import Jobs
 from .messages import Messages
 from .project_state import ProjectState, RunRecord
 from .shown_run import ShownRun
-from .slots import ANSWER, EXPORT, OF_ANY_RUN, OPEN, PREPARE, SOLVE, UNASKED
+from .slots import ANSWER, EXPORT, INSTALL, OF_ANY_RUN, OPEN, PREPARE, SOLVE, UNASKED
 
 
 class Workspace(QObject):
@@ -35,6 +38,7 @@ class Workspace(QObject):
     run_changed = pyqtSignal()
     run_listed = pyqtSignal()
     solved = pyqtSignal()
+    solve_took = pyqtSignal(float)  # seconds
     checked = pyqtSignal(object)
     scenarios_changed = pyqtSignal()
 
@@ -226,16 +230,17 @@ class Workspace(QObject):
         self.current = opened.displayed(record.display) if opened and record else None
         self.run_changed.emit()
         if opened and opened.run.base.converged:
-            base = opened.run.base
-            self.jobs.start(
-                PREPARE,
-                tr("Preparing instant answers"),
-                lambda m: base.prepare(progress=m.report, cancel=m.cancel),
-                id,
-            )
+            work = partial(self._prepare, opened.run.base)
+            self.jobs.start(PREPARE, tr("Preparing instant answers"), work, id)
+
+    def _prepare(self, base: Equilibrium, monitor: Monitor) -> None:
+        """The first part is what a click would do itself. The rest gives way to one."""
+        prepare_answers(point_of(base), monitor.silent())
+        patient = self.jobs.yielding(monitor)
+        base.prepare(progress=patient.report, cancel=patient.cancel)
 
     def _forget(self) -> None:
-        self.jobs.cancel()
+        self.jobs.cancel_all_but(INSTALL)
         self.messages.clear()
         self.state, self._groups, self._may_store = ProjectState(), {}, True
         self._switch_to(None, None)

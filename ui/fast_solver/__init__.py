@@ -1,0 +1,1 @@
+"""Add numba to the user's profile, when asked to, for the compiled solver."""

@@ -14,8 +14,10 @@ from statistics import geometric_mean
 import numpy as np
 
 from ...engine.formatting import figure
+from ...engine.results import save_run
+from ...engine.study.run import solve_model
 from ..desktop import ROOT, environment, make_profile, qgis_command
-from .cases import REFERENCE_WELFARE, SHARED, read_case
+from .cases import REFERENCE_WELFARE, SHARED, mapped_model, read_case
 
 _PEERS = {"aequilibrae": "1.7.2", "pytraf": "0.3.1"}
 _COMPARED = ("anaheim", "winnipeg", "berlin-8046", "berlin-center", "chicago-sketch")
@@ -233,25 +235,38 @@ def reading() -> None:
     print_growth("Reading and checking", "reading", {"Small": 30_000, "Large": 300_000})
 
 
+def in_qgis(script: str, backend: str, **variables: str) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = qgis_command(
+            make_profile(Path(folder)), Path(__file__).with_name(script), "1366x768"
+        )
+        own = {"PURC_BACKEND": backend, "PURC_FOLDER": folder, "PURC_SHARED": str(SHARED)}
+        output_of(*command, **environment({**own, **variables}))
+        return dict(json.loads((Path(folder) / "figures.json").read_text()))
+
+
+def print_runs(title: str, runs: dict[str, dict[str, float]]) -> None:
+    keys = next(iter(runs.values()))
+    print_table(title, list(runs), ((key, [run[key] for run in runs.values()]) for key in keys))
+
+
 def window() -> None:
-    runs = []
-    for backend in _BACKENDS:
-        with tempfile.TemporaryDirectory() as folder:
-            command = qgis_command(
-                make_profile(Path(folder)), Path(__file__).with_name("window.py"), "1366x768"
-            )
-            output_of(
-                *command,
-                **environment(
-                    {"PURC_BACKEND": backend, "PURC_FOLDER": folder, "PURC_SHARED": str(SHARED)}
-                ),
-            )
-            runs.append(json.loads((Path(folder) / "window.json").read_text()))
-    print_table(
-        "QGIS on berlin-center, seconds",
-        _BACKENDS,
-        ((key, [run[key] for run in runs]) for key in runs[0]),
-    )
+    print_runs("QGIS on berlin-center, seconds", {b: in_qgis("window.py", b) for b in _BACKENDS})
+
+
+def answers() -> None:
+    cases = (f"{c} {b}" for c in ("roanoke", "berlin-center", "chicago-sketch") for b in _BACKENDS)
+    print_study("Closures", "closures", *cases, module="answers")
+
+
+def clicks() -> None:
+    runs = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for case in ("roanoke", "berlin-center"):
+            save_run(solve_model(mapped_model(case)), result := f"{folder}/{case}.gpkg")
+            for backend in _BACKENDS:
+                runs[f"{case} {backend}"] = in_qgis("clicks.py", backend, PURC_RESULT=result)
+    print_runs("Closures in QGIS", runs)
 
 
 if __name__ == "__main__":
@@ -265,6 +280,8 @@ if __name__ == "__main__":
             scaling,
             reading,
             window,
+            answers,
+            clicks,
             fitting,
             focused,
             checked,

@@ -6,10 +6,11 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pandas
 
 from ...engine import Demand, Network
 from ...engine.fitting.gravity_model import gravity
-from ...engine.inputs import read_demand, read_model, read_tntp
+from ...engine.inputs import RoadType, read_demand, read_model, read_tntp
 from ...engine.inputs.checked_model import Model
 
 SHARED = Path(os.environ.get("PURC_SHARED", Path(__file__).resolve().parents[3] / "shared"))
@@ -64,6 +65,30 @@ def reference_errors(name: str, flow: np.ndarray, welfare: float) -> tuple[float
 
 def roanoke() -> Model:
     return read_model(*(SHARED / "data" / "roanoke" / name for name in ("links.csv", "demand.csv")))
+
+
+def roanoke_road_types() -> list[RoadType]:
+    """The daily capacities that the tidied links assume, for the published network."""
+    data = SHARED / "data"
+    tidy = pandas.read_csv(data / "roanoke" / "links.csv")
+    roads = tidy[~tidy.road_type.str.contains("connector")]
+    published = pandas.read_csv(data / "roanoke" / "gmns" / "link.csv")
+    lanes = published.set_index(["from_node_id", "to_node_id"]).lanes
+    a_lane = roads.capacity / lanes[list(zip(roads.from_node, roads.to_node))].to_numpy()
+    return [
+        RoadType(name, lane_capacity=float(value))
+        for name, value in a_lane.groupby(roads.road_type).max().items()
+    ]
+
+
+def mapped_model(name: str) -> Model:
+    """Roanoke or central Berlin with their roads' lines, at a spread of 0.5."""
+    folder = SHARED / "data" / name
+    if name == "roanoke":
+        return read_model(
+            folder / "gmns", folder / "demand.csv", road_types=roanoke_road_types(), spread=0.5
+        )
+    return read_model(folder, folder, length_unit="m", time_unit="s", spread=0.5)
 
 
 def chicago_regional() -> tuple[Network, tuple[np.ndarray, np.ndarray, np.ndarray]]:

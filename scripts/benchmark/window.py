@@ -40,14 +40,6 @@ def measure(desktop: Desktop) -> None:
     timer.stop()
     gaps, is_solving = np.diff([at for at, _ in ticks]), np.array([flag for _, flag in ticks[1:]])
 
-    link = int(desktop.workspace.current.run.base.saturation.argmax())
-    view = desktop.panel.front
-    start = time.perf_counter()
-    desktop.panel.picker.set_links([link])
-    desktop.wait(lambda: view.appraisal)
-    click = time.perf_counter() - start
-    desktop.settle()
-
     desktop.workspace.remove_run()
     cancels = []
     for delay in (0.5, 2, 3.5, 5):
@@ -60,10 +52,9 @@ def measure(desktop: Desktop) -> None:
     figures = {
         "longest stall while reading, solving and saving": gaps[is_solving].max(),
         "while adding the layers and preparing": gaps[~is_solving].max(),
-        "click until its layers are updated": click,
         "slowest of four cancels": max(cancels),
     }
-    (folder / "window.json").write_text(json.dumps(figures))
+    (folder / "figures.json").write_text(json.dumps(figures))
 
 
 drive(measure)

@@ -1,9 +1,10 @@
 """One cause gives one message: what follows from a reported error is not reported beside it."""
 
 import pytest
-from support import gis, roanoke
+from support import gis
 
 from purc_traffic.engine.inputs import Options, check_inputs
+from purc_traffic.scripts.benchmark.cases import roanoke_road_types
 
 # A street of five nodes, a row a direction. Zone 6 only sends, so nothing leads into it.
 ENDS = [(1, 2), (2, 1), (2, 3), (3, 2), (3, 4), (4, 3), (4, 5), (5, 4), (6, 5)]
@@ -101,7 +102,7 @@ def test_links_that_are_really_closed_do_cut_trips_off():
 
 def test_roanokes_zero_capacities_add_one_message(data):
     inputs = data / "roanoke" / "gmns", data / "roanoke" / "demand.csv"
-    mended = check_inputs(*inputs, options=Options(road_types=roanoke.road_types(data)))
+    mended = check_inputs(*inputs, options=Options(road_types=roanoke_road_types()))
     checked = check_inputs(*inputs)
     assert problems(checked) == [("error", "zero capacity"), *problems(mended)]
     assert checked.report.summary == mended.report.summary

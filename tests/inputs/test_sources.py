@@ -3,7 +3,6 @@
 import pandas
 import pytest
 from pytest import approx
-from support import roanoke
 from support.diamond import ENDS, KM, TRIPS, XY, ZONES, check, layer, links, rows, said, table
 
 from purc_traffic.engine.inputs import ClassOptions, Options
@@ -11,6 +10,7 @@ from purc_traffic.engine.inputs.dialects import DIALECT_OF_NAME
 from purc_traffic.engine.inputs.options import DIALECTS
 from purc_traffic.engine.results import assign
 from purc_traffic.engine.results.maps.imported_layers import imported_layers
+from purc_traffic.scripts.benchmark.cases import roanoke_road_types
 
 GMNS = ("from_node_id", "to_node_id")
 
@@ -299,7 +299,7 @@ def test_a_csv_with_wkt_is_a_line_layer(tmp_path, prefix):
 
 def test_roanokes_published_folder_gives_its_tidied_links(data):
     tidy = pandas.read_csv(data / "roanoke" / "links.csv")
-    types = roanoke.road_types(data)
+    types = roanoke_road_types()
     model = check(
         data / "roanoke" / "gmns", data / "roanoke" / "demand.csv", road_types=types
     ).model

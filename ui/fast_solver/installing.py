@@ -109,7 +109,7 @@ def _refusal(problem: str, need: str = "", offers_wheels: bool = True) -> InputE
         f"pip download --only-binary :all: --python-version {sys.version_info[0]}."
         f"{sys.version_info[1]} numba numpy=={np.__version__}"
     )
-    wheels = tr("a folder of wheels, made on a {} machine with: {}")
+    wheels = tr("a folder of wheels, made on a {} machine with:\n{}")
     wishes = [need] * bool(need) + [
         wheels.format(sysconfig.get_platform(), command)
     ] * offers_wheels

@@ -40,7 +40,7 @@ def measure(desktop: Desktop) -> None:
     desktop.choose(topic.editor.quantity, "closure")
     paints: list[tuple[float, bool]] = []
     desktop.canvas.mapCanvasRefreshed.connect(
-        lambda: paints.append((time.perf_counter(), bool(topic.maps)))
+        lambda: paints.append((time.perf_counter(), len(topic.maps) > 1))
     )
 
     def click(link: int) -> tuple[float, float]:
@@ -64,8 +64,7 @@ def measure(desktop: Desktop) -> None:
         desktop.pause(0.3)
         desktop.wait(lambda: not desktop.canvas.isDrawing())
         updates.append(until_painted(desktop, lambda a=answer: topic.show_appraisal(a)))  # type: ignore[misc]
-        layer = desktop.workspace.group().layers()["changes"]
-        repaints.append(until_painted(desktop, layer.triggerRepaint))
+        repaints.append(until_painted(desktop, desktop.canvas.redrawAllLayers))
     first, final = np.median(rows, axis=0)
     figures = {
         "Opening the run, s": opening,

@@ -56,7 +56,9 @@ def visible_roles(desktop):
     return {
         role
         for role, layer in layers.items()
-        if role != "veil" and layer.isSpatial() and root.findLayer(layer.id()).isVisible()
+        if role not in ("veil", "roads")
+        and layer.isSpatial()
+        and root.findLayer(layer.id()).isVisible()
     }
 
 

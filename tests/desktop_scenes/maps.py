@@ -53,9 +53,7 @@ def _step_through_questions(desktop):
     assert tab.card.headline.text().startswith("Nothing changes: no traffic uses this road")
     assert legend_of(desktop, "changes") == [
         "Changed road",
-        "Flow in the base",
         "No change on any road",
-        "Connectors",
     ]
     look(desktop, "nothing")
     desktop.choose(tab.view, "flows")

@@ -20,7 +20,7 @@ MAP_OF_STEP = {
     "flows": {"flows"},
     "first click": {"changes"},
     "welfare": {"changes", "welfare"},
-    "counts": {"roads", "count_comparison"},
+    "counts": {"count_comparison"},
     "junction": {"flows"},
     "banned turn": {"changes"},
     "best": {"changes"},

@@ -160,7 +160,7 @@ def open_release_2(desktop, folder):
     layers = desktop.project.mapLayers().values()
     assert sorted(layer.name() for layer in layers) == sorted(names_in(project))
     assert all(layer.isValid() and layer.featureCount() for layer in layers)
-    assert visible_roles(desktop) == {"count_comparison", "roads"}
+    assert visible_roles(desktop) == {"count_comparison"}
     look(desktop, "release_2_opened")
     desktop.canvas.zoomToFullExtent()
     assert fill_of_canvas(desktop) > 0.85, "its veil was three times as wide as its roads"

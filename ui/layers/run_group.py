@@ -32,11 +32,12 @@ from .writing import (
 
 RUN, ROLE = "purc/run", "purc/role"
 _OWN_ID = "purc/layer"  # a duplicate has the same properties but another id, and is left alone
-FLOWS, VEIL = "flows", "veil"
+FLOWS, ROADS, VEIL = "flows", "roads", "veil"
 _DEPTH = {  # link maps lie at 0
     "problems": -1,
     "count_comparison": -1,
     "zones_to_pick": -1,
+    ROADS: 1,
     "connectors": 1,
     "trip_end_changes": 2,
     "welfare": 2,
@@ -163,7 +164,7 @@ class RunGroup:
 
     def bands_on_screen(self) -> StyledTable | None:
         """Return the visible map of links, at the width at which it is drawn."""
-        for role, layer in self.layers().items():
+        for role, layer in sorted(self.layers().items(), key=lambda item: item[0] == ROADS):
             output = self._shown.get(role)
             if self._is_checked(layer) and output and isinstance(output.style, Bands):
                 return self._magnified(output)
@@ -196,12 +197,15 @@ class RunGroup:
         )
 
     def visible_answers(self) -> list[StyledTable]:
-        return [
-            self._shown[role]
+        """From the top down. The roads alone are no answer."""
+        roles = [
+            role
             for role, layer in self.layers().items()
             if layer.customProperty(LIVE) and self._is_checked(layer)
             if role in self._shown and role != VEIL
         ]
+        roles.sort(key=lambda role: _DEPTH.get(role, 0))
+        return [self._shown[role] for role in roles] * (roles != [ROADS])
 
     def _show_saved(self, role: str) -> QgsVectorLayer:
         output, layer = self._saved[role], self.layers().get(role)

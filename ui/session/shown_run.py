@@ -9,7 +9,7 @@ from pathlib import Path
 from ...engine.model.scenario import Scenario
 from ...engine.monitor import Monitor
 from ...engine.results import Run, open_run
-from ...engine.results.maps.base_maps import run_maps, veil_map
+from ...engine.results.maps.base_maps import road_map, run_maps, veil_map
 from ...engine.results.maps.change_maps import change_map
 from ...engine.results.maps.styles import StyledTable
 from ..common import Machine
@@ -23,6 +23,7 @@ class ShownRun:
     finder: LinkFinder
     saved_maps: list[StyledTable]
     veil: StyledTable | None
+    roads: Prepared
     blank_changes: Prepared | None
     """The layer of flow changes before any question, so that the first click only fills it in."""
 
@@ -30,7 +31,8 @@ class ShownRun:
     def of(cls, run: Run) -> ShownRun:
         """Do the slow part of showing a run. This belongs in a task."""
         blank = prepare(change_map(run.predict(Scenario("")))) if run.base.converged else None
-        return cls(run, LinkFinder(run.model), run_maps(run), veil_map(run.model), blank)
+        maps = run_maps(run), veil_map(run.model), prepare(road_map(run)), blank
+        return cls(run, LinkFinder(run.model), *maps)
 
     @classmethod
     def read(cls, path: Path, machine: Machine, monitor: Monitor) -> ShownRun:

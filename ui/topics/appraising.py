@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Callable
 
@@ -126,6 +127,11 @@ class Appraising(Topic):
             ),
         ]
 
+    def marked_links(self) -> Sequence[int]:
+        if self.appraisal and not self.appraisal.is_showable and self.picks_roads:
+            return self.picker.links.tolist()
+        return super().marked_links()
+
     def more_maps(self) -> list[StyledTable]:
         return []
 
@@ -135,7 +141,8 @@ class Appraising(Topic):
     def _draw(self) -> None:
         if self.appraisal:
             own = maps.maps_of(self.appraisal, self.view.currentData(), self._headroom)
-            self.maps = own + self.more_maps()
+            is_on_roads = self.view.currentData() in (maps.ABSOLUTE, maps.RELATIVE)
+            self.maps = [*own, *[self.roads] * is_on_roads, *self.more_maps()]
             self.answered.emit()
 
     def _refine(self) -> None:

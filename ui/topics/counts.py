@@ -23,13 +23,14 @@ from ...engine.operations.declaration import Answer
 from ...engine.operations.spread_effect import spread_effect
 from ...engine.results.files.count_sheets import count_sheets, counts_headline, counts_plot
 from ...engine.results.files.geopackage import write_geopackage
-from ...engine.results.maps.base_maps import road_map
+from ...engine.results.maps.styles import StyledTable
 from ...engine.results.replies import Reply, difference_reply
 from ...engine.study.fitted_runs import beyond_the_limits, fit_doubts, fitted_run, what_was_fitted
 from ...engine.study.run import Run
 from ..common import tr
 from ..layers.reading import Reader
 from ..layers.run_group import file_layer
+from ..layers.writing import Prepared
 from ..session.folders import unused_path
 from ..session.inputs import ChosenSource
 from ..session.project_state import RunRecord, last_counts, remember_counts
@@ -255,12 +256,12 @@ class CountsTopic(Topic):
             is_met = is_met and fit.carries_over and not moved
         findings = [f.message for f in counts.report.findings if f.kind != "columns"]
         self.doubts.say("\n\n".join([*(fit_doubts(fit) if fit else []), *findings]), DOUBTFUL)
-        maps = [road_map(run), answer.tables["comparison"]]
+        maps: list[StyledTable | Prepared] = [self.roads, answer.tables["comparison"]]
         maps += [answer.tables["zones"]] if "zones" in answer.tables else []
         sheets, plot = count_sheets(run.model, validation), counts_plot(validation)
         how = tr("Click a dot to find its count on the map.")
         picture = Picture(tr("Chart"), plot.svg(), how, plot.dots, lambda dot: (1, dot))
-        self.show_reply(Reply(headline, note, maps, is_sound=is_met), (), Details(sheets, picture))
+        self.show_reply(Reply(headline, note, is_sound=is_met), maps, Details(sheets, picture))
         self._enable()
 
     def _edit_matches(self) -> None:

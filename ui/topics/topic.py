@@ -18,6 +18,7 @@ from ...engine.results.maps.styles import StyledTable
 from ...engine.results.replies import Reply
 from ..layers.writing import Prepared, prepare
 from ..session.inputs import ChosenSource
+from ..session.shown_run import ShownRun
 from ..session.workspace import Workspace
 from ..widgets.answer_card import AnswerCard
 from ..widgets.columns_dialog import ColumnsDialog
@@ -110,6 +111,11 @@ class Topic(QWidget):
         return cast(Run, self.workspace.current and self.workspace.current.run)
 
     @property
+    def roads(self) -> Prepared:
+        """The plain roads, to lie under an answer."""
+        return cast(ShownRun, self.workspace.current).roads
+
+    @property
     def scenarios(self) -> list[Scenario]:
         return list(self.workspace.record.scenarios) if self.workspace.record else []
 
@@ -136,7 +142,10 @@ class Topic(QWidget):
         self.card.await_answer(f"{title}…")
 
     def show_reply(
-        self, reply: Reply, maps: Sequence[Prepared] = (), details: Details | None = None
+        self,
+        reply: Reply,
+        maps: Sequence[StyledTable | Prepared] = (),
+        details: Details | None = None,
     ) -> None:
         self.card.say(reply.headline, reply.note, reply.is_sound)
         self.maps, self._details = maps or reply.maps, details or Details(reply.sheets)

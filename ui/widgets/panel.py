@@ -181,8 +181,11 @@ class Panel(QgsDockWidget):
         self._after_removal.start()
 
     def _leave_a_map(self) -> None:
-        if self._is_ready and self.front.maps and not self._workspace.group().visible_answers():
-            self._workspace.group().show_answer([])
+        topic = self.front
+        if self._is_ready and topic.maps and not topic.is_working:
+            group = self._workspace.group()
+            if not group.visible_answers():
+                group.show_answer([])
 
     def _on_turn(self) -> None:
         self.hint.hide()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -78,14 +79,15 @@ def change_map(appraisal: Appraisal, view: str = ABSOLUTE, headroom: float = 1.0
 def maps_of(appraisal: Appraisal, view: str, headroom: float = 1.0) -> list[StyledTable]:
     """Return the layers of one view, which may also be "origin" or "destination".
 
-    None stands for the base's own flows.
+    None stands for the base's own flows. Those of the flow change leave the roads to ``road_map``.
     """
     if view == FLOWS_BEFORE or not appraisal.is_showable:
         return []
     if view == FLOWS_AFTER:
         maps = [scenario_flow_map(appraisal)]
     elif view in (ABSOLUTE, RELATIVE):
-        maps = [change_map(appraisal, view, headroom)]
+        bands = change_map(appraisal, view, headroom)
+        maps = [replace(bands, style=replace(cast(Bands, bands.style), draws_roads=False))]
     else:
         maps = [change_map(appraisal, MARK_ONLY), welfare_map(appraisal, view, headroom)]
     return [replace(output, is_draft=not appraisal.is_final) for output in maps]

@@ -19,6 +19,7 @@ from . import qml
 BAND_SCALE = "purc_band_scale"  # the project variable: vehicles for each millimetre of width
 WIDTH_SAMPLE = "purc width "  # begins the description of a legend entry that depends on it
 _WIDEST_BAND_MM, _THINNEST_MM = 2.8, 0.22
+_LEAST_BACKDROP_MM = 0.05  # a thinner one would not be seen
 _LABELLED_FROM_SCALE = 30_000
 # After ColorBrewer's schemes for colour-blind readers: red-blue, purple-orange and yellow-red.
 FALL_TO_RISE = ("#2166ac", "#4393c3", "#92c5de", "#f4a582", "#d6604d", "#b2182b")
@@ -134,6 +135,8 @@ class Bands:
     backdrop_per_mm: float = 0.0
     """If set, the roads are as wide as their ``base_flow``, so that the busy ones can be found."""
     roads_label: str = "Roads"
+    draws_roads: bool = True
+    """If not, they lie in a layer below, which need not be painted again for each answer."""
 
     def magnified(self, factor: float) -> Bands:
         return replace(self, per_mm=self.per_mm / factor, shared_scale=self.shared_scale / factor)
@@ -198,7 +201,7 @@ class Bands:
                 condition += f' OR "{self.colour_field}" IS NULL'
                 is_used |= np.isnan(values).any()
             stroke = qml.line(shade.colour, 1.2, self._beside(width))
-            rules += [qml.Rule(shade.label, f"{is_shown} AND ({condition})", [stroke], 2)] * bool(
+            rules += [qml.Rule(shade.label, f"({condition}) AND {is_shown}", [stroke], 2)] * bool(
                 is_used
             )
         return rules
@@ -230,13 +233,18 @@ class Bands:
         return qml.Rule(self.marked_label, '"marked" = 1', strokes, 3)
 
     def _backdrop_rules(self, table: Table) -> list[qml.Rule]:
-        rules = []
+        rules, thin = (
+            [],
+            qml.line(FAINT if self.shades or self.backdrop_per_mm else "#a8a8a8", 0.16),
+        )
+        if not self.draws_roads:
+            return [] if self.shades else [qml.Rule(self.roads_label, "FALSE", [thin], 0)]
         if self.backdrop_per_mm:
             shadow = qml.line(
                 "#dcdcdc", 1.2, self._beside(f'"base_flow" / {self.backdrop_per_mm!r}')
             )
-            rules += [qml.Rule("Flow in the base", f'{_IS_ROAD} AND "base_flow" > 0', [shadow], 0)]
-        thin = qml.line(FAINT if self.shades else "#a8a8a8", 0.16)
+            is_seen = f'"base_flow" > {_LEAST_BACKDROP_MM * self.backdrop_per_mm!r} AND {_IS_ROAD}'
+            rules += [qml.Rule("Flow in the base", is_seen, [shadow], 0)]
         rules += [qml.Rule(self.roads_label, _IS_ROAD, [thin], 0)]
         if np.any(table.columns["direction"] == CONNECTOR):
             dashes = qml.line("#d4d4d4", 0.1, line_style="dash")

@@ -71,7 +71,10 @@ def dialog_to_maps(desktop, folder):
     desktop.settle()
     assert np.flatnonzero(values(layer_of(desktop, "changes"), "marked")).tolist() == [opposite]
 
+    said = []
+    tab.answered.connect(lambda: said.append(note_of(desktop)))
     desktop.click(link)
+    assert said[1].startswith("First figures, within about") and said[2].startswith("Checked")
     changes = layer_of(desktop, "changes")
     assert "within about" in note_of(desktop) and "within about" in changes.name()
     assert visible_roles(desktop) == {"changes"}
@@ -100,11 +103,14 @@ def dialog_to_maps(desktop, folder):
     )
     look(desktop, "lima_welfare")
 
-    started, linear = [], tab.appraisal.prediction.flow_change
+    started, slider = [], tab.editor.amount.slider
     desktop.workspace.jobs.progressed.connect(lambda _slot, _part, text: started.append(text))
-    tab.editor.amount.slider.setValue(2 * tab.editor.amount.slider.value())
+    slider.setValue(2 * slider.value())
     desktop.settle()
-    assert "Predicting the change" not in started and layer_of(desktop, "changes") is changes
+    linear = tab.appraisal.prediction.flow_change
+    slider.setValue(2 * slider.value())
+    desktop.settle()
+    assert started.count("Predicting the change") == 1 and layer_of(desktop, "changes") is changes
     assert_allclose(tab.appraisal.prediction.flow_change, 2 * linear, atol=1e-9)
 
     desktop.click(opposite, Qt.KeyboardModifier.ShiftModifier)

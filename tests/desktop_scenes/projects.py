@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import threading
 import zipfile
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -16,6 +17,7 @@ from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QToolBar
 
 from purc_traffic.engine.results import assign, save_run
 from purc_traffic.engine.solver import newton
+from purc_traffic.ui.session.slots import PREPARE
 
 from . import fill_of_canvas, layer_of, look, messages, open_dialog, pick, values, visible_roles
 
@@ -252,3 +254,25 @@ def interrupt_runs(desktop, folder):
     assert qgis.utils.loadPlugin("purc_traffic") and qgis.utils.startPlugin("purc_traffic")
     desktop.load_example("five-nodes")
     assert desktop.workspace.current.run.base.converged
+    _preparing_yields(desktop)
+
+
+def _preparing_yields(desktop):
+    jobs, steps, is_over = desktop.workspace.jobs, [], threading.Event()
+
+    def prepare(monitor):
+        patient = jobs.yielding(monitor)
+        while not is_over.wait(0.01):
+            patient.check()
+            steps.append(jobs.is_running("change"))
+
+    jobs.start(PREPARE, "Preparing", prepare, id)
+    desktop.wait(lambda: steps)
+    answered = threading.Event()
+    jobs.start("change", "A click", lambda _: answered.wait(20), id)
+    desktop.pause(0.5)
+    assert sum(steps) <= 1, "at most the step that was under way"
+    answered.set()
+    count = len(steps)
+    desktop.wait(lambda: len(steps) > count + 2, 20)
+    is_over.set()

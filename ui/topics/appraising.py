@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Callable
@@ -27,7 +28,7 @@ from ..widgets.export_dialog import export
 from ..widgets.small_widgets import Figures, button, column, combo, form, holding, widest_first
 from .topic import Export, Topic
 
-_SETTLE_MS = 300
+_SETTLE_MS, _POLL_MS, _LONGEST_PAINT_SECONDS = 300, 30, 2.0
 
 
 class Appraising(Topic):
@@ -35,7 +36,7 @@ class Appraising(Topic):
 
     def result_widgets(self) -> QWidget:
         """Return what is shown only beside an answer."""
-        self._headroom = 1.0
+        self._headroom, self._shown_at = 1.0, 0.0
         views = {
             maps.ABSOLUTE: tr("Flow change"),
             maps.RELATIVE: tr("Flow change in %"),
@@ -83,7 +84,8 @@ class Appraising(Topic):
             self.figures.hide()
         self._results.show()
         if not appraisal.is_final:
-            self._timer.start(_SETTLE_MS * may_change)
+            self._shown_at = time.monotonic()
+            self._timer.start(_SETTLE_MS if may_change else _POLL_MS * appraisal.is_showable)
         self._draw()
 
     def sentences(self, appraisal: Appraisal) -> tuple[str, str, bool]:
@@ -146,9 +148,23 @@ class Appraising(Topic):
             self.answered.emit()
 
     def _refine(self) -> None:
-        if asked := self.appraisal:
-            title = tr("Checking these first figures") if asked.is_showable else tr("Rerouting")
-            self._improve(title, asked.refined)
+        """A better answer would cut the painting of this one short, so that comes first."""
+        asked, is_late = self.appraisal, time.monotonic() > self._shown_at + _LONGEST_PAINT_SECONDS
+        if asked is None:
+            return
+        if asked.is_showable and self.workspace.iface.mapCanvas().isDrawing() and not is_late:
+            self._timer.start(_POLL_MS)
+            return
+
+        def step(monitor: Monitor) -> Appraisal:
+            """Figures with a stated error give way only to others that have one."""
+            if not asked.accuracy:
+                return asked.refined(monitor)
+            better = asked.refined(monitor.share(0, 2))
+            return better if better.is_final else better.refined(monitor.share(1, 2))
+
+        title = tr("Sharpening") if asked.accuracy else tr("Checking these first figures")
+        self._improve(title if asked.is_showable else tr("Rerouting"), step)
 
     def _improve(self, title: str, step: Callable[[Monitor], Appraisal]) -> None:
         shows_zones = self.view.currentData() in ("origin", "destination")

@@ -18,7 +18,7 @@ from ...engine.solver.backend import choose_backend
 from .cases import read_case
 from .measure import busy_links, peak_megabytes, timed
 
-_LINKS, _SPREAD = 7, 0.5
+_LINKS, _SPREAD = 5, 0.5
 
 
 def _checked(base: Equilibrium, network: Network) -> tuple[Approximation, float]:

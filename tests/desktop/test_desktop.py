@@ -13,6 +13,7 @@ from purc_traffic.scripts.build_zip import build_zip
 from purc_traffic.scripts.desktop import environment, make_profile, qgis_process
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scene",
     [
@@ -54,6 +55,7 @@ def test_a_project_is_saved_moved_and_reopened(tmp_path):
     play("projects.reopen_it_elsewhere", tmp_path)
 
 
+@pytest.mark.slow
 def test_a_fitted_run_follows_its_inputs(tmp_path):
     play("fitting.edit_the_roads_of_a_fitted_run", tmp_path)
 

@@ -218,14 +218,17 @@ class Appraisal:
             return True
         return not self.sampled and self.accuracy is not None and is_close_enough(self.accuracy)
 
-    def refined(self, monitor: Monitor = UNWATCHED) -> Appraisal:
-        """Take the next step: a first answer, a focused one, its check, or the exact solve."""
+    def refined(self, monitor: Monitor = UNWATCHED, samples_first: bool = False) -> Appraisal:
+        """Take the next step: the focused answer, its check, or the exact solve.
+
+        With ``samples_first``, a large matrix gets a first answer before those.
+        """
         try:
-            return self._next_answer(monitor) or self.solved(monitor)
+            return self._next_answer(monitor, samples_first) or self.solved(monitor)
         except NotConvergedError:
             return self.solved(monitor)
 
-    def _next_answer(self, monitor: Monitor) -> Appraisal | None:
+    def _next_answer(self, monitor: Monitor, samples_first: bool) -> Appraisal | None:
         if self.against:
             return None
         if self.focused and not self.accuracy:
@@ -234,7 +237,8 @@ class Appraisal:
             if (better := sharpened(latest, monitor)) is None:
                 return None
             return replace(self, focused=better, sampled=None, accuracy=None)
-        if not has_first_answers(point := point_of(self.run.base)):
+        point = point_of(self.run.base)
+        if not (samples_first and has_first_answers(point)):
             return self.approximated(monitor)
         first = first_answer(point, *self.inputs(), monitor)
         found = replace(self, sampled=first)

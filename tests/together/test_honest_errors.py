@@ -78,7 +78,7 @@ def test_samples_work_with_every_option(seed, tmp_path, monkeypatch):
     monkeypatch.setenv("PURC_BACKEND", town.backend)
     run = town.run(tmp_path, thin="no")
     scenario = scenario_of(rows, run.model)
-    first = Appraisal(run, scenario).refined()
+    first = Appraisal(run, scenario).refined(samples_first=True)
     assert not (first.sampled and (first.is_final or first.is_sound))
     assert np.isfinite(first.change.row_welfare_change()).all()
     assert first.flow_after[first.model.network.closed].sum() < 1e-9

@@ -159,7 +159,7 @@ class Appraising(Topic):
         def step(monitor: Monitor) -> Appraisal:
             """Figures with a stated error give way only to others that have one."""
             if not asked.accuracy:
-                return asked.refined(monitor)
+                return asked.refined(monitor, samples_first=True)
             better = asked.refined(monitor.share(0, 2))
             return better if better.is_final else better.refined(monitor.share(1, 2))
 

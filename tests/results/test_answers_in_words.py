@@ -16,9 +16,9 @@ from purc_traffic.engine.operations.caller import Caller
 from purc_traffic.engine.results import assign
 from purc_traffic.engine.results.files.count_sheets import (
     count_sheets,
-    counts_headline,
     counts_plot,
 )
+from purc_traffic.engine.study.fitted_runs import verdict_after
 from purc_traffic.engine.study.road_stretches import in_stretches, stretch_names
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -120,7 +120,7 @@ def test_stretches_keep_to_one_road_and_one_direction():
 def test_each_verdict_on_an_hours_counts_has_its_limit():
     counts = Counts([0, 1, 2, 3], [100, 1000, 3000, 0], screenline=["a", "a", "", ""])
     found = Validation(counts, np.array([150.0, 1200, 3390, 0]))
-    assert counts_headline(found, None) == (
+    assert verdict_after(found, None) == (
         "Does not meet the standard: 75% of the counts pass (over 85% must), and the "
         "screenline is not within 5%.",
         False,
@@ -149,4 +149,4 @@ def test_a_days_volume_groups_have_limits_of_their_own():
         ["29.0%", "at most 27%", "fails"],
     ]
     assert "Verdict" not in sites.header and "vehicles a day" in sites.note
-    assert counts_headline(replace(found, modelled=np.array([1882.0, 26_000])), None)[1]
+    assert verdict_after(replace(found, modelled=np.array([1882.0, 26_000])), None)[1]

@@ -21,11 +21,17 @@ from ...engine.operations.caller import Caller
 from ...engine.operations.counts import calibrated, estimated, fit_answer, validate
 from ...engine.operations.declaration import Answer
 from ...engine.operations.spread_effect import spread_effect
-from ...engine.results.files.count_sheets import count_sheets, counts_headline, counts_plot
+from ...engine.results.files.count_sheets import count_sheets, counts_plot
 from ...engine.results.files.geopackage import write_geopackage
 from ...engine.results.maps.styles import StyledTable
 from ...engine.results.replies import Reply, difference_reply
-from ...engine.study.fitted_runs import beyond_the_limits, fit_doubts, fitted_run, what_was_fitted
+from ...engine.study.fitted_runs import (
+    beyond_the_limits,
+    fit_doubts,
+    fitted_run,
+    verdict_after,
+    what_was_fitted,
+)
 from ...engine.study.run import Run
 from ..common import tr
 from ..layers.reading import Reader
@@ -246,7 +252,7 @@ class CountsTopic(Topic):
     def _show(self, counts: MatchedCounts, answer: Answer, fit: Fit | None = None) -> None:
         run, self._answer = self.run, answer
         validation = run.base.validate(counts.counts, self.settings.standard, counts.hours)
-        headline, is_met = counts_headline(validation, fit)
+        headline, is_met = verdict_after(validation, fit)
         note = tr(
             "Try Calibrate, which adjusts the choice of routes. Estimate matrix adjusts the trips."
         ) * (not is_met)

@@ -19,6 +19,7 @@ from ...engine.results.files.junction_diagram import (
     DOTS_A_MOVEMENT,
     junction_diagram,
     movement_sheet,
+    shown_movements,
 )
 from ...engine.results.headlines import junction_headline, turn_name
 from ...engine.results.replies import Reply
@@ -184,7 +185,7 @@ class JunctionTopic(Appraising):
     def _show(self, paths: list[tuple[int, ...]], found: _Found) -> None:
         self._asked, junction, base = found
         self._shown = junction, base
-        self.movements = junction_diagram(junction, self.run.model.options.driving_side).movements
+        self.movements = shown_movements(junction)
         fill(self.turn, {n: turn_name(junction, m) for n, m in enumerate(self.movements)})
         ranks = [(m.path in paths, m.kind != "straight", m.flow) for m in self.movements]
         self.turn.setCurrentIndex(ranks.index(max(ranks)) if ranks else -1)

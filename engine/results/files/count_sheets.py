@@ -1,4 +1,4 @@
-"""The model against counts, as a sentence, sheets and a plot: for the panel and the report."""
+"""The model against counts, as sheets and a plot: for the panel and the report."""
 
 from __future__ import annotations
 
@@ -7,11 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...analysis.validation import Group, Standard, Validation
-from ...fitting.calibration import Calibration
 from ...fitting.matrix_estimation import Estimation
 from ...formatting import figure, fixed
 from ...inputs.checked_model import Model
-from ...study.fitted_runs import verdict_after
 from ...study.road_names import directed_names
 from ..maps.count_maps import first_links
 from ..sheets import Column, Sheet
@@ -23,13 +21,6 @@ _MEASURES = (
     "The standard sets no limit on these. GEH and SQV weigh a difference by the size of its count. "
     "A perfect model has a GEH of 0, and an SQV and R² of 1."
 )
-
-
-def counts_headline(
-    validation: Validation, fit: Calibration | Estimation | None
-) -> tuple[str, bool]:
-    """Return one sentence, and whether the standard is met."""
-    return verdict_after(validation, fit)
 
 
 def count_sheets(model: Model, validation: Validation) -> list[Sheet]:

@@ -305,9 +305,7 @@ def _cost_sentences(appraisal: Appraisal, cost: float, budget: float, aim: str) 
     times = model.options.day_factor * model.options.year_factor
     again = f"comes again each time that {period(model)} does"
     if model.options.year_factor != 1:
-        change = appraisal.change
-        gain = {"total": change.total_money_change, "revenue": change.toll_revenue_change}
-        again = f"is {_amount(model, times * gain.get(aim, -hours), aim)} a year"
+        again = f"is {_amount(model, times * gain_in(appraisal.change, aim), aim)} a year"
     return [
         f"It costs {money(model, cost)}, of a budget of {figure(budget)}. That is paid once, while "
         f"the gain {again}.",

@@ -116,7 +116,7 @@ def points_map_svg(
     parts += [svg_text(frame[0] + 8, 18, title, more='font-weight="bold"')]
     values = table.columns[field]
     for row, shade in enumerate(in_use(shades, values)):
-        inside = dots[(values >= shade.low) & (values < shade.high) & np.isfinite(dots[:, 0])]
+        inside = dots[shade.holds(values) & np.isfinite(dots[:, 0])]
         parts += [
             f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3.2" fill="{shade.colour}" '
             'stroke="#444" stroke-width="0.4"/>'

@@ -1,5 +1,7 @@
 """Changing a turn, and finding what is best."""
 
+from dataclasses import replace
+
 import numpy as np
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.PyQt.QtTest import QTest
@@ -90,3 +92,8 @@ def _choose_projects(desktop):
     inspect_page(desktop, "best_projects")
     tab.budget.setValue(1e6)
     assert note_of(desktop).startswith("This is for the earlier settings")
+    kept = tab.scenarios
+    desktop.workspace.set_scenarios([kept[0], replace(kept[1], cost=0.0), *kept[2:]])
+    desktop.press(tab.find_button)
+    assert tab.costs[1].text() == "free" and tab.scenarios[1].cost == 0
+    assert tab.outcome.sheet.columns[1].cells == ["no", "yes"]

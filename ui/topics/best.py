@@ -271,7 +271,7 @@ class ProjectsTopic(_Search):
             while self._projects.rowCount():
                 self._projects.removeRow(0)
             for scenario in self.scenarios:
-                box = self.money(tr("What it costs to build"), when_zero=tr("no cost: left out"))
+                box = self.money(tr("What it costs to build"))
                 box.setAccessibleName(scenario.name)
                 box.setFixedWidth(150)
                 box.editingFinished.connect(self._store_costs)
@@ -280,6 +280,7 @@ class ProjectsTopic(_Search):
                 self.costs.append(box)
         for box, scenario in zip(self.costs, self.scenarios):
             box.blockSignals(True)
+            box.setSpecialValueText(tr("free") if scenario.cost == 0 else tr("no cost: left out"))
             box.setValue(scenario.cost or 0)
             box.blockSignals(False)
         super().on_run_changed()
@@ -287,15 +288,17 @@ class ProjectsTopic(_Search):
             self.forget()
 
     def _store_costs(self) -> None:
+        """A box that was not touched keeps what a table gave: no cost, a cost of 0, or cents."""
         priced = [
-            replace(s, cost=box.value() or None) for s, box in zip(self.scenarios, self.costs)
+            s if box.value() == round(s.cost or 0) else replace(s, cost=box.value() or None)
+            for s, box in zip(self.scenarios, self.costs)
         ]
         if priced != self.scenarios:
             self.workspace.set_scenarios(priced)
 
     def search(self) -> Callable[..., Outcome]:
         self._store_costs()
-        if not (projects := [scenario for scenario in self.scenarios if scenario.cost]):
+        if not (projects := [each for each in self.scenarios if each.cost is not None]):
             raise InputError(tr("Keep some changes as scenarios, and give each a cost here."))
         costs, aim = [project.cost or 0 for project in projects], self.aim.currentData()
         return partial(find_projects, self.run, projects, costs, self.budget.value(), aim)

@@ -67,7 +67,6 @@ class SheetView(QTableView):
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setAlternatingRowColors(True)
         self.setShowGrid(False)
-        self.setWordWrap(False)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().lineSpacing() + 5)
         header = self.horizontalHeader()
@@ -83,6 +82,8 @@ class SheetView(QTableView):
         self._wanted = np.array([header.sectionSize(n) + 8 for n in range(header.count())])
         for signal in (self.clicked, self.activated):
             signal.connect(self._choose)
+        for signal in (self.verticalScrollBar().valueChanged, self._rows.modelReset):
+            signal.connect(self._fit_rows)
 
     def select(self, row: int) -> None:
         place = int(np.flatnonzero(self._rows.order == row)[0])
@@ -107,6 +108,15 @@ class SheetView(QTableView):
         spare = np.clip((self.viewport().width() - widths.sum()) // len(widths), 0, _SORT_MARK)
         for place, width in enumerate((widths + spare).tolist()):
             self.setColumnWidth(place, width)
+        self._fit_rows()
+
+    def _fit_rows(self) -> None:
+        """Long names take more lines. Only the rows in sight are measured, since there are many."""
+        one_line, place = self.verticalHeader().defaultSectionSize(), max(self.rowAt(0), 0)
+        while place < len(self.sheet) and self.rowViewportPosition(place) < self.height():
+            wanted = self.sizeHintForRow(place)
+            self.setRowHeight(place, wanted if wanted > 1.5 * one_line else one_line)
+            place += 1
 
     def keyPressEvent(self, event: Any) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):

@@ -27,12 +27,12 @@ class _Task(QgsTask):
     ended = pyqtSignal()
 
     def __init__(self, description: str, work: Callable[[Monitor], object], is_quiet: bool) -> None:
+        # Unless it is silent, which needs 3.26, QGIS announces a cancelled task as complete.
         flags = QgsTask.Flag.CanCancel
-        for name in ("CancelWithoutPrompt", "Silent") if is_quiet else ():
-            flags |= getattr(
-                QgsTask.Flag, name, QgsTask.Flag.CanCancel
-            )  # older versions lack Silent
+        for name in ("CancelWithoutPrompt", "Silent") if is_quiet else ("Silent",):
+            flags |= getattr(QgsTask.Flag, name, QgsTask.Flag.CanCancel)
         super().__init__(description, flags)
+        self.is_quiet = is_quiet
         self._work, self._last = work, (-1, "")
         self.result: object = None
         self.failure = ""
@@ -50,7 +50,7 @@ class _Task(QgsTask):
                 True,
             )
         except Cancelled:
-            self.setDescription(tr("Cancelled: {}").format(self.description()))
+            self.setDescription(tr("stopped at your request"))
             return True  # or QGIS would say that the task failed
         except (InputError, NotConvergedError) as error:
             self.failure = str(error)
@@ -82,6 +82,7 @@ class Jobs(QObject):
     changed = pyqtSignal()
     succeeded = pyqtSignal(str)  # slot
     cancelled = pyqtSignal(str, object)  # by the user: the slot, and what would start it again
+    long_work_ended = pyqtSignal()
     failed = pyqtSignal(str, str)  # slot, message
 
     def __init__(self) -> None:
@@ -186,6 +187,8 @@ class Jobs(QObject):
         self._alive.discard(task)
         if slot := self._slot_of(task):
             then = self._current.pop(slot)[1]
+            if not task.is_quiet and (task.has_result or task.failure):
+                self.long_work_ended.emit()
             if task.has_result:
                 self.succeeded.emit(slot)
                 then(task.result)

@@ -10,6 +10,7 @@ from typing import Any
 
 from qgis.core import Qgis, QgsProject
 from qgis.PyQt.QtCore import QLocale, QObject, QTimer, pyqtSignal
+from qgis.PyQt.QtWidgets import QApplication
 
 from ...engine.analysis.focused_answer import prepare_answers
 from ...engine.equilibrium import Equilibrium, point_of
@@ -45,6 +46,7 @@ class Workspace(QObject):
     def __init__(self, iface: Any, project: QgsProject) -> None:
         super().__init__()
         self.iface, self.project, self.jobs = iface, project, Jobs()
+        self.jobs.long_work_ended.connect(lambda: QApplication.alert(iface.mainWindow()))
         self.freshness = Freshness(project, self.jobs)
         self.messages = Messages(iface.messageBar())
         self.tell = self.messages.tell

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 _MARKS: dict[int, str] = {}
+_ENDINGS = re.compile(r"\[(?:([^]|]*)\|)?([^]]*)]")
 
 
 def use_marks(decimal: str, grouping: str) -> None:
@@ -28,6 +30,12 @@ def figure(value: float, signed: bool = False) -> str:
     text = text.rstrip("0").rstrip(".") if decimals else text
     text = text.translate(_MARKS)
     return text if text == "0" else ("−" if value < 0 else "+" * signed) + text
+
+
+def counted(number: float, words: str) -> str:
+    """As in "1 link is" and "2 links are", from "link[s] [is|are]". Keep users' text out of it."""
+    text = figure(number)
+    return f"{text} " + _ENDINGS.sub(r"\1" if text == "1" else r"\2", words)
 
 
 def listing(items: Sequence[object] | np.ndarray, most: int = 6) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..engine.inputs.dialects import DIALECT_OF_NAME
+from ..engine.model.delay import DELAY_TITLES
 from .common import tr
 
 _ANYWHERE = {
@@ -45,12 +46,7 @@ _BY_NAME = {
     "cost_per": {"lane_km": "a kilometre of one lane", "link": "one lane on a whole link"},
     "crossing": {"in": "inbound", "out": "outbound", "both": "both ways"},
     "decimal": {"point": "point (1.5)", "comma": "comma (1,5)"},
-    "delay_function": {
-        "bpr": "BPR",
-        "conical": "conical",
-        "akcelik": "Akçelik",
-        "akcelik_km": "Akçelik, per km",
-    },
+    "delay_function": DELAY_TITLES,
     "deterrence": {
         "exponential": "exponential: exp(−decay · t)",
         "power": "power: t^−power",
@@ -82,7 +78,7 @@ _BY_NAME = {
         "free_flow_time": _CHANGES["time"],
         "cost": "added cost (min)",
     },
-    "perturbation": {"entropy": "entropy", "quadratic": "quadratic"},
+    "perturbation": {"entropy": "usual (entropy)", "quadratic": "quadratic"},
     "speed_unit": {"km/h": "km/h", "mph": "mph", "m/s": "m/s"},
     "through_zones": {"block": "not allowed", "allow": "allowed"},
     "time_unit": {"min": "minutes", "s": "seconds", "h": "hours"},

@@ -22,7 +22,7 @@ from ..analysis.turn_flows import TurnFlows, turn_flows
 from ..analysis.uncertainty import Uncertainty, propagate
 from ..analysis.validation import Standard, Validation
 from ..errors import InputError
-from ..formatting import figure, fixed, round_number
+from ..formatting import counted, figure, fixed, round_number
 from ..model import columns
 from ..model.alignment import Alignment
 from ..model.columns import Label
@@ -107,7 +107,7 @@ class Equilibrium:
     @property
     def status(self) -> str:
         """One line that says how the solve ended."""
-        steps = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
+        steps = counted(self.iterations, "iteration[s]")
         if self.converged:
             return (
                 f"Converged in {steps}: the flows are settled to within "

@@ -155,8 +155,8 @@ class LinkNames:
             if self._of_own_id.get(label, []) not in ([], self._of_feature.get(label, []))
         ]
         return (
-            f"The link number(s) {listing(both)} are taken as feature ids, but name other links in "
-            f"the roads' field {self.id_field}. If those are meant, write "
+            f"Link numbers are taken as feature ids, but the roads' field {self.id_field} gives "
+            f"{listing(both)} to other links. If those are meant, write "
             f"{self.id_field}={both[0]}, or set what a bare link number is to {OWN_IDS}. "
             f"Otherwise set it to {FEATURE_IDS}."
             if both

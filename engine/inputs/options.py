@@ -229,7 +229,7 @@ class Options:
         Settings.perturbation,
         "model",
         "Form of the spread",
-        "The perturbation function, which shapes how travellers scatter over routes.",
+        "How travellers scatter over routes. Quadratic gives detours more of the traffic.",
         list(PERTURBATIONS),
     )
     period_hours: float = _option(

@@ -163,3 +163,4 @@ DELAY_FUNCTIONS: dict[str, type[Curve]] = {
     "akcelik": Akcelik,
     "akcelik_km": AkcelikPerKm,
 }
+DELAY_TITLES = dict(zip(DELAY_FUNCTIONS, ("BPR", "conical", "Akçelik", "Akçelik, per km")))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..formatting import figure, listing
+from ..formatting import counted, figure, listing
 from ..inputs.checked_model import CONNECTOR
 from ..results.maps.change_maps import signed_bands
 from ..results.maps.styles import StyledTable, largest
@@ -21,7 +21,8 @@ def compare_results(run: Run, other: Run, caller: Caller) -> Answer:
     table, change, why, sampling = compare_runs(run, other, caller.monitor)
     for status in (NEW, GONE, CHANGED):
         ids = table.columns["link_id"][table.columns["status"] == status]
-        caller.say(f"{figure(len(ids))} link(s) are {status}{': ' * bool(len(ids))}{listing(ids)}.")
+        named = f": {listing(ids)}" * bool(len(ids))
+        caller.say(f"{counted(len(ids), 'link[s] [is|are]')} {status}{named}.")
     if change is None:
         caller.say(f"Welfare is not compared, since {why}.")
     if sampling:

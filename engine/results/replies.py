@@ -10,7 +10,7 @@ import numpy as np
 
 from ..analysis.accuracy import in_percent
 from ..analysis.uncertainty import Uncertainty
-from ..formatting import figure
+from ..formatting import counted, figure
 from ..inputs.checked_model import CONNECTOR, Model
 from ..study.link_groups import stretches
 from ..study.road_names import directed_names, in_a_sentence
@@ -68,7 +68,7 @@ def flows_reply(run: Run) -> Reply:
         note=f"{_units(model)} A stretch of road is listed by its highest link.",
     )
     warnings = len(input_warnings(model))
-    caveat = f" The input check gave {warnings} warning{'s' * (warnings > 1)}." * bool(warnings)
+    caveat = f" The input check gave {counted(warnings, 'warning[s]')}." * bool(warnings)
     return Reply(run_headline(run), base.status + caveat, (), [sheet], not warnings)
 
 

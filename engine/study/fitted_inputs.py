@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..fitting.factors import factor_named, scaled_links, type_names
-from ..formatting import figure, listing
+from ..formatting import counted, figure, listing
 from ..inputs.building.checking import Checked
 from ..inputs.checked_model import Model
 from ..inputs.findings import NOTE, WARNING, Report
@@ -113,8 +113,11 @@ def _scales_of_cells(model: Model, fitted: Model, said: Report) -> list[np.ndarr
         said.add(
             NOTE if is_any_known else WARNING,
             "fit",
-            f"{figure(np.count_nonzero(new))} pair(s) with {figure(new.sum())} trips are new since "
-            "the matrix was estimated, and keep their given trips"
+            counted(
+                np.count_nonzero(new),
+                f"pair[s] with {counted(new.sum(), 'trip[s]')} [is|are] new since the matrix was "
+                "estimated, and [keeps its|keep their] given trips",
+            )
             + ", but for the factor on all demand" * (on_all != 1)
             + ("." if is_any_known else ". That is all of them: check the zones and the classes."),
         )

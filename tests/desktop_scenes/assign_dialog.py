@@ -73,7 +73,7 @@ def roanoke_from_its_error_to_a_run(desktop, folder):
     assert "set the capacity factor" in dialog.report.toPlainText()
     retype(desktop, dialog.editors.widgets["capacity_factor"], "10")
     text = dialog.report.toPlainText()
-    assert "3 warning(s). For the modelled day" in text and "capacity factor" not in text
+    assert "3 warnings. For the modelled day" in text and "capacity factor" not in text
     look(desktop, "roanoke_ready", dialog)
 
     retype(desktop, dialog.editors.widgets["spread"], "0.5")  # which solves sooner

@@ -65,7 +65,7 @@ def curves_filters_and_faults(desktop, folder):
     report = dialog.report.toPlainText()
     assert (
         "“fast” is not a number" in report
-        and "capacity is missing in 2 link(s): feature 2 of streets" in report
+        and "capacity is missing in 2 links: feature 2 of streets" in report
     ), report
     problems = desktop.project.mapLayersByName("Input problems")[0]
     assert set(values(problems, "problem")) == {

@@ -62,7 +62,7 @@ def roles_of_columns(desktop, folder):
     give(dialog, "Strafe", "penalty")
     dialog.accept()
     desktop.settle()
-    assert "0 ban(s) and 1 penalties" in assign.report.toPlainText()
+    assert "0 bans and 1 penalty" in assign.report.toPlainText()
 
     # Imported roads bring their layer of turns, even when they are picked as a layer.
     (network := folder / "gmns").mkdir()
@@ -79,7 +79,7 @@ def roles_of_columns(desktop, folder):
     assign.editors.widgets["turns"].setCurrentIndex(0)
     pick(desktop, "roads", add_layer(desktop, f"{imported}|layername=roads", "imported"))
     said = assign.report.toPlainText()
-    assert "0 ban(s) and 1 penalties" in said and "turns.csv" not in said, said
+    assert "0 bans and 1 penalty" in said and "turns.csv" not in said, said
     assign.close()
 
 

@@ -183,8 +183,8 @@ def test_zones_far_from_the_roads_point_to_the_crs(data):
 def test_munich_is_reported_line_by_line_and_runs_once_told_how(data):
     errors = check_inputs(data / "munich-tntp", data / "munich-tntp").report.messages("error")
     assert (
-        "infinite in 97 link(s): lines 1345" in errors[0]
-        and "missing in 1 link(s): line 1418" in errors[1]
+        "infinite in 97 links: lines 1345" in errors[0]
+        and "missing in 1 link: line 1418" in errors[1]
     )
     model = read_model(
         data / "munich-tntp",

@@ -47,7 +47,7 @@ def test_a_use_that_is_defined_nowhere_is_named(tmp_path):
     for use, is_warned in (("atuo", True), ("shuttle", False)):
         links = f"{header}|1,1,3,1,50,900,1,all|2,3,2,1,50,900,1,auto|3,1,2,1,50,900,1,{use}"
         written(tmp_path, links, "link.csv")
-        assert (f"use(s) {use} of" in said(check(tmp_path))) == is_warned
+        assert (f"has {use}, among the uses" in said(check(tmp_path))) == is_warned
     written(tmp_path, 'use_group,uses|motor traffic,"car,truck"', "use_group.csv")
     with pytest.raises(InputError, match="motor traffic.*Write an underscore"):
         read_model(tmp_path, TRIPS)

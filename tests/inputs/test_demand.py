@@ -118,7 +118,11 @@ def test_a_cell_that_says_nan_is_warned_of(tmp_path):
 
 def test_repeated_rows_add_up_with_a_note(tmp_path):
     matrix = read_demand(written(tmp_path, LONG + '"2.0", 1,12\n'))
-    assert matrix.total == 3292.75 and len(matrix.trips) == 4 and "repeat a pair" in matrix.notes[0]
+    assert (
+        matrix.total == 3292.75
+        and len(matrix.trips) == 4
+        and "1 row repeats a pair" in matrix.notes[0]
+    )
 
 
 @pytest.mark.parametrize(

@@ -118,8 +118,8 @@ def test_rules_that_are_not_applied_are_listed(tmp_path):
     rules = [rule("denied", during="Sa"), rule("denied", vehicle=weight)]
     rows = segments({"speed_limits": [limit(20, mode=["hgv"])]}, access_restrictions=rules)
     checked = town.checked(geojson(tmp_path, rows), classes=CLASSES)
-    assert "conditions are not applied on 1 road(s): feature 0" in said(checked)
-    assert "limit for hgv is not applied on 1 road(s): feature 1" in said(checked)
+    assert "conditions are not applied on 1 road: feature 0" in said(checked)
+    assert "limit for hgv is not applied on 1 road: feature 1" in said(checked)
     assert "weight or size" in said(checked, "note")
 
 
@@ -243,7 +243,7 @@ def test_a_field_that_cannot_be_read_is_named(tmp_path, name, value):
 def test_transitions_need_the_ids_of_the_segments(tmp_path):
     rows = segments(prohibited_transitions=[ban(("c2", "main"))])
     roads = as_text(tmp_path, [{**row, "id": None} for row in rows], json.dumps)
-    assert "need the segments' field id" in said(town.checked(roads))
+    assert "it needs the segments' field id" in said(town.checked(roads))
 
 
 def test_imported_segments_keep_their_parts_and_bans(tmp_path):

@@ -219,7 +219,7 @@ def test_blanks_take_their_road_types_defaults_with_a_note():
         [[1, 3], [2000, 300], [0.15, 0.5]],
     )
     assert (
-        "The speed is the road type's for 1 link(s): row 1 of the roads."
+        "The speed is the road type's for 1 link: row 1 of the roads."
         in checked.report.messages("note")
     )
 

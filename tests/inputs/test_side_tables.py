@@ -196,7 +196,7 @@ def test_the_roads_own_id_names_links_and_is_carried(tmp_path, capsys):
         table = written(tmp_path, f"scenario,change,{text}")
         return list(read_scenarios(table, run.model, TableOptions(**how))[0].changes[0].links)
 
-    with pytest.warns(UserWarning, match="other links in the roads' field LinkNo"):
+    with pytest.warns(UserWarning, match="field LinkNo gives 4 to other links"):
         assert closed("links|a,closure,4") == ["4:AB", "4:BA"]
     with warnings.catch_warnings():
         warnings.simplefilter("error")

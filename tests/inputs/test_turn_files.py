@@ -154,7 +154,7 @@ def test_real_extracts_with_their_restrictions(data, name, applied):
     xy = read_roads(file).shapes.vertex_at(0)
     zones, ends = zones_at(xy[:: len(xy) // 25][:25]), np.indices((25, 25)).reshape(2, -1) + 1
     run = assign(file, {"origin": ends[0], "destination": ends[1], "trips": np.ones(625)}, zones)
-    assert any(f"Applied {applied} turn rule(s)" in remark for remark in run.model.remarks)
+    assert any(f"Applied {applied} turn rule" in remark for remark in run.model.remarks)
     flow, bans = flow_on_bans(run)
     assert run.base.converged and flow == 0 and bans >= 1
     head, ends = run.model.network.ends[1], run.model.links.shapes.vertex_at(1)

@@ -140,7 +140,7 @@ def test_only_turns_that_name_no_link_are_warned_of(tmp_path):
     links = TOWN["LINK"] + " 9;12;13;;7;M;1km;0;4km/h"
     assert "turn" not in said(check(town(tmp_path, LINK=links, TURN=turns)), "warning")
     checked = check(town(tmp_path, LINK=links, TURN=turns + " 11;12;99;VL;0s"))
-    assert "1 turn rule(s) could not" in said(checked, "warning")
+    assert "1 turn rule could not" in said(checked, "warning")
 
 
 @pytest.mark.parametrize(

@@ -192,9 +192,9 @@ def test_a_sign_that_demands_a_u_turn_allows_it(tmp_path):
 def test_rules_of_a_way_that_are_not_applied_are_listed(tmp_path, tags, classes, level):
     roads = extract(tmp_path, {SHORT: tags})
     findings = town.checked(roads, classes=classes).report.findings
-    assert [
-        f.severity for f in findings if "not applied on 1 road(s): feature 72" in f.message
-    ] == ([level] if level else [])
+    assert [f.severity for f in findings if "not applied on 1 road: feature 72" in f.message] == (
+        [level] if level else []
+    )
     assert len(take_the_short_way(solved(roads, classes=classes))) == max(len(classes), 1)
 
 

@@ -153,7 +153,7 @@ def test_new_zones_and_pairs_keep_their_trips():
     cells = by_pair(again)
     assert (cells[6, 0], cells[9, 12]) == (40, 7)
     assert_allclose(cells[by_pair(run).index], by_pair(run))
-    assert any("Note: 2 pair(s) with 47 trips are new" in said for said in again.model.remarks)
+    assert any("Note: 2 pairs with 47 trips are new" in said for said in again.model.remarks)
 
 
 def test_a_fit_that_does_not_suit_the_inputs_warns():

@@ -187,7 +187,7 @@ def test_a_comparison_names_other_turns_and_tolls_and_says_that_demand_is_fixed(
         for toll, turns in (("", "none"), ("levy", str(table)))
     )
     said = compared(base, other)
-    assert "2 link(s) are changed: 4:AB" in said and "6:AB" in said
+    assert "2 links are changed: 4:AB" in said and "6:AB" in said
     assert "elasticity plays no part" in said and "Trips gained" not in said
 
 

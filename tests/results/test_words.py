@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from purc_traffic.engine.formatting import counted
 from purc_traffic.engine.results.sheets import Column, Sheet, signed
 from purc_traffic.engine.results.units import period
 from purc_traffic.engine.study.road_names import directed_names
@@ -44,3 +45,18 @@ def test_a_sheet_writes_its_numbers_and_leaves_gaps_empty():
         "", [Column("Road", ["a", None]), Column("Change", np.array([1e3, np.nan]), signed)]
     )
     assert sheet.rows() == [["a", "+1,000"], ["", ""]]
+
+
+@pytest.mark.parametrize(
+    ("number", "words", "said"),
+    [
+        (1, "link[s] [is|are] closed", "1 link is closed"),
+        (1200, "link[s] [is|are] closed", "1,200 links are closed"),
+        (0, "penalt[y|ies]", "0 penalties"),
+        (1, "row[s] repeat[s|] a pair", "1 row repeats a pair"),
+        (2, "row[s] repeat[s|] a pair", "2 rows repeat a pair"),
+        (0.9999, "lane[s]", "1 lane"),
+    ],
+)
+def test_words_agree_with_their_number(number, words, said):
+    assert counted(number, words) == said

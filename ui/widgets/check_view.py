@@ -10,6 +10,7 @@ from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QUrl, pyqtSignal
 from qgis.PyQt.QtWidgets import QTextBrowser
 
+from ...engine.formatting import counted
 from ...engine.inputs import Checked
 from ...engine.inputs.findings import ERROR, NOTE, WARNING, Finding, Places, Report
 from ...engine.results.units import period
@@ -37,10 +38,11 @@ class CheckView(QTextBrowser):
         summary = report.summary
         if model:
             warnings = len(report.messages(WARNING))
-            ready = tr("Ready to run, with {} warning(s)") if warnings else tr("Ready to run")
+            ready = tr("Ready to run, with {}") if warnings else tr("Ready to run")
             if any((f.severity, f.kind) == (WARNING, _UNITS) for f in report.findings):
-                ready = tr("Check the units before you run: {} warning(s)")
-            summary = tr("{}. For {}: {}").format(ready.format(warnings), period(model), summary)
+                ready = tr("Check the units before you run: {}")
+            ready = ready.format(counted(warnings, tr("warning[s]")))
+            summary = tr("{}. For {}: {}").format(ready, period(model), summary)
         findings = sorted(enumerate(report.findings), key=lambda item: _urgency(item[1]))
         lines = [_line(f.severity, f.message, _links(f, n)) for n, f in findings]
         self._show(f"<div><b>{escape(summary)}</b></div>{''.join(lines)}", report)

@@ -14,7 +14,7 @@ from ..fast_solver import folder, pip
 from ..fast_solver.installing import install
 from ..session.slots import INSTALL, OPEN, SOLVE
 from ..session.workspace import Workspace
-from .help import show_help
+from .dialog_buttons import help_button
 from .small_widgets import BAD, Notice, Progress, button, column, label, row
 
 LONG_SOLVE_SECONDS = 10
@@ -41,15 +41,11 @@ class FastSolverDialog(QDialog):
             tr("From a folder…"), self._choose_wheels, tr("Take it from wheels, with no network")
         )
         self.remove_button = button(tr("Remove it"), self._remove, tr("Delete its folder"))
-        help_button = button(
-            tr("Help"),
-            partial(show_help, "performance#The two solvers", self),
-            tr("Open the manual"),
-        )
+        manual = help_button(self, "performance#The two solvers")
         close = button(tr("Close"), self.close, tr("Work that has begun goes on"))
         actions = self.download_button, self.wheels_button, self.remove_button
         layout = column(
-            self.text, self.notice, self.progress, None, row(help_button, None, *actions, close)
+            self.text, self.notice, self.progress, None, row(manual, None, *actions, close)
         )
         layout.setContentsMargins(12, 12, 12, 12)
         self.setLayout(layout)

@@ -16,7 +16,6 @@ from qgis.PyQt.QtWidgets import (
     QLineEdit,
     QMenu,
     QStyle,
-    QToolButton,
     QWidget,
 )
 
@@ -83,7 +82,7 @@ class InputForm(QWidget):
         )
         last = rows.itemAt(rows.rowCount() - 1, rows.ItemRole.FieldRole)
         last.layout().addWidget(self.types_button)
-        rest = _fold(self.editors.remaining_rows("roads"))
+        rest = folded(self.editors.remaining_rows("roads"))
         return _group(tr("&Roads"), self.pickers["roads"], rows, rest)
 
     def _demand(self) -> QWidget:
@@ -103,7 +102,7 @@ class InputForm(QWidget):
             self._of_long_table,
             self._of_workbook,
             period,
-            _fold(self.editors.remaining_rows("demand")),
+            folded(self.editors.remaining_rows("demand")),
         )
 
     def _zones(self) -> QWidget:
@@ -111,7 +110,7 @@ class InputForm(QWidget):
             tr("&Zones"),
             self.pickers["zones"],
             self.editors.rows("zone_field", "zone_node"),
-            _fold(self.editors.remaining_rows("zones")),
+            folded(self.editors.remaining_rows("zones")),
         )
 
     def _model(self) -> QWidget:
@@ -120,7 +119,7 @@ class InputForm(QWidget):
         return _group(
             tr("&Model"),
             self.editors.rows("spread", "value_of_time currency"),
-            _fold(column(self.editors.remaining_rows("model"), self.solver.rows())),
+            folded(column(self.editors.remaining_rows("model"), self.solver.rows())),
         )
 
     def _turns(self) -> QWidget:
@@ -131,7 +130,7 @@ class InputForm(QWidget):
             tr("Columns…"), self._show_turn_columns, tr("See and change how the turns are read")
         )
         rows = self.editors.remaining_rows("turns")
-        turns = _fold(column(rows, row(None, choose, self.columns_button)))
+        turns = folded(column(rows, row(None, choose, self.columns_button)))
         turns.setTitle(tr("Turn bans and penalties"))
         return turns
 
@@ -236,13 +235,6 @@ def _group(title: str, *items: QWidget | QLayout) -> QGroupBox:
     layout.setContentsMargins(8, 6, 8, 4)
     layout.setSpacing(4)
     box.setLayout(layout)
-    return box
-
-
-def _fold(layout: QLayout) -> QWidget:
-    box = folded(layout)
-    for opener in box.findChildren(QToolButton):
-        opener.setToolTip(opener.toolTip() or tr("Show or hide these settings"))
     return box
 
 

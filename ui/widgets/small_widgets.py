@@ -279,5 +279,6 @@ def folded(layout: QLayout) -> QWidget:
     box.setLayout(layout)
     box.setFlat(True)
     box.setCollapsed(True)
-    box.findChild(QToolButton).setToolTip(tr("Show or hide these settings"))
+    for opener in box.findChildren(QToolButton):
+        opener.setToolTip(opener.toolTip() or tr("Show or hide these settings"))
     return box

@@ -15,6 +15,7 @@ from ...engine.inputs.findings import Lack
 from ...engine.inputs.road_types import COPENHAGEN_PACE, type_key, unlisted_type
 from ...engine.inputs.side_tables.option_tables import read_classes, read_road_types, read_standard
 from ...engine.model.perturbation import PERTURBATIONS
+from ..choice_words import words_for
 from ..common import tr
 from .rows_dialog import Heading, RowsDialog
 from .small_widgets import DOUBTFUL, button
@@ -125,8 +126,8 @@ def classes_dialog(parent: QWidget, rows: Sequence[ClassOptions]) -> RowsDialog:
         "spread": Heading(tr("Spread\n(min/km)"), tr("How widely it scatters over routes.")),
         "perturbation": Heading(
             tr("Form of\nthe spread"),
-            tr("The perturbation function."),
-            {"": "", **{name: tr(name) for name in PERTURBATIONS}},
+            tr("How it scatters. Quadratic gives detours more of the traffic."),
+            {"": "", **{name: words_for("perturbation")[name] for name in PERTURBATIONS}},
         ),
         "toll_factor": Heading(tr("Factor\non tolls"), tr("It pays this multiple of every toll.")),
         "toll": Heading(tr("Own\ntoll"), tr("A field of the roads or an amount, paid on top.")),

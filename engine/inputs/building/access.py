@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...errors import InputError
-from ...formatting import figure, listing
+from ...formatting import counted, listing
 from ...indexing import owners
 from ...model.network import through_exceptions
 from ..findings import NOTE, WARNING, Report
@@ -88,8 +88,8 @@ def open_types(roads: Table, options: Options, report: Report) -> np.ndarray:
         shut[:] = False
         report.add(WARNING, "modes", f"No road type is for cars ({names}), so all are used.")
     elif shut.any():
-        message = f"Left out {figure(shut.sum())} row(s) whose road type is not for cars: {names}."
-        report.add(NOTE, "modes", message)
+        rows = counted(shut.sum(), "row[s]")
+        report.add(NOTE, "modes", f"Left out {rows} whose road type is not for cars: {names}.")
     return ~shut
 
 
@@ -102,16 +102,19 @@ def barred_pieces(
     of_code = {code: _with_barrier(barriers.get(code), pieces) for code in set(codes)}
     barred = np.array([of_code[code] for code in codes])
     for_all = barred.all(axis=0)
-    for marked, message in (
-        (for_all, "Left out {} piece(s) with a barrier: {}."),
+    for marked, lead, words in (
+        (for_all, "Left out ", "piece[s] with a barrier"),
         (
             barred.any(axis=0) & ~for_all,
-            "{} piece(s) have a barrier that only some classes pass: {}.",
+            "",
+            "piece[s] [has|have] a barrier that only some classes pass",
         ),
     ):
         if marked.any():
             rows = pieces.row[marked]
-            report.add(NOTE, "barrier", message.format(figure(len(rows)), roads.name_rows(rows)))
+            report.add(
+                NOTE, "barrier", f"{lead}{counted(len(rows), words)}: {roads.name_rows(rows)}."
+            )
     return barred
 
 
@@ -146,8 +149,8 @@ def read_no_through(reader: LinkReader, modes: Modes) -> dict[str, np.ndarray]:
     for whom, count in (counts if (exceptions != "").any() else {"": usual.sum()}).items():
         if count:
             message = (
-                f"{figure(count)} link(s) are for access only{whom}. Trips may begin or end on "
-                "them, and pass through only where there is no other way."
+                f"{counted(count, 'link[s] [is|are]')} for access only{whom}. Trips may begin or "
+                "end there, and pass through only where there is no other way."
             )
             reader.report.add(NOTE, "modes", message)
     return {"no_through": usual, "through_exceptions": exceptions}
@@ -164,7 +167,7 @@ def without_lanes(reader: LinkReader) -> np.ndarray:
     if is_bare.any():
         rows = reader.row[is_bare]
         message = (
-            f"Left out {figure(len(rows))} link(s) with no lanes and no capacity: "
+            f"Left out {counted(len(rows), 'link[s]')} with no lanes and no capacity: "
             f"{roads.name_rows(rows)}. If cars use them, give their road type lanes."
         )
         reader.report.add(WARNING, "modes", message, row_places(roads, rows))

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ...formatting import figure
+from ...formatting import counted
 from ...geometry.geodesy import in_metres
 from ...indexing import owners
 from ..findings import WARNING, Places, Report
@@ -50,18 +50,18 @@ def check_connectivity(links: Links, is_zone: np.ndarray, report: Report) -> Non
         (
             on_island,
             "island",
-            f"form {figure(islands)} island(s) apart from the main network. Join them, or "
-            "ignore them",
+            f"form[s|] {counted(islands, 'island[s]')} apart from the main network. Join "
+            "[it|them], or ignore [it|them]",
         ),
         (
             in_trap,
             "one-way trap",
-            "can be entered but not left, or the reverse. Check their directions",
+            "can be entered but not left, or the reverse. Check [its direction|their directions]",
         ),
     ):
         if marked.any():
             rows = links.reader.row[marked]
-            message = f"{figure(marked.sum())} link(s) {problem}: {roads.name_rows(rows)}."
+            message = counted(marked.sum(), f"link[s] {problem}: ") + f"{roads.name_rows(rows)}."
             report.add(WARNING, kind, message, row_places(roads, rows))
     _check_near_misses(links, is_zone, report)
 
@@ -104,10 +104,9 @@ def _check_near_misses(links: Links, is_zone: np.ndarray, report: Report) -> Non
         row_at[links.tail] = row_at[links.head] = links.reader.row
         rows, roads = row_at[missed], links.reader.roads
         by_geometry = "raise the snapping distance, or split at shared vertices"
+        words = f"line end[s] stop[s|] within {reach:g} m of a road that [it does|they do] not join"
         message = (
-            f"{figure(len(missed))} line end(s) stop within {reach:g} m of a road that "
-            "they do not join: "
-            f"{roads.name_rows(rows)}. If they should join, mend them"
-            f"{', ' + by_geometry if options.from_node == GEOMETRY else ''}."
+            f"{counted(len(missed), words)}: {roads.name_rows(rows)}. If they should join, "
+            f"mend them{', ' + by_geometry if options.from_node == GEOMETRY else ''}."
         )
         report.add(WARNING, "near miss", message, Places(links.node_xy[missed], roads.ids[rows]))

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import figure, listing
+from ...formatting import counted, listing
 from ...model.columns import amounts
 from ...model.delay import DELAY_FUNCTIONS, QUEUEING_FUNCTIONS
 from ..dialects import DIALECT_OF_NAME
@@ -168,10 +168,8 @@ def read_capacity(reader: LinkReader, values: dict[str, np.ndarray]) -> np.ndarr
             capacity = capacity * lanes
     is_free = reader.is_connector | (reader.at_centroid & np.isnan(capacity))
     if (unstated := is_free & ~reader.is_connector).any():
-        message = (
-            f"{figure(unstated.sum())} link(s) at centroids have no capacity, and do not congest."
-        )
-        reader.report.add(NOTE, "connectors", message)
+        words = "link[s] at [a centroid has|centroids have] no capacity, and do[es|] not congest."
+        reader.report.add(NOTE, "connectors", counted(unstated.sum(), words))
     capacity = np.where(is_free, np.inf, capacity)
     reader.require(capacity, "capacity", remedy.format("a capacity"), "lane_capacity")
     is_zero = (capacity == 0) & congests

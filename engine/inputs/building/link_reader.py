@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import figure, listing
+from ...formatting import counted, listing
 from ..findings import ERROR, NOTE, WARNING, Lack, Report
 from ..options import BY_TYPE, NONE, Options
 from ..road_types import RoadType, type_key, type_named, types_in_list
@@ -214,7 +214,7 @@ class LinkReader:
         return np.where(is_unknown, np.nan, values)
 
     def _name(self, links: np.ndarray) -> str:
-        return f"{figure(links.sum())} link(s): {self.roads.name_rows(self.row[links])}"
+        return f"{counted(links.sum(), 'link[s]')}: {self.roads.name_rows(self.row[links])}"
 
 
 def _lowest_of_lists(

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import figure
+from ...formatting import counted
 from ...geometry.shapes import Shapes
 from ...indexing import first_of_runs, starts
 from ..checked_model import CONNECTOR, link_stem
@@ -165,8 +165,8 @@ def build_links(roads: Table, options: Options, report: Report) -> Links:
     tail = np.where(is_backward, pieces.head[piece], pieces.tail[piece])
     head = np.where(is_backward, pieces.tail[piece], pieces.head[piece])
     if reader.is_connector.any():
-        message = f"{figure(reader.is_connector.sum())} link(s) are connectors, and do not congest."
-        report.add(NOTE, "connectors", message)
+        words = "link[s] [is a connector|are connectors], and do[es|] not congest."
+        report.add(NOTE, "connectors", counted(reader.is_connector.sum(), words))
     # A source may have cut its features itself, into rows with one id.
     feature = (np.cumsum(first_of_runs(roads.ids)) - 1)[pieces.row]
     share = replace(pieces, row=feature).part_of_row[piece]
@@ -227,7 +227,7 @@ def _report_modes(roads: Table, is_shut: np.ndarray, options: Options, report: R
     if options.modes != NONE and is_shut.any():
         who = "any class" if options.classes else f"cars ({options.car_mode})"
         message = (
-            f"Left out {figure(is_shut.sum())} link(s) that {options.modes} does not open "
+            f"Left out {counted(is_shut.sum(), 'link[s]')} that {options.modes} does not open "
             f"to {who}: "
             f"{roads.name_rows(np.nonzero(is_shut)[0])}."
         )
@@ -263,15 +263,15 @@ def _directions(roads: Table, options: Options, report: Report) -> tuple[np.ndar
             WARNING if options.skip_faulty else ERROR, "direction", message, row_places(roads, rows)
         )
     for marked, outcome in (
-        (found.is_blank, "have no direction, and are taken as two-way"),
+        (found.is_blank, "row[s] [has|have] no direction, and [is|are] taken as two-way"),
         (
             ~(found.forward | found.backward | found.is_unknown),
-            "are closed both ways, and were left out",
+            "row[s] [is|are] closed both ways, and [was|were] left out",
         ),
     ):
         if marked.any():
             rows = np.flatnonzero(marked)
             report.add(
-                NOTE, "direction", f"{figure(len(rows))} row(s) {outcome}: {roads.name_rows(rows)}."
+                NOTE, "direction", f"{counted(len(rows), outcome)}: {roads.name_rows(rows)}."
             )
     return found.forward, found.backward

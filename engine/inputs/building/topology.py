@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...errors import InputError
-from ...formatting import figure
+from ...formatting import counted
 from ...geometry.geodesy import in_metres, line_lengths
 from ...geometry.shapes import LINE, Shapes
 from ...indexing import first_of_runs, owners, ranges, starts
@@ -133,9 +133,10 @@ def _by_node_ids(
         backwards = _drawn_backwards(pieces, lines)
         if backwards.any():
             message = (
-                f"{figure(backwards.sum())} line(s) are drawn from their to-node, and are "
-                "turned round "
-                "in the results."
+                counted(
+                    backwards.sum(), "line[s] [is|are] drawn from [its|their] to-node, and [is|are]"
+                )
+                + " turned round in the results."
             )
             report.add(NOTE, "direction", message)
         pieces = replace(pieces, lines=lines.reversed(backwards), km=km)

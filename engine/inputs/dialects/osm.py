@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...formatting import figure
+from ...formatting import counted
 from ...geometry.geodesy import in_metres, line_lengths
 from ..field_names import find_field, find_node_fields, find_quantity
 from ..modes import CAR, modes_asked_for
@@ -56,7 +56,7 @@ def _tags_in_fields(ways: Table) -> list[dict[str, str]]:
 
 
 def as_roads(
-    ways: Table, rows: list[dict[str, str]], options: Options, what: str = "OSM line(s)"
+    ways: Table, rows: list[dict[str, str]], options: Options, what: str = "OSM line[s]"
 ) -> Table:
     """Keep the ways that some class may use, with modes, speeds and lanes for each direction."""
     driven = [row.name for row in (*OSM_ROAD_TYPES, *options.road_types) if row.cars]
@@ -94,7 +94,8 @@ def as_roads(
     roads = roads.noted(*_unapplied(ways, {row: rows[row] for row in for_traffic}, wanted))
     if len(kept) < len(ways):
         left = len(ways) - len(kept)
-        roads = roads.noted(f"Left out {figure(left)} {what} that are not roads open to cars.")
+        shut = counted(left, f"{what} that [is not a road|are not roads] open to cars")
+        roads = roads.noted(f"Left out {shut}.")
     if any(len(listed_values(rows[row].get(key, ""))) > 1 for row in kept for key in _LISTED):
         roads = roads.noted("Where a way lists several limits or lane counts, the lowest is taken.")
     has_own_speed = any(plain_name(pair[0]) != "maxspeed" for pair in find_quantity(ways, "speed"))
@@ -114,7 +115,7 @@ def _unapplied(ways: Table, roads: dict[int, dict[str, str]], modes: set[str]) -
     """List the rules that a model of one period and one speed a link cannot hold."""
 
     def named(rows: list[int]) -> str:
-        return f"{figure(len(set(ways.ids[rows])))} road(s): {ways.name_rows(np.array(rows))}"
+        return f"{counted(len(set(ways.ids[rows])), 'road[s]')}: {ways.name_rows(np.array(rows))}"
 
     timed = {row: conditions(tags, modes) for row, tags in roads.items()}
     if rows := [row for row in roads if "access" in timed[row]]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import figure
+from ...formatting import counted
 from ...geometry.geodesy import in_metres
 from ...geometry.shapes import LINE, Shapes
 from ...indexing import starts
@@ -53,7 +53,9 @@ def _read(table: Table, options: Options) -> Table:
     parts = replace(table.take(np.array(rows, int)), shapes=Shapes.lines(lines, shapes.crs))
     if has_nodes:
         parts = parts.with_columns(from_node=tails, to_node=heads)
-    roads = as_roads(parts, tags, options, "segment(s) or parts of them").with_options(
+    roads = as_roads(
+        parts, tags, options, "[segment or part of one|segments or parts of them]"
+    ).with_options(
         direction="oneway",
         road_name="name",
         speed="speed_ab,speed_ba",
@@ -68,9 +70,10 @@ def _read(table: Table, options: Options) -> Table:
     if banning.size and options.turns != NONE:
         roads = roads.noted(
             Doubt(
-                f"The prohibited transitions of {figure(len(banning))} segment(s) are not applied, "
-                f"since the roads are not joined by connectors: {table.name_rows(banning)}. Use "
-                "a download whose connectors have positions, and leave the nodes empty."
+                f"The prohibited transitions of {counted(len(banning), 'segment[s]')} are not "
+                "applied, since the roads are not joined by connectors: "
+                f"{table.name_rows(banning)}. Use a download whose connectors have positions, "
+                "and leave the nodes empty."
             )
         )
     return roads.with_options(from_node=GEOMETRY, to_node=GEOMETRY, split="yes")

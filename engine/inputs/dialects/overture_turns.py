@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formatting import figure
+from ...formatting import counted
 from ..checked_model import link_stem
 from ..link_names import BACKWARD, FORWARD
 from ..modes import CAR, modes_asked_for
@@ -36,19 +36,21 @@ def with_turns(roads: Table, segments: dict[int, Segment], options: Options) -> 
             if not (modes := {mode for mode in wanted if binds(rule, mode)}):
                 continue
             if not is_for_all_trips(rule):
-                left.setdefault("hold only at times, or for some vehicles", []).append(row)
+                left.setdefault(
+                    "[it holds|they hold] only at times, or for some vehicles", []
+                ).append(row)
             elif not segments[fid].id:
-                left.setdefault("need the segments' field id", []).append(row)
+                left.setdefault("[it needs|they need] the segments' field id", []).append(row)
             elif len(rule["sequence"]) > 1:
-                left.setdefault("go by way of another segment", []).append(row)
+                left.setdefault("[it goes|they go] by way of another segment", []).append(row)
             else:  # a turn on to a road that is closed or outside the download needs no ban
                 for turn in _turns(rule, links.get(segments[fid].id, []), links):
                     banned.setdefault(turn, set()).update(modes)
     for why, rows in left.items():
         roads = roads.noted(
             Doubt(
-                f"{figure(len(rows))} prohibited transition(s) are not applied, since they {why}: "
-                f"{roads.name_rows(np.array(rows))}. If they matter, ban a turn in a scenario."
+                counted(len(rows), f"prohibited transition[s] [is|are] not applied, since {why}: ")
+                + f"{roads.name_rows(np.array(rows))}. If they matter, ban a turn in a scenario."
             )
         )
     columns: dict[str, Cells] = {

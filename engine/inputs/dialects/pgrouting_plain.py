@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...formatting import figure
+from ...formatting import counted
 from ..field_names import find_field, find_quantity
 from ..options import GEOMETRY
 from ..tables.labels import as_label
@@ -35,7 +35,8 @@ def read_untyped(ways: Table) -> Table:
         driven[is_closed & (driven == "B")] = other_way
     ways = ways.with_columns(driven=driven)
     if 3 in codes:
-        ways = ways.noted(f"Left out {figure(codes.count(3))} reversible road(s), with one_way 3.")
+        roads = counted(codes.count(3), "reversible road[s]")
+        ways = ways.noted(f"Left out {roads}, with one_way 3.")
     has_own = find_quantity(ways, "speed") or find_quantity(ways, "time")
     if ways.field("cost_s") and not has_own:
         back = "reverse_cost_s" if ways.field("reverse_cost_s") else "cost_s"

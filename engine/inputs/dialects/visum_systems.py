@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from ...formatting import figure, listing
+from ...formatting import counted, listing
 from ..modes import Modes
 from ..options import NONE, Options
 from ..tables.labels import as_label
@@ -124,7 +124,8 @@ def _with_top_speed(links: Table, systems: list[str], options: Options) -> Table
         if apart.any():
             name = fields.get(system) or fields[lead]
             message = (
-                f"The top speeds of {system} and {lead} differ on {figure(apart.sum())} link(s), "
+                f"The top speeds of {system} and {lead} differ on "
+                f"{counted(apart.sum(), 'link[s]')}, "
                 f"by {name}: {links.name_rows(np.flatnonzero(apart))}. {_ONE_TIME}, which is "
                 f"that of {lead}."
             )
@@ -136,8 +137,8 @@ def _with_top_speed(links: Table, systems: list[str], options: Options) -> Table
     cells = np.where(is_capped, links.require(fields[lead], ""), links.require(speed, ""))
     types = list(dict.fromkeys(np.array(links.cells(stated.get("road_type", "")))[is_capped]))
     note = (
-        f"{fields[lead]} lowers the speed of {figure(is_capped.sum())} link(s), of the types "
-        f"{listing(types)}. To lift it, choose {speed} as the speed."
+        f"{fields[lead]} lowers the speed of {counted(is_capped.sum(), 'link[s]')}, of the "
+        f"types {listing(types)}. To lift it, choose {speed} as the speed."
     )
     return (
         links.with_columns(**{_CAPPED: cells})

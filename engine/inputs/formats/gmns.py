@@ -142,8 +142,8 @@ def _with_undefined_uses(links: Table, path: Path, encoding: str) -> Table:
     rows = np.flatnonzero(list(map(bool, undefined)))
     return links.noted(
         Doubt(
-            f"The use(s) {listing(sorted(set().union(*undefined)))} of {links.name_rows(rows)} are "
-            f"in neither {path.name} nor use_group.csv. Correct the spelling, or define them."
+            f"Neither {path.name} nor use_group.csv has {listing(sorted(set().union(*undefined)))}"
+            f", among the uses of {links.name_rows(rows)}. Correct the spelling, or define the use."
         )
     )
 

@@ -11,7 +11,7 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import figure, listing
+from ...formatting import counted, listing
 from ...geometry.geodesy import has_gdal
 from ..limits import MOST_PAIRS, MOST_WHOLE_PAIRS, require_pair_count, require_zone_count
 from ..tables.labels import encode
@@ -158,7 +158,8 @@ def read_omx(path: Path, matrix: str = "", lookup: str = "") -> Matrix:
             count += len(row)
     if marked:
         notes.append(
-            f"{path.name}: {figure(marked)} cell(s) hold its mark for NA, and count as empty."
+            f"{path.name}: "
+            + counted(marked, "cell[s] hold[s|] its mark for NA, and count[s|] as empty.")
         )
     origin, destination, trips = (whole[:count] for whole in cells)
     result = Matrix(path.name, labels, origin, destination, trips, tuple(notes))

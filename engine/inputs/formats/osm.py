@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formatting import figure, listing
+from ...formatting import counted, listing
 from ...monitor import Monitor
 from ..dialects.osm_tags import MODES, conditions, parse_tags, stops
 from ..tables.table import Table
@@ -49,8 +49,8 @@ def read_extract(path: Path, monitor: Monitor) -> Table:
     xy = barriers.shapes.vertex_at(0)
     if timed := barriers.ids[[bool(conditions(node, MODES)) for node in nodes]].tolist():
         ways = ways.noted(
-            f"{figure(len(timed))} barrier(s) have rules for certain hours or conditions, which "
-            f"are not applied: the OSM nodes {listing(timed)}."
+            f"{counted(len(timed), 'barrier[s] [has|have]')} rules for certain hours or "
+            f"conditions, which are not applied: the OSM nodes {listing(timed)}."
         )
     stopping = {mode: xy[np.flatnonzero([stops(node, mode) for node in nodes])] for mode in MODES}
     return ways.with_hints({"barriers": stopping})

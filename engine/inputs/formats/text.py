@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import IO, Callable, cast
 
 from ...errors import InputError
+from ...formatting import counted
 from ..limits import require_row_count
 from ..tables.header_search import table_from_rows
 from ..tables.numbers import decimal_mark
@@ -99,7 +100,7 @@ def decode(data: bytes, name: str, encoding: str = "") -> tuple[str, tuple[str, 
         text = data.decode("utf-8", errors="replace")
         damaged = text.count("\ufffd")
         if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * damaged:
-            notes = (f"{name} has {damaged} damaged character(s).",)
+            notes = (f"{name} has {counted(damaged, 'damaged character[s]')}.",)
         else:
             text = data.decode("cp1252", errors="replace")
             notes = (_code_page_note(data, name),)

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from ...formatting import figure
+from ...formatting import counted
 from ..field_names import find_field
 from ..tables.numbers import MINUTES
 from ..tables.table import Unread
@@ -47,8 +47,8 @@ def unread_parts(tables: VisumTables) -> list[Unread]:
         for field, (what, has) in marked.items():
             if has.any() and len(set(table.cells(field))) > 1:
                 message = (
-                    f"{figure(has.sum())} {word}(s) have {what} in {field}, which is not used: "
-                    f"{table.name_rows(np.flatnonzero(has))}. {_AS_TURNS}"
+                    f"{counted(has.sum(), word + '[s] [has|have]')} {what} in {field}, which is "
+                    f"not used: {table.name_rows(np.flatnonzero(has))}. {_AS_TURNS}"
                 )
                 unread.append(Unread(f"{key}.{field}", message))
     return unread

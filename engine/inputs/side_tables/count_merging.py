@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import figure, listing
+from ...formatting import counted, figure, listing
 from ...indexing import grouped
 from ..findings import NOTE, WARNING, Report
 from .count_columns import value_roles
@@ -293,10 +293,11 @@ class Merger:
                 or side.field("day")
             )
             raise InputError(
-                f"The counts of {side.name} cover {figure(wanted / HOUR)} hour(s) a day, and the "
-                f"model is for {figure(period.hours)}. Choose the hours counted, as in 8:00-9:00, "
-                "or give a period factor. If the demand is for so many hours, set the hours "
-                f"modelled. If the column {column} holds no times of day, set {column}=ignore."
+                f"The counts of {side.name} cover {counted(wanted / HOUR, 'hour[s]')} a day, and "
+                f"the model is for {figure(period.hours)}. Choose the hours counted, as in "
+                "8:00-9:00, or give a period factor. If the demand is for so many hours, set the "
+                f"hours modelled. If the column {column} holds no times of day, set "
+                f"{column}=ignore."
             )
         return wanted
 
@@ -306,9 +307,9 @@ class Merger:
 
         old, days = len(set(self._rows["old"])), len(set(self._rows["days"]))
         notes = {
-            "old": f"Each place takes its latest year, and {figure(old)} older row(s) are left "
-            "out. To take another, choose the year.",
-            "days": f"{figure(days)} count(s) are the mean of several days.",
+            "old": "Each place takes its latest year, and "
+            f"{counted(old, 'older row[s] [is|are]')} left out. To take another, choose the year.",
+            "days": counted(days, "count[s] [is|are] the mean of several days."),
             "rates": "The counts are vehicles an hour, so each is taken for its row's time.",
             "totals": f"Left out the totals in {named('totals')}.",
         }
@@ -324,4 +325,6 @@ class Merger:
             if self._rows[what]:
                 self._report.add(NOTE if what in notes else WARNING, "counts", message)
         if rows > counts:
-            self._report.add(NOTE, "counts", f"{figure(rows)} rows make {figure(counts)} count(s).")
+            self._report.add(
+                NOTE, "counts", f"{figure(rows)} rows make {counted(counts, 'count[s]')}."
+            )

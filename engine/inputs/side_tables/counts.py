@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import figure, listing
+from ...formatting import counted, figure, listing
 from ...geometry.shapes import LINE, Shapes
 from ...indexing import grouped
 from ...model.columns import amounts, positive
@@ -206,7 +206,10 @@ def _refuse_unknown_directions(side: SideTable, parts: list[Count], usual: str) 
 
 
 def _report_matches(rows: list[Count], sites: list[str], report: Report) -> None:
-    for status, outcome in ((UNMATCHED, "are left out"), (DOUBTFUL, "may be on the wrong road")):
+    for status, outcome in (
+        (UNMATCHED, "count[s] [is|are] left out"),
+        (DOUBTFUL, "count[s] may be on the wrong road"),
+    ):
         found = [
             f"{site} ({row.match.reason})"
             for row, site in zip(rows, sites)
@@ -214,9 +217,7 @@ def _report_matches(rows: list[Count], sites: list[str], report: Report) -> None
         ]
         if found:
             named = listing(list(dict.fromkeys(found)))
-            report.add(
-                WARNING, status, f"{figure(len(found))} count(s) {outcome}: {named}. {_REMEDY}"
-            )
+            report.add(WARNING, status, f"{counted(len(found), outcome)}: {named}. {_REMEDY}")
 
 
 def _hours(counts: Counts, name: str, model: Model, options: CountOptions, report: Report) -> float:

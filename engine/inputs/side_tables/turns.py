@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import InputError, require_choice
-from ...formatting import figure, listing
+from ...formatting import counted, listing
 from ...model.turns import TurnRow
 from ..field_names import unit_in_name
 from ..formats.sources import Source
@@ -153,8 +153,8 @@ def _penalties(side: SideTable, is_in_seconds: bool, reading: Reading) -> np.nda
             lambda cells: any(cells[row] for row in silent),
         )
         reading.notes += [
-            f"{figure(len(silent))} turn(s) with no penalty are taken as bans: "
-            f"{side.table.name_rows(silent)}."
+            counted(len(silent), "turn[s] with no penalty [is taken as a ban|are taken as bans]: ")
+            + f"{side.table.name_rows(silent)}."
         ]
     return np.where(is_ban | ~is_said, math.inf, np.nan_to_num(minutes, posinf=math.inf))
 

@@ -10,6 +10,7 @@ from statistics import median_high
 import numpy as np
 
 from ...errors import InputError
+from ...formatting import counted
 from .labels import as_label
 from .numbers import is_number
 from .table import Hints, Table, as_column
@@ -40,7 +41,7 @@ def table_from_rows(
     first = _find_header([rows[index] for index in filled[: _MOST_TITLE_ROWS + 200]], len(filled))
     header = list(rows[filled[first]][: extents[filled[first]]])
     body = [index for index in filled[first + 1 :] if rows[index] != rows[filled[first]]]
-    notes = [f"{name}: skipped {first} line(s) above the header."] if first else []
+    notes = [f"{name}: skipped {counted(first, 'line[s]')} above the header."] if first else []
     if len(body) < len(filled) - first - 1:
         if all(is_number(cell) for cell in header):
             body = filled[first + 1 :]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import figure, listing
+from ...formatting import counted, figure, listing
 from ..field_names import DESTINATION, ORIGIN, TRIPS, find_field
 from ..limits import require_pair_count
 from ..options import Options
@@ -73,7 +73,8 @@ class Matrix:
         )
         require_pair_count(len(key), self.name)
         repeats = len(pair) - len(key)
-        note = f"{self.name}: {figure(repeats)} row(s) repeat a pair, and were added to it."
+        rows = counted(repeats, "row[s] repeat[s|] a pair, and [was|were] added to it")
+        note = f"{self.name}: {rows}."
         return replace(
             self,
             origin=key // size,

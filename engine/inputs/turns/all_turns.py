@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ...formatting import figure, listing
+from ...formatting import counted, figure, listing
 from ...indexing import grouped
 from ...model.turns import OnlyTurn, TurnRow, Turns
 from ...monitor import UNWATCHED
@@ -48,7 +48,7 @@ def read_turns(index: JunctionIndex, report: Report) -> tuple[Turns | None, tupl
     for why, places in grouped(why for _, why, _ in reading.failures).items():
         names, _, links = zip(*(reading.failures[place] for place in places))
         message = (
-            f"{figure(len(names))} turn rule(s) could not be applied, since {why}: "
+            f"{counted(len(names), 'turn rule[s]')} could not be applied, since {why}: "
             f"{listing(names)}."
         )
         report.add(WARNING, "turn not applied", message, _places(index.links, links, names))
@@ -61,9 +61,9 @@ def read_turns(index: JunctionIndex, report: Report) -> tuple[Turns | None, tupl
     report.add(
         NOTE,
         "turns",
-        f"Applied {figure(reading.applied)} turn rule(s). There are "
-        f"{figure((bans & ~is_u_turn).sum())} "
-        f"ban(s) and {figure(delays.sum())} penalties, and U-turns are "
+        f"Applied {counted(reading.applied, 'turn rule[s]')}. The model has "
+        f"{counted((bans & ~is_u_turn).sum(), 'ban[s]')} and "
+        f"{counted(delays.sum(), 'penalt[y|ies]')}, and U-turns are "
         f"{'allowed' if options.u_turns else 'banned'} where no row says otherwise.",
     )
     if delays.any() and np.median(turns.penalty[delays]) >= 4:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ...errors import InputError
-from ...formatting import figure
+from ...formatting import counted
 from ...model.turns import OnlyTurn
 from ..field_names import TURN_NODES, find_field
 from ..formats.visum_tables import LINK_ENDS, SYSTEMS, labels, numbers
@@ -102,8 +102,8 @@ def _add_main_turns(
     reading.rows += [row for path, by in penalties.items() for row in index.for_classes(path, by)]
     if any(is_inner):
         reading.notes.append(
-            f"The {figure(sum(is_inner))} link(s) within main nodes keep their time and capacity. "
-            "Each main turn takes the shortest way along them."
+            counted(sum(is_inner), "link[s] within main nodes [keeps its|keep their] time and ")
+            + "capacity. Each main turn takes the shortest way through its node."
         )
 
 

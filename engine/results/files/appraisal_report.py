@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ...formatting import figure, listing
+from ...model.delay import DELAY_TITLES
 from ...study.change_names import change_in_words, describe_change
 from ...study.run import Appraisal
 from ..change_sheets import affected_sheet, new_road_sheet
@@ -23,7 +24,7 @@ from .html_page import banner, headline, html_list, html_sheet, html_table, page
 from .svg_charts import change_map_svg
 
 _MOST_AFFECTED, _MOST_IDS = 8, 20
-_FUNCTIONS = {"bpr": "BPR", "akcelik": "Akçelik", "akcelik_km": "Akçelik, per km"}
+_UNUSUAL_FORMS = {"quadratic": " (of the quadratic form)"}
 
 
 def report_html(appraisal: Appraisal, *more: str) -> str:
@@ -32,8 +33,8 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
     classes = [
         f"Vehicles ({part.name}): value of time {figure(value)} "
         f"{model.options.currency}{' ' * bool(model.options.currency)}an hour, "
-        f"spread {figure(part.spread or settings.spread)} min/km, "
-        f"{part.perturbation or settings.perturbation} perturbation, "
+        f"spread {figure(part.spread or settings.spread)} min/km"
+        f"{_UNUSUAL_FORMS.get(part.perturbation or settings.perturbation, '')}, "
         f"car equivalents {figure(part.car_equivalents)}."
         for part, value in zip(model.classes, base.value_of_time)
     ]
@@ -46,7 +47,7 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
         *basis_sentences(model),
         *classes,
         "Perturbed utility route choice equilibrium. "
-        f"Delay function: {', '.join(_FUNCTIONS.get(name, name) for name in functions)}. "
+        f"Delay function: {', '.join(DELAY_TITLES[name] for name in functions)}. "
         f"{base.status}",
         *input_warnings(model),
     ]

@@ -11,9 +11,9 @@ from ...analysis.accuracy import in_percent
 from ...design.aims import gain_in
 from ...design.optimisation import Best
 from ...design.project_choice import ProjectChoice
-from ...formatting import figure, fixed, listing
+from ...formatting import counted, figure, fixed, listing
 from ...inputs.checked_model import Model
-from ...study.road_names import directed_names
+from ...study.road_names import directed_names, in_a_sentence
 from ...study.road_stretches import in_stretches, stretch_names
 from ...study.run import Appraisal
 from ..sheets import Column, Sheet, signed
@@ -67,7 +67,7 @@ def toll_outcome(
     rate = f" a {distance.removesuffix('s')}" * (form == "per_km")
     scale = 1 / per_km if form == "per_km" else 1
     if form == "each" and len(links) > 1:
-        what = f"Tolling {_count(len(stretches), 'stretch', 'stretches')} of road"
+        what = f"Tolling {counted(len(stretches), 'stretch[es]')} of road"
     else:
         weights = (shares * (model.network.length[best.links] if rate else 1))[is_tolled]
         amount = best.values[is_tolled].sum() / max(weights.sum(), 1e-300) * scale
@@ -145,7 +145,7 @@ def capacity_outcome(
     )
     what = f"Adding {figure(float(added @ length))} lane-{distance} on {_where(model, stretches)}"
     if len(stretches) == 1:
-        what = f"Adding {_count(mean[0], 'lane', 'lanes')} on {_where(model, stretches)}"
+        what = f"Adding {counted(mean[0], 'lane[s]')} on {_where(model, stretches)}"
     sentences = _cost_sentences(appraisal, best.cost, budget, aim) * bool(stretches)
     if (np.abs(lanes - lanes.round()) > 0.05).any():
         sentences += ["Parts of a lane are allowed: each adds that part of a lane's capacity."]
@@ -167,7 +167,7 @@ def project_outcome(
 ) -> Outcome:
     model, names = appraisal.model, [project.scenario.name for project in projects]
     alone = np.array([choice.gains.get((n,), np.nan) for n in range(len(names))])
-    chosen, tried = [names[n] for n in choice.chosen], _count(len(choice.gains) - 1, "set", "sets")
+    chosen, tried = [names[n] for n in choice.chosen], counted(len(choice.gains) - 1, "set[s]")
     if chosen:
         what = (
             " and ".join(f"“{name}”" for name in chosen)
@@ -238,17 +238,12 @@ def _lanes(value: float) -> str:
     return fixed(value, 2) if value >= 0.005 else f"under {figure(0.01)}"
 
 
-def _count(number: float, one: str, several: str) -> str:
-    return f"{figure(number)} {one if figure(number) == '1' else several}"
-
-
 def _where(model: Model, stretches: Sequence[list[int]]) -> str:
     links = [link for each in stretches for link in each]
     names = set(model.links.columns["name"][links].tolist())
     if len(stretches) == 1 or (len(stretches) == 2 and len(names) == 1 and all(names)):
-        road, _, way = directed_names(model, [links])[0].rpartition(", ")
-        return f"{road} ({way})" if road else way
-    return f"{_count(len(stretches), 'stretch', 'stretches')} of road"
+        return in_a_sentence(directed_names(model, [links])[0])
+    return f"{counted(len(stretches), 'stretch[es]')} of road"
 
 
 def _stretch_sheet(
@@ -316,7 +311,7 @@ def _cost_sentences(appraisal: Appraisal, cost: float, budget: float, aim: str) 
 def _how_sure(appraisal: Appraisal, best: Best, aim: str) -> list[str]:
     if not best.values.any():
         return []
-    tried = _count(best.solves, "trial", "trials")
+    tried = counted(best.solves, "trial[s]")
     if best.is_finished:
         sure = f"This is the best of {tried}. A better one may exist."
     else:

@@ -10,7 +10,7 @@ import numpy as np
 from ...analysis.validation import Validation
 from ...fitting.calibration import Calibration
 from ...fitting.matrix_estimation import Estimation
-from ...formatting import figure
+from ...formatting import counted
 from ...inputs.checked_model import Model
 from ...inputs.findings import WARNING
 from ...inputs.side_tables.counts import MatchedCounts
@@ -60,7 +60,7 @@ def validation_html(
     model, table = run.model, comparison_map(run.model, validation).table
     verdicts, _, measures, *groups = count_sheets(model, validation)
     worst = site_sheet(model, validation, np.argsort(-validation.geh)[:_MOST_LISTED])
-    hours = f"{figure(validation.hours)} hour{'s' * (validation.hours != 1)}"
+    hours = counted(validation.hours, "hour[s]")
     basis = [
         f"{matched.report.summary}. They are for {hours}.",
         f"{trips_sentence(run)}.",

@@ -13,13 +13,12 @@ Key = TypeVar("Key")
 
 def starts(counts: np.ndarray) -> np.ndarray:
     """Return where each group begins."""
-    return np.cumsum(counts, dtype=np.intp) - counts
+    return counts.cumsum(dtype=np.intp) - counts
 
 
 def owners(counts: np.ndarray) -> np.ndarray:
     """Return the group of each element. Unlike ``np.repeat``, this lets other threads run."""
-    ends = np.cumsum(counts, dtype=np.intp)
-    return np.cumsum(np.bincount(ends)[:-1])
+    return np.bincount(counts.cumsum(dtype=np.intp))[:-1].cumsum()
 
 
 def repeated(values: np.ndarray, counts: np.ndarray) -> np.ndarray:

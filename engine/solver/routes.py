@@ -131,8 +131,15 @@ class Routes(NamedTuple):
         offset = repeated(starts(self.junction_count), self.chain_count)
         return self.tail + offset, self.head + offset
 
+    def chain_matrix(self, arc_count: int) -> sparse.csr_matrix:
+        """By chain and arc. Its products are several times as quick as ``np.add.reduceat``."""
+        ends = np.zeros(len(self.arc_count) + 1, np.int32)
+        self.arc_count.cumsum(out=ends[1:])
+        entries = np.ones(len(self.arcs)), self.arcs, ends
+        return sparse.csr_matrix(entries, shape=(len(self.arc_count), arc_count))
+
     def sum_over_chains(self, by_arc: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(by_arc.take(self.arcs), starts(self.arc_count))
+        return self.chain_matrix(len(by_arc)) @ by_arc
 
     def along(self, arcs: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Return x_wᵀ g for each pair, where g is zero but on a few arcs."""
@@ -148,7 +155,7 @@ class Routes(NamedTuple):
         return np.bincount(self.pair_of_chain(), by_chain, len(self.chain_count))
 
     def sum_by_arc(self, by_chain: np.ndarray, arc_count: int) -> np.ndarray:
-        return np.bincount(self.arcs, repeated(by_chain, self.arc_count), arc_count)
+        return self.chain_matrix(arc_count).T @ by_chain
 
     def share_matrix(self, arc_count: int) -> sparse.csr_matrix:
         """Return x, by pair and arc."""

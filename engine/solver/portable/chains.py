@@ -29,25 +29,25 @@ def list_entries(routes: Routes, cost: np.ndarray, scale: np.ndarray, slope: np.
     # Cancelling each chain's sum as the next begins keeps the running total, and its error, small.
     steps = np.empty(len(arc))
     steps[0], steps[1:] = 0, marginal[:-1]
-    steps[first[1:]] -= np.add.reduceat(marginal, first)[:-1]
-    along = np.cumsum(steps)
-    potential = along + (routes.potential[routes.ends()[0]] - along[first]).take(chain)
+    at_tail, at_head = (routes.potential.take(end) for end in routes.ends())
+    steps[first[1:]] -= (at_head - at_tail)[:-1]
+    along = steps.cumsum()
+    potential = along + (at_tail - along.take(first)).take(chain)
     return Entries(routes.pair_of_chain().take(chain), arc, routes.share.take(chain), potential)
 
 
 def contract(
     graph: Graph, entries: Entries, destination: np.ndarray, scratch: np.ndarray
 ) -> Routes:
-    """Join each pair's arcs into chains. ``scratch`` has a cell for each pair and node."""
+    """Join each pair's arcs into chains. ``scratch`` has a cell for each node and pair."""
     pair, arc, share, potential = entries
     count, pairs = len(arc), len(destination)
     # A node is named by one of the entries that leave it, and a destination by a number after them.
-    offset = pair * graph.node_count
-    tail_cell = offset + graph.tail[arc]
+    tail_cell = graph.tail.take(arc) * pairs + pair
     scratch[tail_cell] = np.arange(count)
-    scratch[np.arange(pairs) * graph.node_count + destination] = count + np.arange(pairs)
-    tail = scratch[tail_cell].astype(np.intp)
-    head = scratch[offset + graph.head[arc]].astype(np.intp)
+    scratch[destination * pairs + np.arange(pairs)] = count + np.arange(pairs)
+    tail = scratch.take(tail_cell).astype(np.intp)
+    head = scratch.take(graph.head.take(arc) * pairs + pair).astype(np.intp)
     leaving, entering = (np.bincount(end, None, count + pairs) for end in (tail, head))
     within_chain = (leaving == 1) & (entering == 1)
 

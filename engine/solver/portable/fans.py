@@ -1,7 +1,9 @@
-"""The arcs that leave each node, in rows of one width, so that a search needs no ragged array.
+"""The arcs that a search can take next, in rows of one width, so that it needs no ragged array.
 
-A node with fewer arcs is padded with one that leads nowhere. One with more has further rows, which
-come after those of all the nodes.
+Each arc has two rows: the arcs that go on *after* it without turning back, and those that leave
+its tail *beside* it. A short row is padded with an arc that leads nowhere. A long one has further
+rows, which come after all the others. The arcs into a sink are left out, since only the trips to
+that sink have any use for them.
 """
 
 from __future__ import annotations
@@ -11,20 +13,21 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...indexing import starts
+from ...indexing import owners, ranges, starts
 from ..graph import Graph
 
-_WIDTHS = np.arange(2, 9)
-_COST_OF_A_ROW, _COST_OF_MORE_ROWS = 1.5, 4  # in arcs
+_WIDTHS = np.arange(1, 9)
+_COST_OF_A_ROW, _COST_OF_MORE_ROWS = 1.5, 12  # in arcs
 
 
 class Fans(NamedTuple):
     arc: np.ndarray  # by place and row; the arc count for padding
-    head: np.ndarray  # by place and row
-    more_rows: np.ndarray  # by node: how many
-    first_more: np.ndarray  # by node
-    place: np.ndarray  # by arc
-    depth: np.ndarray  # by arc: 0 in its node's own row, and then 1, 2, …
+    more_rows: np.ndarray  # by row: how many
+    first_more: np.ndarray  # by row
+    head: np.ndarray  # by arc, and one for the padding
+    step_back: np.ndarray  # by arc: tail − head
+    is_sink: np.ndarray  # by node: no arc leaves it
+    place_in: np.ndarray  # by arc: among those that enter its head
 
     @classmethod
     def of(cls, graph: Graph) -> Fans:
@@ -34,17 +37,27 @@ class Fans(NamedTuple):
 
     @classmethod
     def _laid_out(cls, graph: Graph) -> Fans:
-        degree = np.diff(graph.first_out)
-        rows = np.maximum(-(-degree // _WIDTHS[:, None]), 1)
+        arcs, degree = graph.arc_count, np.diff(graph.first_out)
+        node = np.append(graph.head, graph.tail)
+        row, arc = owners(degree[node]), ranges(graph.first_out[node], degree[node])
+        own, head = row % max(arcs, 1), graph.head[arc]
+        is_kept = np.where(row < arcs, head != graph.tail[own], arc != own) & (degree[head] > 0)
+        row, arc = row[is_kept], arc[is_kept]
+
+        count = np.bincount(row, None, 2 * arcs)
+        rows = np.maximum(-(-count // _WIDTHS[:, None]), 1)
         work = rows * (_WIDTHS[:, None] + _COST_OF_A_ROW) + _COST_OF_MORE_ROWS * (rows > 1)
-        best = int((work @ degree).argmin())  # a search meets a large junction more often
+        best = int((work @ np.tile(degree[graph.head] > 0, 2)).argmin())
         width, more_rows = _WIDTHS[best], rows[best] - 1
-        first_more = graph.node_count + starts(more_rows)
-        depth, place = np.divmod(np.arange(graph.arc_count) - graph.first_out[graph.tail], width)
-        arc = np.full((width, rows[best].sum()), graph.arc_count)
-        row = np.where(depth > 0, first_more[graph.tail] + depth - 1, graph.tail)
-        arc[place, row] = np.arange(graph.arc_count)
-        return cls(arc, np.append(graph.head, 0)[arc], more_rows, first_more, place, depth)
+        first_more = 2 * arcs + starts(more_rows)
+        depth, place = np.divmod(np.arange(len(row)) - starts(count)[row], width)
+        table = np.full((width, rows[best].sum()), arcs)
+        table[place, np.where(depth > 0, first_more[row] + depth - 1, row)] = arc
+
+        place_in = np.empty(arcs, np.intp)
+        place_in[graph.arcs_in] = np.arange(arcs) - graph.first_in[graph.head[graph.arcs_in]]
+        head, back = np.append(graph.head, 0), graph.tail - graph.head
+        return cls(table, more_rows, first_more, head, back, degree == 0, place_in)
 
 
 _KNOWN: WeakKeyDictionary[Graph, Fans] = WeakKeyDictionary()

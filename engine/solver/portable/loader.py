@@ -88,7 +88,8 @@ def _rebalance(
     routes: Routes, costs: ArcCosts, effort: Effort
 ) -> tuple[Routes, np.ndarray, np.ndarray, int]:
     """Return the routes, f′ on each chain, whether each pair moved, and the count of failures."""
-    cost, scale = routes.sum_over_chains(costs.cost), routes.sum_over_chains(costs.scale)
+    chains = routes.chain_matrix(len(costs.cost))
+    cost, scale = chains @ costs.cost, chains @ costs.scale
     balanced, unsettled = balance(routes, cost, scale, costs.perturbation, effort.last_step)
     balanced, stays = drop_empty(balanced)
     move = routes.share.copy()
@@ -102,8 +103,9 @@ def _rebalance(
 
 def _totals(routes: Routes, batch: Batch, costs: ArcCosts) -> tuple[np.ndarray, float, float]:
     trips = repeated(batch.trips, routes.chain_count)
-    flow = routes.sum_by_arc(trips * routes.share, len(costs.cost))
-    perturbed = routes.sum_over_chains(costs.scale) * costs.perturbation.value(routes.share)
-    value = dot(trips, routes.sum_over_chains(costs.cost) * routes.share + perturbed)
+    chains = routes.chain_matrix(len(costs.cost))
+    flow = chains.T @ (trips * routes.share)
+    perturbed = (chains @ costs.scale) * costs.perturbation.value(routes.share)
+    value = dot(trips, (chains @ costs.cost) * routes.share + perturbed)
     surplus = junction_surplus(*routes.ends(), routes.junction_count, routes.share)
     return flow, value, float(np.abs(surplus).max())

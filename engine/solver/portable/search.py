@@ -5,7 +5,11 @@ their cost c, since f′(0) = 0. A used node that is reached below its potential
 
 Labels include the distance h to the destination, so a label of zero or more cannot lead to a
 bypass. That makes zero the natural empty value of the table of labels, which has a cell for each
-pair and node. The search moves through it as a wave, one arc at a time.
+node and pair. Pairs that follow each other search much the same nodes, so a node's cells lie
+together. The search moves through the table as a wave, one arc at a time.
+
+Indices are known to be in range, and ``take`` is quickest when it need not check them. Most waves
+are small, so the count of calls in a step matters too.
 """
 
 from __future__ import annotations
@@ -14,42 +18,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...indexing import first_of_runs, ranges, starts
+from ...indexing import first_of_runs, owners, ranges, starts
 from ..graph import Graph
 from ..routes import LEAST_GAIN, LEAST_GAIN_IN_REACH, Routes
 from .chains import Entries
 from .fans import Fans
 
-_MOST_OFFERS = 2**17  # in one step, so that it stays in the cache
+_MOST_OFFERS = 2**16  # in one step, so that it stays in the cache
 
 
 class Tables(NamedTuple):
-    """A cell for each pair and node. ``label`` and ``is_used`` are all zero between searches."""
+    """A cell for each node and pair. ``label`` and ``is_used`` are all zero between searches."""
 
     label: np.ndarray
-    via: np.ndarray
+    via: np.ndarray  # the number of the cell's best offer
     is_used: np.ndarray
-    whole: np.ndarray  # room for a step's offers: fresh memory costs more than their sums
-    real: np.ndarray
 
     @classmethod
     def of_size(cls, cells: int) -> Tables:
-        by_cell = np.zeros(cells), np.zeros(cells, np.int32), np.zeros(cells, bool)
-        return cls(*by_cell, np.empty((3, _MOST_OFFERS), np.intp), np.empty((3, _MOST_OFFERS)))
+        """Unlike ``np.zeros``, ``np.full`` asks for large pages, which scattered reads need."""
+        return cls(*(np.full(cells, 0, kind) for kind in (float, np.int32, bool)))
 
 
 class _Wave(NamedTuple):
-    node: np.ndarray
-    first_cell: np.ndarray  # of its pair
+    row: np.ndarray  # of the fans, or else a single arc
+    pair: np.ndarray
     first_distance: np.ndarray  # of its destination
     potential: np.ndarray  # the label, without the distance
 
-
-class _Steps(NamedTuple):
-    """Offers are numbered through a search, and ``via`` holds the number of a cell's best."""
-
-    rows: list[np.ndarray]  # of the fans, by step
-    first_offer: list[int]  # by step, and one more
+    def take(self, places: np.ndarray) -> _Wave:
+        return _Wave(*[column.take(places, mode="wrap") for column in self])
 
 
 class Searcher:
@@ -58,142 +56,168 @@ class Searcher:
     ) -> None:
         """``distance`` has a row for each of the destinations ``ends``."""
         self._graph, self._tables, self._fans = graph, tables, Fans.of(graph)
-        self._arc_cost, self._ends, self._distance = cost, ends, distance.ravel()
-        self._cost = np.append(cost, np.inf)[self._fans.arc]
-        self._rows_at_once = _MOST_OFFERS // len(self._cost)
+        self._cost, self._ends, self._distance = np.append(cost, np.inf), ends, distance.ravel()
+        self._rows_at_once = _MOST_OFFERS // len(self._fans.arc)
         self._is_wide = self._fans.more_rows > 0
+        self._pairs, self._first_distance = 0, np.zeros(0, np.intp)  # the latter by pair
+        self._offers = 0
+        self._arcs: list[np.ndarray] = []  # by offer
+        self._touched: list[np.ndarray] = []  # cells
+        self._undercut: list[np.ndarray] = []
 
     def bypasses(self, routes: Routes, entries: Entries, tree: np.ndarray, reach: float) -> Entries:
         """Return the arcs of all bypasses. ``entries`` is ``routes`` unfolded."""
-        graph, (label, _, is_used) = self._graph, self._tables[:3]
-        nodes, first_junction = graph.node_count, starts(routes.junction_count)
-
-        # Chains that leave one junction share their first node; every other entry has its own.
-        chain_start = starts(routes.arc_count)
-        leads = first_of_runs(routes.ends()[0])
-        is_source = np.ones(len(entries.arc), bool)
-        is_source[chain_start[~leads]] = False
-        sources = np.flatnonzero(is_source)
-        source_of_entry = np.empty(len(entries.arc), np.intp)
-        source_of_entry[sources] = np.arange(len(sources))
-        source_of_entry[chain_start] = source_of_entry[chain_start[leads]][np.cumsum(leads) - 1]
-
-        pair, node = entries.pair.take(sources), graph.tail.take(entries.arc.take(sources))
-        first_cell, first_distance = pair * nodes, (tree * nodes).take(pair)
+        graph, (label, _, is_used) = self._graph, self._tables
+        nodes, node = graph.node_count, graph.tail.take(entries.arc)
+        self._pairs, self._first_distance = len(tree), tree * nodes
+        first_distance = self._first_distance.take(entries.pair)
         distance = self._distance.take(first_distance + node)
-        start = reach * (entries.potential.take(sources) + distance)
-        wave = _Wave(node, first_cell, first_distance, start - distance)
+        start = entries.potential + distance
+        if reach < 1:
+            start *= reach
+        potential = start - distance if reach < 1 else entries.potential
+        sources = _Wave(entries.arc, entries.pair, first_distance, potential)
 
         share = LEAST_GAIN if reach == 1 else LEAST_GAIN_IN_REACH
-        least_gain = -share * routes.potential[first_junction]
-        used = np.append(first_cell + node, np.arange(len(tree)) * nodes + self._ends[tree])
-        label[used] = np.append(start - least_gain.take(pair), -least_gain)
-        is_used[used] = True
-
-        touched, undercut, steps = [used], [], _Steps([], [0])
-        is_barred = self._barred_offers(node, source_of_entry, entries.arc)
+        least_gain = -share * routes.potential[starts(routes.junction_count)]
+        used = node * len(tree) + entries.pair
+        ends = self._ends[tree] * len(tree) + np.arange(len(tree))
+        self._offers, self._arcs, self._touched, self._undercut = 0, [], [used, ends], []
         try:
-            while wave.node.size:
-                wave, onward = self._with_further_rows(wave), []
-                for first in range(0, len(wave.node), self._rows_at_once):
-                    part = slice(first, first + self._rows_at_once)
-                    some = _Wave(*(column[part] for column in wave))
-                    after, cells, hits = self._advance(some, is_barred[:, part], steps)
-                    onward.append(after)
-                    touched.append(cells)
-                    undercut.append(hits)
-                wave = _Wave(*map(np.concatenate, zip(*onward))) if onward[1:] else onward[0]
-                is_barred = is_barred[:, :0]
-            return self._trace(np.unique(np.concatenate(undercut)), tree, reach, steps)
+            label[used], label[ends] = start - least_gain.take(entries.pair), -least_gain
+            is_used[used] = is_used[ends] = True
+            arrivals, tail_cell = self._arrivals(routes, entries, tree, least_gain)
+            self._spread(routes, sources)
+            self._arrive(arrivals, tail_cell)
+            return self._trace(reach)
         finally:
-            label[np.concatenate(touched)] = 0
-            is_used[used] = False
+            label[np.concatenate(self._touched)] = 0
+            is_used[used] = is_used[ends] = False
 
-    def _barred_offers(self, node: np.ndarray, source: np.ndarray, arc: np.ndarray) -> np.ndarray:
-        """Mark the sources' offers along used arcs, which at cost c would pass for bypasses."""
-        fans, column = self._fans, source.copy()
-        wide, deep = np.flatnonzero(self._is_wide.take(node)), np.flatnonzero(fans.depth.take(arc))
-        more = fans.more_rows[node[wide]]
-        first_more = len(node) + starts(more)[np.searchsorted(wide, source[deep])]
-        column[deep] = first_more + fans.depth[arc[deep]] - 1
-        is_barred = np.zeros((len(fans.arc), len(node) + more.sum()), bool)
-        is_barred.put((fans.place * is_barred.shape[1]).take(arc) + column, True)
-        return is_barred
+    def _spread(self, routes: Routes, sources: _Wave) -> None:
+        """A node that one used arc leaves has its fan beside that arc. A fork has no ready one."""
+        graph, chain_start = self._graph, starts(routes.arc_count)
+        leads = first_of_runs(routes.ends()[0])
+        forks = np.append(~leads[1:], False) | ~leads
+        first_arc, leads = chain_start[forks], leads[forks]
+        at_fork = sources.take(first_arc[leads])
+        node = graph.tail.take(at_fork.row)
+        first, count = graph.first_out.take(node), np.diff(graph.first_out).take(node)
+        arcs = ranges(first, count)
+        is_unused = np.ones(len(arcs), bool)
+        is_unused[(starts(count) - first)[leads.cumsum() - 1] + sources.row[first_arc]] = False
+        unused = is_unused.nonzero()[0]
+        onward = [self._advance(arcs[unused][None], at_fork.take(owners(count)[unused]))]
+
+        is_plain = np.ones(len(sources.row), bool)
+        is_plain[first_arc] = False
+        wave = sources.take(is_plain.nonzero()[0])
+        wave = wave._replace(row=wave.row + graph.arc_count)
+        while wave.row.size or onward:
+            wave = self._with_further_rows(wave)
+            for first_row in range(0, len(wave.row), self._rows_at_once):
+                part = slice(first_row, first_row + self._rows_at_once)
+                some = _Wave(*[column[part] for column in wave])
+                onward.append(self._advance(self._fans.arc.take(some.row, 1, mode="wrap"), some))
+            wave = _Wave(*map(np.concatenate, zip(*onward))) if onward[1:] else onward[0]
+            onward = []
+
+    def _arrivals(
+        self, routes: Routes, entries: Entries, tree: np.ndarray, least_gain: np.ndarray
+    ) -> tuple[_Wave, np.ndarray]:
+        """Return the unused arcs into each pair's sink, and the cells of their tails.
+
+        Their ``potential`` is for now the label that the tail starts from, if it is used.
+        """
+        graph, fans, end = self._graph, self._fans, self._ends[tree]
+        count = np.diff(graph.first_in).take(end) * fans.is_sink.take(end)
+        arcs, pair = graph.arcs_in.take(ranges(graph.first_in.take(end), count)), owners(count)
+        last = routes.arc_count.cumsum() - 1
+        last = last[fans.is_sink.take(graph.head.take(entries.arc.take(last)))]
+        is_unused = np.ones(len(arcs), bool)
+        is_unused[starts(count)[entries.pair[last]] + fans.place_in[entries.arc[last]]] = False
+        arcs, pair = arcs[is_unused], pair[is_unused]
+        cell = graph.tail.take(arcs) * len(tree) + pair
+        start = self._tables.label.take(cell) + least_gain.take(pair)
+        return _Wave(arcs, pair, self._first_distance.take(pair), start), cell
+
+    def _arrive(self, arrivals: _Wave, tail_cell: np.ndarray) -> None:
+        label, _, is_used = self._tables
+        found = np.where(label[tail_cell] < 0, label[tail_cell], np.inf)
+        start = np.where(is_used[tail_cell], arrivals.potential, found)
+        distance = self._distance.take(tail_cell // self._pairs + arrivals.first_distance)
+        potential = start - np.where(np.isinf(start), 0, distance)
+        self._advance(arrivals.row[None], arrivals._replace(potential=potential))
 
     def _with_further_rows(self, wave: _Wave) -> _Wave:
-        wide = np.flatnonzero(self._is_wide.take(wave.node))
+        wide = self._is_wide.take(wave.row, mode="wrap").nonzero()[0]
         if not wide.size:
             return wave
-        node = wave.node.take(wide)
-        count = self._fans.more_rows.take(node)
-        rows, parent = ranges(self._fans.first_more.take(node), count), np.repeat(wide, count)
-        copies = (np.concatenate([column, column.take(parent)]) for column in wave[1:])
-        return _Wave(np.concatenate([wave.node, rows]), *copies)
+        row = wave.row.take(wide)
+        count, rows = self._fans.more_rows.take(row), self._fans.first_more.take(row)
+        if count.max() > 1:
+            rows, wide = ranges(rows, count), wide.repeat(count)
+        copies = [np.concatenate([column, column.take(wide)]) for column in wave[1:]]
+        return _Wave(np.concatenate([wave.row, rows]), *copies)
 
-    def _advance(
-        self, wave: _Wave, is_barred: np.ndarray, steps: _Steps
-    ) -> tuple[_Wave, np.ndarray, np.ndarray]:
-        """Follow every arc out of the wave. Return the next, its cells, and the used cells hit.
-
-        Indices are known to be in range, and ``take`` is quickest when it need not check them.
-        """
-        label, via, is_used, *room = self._tables
-        row, first_cell, first_distance, potential = wave
-        shape = 3, len(self._cost), len(row)
-        (head, at, cell), (reached, offer, best) = (
-            each.ravel()[: 3 * shape[1] * shape[2]].reshape(shape) for each in room
-        )
-        self._fans.head.take(row, 1, head, "wrap")
-        self._cost.take(row, 1, reached, "wrap")
-        reached += potential
-        self._distance.take(np.add(head, first_distance, at), None, offer, "wrap")
+    def _advance(self, arc: np.ndarray, wave: _Wave) -> _Wave:
+        """Follow the arcs, which are by place and by member of the wave. Return the next wave."""
+        label, via, is_used = self._tables
+        head = self._fans.head.take(arc, mode="wrap")
+        reached = self._cost.take(arc, mode="wrap")
+        reached += wave.potential
+        cell = head * self._pairs
+        cell += wave.pair
+        head += wave.first_distance
+        offer = self._distance.take(head, mode="wrap")
         offer += reached
-        label.take(np.add(head, first_cell, cell), None, best, "wrap")
-        better = np.flatnonzero((offer < best) > is_barred if is_barred.size else offer < best)
+        better = (offer < label.take(cell, mode="wrap")).ravel().nonzero()[0]
         offer, cell = offer.take(better, mode="wrap"), cell.take(better, mode="wrap")
-        number = (better + steps.first_offer[-1]).astype(np.int32)
-        steps.rows.append(row)
-        steps.first_offer.append(steps.first_offer[-1] + head.size)
+        arc = arc.take(better, mode="wrap")
+        number = np.arange(self._offers, self._offers + len(arc), dtype=np.int32)
+        self._offers += len(arc)
+        self._arcs.append(arc)
+        self._touched.append(cell)
 
         # Of several offers to one cell the last is stored, so store again while a lower is left.
         label[cell], via[cell] = offer, number
-        lower = np.flatnonzero(offer < label.take(cell, mode="wrap"))
+        lower = (offer < label.take(cell, mode="wrap")).nonzero()[0]
         while lower.size:
-            label[cell[lower]], via[cell[lower]] = offer[lower], number[lower]
-            lower = lower[offer[lower] < label[cell[lower]]]
+            again, less = cell.take(lower), offer.take(lower)
+            label[again], via[again] = less, number.take(lower)
+            lower = lower[less < label.take(again)]
 
         at_used = is_used.take(cell, mode="wrap")
-        onward = np.flatnonzero((via.take(cell, mode="wrap") == number) > at_used)
-        cells, better = cell.take(onward, mode="wrap"), better.take(onward, mode="wrap")
-        node, at, reached = (each.take(better, mode="wrap") for each in (head, at, reached))
-        return _Wave(node, cells - node, at - node, reached), cells, cell[at_used]
+        self._undercut.append(cell[at_used])
+        onward = ((via.take(cell, mode="wrap") == number) > at_used).nonzero()[0]
+        pair = cell.take(onward, mode="wrap")
+        pair -= pair // self._pairs * self._pairs  # several times as quick as a remainder
+        return _Wave(
+            arc.take(onward, mode="wrap"),
+            pair,
+            self._first_distance.take(pair, mode="wrap"),
+            reached.take(better.take(onward, mode="wrap"), mode="wrap"),
+        )
 
-    def _trace(self, cell: np.ndarray, tree: np.ndarray, reach: float, steps: _Steps) -> Entries:
+    def _trace(self, reach: float) -> Entries:
         """Walk back from the undercut cells until a used node, or an earlier trace, is met."""
-        graph, (label, via, is_used) = self._graph, self._tables[:3]
-        first_offer, rows = np.array(steps.first_offer), np.concatenate(steps.rows)
-        width = len(self._fans.arc)
-        first_row, count = first_offer // width, np.diff(first_offer) // width
-        heads, arcs = list[np.ndarray](), list[np.ndarray]()
-        while cell.size or not heads:
-            number = via[cell]
-            step = np.searchsorted(first_offer, number, "right") - 1
-            place, column = np.divmod(number - first_offer[step], count[step])
-            arc = self._fans.arc[place, rows[first_row[step] + column]]
-            heads.append(cell)
-            arcs.append(arc)
-            cell = cell + graph.tail[arc] - graph.head[arc]
-            cell = cell[~is_used[cell]]  # still nearly in order, which a stable sort is quick on
-            cell.sort(kind="stable")
-            cell = cell[first_of_runs(cell)]
+        graph, (label, via, is_used) = self._graph, self._tables
+        arc_of_offer, cell = np.concatenate(self._arcs), np.unique(np.concatenate(self._undercut))
+        cells = [cell]
+        while cell.size:
+            cell = cell + self._pairs * self._fans.step_back.take(arc_of_offer.take(via.take(cell)))
+            cell = cell[~is_used.take(cell)]
             is_used[cell] = True
-        cell, arc = np.concatenate(heads), np.concatenate(arcs)
-        is_used[cell[len(heads[0]) :]] = False
+            cells.append(cell)
+        passed = np.sort(np.concatenate([cell, *cells[1:]]))
+        is_used[passed] = False
+        cell = np.append(cells[0], passed[first_of_runs(passed)])  # two traces may meet in a step
+        arc = arc_of_offer.take(via.take(cell))
 
-        pair = cell // graph.node_count
+        pair = cell % self._pairs
         head_distance, tail_distance = (
-            self._distance[tree[pair] * graph.node_count + end[arc]]
+            self._distance.take(self._first_distance.take(pair) + end.take(arc))
             for end in (graph.head, graph.tail)
         )
-        tail_label = label[cell] - head_distance - self._arc_cost[arc] + tail_distance
+        tail_label = label.take(cell) - head_distance - self._cost.take(arc) + tail_distance
         return Entries(pair, arc, np.zeros(len(arc)), tail_label / reach - tail_distance)

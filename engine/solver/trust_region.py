@@ -30,6 +30,7 @@ _REMEMBERED = 3
 _GOOD_STEP = 0.45  # the part of the gap that it leaves
 _MOST_TANGENTS = 4
 _BISECTING_GAP = 0.05  # further off, a swing is mostly the work of other links
+_NEAR_GAP, _NEAR_GROWTH = 0.02, 4  # there, radii from the rough first steps only hold links back
 _LOOSEST = 0.1  # of a linear solve
 _LEAST_RADIUS = 0.05  # of a link's flow, or of the flow at its knee
 _RADIUS_PER_GAP = 30  # which lets that shrink to nothing
@@ -102,6 +103,8 @@ class TrustedSteps:
             is_taken,
             may_bisect=not is_taken or (not did_well and centre.gap < _BISECTING_GAP),
         )
+        if did_well and trial.gap < min(_GOOD_STEP * centre.gap, _NEAR_GAP):
+            self._radius *= _NEAR_GROWTH
         if is_taken:
             self.centre, self.refusals = trial, self.refusals * (self.length < 0.25)
             self.length = min(4 * self.length, 1)

@@ -86,11 +86,11 @@ def first_answer(
     """Its accuracy is known at once, but is only that of the flows and the benefit."""
     focus = _focus(base, network, classes, monitor)
     sketch = Round.of(focus, _SKETCH, None, monitor.part(0, 0.5))
-    first = Round.of(focus, _FIRST, Start(sketch.after.flow), monitor.part(0.5, 1))
-    change, flow = first.change(), first.after.flow
+    first = Round.of(focus, _FIRST, sketch.start_without_routes, monitor.part(0.5, 1))
+    change, start = first.change(), first.start_without_routes
     accuracy = judged(focus.base, sketch.change(), change, focus.links, first_figures_of)
     accuracy = replace(accuracy, negative_links=_NONE, attracted_links=_NONE)  # the sketch's own
-    return _answer(first, change, lambda _: accuracy, partial(_focused, focus, Start(flow)))
+    return _answer(first, change, lambda _: accuracy, partial(_focused, focus, start))
 
 
 def approximate(

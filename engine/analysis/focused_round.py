@@ -60,6 +60,7 @@ class Plan(NamedTuple):
 
 class Start(NamedTuple):
     flow: np.ndarray  # by link of the scenario
+    price: float = 0.0  # see ``Iteration.focused``
     routes: State | None = None
 
 
@@ -72,6 +73,7 @@ class Round:
     others: OtherPairs
     before: OperatingPoint  # of the weighted pairs alone
     after: OperatingPoint
+    price: float
 
     @classmethod
     def of(cls, focus: Focus, plan: Plan, last: Start | None, monitor: Monitor) -> Round:
@@ -87,14 +89,19 @@ class Round:
             rough = Remainder(focus, Pool.of(base, STEERING_POOL, 0, quiet), weights, loaded)
         others = OtherPairs(focus, loaded, response, rough)
         before = _narrowed(focus, weights, loaded)
-        flow, routes = last or Start(others.start)
-        state = _solved(focus, plan, weights, others, flow, before.state, routes, monitor)
+        start = last or Start(others.start)
+        state, price = _solved(focus, plan, weights, others, before.state, start, monitor)
         after = OperatingPoint(state, at=Flows.assumed(state)).corrected(quiet, _STEP_TOLERANCE)
-        return cls(focus, plan, weights, sizes, others, before, after)
+        return cls(focus, plan, weights, sizes, others, before, after, price)
 
     @property
     def start(self) -> Start:
-        return Start(self.after.flow, self.after.state)
+        """For a round that loads the same pairs that are hit. They have left the closed links."""
+        return Start(self.after.flow, math.inf, self.after.state)
+
+    @property
+    def start_without_routes(self) -> Start:
+        return Start(self.after.flow, self.price)
 
     @cached_property
     def _gains(self) -> list[TripGains]:
@@ -221,13 +228,12 @@ def _solved(
     plan: Plan,
     weights: list[np.ndarray],
     others: OtherPairs,
-    flow: np.ndarray,
     start: State,
-    last: State | None,
+    given: Start,
     monitor: Monitor,
-) -> State:
-    """Each pair starts from its routes of the ``last`` round if it has some, or else the base's."""
-    base, bare = focus.base, focus.bare
+) -> tuple[State, float]:
+    """Each pair starts from its routes of the last round if it has some, or else the base's."""
+    base, bare, last = focus.base, focus.bare, given.routes
     classes = [
         _weighted(part, np.append(weight, 1.0)[rows])
         for part, weight, rows in zip(focus.classes, _row_weights(focus, weights), focus.base_row)
@@ -242,9 +248,10 @@ def _solved(
         start = replace(start, loadings=tuple(loadings))
     elif last and last.problem.graph is problem.graph:
         start = last
-    state, reason = Iteration(problem, monitor, "Rerouting, step").focused(flow, start)
+    iteration = Iteration(problem, monitor, "Rerouting, step")
+    state, reason, price = iteration.focused(given.flow, start, given.price)
     if reason != CONVERGED:
         raise NotConvergedError(
             f"The focused answer ended with: {reason}. Solve the scenario exactly."
         )
-    return state
+    return state, price

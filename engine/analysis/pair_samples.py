@@ -62,7 +62,7 @@ class Pool(NamedTuple):
             sizes = [p * each.pairs.trips for p, each in zip(base.car_equivalents, loadings)]
             weights = drawn(sizes, count, turn)
             own = [
-                Response(each.among(np.flatnonzero(w), w[w > 0]).in_one_batch())
+                Response(each.among(np.flatnonzero(w), w[w > 0]))
                 for each, w in zip(loadings, weights)
             ]
             return cls(weights, own, own)

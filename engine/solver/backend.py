@@ -36,7 +36,7 @@ class Backend(NamedTuple):
 
     def batch_sizes(self, graph: Graph) -> tuple[int, int]:
         """Return the fewest pairs that are worth a batch, and the most that fit in one."""
-        least, cells = (1100, _PORTABLE_CELLS) if self is PORTABLE else (256, 4 * _PORTABLE_CELLS)
+        least, cells = (1100, _PORTABLE_CELLS) if self is PORTABLE else (64, 4 * _PORTABLE_CELLS)
         return least, int(np.clip(cells // max(graph.node_count, 1), 8, 2000))
 
 

@@ -255,13 +255,6 @@ class Loading:
         part = self.with_routes(chosen, [self.routes_of(pairs[part]) for part in chosen.parts])
         return replace(part, flow=part.flow_of(chosen.trips))
 
-    def in_one_batch(self) -> Loading:
-        """For few pairs, whose products take less time than handing out their batches."""
-        if len(self.routes) < 2:
-            return self
-        pairs = replace(self.pairs, bounds=self.pairs.bounds[[0, -1]])
-        return self.with_routes(pairs, [Routes.join(self.routes)])
-
     def updated_by(self, other: Loading) -> Loading:
         """Return a start for the next loading: the other's routes for the pairs that it has."""
         place, routes = other.pairs.find(self.pairs.key), []
@@ -286,7 +279,10 @@ class Loading:
         parts = [Routes.empty(np.count_nonzero(pairs < 0))]
         for index in np.unique(batch[pairs >= 0]):
             parts.append(self.routes[index].select(pairs[batch == index] - bounds[index]))
-        return Routes.join(parts).select(np.argsort(np.argsort(batch, kind="stable")))
+        routes = Routes.join(parts)
+        if (batch[1:] >= batch[:-1]).all():
+            return routes
+        return routes.select(np.argsort(np.argsort(batch, kind="stable")))
 
     def only(self, pair: int) -> Loading:
         """Return the loading of one traveller of one pair."""

@@ -40,6 +40,7 @@ STOPPED = "stopped"
 _FIRST_REACHES = (0.15, 0.3, 0.5, 0.8)
 _REACHES_FROM_FLOWS = (0.2, 0.4, 0.7, 1.0, 1.0)
 _FOCUSED_ACCURACY = 1e-4  # of a pair's trips
+_LEAST_MOVE = 0.07  # of a focused tolerance. A further search would find a tenth of that again
 _SAMPLED_SHARE = 0.1  # of a large matrix's pairs
 _SAMPLE_GAP = 2e-2  # below the sample's own error
 _SMALL_CHANGE = 0.01  # of the total flow
@@ -132,17 +133,21 @@ class Iteration:
         state = self._load(self._problem, flow, self._exact, earlier)
         return self._iterate(TrustedSteps(state), [])
 
-    def focused(self, flow: np.ndarray, earlier: State) -> tuple[State, str]:
-        """Solve loosely. The few pairs are cheap to load exactly at every step."""
-        self._exact, self._is_careful = Effort(_FOCUSED_ACCURACY), True
+    def focused(self, flow: np.ndarray, earlier: State, price: float) -> tuple[State, str, float]:
+        """Solve loosely. The few pairs are cheap to load in full at every step.
+
+        Also return the ``price`` that emptied the closed links, for a next solve to begin with.
+        """
+        self._exact = Effort(_FOCUSED_ACCURACY, least_move=_LEAST_MOVE * self._tolerance)
+        self._is_careful = True
         problem, state = self._problem, earlier
-        for eased in with_closures_as_detours(problem, earlier):
+        for factor, eased in with_closures_as_detours(problem, earlier, price):
+            price = factor
             state = self._load(eased, flow, self._exact, earlier if state is earlier else None)
             parts = zip(problem.classes, state.loadings)
             if not any(loading.flow[~part.is_open].any() for part, loading in parts):
                 break
-        state = replace(state, problem=problem)
-        return self._iterate(TrustedSteps(state), [])
+        return *self._iterate(TrustedSteps(replace(state, problem=problem)), []), price
 
     def _iterate(self, steps: TrustedSteps, reaches: list[float]) -> tuple[State, str]:
         """``reaches`` are for the first loadings, which are still finding the routes."""

@@ -10,17 +10,17 @@ from typing import Callable, NamedTuple, Union
 import numpy as np
 from scipy import sparse
 
-from ..indexing import starts
+from ..indexing import grouped, starts
 from ..monitor import UNWATCHED, Monitor
 from .backend import LinearBatch
 from .loading import Loading
 from .pairs import Pairs
-from .routes import Batch, Routes
+from .routes import Routes
 from .sampling import sampled_trips
 from .workers import in_order
 
 _SAMPLED_SHARE = 0.1  # of the trips
-_LEAST_CHAINS_PER_JOB = 20_000
+_CHAINS_AT_ONCE = 30_000
 _MOST_JOBS = 32
 
 # By pair, or a rule that gives them, which is less to send to a cluster.
@@ -57,20 +57,25 @@ class Response:
         self.reacting = Reacting.of(loading, trips)
         trips = loading.pairs.trips if trips is None else trips
 
-        def linearise(batch: Batch, routes: Routes, part: slice) -> list[tuple[LinearBatch, int]]:
-            kept = np.flatnonzero(trips[part])
-            if not kept.size:
-                return []
-            if len(kept) < len(batch.trips):
-                routes = routes.select(kept)
-            linear = loading.loader.backend.linearise(trips[part][kept], routes, loading.costs)
-            return [(linear, len(routes.share))]
+        # Each product has a cost of its own, so batches with few chains are joined.
+        chains = np.array([len(routes.share) for routes in loading.routes], int)
+        kept = [np.flatnonzero(trips[part]) for part in loading.pairs.parts]
+        chains = chains * np.array(list(map(len, kept)), int) // np.diff(loading.pairs.bounds)
+        groups = list(grouped((starts(chains) // _CHAINS_AT_ONCE).tolist()).values())
 
-        found = [item for items in loading.each_batch(linearise, monitor) for item in items]
-        # One product is quick, so small batches share a job.
-        chains = np.array([count for _, count in found], int)
-        job = starts(chains) // max(_LEAST_CHAINS_PER_JOB, chains.sum() // _MOST_JOBS)
-        self._jobs = [[found[i][0] for i in np.flatnonzero(job == j)] for j in np.unique(job)]
+        def linearise(group: int, _: np.ndarray) -> list[LinearBatch]:
+            batches, parts = groups[group], loading.pairs.parts
+            own = trips[parts[batches[0]].start : parts[batches[-1]].stop]
+            if not own.any():
+                return []
+            routes = Routes.join([loading.routes[b].select(kept[b]) for b in batches])
+            return [loading.loader.backend.linearise(own[own != 0], routes, loading.costs)]
+
+        found = [
+            b for some in in_order(linearise, len(groups), self._threads, monitor) for b in some
+        ]
+        size = -(-len(found) // _MOST_JOBS) or 1
+        self._jobs = [found[first : first + size] for first in range(0, len(found), size)]
 
     def __sizeof__(self) -> int:
         return sum(sys.getsizeof(batch) for job in self._jobs for batch in job)

@@ -67,6 +67,7 @@ class Effort(NamedTuple):
     accuracy: float  # in shares of a pair's trips
     reaches: tuple[float, ...] = ()  # the searches that every pair gets
     exact: bool = True  # after those, search at full reach until no cheaper route is left
+    least_move: float = NEGLIGIBLE_SHARE  # or until the routes that a search adds draw no more
 
     @property
     def searches(self) -> bool:
@@ -102,7 +103,10 @@ class Routes(NamedTuple):
         return cls(*(np.concatenate(column) for column in zip(*parts)))
 
     def select(self, pairs: np.ndarray) -> Routes:
+        if np.array_equal(pairs, np.arange(len(self.chain_count))):
+            return self
         chains = members(self.chain_count, pairs)
+        ends = np.append(0, self.arc_count.cumsum())[np.append(0, self.chain_count.cumsum())]
         return Routes(
             self.chain_count[pairs],
             self.junction_count[pairs],
@@ -111,7 +115,7 @@ class Routes(NamedTuple):
             self.head[chains],
             self.share[chains],
             self.arc_count[chains],
-            self.arcs[members(self.arc_count, chains)],
+            self.arcs.take(members(np.diff(ends), pairs)),
         )
 
     def avoiding(self, is_closed: np.ndarray) -> Routes:

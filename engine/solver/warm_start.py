@@ -64,27 +64,31 @@ def predicted_flow(old: State, feedback: Feedback, new: Problem, monitor: Monito
     return capped(new, flow, np.maximum(step, -0.5 * flow))
 
 
-def with_closures_as_detours(problem: Problem, earlier: State) -> Iterator[Problem]:
+def with_closures_as_detours(
+    problem: Problem, earlier: State, least: float
+) -> Iterator[tuple[float, Problem]]:
     """Put ever higher prices on the newly closed arcs, so that their pairs need not start anew.
 
-    The first is that of the way round the arc. The last problem is the true one.
+    Each is a factor, of ``least`` or more, on the way round the arc. The last problem is the true
+    one, with an infinite factor.
     """
     graph = problem.graph
-    is_possible = earlier.problem.graph is graph and not graph.has_copies
+    factors = [factor for factor in _PRICE_FACTORS if factor >= least]
+    is_possible = factors and earlier.problem.graph is graph and not graph.has_copies
     prices = [
         _detours(graph, part, earlier.cost, loading.flow) if is_possible else None
         for part, loading in zip(problem.classes, earlier.loadings)
     ]
     known = [price for price in prices if price is not None]
-    for factor in _PRICE_FACTORS if len(known) == len(prices) and np.any(known) else ():
+    for factor in factors if len(known) == len(prices) and np.any(known) else ():
         classes = (
             replace(
                 part, own_cost=part.own_cost + factor * price, is_open=part.is_open | (price > 0)
             )
             for part, price in zip(problem.classes, known)
         )
-        yield replace(problem, classes=tuple(classes))
-    yield problem
+        yield factor, replace(problem, classes=tuple(classes))
+    yield np.inf, problem
 
 
 def _detours(

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import Cancelled
 from ...model.perturbation import ENTROPY
 from ..graph import Graph
-from ..routes import NEGLIGIBLE_SHARE, ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
+from ..routes import ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
 from .balance import Scratch, balance, perturbation_value, worst_imbalance
 from .jit import allocating_kernel, entry_point, kernel, widened, with_room
 from .pair import Chains, Roads, Unfolded, clear_trickles, contract, sum_costs, unfold
@@ -30,7 +30,8 @@ def load_batch(
     layout = (column.astype(_INDEX) for column in (graph.first_out, graph.tail, graph.head))
     first_out, tail, head = layout
     roads = Roads(first_out, tail, head, costs.cost, costs.scale)
-    rules = costs.perturbation is ENTROPY, effort.last_step, effort.schedule(), effort.exact
+    is_entropy = costs.perturbation is ENTROPY
+    rules = is_entropy, effort.last_step, effort.least_move, effort.schedule(), effort.exact
     columns, flow, value, imbalance, unfinished = _load(
         roads, batch, routes, trees, rules, _workspace(graph, costs), stop
     )
@@ -101,11 +102,11 @@ def _load(
     batch: Batch,
     old: Routes,
     trees: Trees,
-    rules: tuple[bool, float, np.ndarray, bool],
+    rules: tuple[bool, float, float, np.ndarray, bool],
     workspace: tuple[Chains, Unfolded, Scratch, Search],
     stop: np.ndarray,
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray, float, float, int]:
-    is_entropy, last_step, reaches, exact = rules
+    is_entropy, last_step, least_move, reaches, exact = rules
     searches = len(reaches)
     chains, unfolded, scratch, search = workspace
     pairs = len(batch.origin)
@@ -149,7 +150,7 @@ def _load(
                 moved = balance(chains, count, junctions, is_entropy, last_step, scratch, values)
                 has_empty = clear_trickles(chains, count, junctions, search.via)
                 unfinished += moved < 0 or (exact and not searching)
-                searching &= moved > NEGLIGIBLE_SHARE or (moved >= 0 and reach < 1)
+                searching &= moved > least_move or (moved >= 0 and reach < 1)
             if not (searching or has_empty):
                 break
             entries = grown = unfold(roads, chains, count, unfolded)

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import Cancelled
 from ...indexing import dot, repeated, starts
 from ..graph import Graph
-from ..routes import NEGLIGIBLE_SHARE, ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
+from ..routes import ArcCosts, Batch, Effort, LoadedBatch, Routes, Trees
 from .balance import balance, junction_surplus
 from .chains import Entries, contract, drop_empty, list_entries
 from .search import Searcher, Tables
@@ -62,7 +62,7 @@ def load_batch(
         routes = contract(graph, merge_entries(entries, bypasses, grows), destination, tables.via)
         routes, slope, moves, unsettled = _rebalance(routes, costs, effort)
         unfinished += unsettled
-        if reach == 1 and not moves.all():  # those bypasses gained less than rounding
+        if reach == 1 and not moves.all():  # those bypasses drew next to nothing
             if not moves.any():
                 break
             finished.append((pairs[~moves], routes.select(np.flatnonzero(~moves))))
@@ -94,7 +94,7 @@ def _rebalance(
     balanced, stays = drop_empty(balanced)
     move = routes.share.copy()
     move[stays] -= balanced.share
-    moved = np.logical_or.reduceat(np.abs(move) > NEGLIGIBLE_SHARE, starts(routes.chain_count))
+    moved = np.logical_or.reduceat(np.abs(move) > effort.least_move, starts(routes.chain_count))
     # Taken from the potentials, f′ agrees with them even when Newton was stopped early.
     tail, head = balanced.ends()
     slope = (balanced.potential[head] - balanced.potential[tail] - cost[stays]) / scale[stays]

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.crossroads import at
 
 from purc_traffic.engine.formatting import counted
+from purc_traffic.engine.results import assign
 from purc_traffic.engine.results.sheets import Column, Sheet, signed
 from purc_traffic.engine.results.units import period
 from purc_traffic.engine.study.road_names import directed_names
@@ -21,6 +23,22 @@ def test_a_road_is_named_with_the_way_that_it_is_driven(city_run):
         "Old Bridge, southbound",
         "Old Bridge, both ways",
     ]
+
+
+def test_two_carriageways_are_driven_both_ways_and_a_ring_is_not():
+    def name_of(*corners, links=(0, 1, 2, 3)):
+        ends = list(zip(corners, corners[1:] + corners[:1]))
+        lines = [f"SRID=27700;LINESTRING ({at(*a)}, {at(*b)})" for a, b in ends]
+        roads = {"from_node": [1, 2, 3, 4], "to_node": [2, 3, 4, 1], "wkt": lines}
+        same = {"name": "M1", "direction": 1, "speed": 90, "capacity": 4000}
+        roads |= {field: [value] * 4 for field, value in same.items()}
+        run = assign(roads, {"origin": [1], "destination": [3], "trips": [9]})
+        return directed_names(run.model, [links])[0]
+
+    assert name_of((0, 0), (900, 0), (900, 30), (0, 30)) == "M1, both ways"
+    assert name_of((0, 0), (900, 0), (900, 900), (0, 900)) == "M1"
+    bend = (0, 0), (900, 0), (950, 80), (1900, 80)  # its second link alone runs north
+    assert name_of(*bend, links=[1]) == "M1, eastbound"
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ from ..results.maps.styles import StyledTable
 from ..results.sheets import Sheet
 from ..study.best_scenarios import appraisal_of, best_projects
 from ..study.feature_pieces import passage_shares
+from ..study.link_groups import toll_points
 from ..study.run import Appraisal, Run
 from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
@@ -54,11 +55,16 @@ def find_tolls(
     count: int | None = None,
     caps: str | None = None,
     minutes: float | None = None,
+    by_stretch: bool = False,
 ) -> Outcome:
+    """With ``by_stretch`` a toll is for a whole stretch between junctions, and not for a link."""
     network, monitor = run.model.network, _watched(caller, minutes)
     if links is None:
         links = np.flatnonzero(run.model.is_road & ~network.closed)
-    shares = passage_shares(run.model, links)[links] if form == "one" else np.ones(len(links))
+    if by_stretch and form != "per_km":
+        links = toll_points(run, links)
+    is_shared = form == "one" and not by_stretch
+    shares = passage_shares(run.model, links)[links] if is_shared else np.ones(len(links))
     best = optimise(
         run.base,
         "toll",
@@ -75,9 +81,9 @@ def find_tolls(
         stop=monitor.stop,
     )
     told = best
-    if form == "one":  # it is told as it is paid, once a passage
+    if is_shared:  # it is told as it is paid, once a passage
         told = replace(best, values=np.full(len(links), (best.values / shares)[shares.argmax()]))
-    appraisal = appraisal_of(run, told, "toll", "Best tolls", is_shared=form == "one")
+    appraisal = appraisal_of(run, told, "toll", "Best tolls", is_shared)
     outcome = toll_outcome(appraisal, best, aim, form, shares)
     if step and best.values.any() and not best.is_confirmed:
         outcome.sentences.append(f"Its tolls are not yet rounded to steps of {figure(step)}.")
@@ -135,6 +141,7 @@ def find_capacity(
         stop=monitor.stop,
     )
     appraisal = appraisal_of(run, best, "capacity", "Best use of the budget")
+    appraisal = replace(appraisal, scenario=replace(appraisal.scenario, cost=round(best.cost, 2)))
     outcome = capacity_outcome(appraisal, best, aim, lane, lane_cost, budget)
     if (lanes[best.values > 0] == 0).any():
         outcome.sentences.append(
@@ -246,8 +253,8 @@ _BUDGET = Number("budget", "Budget", is_required=True, least=0)
 _OUTPUTS = (
     TableOutput("scenario", "The result, as a table of scenarios", ""),
     TableOutput("changes", "Flow changes"),
-    TableOutput("welfare", "Welfare by zone", ""),
-    TableOutput("pairs", "Welfare by pair", "", is_usual=False),
+    TableOutput("welfare", "Benefit by zone", ""),
+    TableOutput("pairs", "Benefit by pair of zones", "", is_usual=False),
     TableOutput("flows", "The result's own flows", is_usual=False),
     TableOutput("summary", "Summary", ""),
     FileOutput("report", "Report", (".html", ".htm")),
@@ -268,7 +275,7 @@ TOLLS = Operation(
         Choice(
             "form",
             "Form",
-            "Each link its own, one for all, or one for each km. One on a cordon.",
+            "Each link its own, the same on each link, or one for each km. One on a cordon.",
             choices=FORMS,
         ),
         _AIM,

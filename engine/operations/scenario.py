@@ -20,14 +20,16 @@ from ..inputs.side_tables.scenarios import (
     read_costs,
     scenarios_in,
 )
-from ..model.scenario import MODES, Scenario
+from ..model.scenario import MODES, Edit, LinkChange, Scenario
 from ..monitor import Monitor
 from ..results.files.appraisal_report import write_report
 from ..results.maps import change_maps
+from ..results.units import period
 from ..results.wording import crossing_sentence, trust, welfare_rows, zone_clause
-from ..study.change_names import describe_change
+from ..study.change_names import adds_up, describe_change
 from ..study.cordons import CROSSINGS, crossing_links
 from ..study.every_pair import for_every_pair
+from ..study.link_groups import most_in_a_row
 from ..study.many_scenarios import appraise_all
 from ..study.run import METHODS, Appraisal, Run
 from .caller import Caller
@@ -97,9 +99,24 @@ def appraise_each(
             f"{scenario.name}: {trust(appraisal)} {crossing_sentence(appraisal)}",
             appraisal.is_sound,
         )
+        caller.say(f"  In {period(run.model)}:")
         for label, value, unit in welfare_rows(run.model, appraisal.change):
             caller.say(f"  {label}: {figure(value, signed=True)} {unit}")
     return appraisals
+
+
+def _warn_of_links_in_a_row(run: Run, change: Edit, caller: Caller) -> None:
+    """The panel takes such an amount for a whole stretch."""
+    network = run.model.network
+    if not (isinstance(change, LinkChange) and adds_up(change)):
+        return
+    known = [link for link in change.links if link in network.link_index]
+    if known and (times := most_in_a_row(run, network.find_links(known))) > 1:
+        caller.warn(
+            f"The amount is put on each link, and {figure(times)} of them follow each other with "
+            f"no junction between, so a trip there meets it {figure(times)} times. To have it "
+            "once, name one link of that stretch."
+        )
 
 
 def details(appraisal: Appraisal, every_pair: Monitor | None = None) -> Answer:
@@ -149,6 +166,7 @@ def scenario(
             caller.warn(doubt)
         change = read_change(link_names, cells)
         scenarios = [Scenario(name or describe_change(run.model, change), [change])]
+        _warn_of_links_in_a_row(run, change, caller)
     names = [each.name for each in scenarios]
     if name and name not in names:
         raise InputError(f"The table has no scenario “{name}”. It has: {', '.join(names)}.")
@@ -159,7 +177,7 @@ def scenario(
         caller.say(
             f"Every pair is routed, but at the sample's times. At worst that is {clause}."
             if every_pair
-            else f"Welfare is from the sample, {clause}. To come closer, route every pair."
+            else f"The benefit is from the sample, {clause}. To come closer, route every pair."
         )
     monitor = caller.monitor.part(1, 1) if every_pair else None
     answer = details(shown, monitor)
@@ -198,7 +216,7 @@ SCENARIO = Operation(
             "amount",
             "Amount",
             "A percentage, or in the unit of what changes: minutes, km/h, lanes, money, or "
-            "vehicles in the modelled period.",
+            "vehicles in the modelled period. A time or a toll is put on each link.",
             suggestion=-10,
         ),
         Choice(

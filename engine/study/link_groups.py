@@ -15,6 +15,7 @@ from ..inputs.link_names import items_of
 from ..model import columns
 from ..model.network import Network
 from ..solver.shortest import cost_matrix
+from .feature_pieces import passage_shares
 from .run import Run
 
 _MOST_TRIPS = 0.9  # of a link's flow
@@ -153,6 +154,18 @@ def along_stretches(run: Run, links: np.ndarray) -> list[np.ndarray]:
     """Split links by their stretch and direction. Those of a ring each stand alone."""
     found = in_series(run, run.model.network, links, stretches(run.model)[links])
     return found + list(np.setdiff1d(links, [n for each in found for n in each])[:, None])
+
+
+def toll_points(run: Run, links: np.ndarray) -> np.ndarray:
+    """Return one link of each stretch and direction, the longest, where a toll for it is paid."""
+    length = run.model.network.length
+    return np.sort([series[length[series].argmax()] for series in along_stretches(run, links)])
+
+
+def most_in_a_row(run: Run, links: np.ndarray) -> int:
+    """Return how often a trip along one stretch meets an amount that is put on each link."""
+    shares = passage_shares(run.model, links)
+    return max((round(shares[n].sum()) for n in along_stretches(run, links)), default=0)
 
 
 def typed_links(model: Model, text: str) -> np.ndarray:

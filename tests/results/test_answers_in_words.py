@@ -10,9 +10,11 @@ from support import crossroads
 
 from purc_traffic.engine import Counts
 from purc_traffic.engine.analysis.validation import Validation
+from purc_traffic.engine.inputs.options import AS_GUESSED
 from purc_traffic.engine.model.scenario import LinkChange, Scenario
 from purc_traffic.engine.operations.best import find_capacity, find_projects, find_tolls
 from purc_traffic.engine.operations.caller import Caller
+from purc_traffic.engine.operations.scenario import scenario
 from purc_traffic.engine.results import assign
 from purc_traffic.engine.results.files.count_sheets import (
     count_sheets,
@@ -67,13 +69,14 @@ def test_capacity_is_answered_in_lanes_on_a_named_stretch():
         "Flow before": "3,000",
         "Flow after": "3,000",
     }
+    assert found.appraisal.scenario.cost == approx(4e6)
     assert found.sheet.links == [[1, 2]] and "Ash &lt;Lane&gt;" in found.html()
 
 
 @pytest.mark.parametrize(
     ("form", "unit", "told", "toll"),
     [
-        ("one", "km", "2 EUR", 4),
+        ("one", "km", "2 EUR at each of 2 places", 4),
         ("per_km", "km", "2 EUR a km", 8),
         ("per_km", "miles", "3.22 EUR a mile", 8),
     ],
@@ -87,6 +90,24 @@ def test_a_toll_is_told_as_it_is_paid(form, unit, told, toll):
         "the modelled hour."
     )
     assert [column.cells[0] for column in found.sheet.columns[1:3]] == approx([toll, 3000 * toll])
+
+
+@pytest.mark.parametrize("form", ["one", "each"])
+def test_the_panel_tolls_a_stretch_once(form):
+    """The highest toll and the step are those of the whole stretch."""
+    limits = {"highest": 2.2, "step": 0.5, "by_stretch": True}
+    found = find_tolls(high_street(), np.array([1, 2]), Caller(), form, "revenue", **limits)
+    assert found.headline.startswith("A toll of 2 EUR on High Street (eastbound) raises the rev")
+    assert found.appraisal.change.toll_revenue_change == approx(6000)
+
+
+def test_a_batch_says_when_a_toll_is_met_on_each_link_of_a_stretch():
+    run, said = high_street(), []
+    for links in ("2:AB", "2:AB, 3:AB"):
+        cells = {"change": "toll", "links": links, "amount": 1, "mode": "add"}
+        given = [None, None, False, "auto", None, None, "in", False, None, AS_GUESSED]
+        scenario(run, *given, Caller(warn=said.append), **cells)
+    assert len(said) == 1 and "a trip there meets it 2 times" in said[0]
 
 
 def test_projects_have_their_costs_gains_and_places():

@@ -58,7 +58,12 @@ class _Search(Appraising):
         *settings, last = self.settings()
         results = self.result_widgets()
         self.exact_button.hide()
-        return *settings, form((tr("Aim for"), self.aim)), last, self.find_button, results
+        aim = form((tr("Aim for"), self.aim))
+        return *settings, aim, last, self.find_button, *self.long_settings(), results
+
+    def long_settings(self) -> Sequence[QLayout]:
+        """Return what would push the button out of sight."""
+        return ()
 
     def money(
         self, tip: str, value: float = 0, decimals: int = 0, when_zero: str = ""
@@ -91,7 +96,7 @@ class _Search(Appraising):
             return Details()
         plot = self.outcome.plot
         return Details(
-            [self.outcome.sheet, *super().details().sheets],
+            [*filter(len, [self.outcome.sheet]), *super().details().sheets],
             Picture(tr("Chart"), plot.svg()) if plot else None,
         )
 
@@ -155,7 +160,7 @@ class TollsTopic(_SearchOnRoads):
 
     def settings(self) -> Sequence[QWidget | QLayout]:
         forms = {
-            "each": tr("its own on each link"),
+            "each": tr("its own on each stretch"),
             "one": tr("the same on all"),
             "per_km": tr("the same for each km"),
         }
@@ -166,7 +171,7 @@ class TollsTopic(_SearchOnRoads):
         self.count = QSpinBox(
             maximum=100,
             specialValueText=tr("all"),
-            toolTip=tr("Toll only so many links: those where it gains most"),
+            toolTip=tr("Toll only so many stretches: those where it gains most"),
         )
         self.caps = QLineEdit(
             placeholderText=tr("Old Bridge=900; 17:AB=400"),
@@ -178,7 +183,7 @@ class TollsTopic(_SearchOnRoads):
             (tr("Lowest"), self.lowest),
             (tr("Highest"), self.highest),
             (tr("In steps of"), self.step),
-            (tr("Links tolled"), self.count),
+            (tr("Stretches tolled"), self.count),
             (tr("Flow caps"), self.caps),
         )
         return self.pick_bar(), form((tr("Toll"), self.form)), folded(more)
@@ -189,6 +194,7 @@ class TollsTopic(_SearchOnRoads):
             for name in ("lowest", "highest", "step", "count")
         }
         choices = {"form": self.form.currentData(), "aim": self.aim.currentData()}
+        limits["by_stretch"] = True  # as under What if
         return partial(
             find_tolls, self.run, self.links(), caps=self.caps.text(), **choices, **limits
         )
@@ -251,7 +257,7 @@ class ProjectsTopic(_Search):
 
     def prompt(self) -> tuple[str, str]:
         if self.scenarios:
-            return tr("Give each project its cost, and press Find the best."), ""
+            return tr("Give each project below its cost, and press Find the best."), ""
         how = tr("Try each under What if, and press Keep as a scenario.")
         return tr("There are no projects to choose from yet."), how
 
@@ -260,7 +266,10 @@ class ProjectsTopic(_Search):
         self.costs: list[NumberBox] = []
         self._projects = QFormLayout()
         self.workspace.scenarios_changed.connect(self._list_projects)
-        return self._projects, form((tr("Budget"), self.budget))
+        return [form((tr("Budget"), self.budget))]
+
+    def long_settings(self) -> Sequence[QLayout]:
+        return [self._projects]
 
     def on_run_changed(self) -> None:
         self._list_projects()

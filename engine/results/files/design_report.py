@@ -71,7 +71,9 @@ def toll_outcome(
     else:
         weights = (shares * (model.network.length[best.links] if rate else 1))[is_tolled]
         amount = best.values[is_tolled].sum() / max(weights.sum(), 1e-300) * scale
-        what = f"A toll of {money(model, amount)}{rate} on {_where(model, stretches)}"
+        places = round(weights.sum())
+        each = f" at each of {figure(places)} places" * (not rate and places > len(stretches))
+        what = f"A toll of {money(model, amount)}{rate}{each} on {_where(model, stretches)}"
     sheet = _stretch_sheet(
         appraisal,
         "The tolls",

@@ -67,6 +67,7 @@ def play_tutorial(desktop: Desktop, mouse: Mouse, folder: Path) -> Iterator[str]
 
     mouse.press("Find")
     mouse.choose("Which tolls are best?")
+    mouse.click_tool(desktop.iface.actionZoomFullExtent())
     mouse.choose("both directions")
     desktop.click(desktop.busiest_link("Old Bridge"))
     desktop.click(desktop.busiest_link("Market Bridge"), Qt.KeyboardModifier.ShiftModifier)

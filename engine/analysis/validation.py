@@ -162,23 +162,25 @@ class Validation:
     def verdict(self) -> str:
         """One sentence, in which each result stands beside its limit."""
 
-        def passing(groups: list[Group], kind: str, limit: str) -> list[str]:
+        def passing(groups: list[Group], kind: str, limit: str) -> list[tuple[bool, str]]:
             judged = [group.passes for group in groups if group.passes is not None]
             if len(judged) == 1:
-                return [f"the {kind} is {'not ' * (not judged[0])}within {limit}"]
+                return [(judged[0], f"the {kind} is {'not ' * (not judged[0])}within {limit}")]
             kind += "s is" if sum(judged) == 1 else "s are"
-            return [f"{sum(judged)} of {len(judged)} {kind} within {limit}"] * bool(judged)
+            text = f"{sum(judged)} of {len(judged)} {kind} within {limit}"
+            return [(all(judged), text)] * bool(judged)
 
         rule = self.standard
         share = (
             f"{figure(100 * self.passes.mean())}% of the counts pass (over "
             f"{figure(rule.passing_percent)}% must)"
         )
-        parts = [
-            *[share] * (not self.is_daily),
+        tests = [
+            *[(100 * self.passes.mean() > rule.passing_percent, share)] * (not self.is_daily),
             *passing(self.volume_groups, "volume group", "the limit on RMSE"),
             *passing(self.screenlines, "screenline", f"{figure(rule.screenline_percent)}%"),
         ]
+        parts = [text for _, text in sorted(tests, key=lambda test: test[0])]  # failures first
         outcome = "Meets the standard" if self.is_acceptable else "Does not meet the standard"
         return f"{outcome}{': ' * bool(parts)}{', and '.join(parts)}."
 

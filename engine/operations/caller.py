@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Callable
 
 from ..inputs.findings import NOTE, Report
@@ -19,6 +21,8 @@ class Caller:
     backend: str = "auto"
     threads: int = 0
     scheduler: str = ""
+    displays: Mapping[Path, Mapping[str, object]] = field(default_factory=dict)
+    """By saved run: the units and the currency that were set for it since."""
 
     def part(self, start: float, end: float) -> Caller:
         return replace(self, monitor=self.monitor.part(start, end))

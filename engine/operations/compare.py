@@ -11,7 +11,7 @@ from ..results.maps.styles import StyledTable, largest
 from ..results.units import flow_unit
 from ..results.wording import sample_sentence, welfare_rows
 from ..study.run import Run
-from ..study.run_comparison import CHANGED, GONE, NEW, compare_runs
+from ..study.run_comparison import CHANGED, GONE, NEW, SAME, compare_runs
 from .caller import Caller
 from .declaration import Answer, Operation, TableOutput
 from .parameters import RESULT
@@ -21,10 +21,12 @@ def compare_results(run: Run, other: Run, caller: Caller) -> Answer:
     table, change, why, sampling = compare_runs(run, other, caller.monitor)
     for status in (NEW, GONE, CHANGED):
         ids = table.columns["link_id"][table.columns["status"] == status]
-        named = f": {listing(ids)}" * bool(len(ids))
-        caller.say(f"{counted(len(ids), 'link[s] [is|are]')} {status}{named}.")
+        if len(ids):
+            caller.say(f"{counted(len(ids), 'link[s] [is|are]')} {status}: {listing(ids)}.")
+    if (table.columns["status"] == SAME).all():
+        caller.say(f"Both runs have the same {counted(len(table), 'link[s]')}.")
     if change is None:
-        caller.say(f"Welfare is not compared, since {why}.")
+        caller.say(f"The benefit is not compared, since {why}.")
     if sampling:
         caller.tell(sample_sentence(sampling), sampling.is_reliable)
     else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Callable, NamedTuple, cast
 
 from ..errors import InputError
@@ -170,7 +171,7 @@ class SavedRun(File):
         )
         if warning := outdated_rule(run.model):
             caller.warn(warning)
-        return run
+        return run.displayed(caller.displays.get(Path(str(values[self.name])).resolve(), {}))
 
 
 RESULT = SavedRun(

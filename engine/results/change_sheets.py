@@ -30,10 +30,10 @@ def zone_sheet(appraisal: Appraisal) -> Sheet:
     model, values = appraisal.run.model, welfare_map(appraisal).table.columns
     zones = np.argsort(-np.abs(values["origin_hours"]), kind="stable")
     columns = {
-        "Gain from it, hours": "origin_hours",
-        f"Gain from it, {money_unit(model)}": "origin_money",
+        "Gain as origin, hours": "origin_hours",
+        f"Gain as origin, {money_unit(model)}": "origin_money",
         "Gain a trip, min": "origin_min_per_trip",
-        "Gain to it, hours": "destination_hours",
+        "Gain as destination, hours": "destination_hours",
     }
     sampled = f" From a sample, {clause}." if (clause := zone_clause(appraisal)) else ""
     return Sheet(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Callable
 
 from ..formatting import figure
@@ -47,6 +48,8 @@ def describe_change(model: Model, change: Edit) -> str:
 
 def change_in_words(model: Model, change: Edit, each: str = "link") -> str:
     """Name it for a person. ``each`` is what gets an amount that adds up, unless all share it."""
+    if isinstance(change, NewRoad) and change.road_type:
+        change = replace(change, road_type=str(change.road_type).replace("_", " "))
     text, network = _describe(model, change, _by_direction, each), model.network
     if isinstance(change, LinkChange) and (change.quantity, change.mode) == ("capacity", "add"):
         link = network.link_index.get(change.links[0], -1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -107,6 +108,13 @@ class Run:
             return self
         base = self.base.with_elasticity(elasticity)
         return replace(self, model=replace(self.model, classes=base.classes), base=base)
+
+    def displayed(self, options: Mapping[str, object]) -> Run:
+        """Return the run with other options of how its figures are shown."""
+        if not options:
+            return self
+        shown = self.model.options.with_values(options)
+        return replace(self, model=replace(self.model, options=shown))
 
     def flows(self) -> GeoDataFrame:
         """Return the links and their flows as a GeoDataFrame."""

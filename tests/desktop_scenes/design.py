@@ -3,10 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from qgis.PyQt.QtCore import QPoint, Qt
+import processing
+from qgis.core import QgsProcessingFeedback
+from qgis.PyQt.QtCore import QEvent, QPoint, Qt
+from qgis.PyQt.QtGui import QFocusEvent
 from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QApplication
 
 from purc_traffic.engine.results.files.junction_diagram import DOTS_A_MOVEMENT
+from purc_traffic.ui.layers.run_group import FROM_PROCESSING, ROLE
 
 from . import look, note_of, visible_roles
 from .manners import inspect_page
@@ -17,6 +22,38 @@ def turn_and_optimise(desktop, folder):
     _ban_a_turn(desktop, folder)
     _find_tolls(desktop, folder)
     _choose_projects(desktop)
+    _change_the_units(desktop)
+
+
+def _change_the_units(desktop):
+    """The question stays, and Processing answers in the new units, under the panel's maps."""
+    tab, workspace = desktop.topic("change"), desktop.workspace
+    desktop.panel.picker.set_links([desktop.busiest_link("Old Bridge")])
+    tab.editor.amount.number.setValue(0.4)
+    desktop.settle()
+    asked = tab.appraisal.scenario
+    workspace.set_display({"currency": "CHF"})
+    desktop.settle()
+    assert tab.appraisal.scenario == asked and "CHF" in tab.card.headline.text()
+
+    desktop.choose(tab.editor.quantity, "new_road")
+    desktop.press(tab.back_button)
+    assert tab.appraisal.scenario == asked
+
+    desktop.iface.setActiveLayer(workspace.group().layers()["changes"])
+    given = {"RESULT": str(workspace.record.path), "LINKS": asked.changes[0].links[0]}
+    log = QgsProcessingFeedback()
+    processing.runAndLoadResults("purc:scenario", {**given, "CHANGES": "memory:"}, log)
+    assert "CHF" in log.textLog() and "EUR" not in log.textLog()
+    (output,) = [n for n in workspace.group().node().findLayers() if is_from_processing(n.layer())]
+    assert output.isVisible()
+    tab.editor.amount.number.setValue(0.5)
+    desktop.settle()
+    assert not output.isVisible()
+
+
+def is_from_processing(layer):
+    return layer.customProperty(ROLE) == FROM_PROCESSING
 
 
 def _ban_a_turn(desktop, folder):
@@ -81,7 +118,11 @@ def _choose_projects(desktop):
     desktop.press(tab.find_button)
     assert "give each a cost" in tab.card.error.text()
     for box in tab.costs[:2]:
-        box.setValue(2_000_000)
+        QTest.mouseClick(box.lineEdit(), Qt.MouseButton.LeftButton)
+        QApplication.sendEvent(box, QFocusEvent(QEvent.Type.FocusIn))  # Xvfb gives no focus
+        desktop.pause(0.02)
+        QTest.keyClicks(box, "200,000\r")
+        assert (box.value(), box.text()) == (2e5, "200,000 EUR")
     assert tab.budget.text() == "10,000,000 EUR"
     tab.budget.selectAll()
     QTest.keyClicks(tab.budget, "4,500,000\r")
@@ -90,7 +131,7 @@ def _choose_projects(desktop):
     assert "proved best" in note_of(desktop) and "does harm on its own" in note_of(desktop)
     assert tab.outcome.sheet.columns[1].cells == ["no", "yes"]
     inspect_page(desktop, "best_projects")
-    tab.budget.setValue(1e6)
+    tab.budget.setValue(1e5)
     assert note_of(desktop).startswith("This is for the earlier settings")
     kept = tab.scenarios
     desktop.workspace.set_scenarios([kept[0], replace(kept[1], cost=0.0), *kept[2:]])

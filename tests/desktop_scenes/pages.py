@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 
 import numpy as np
+from qgis.core import QgsGeometry
+from qgis.gui import QgsRubberBand
 from qgis.PyQt.QtCore import QPoint
 from qgis.PyQt.QtWidgets import QApplication, QDialog, QTextBrowser
 
@@ -12,6 +14,7 @@ from purc_traffic.engine.results import assign, save_run
 from purc_traffic.scripts.desktop import ROOT
 from purc_traffic.scripts.mouse import Mouse
 from purc_traffic.scripts.tutorial import play_tutorial
+from purc_traffic.ui.widgets.map_tool import to_canvas
 
 from . import fill_of_canvas, layer_of, legend_of, values, visible_roles
 from .manners import inspect, inspect_page
@@ -90,6 +93,10 @@ def every_page_on_lima(desktop, folder):
     QApplication.activeModalWidget().reject()
 
 
+def is_drawn(item):
+    return isinstance(item, QgsRubberBand) and item.width() == 7 and item.numberOfVertices()
+
+
 def _flows(desktop, mouse, run, link):
     panel = desktop.panel
     mouse.press("Model")
@@ -109,6 +116,10 @@ def _flows(desktop, mouse, run, link):
     (third,) = run.model.network.find_links([rows[3][1]])
     assert np.isclose(run.base.flow[third], flows[3]) and fill_of_canvas(desktop) > 3
     assert desktop.canvas.viewport().rect().contains(desktop.beside(third))
+    mark = next(b for b in desktop.canvas.scene().items() if is_drawn(b)).asGeometry()
+    road = QgsGeometry(desktop.workspace.current.finder.lines[third])
+    road.transform(to_canvas(desktop.canvas, desktop.workspace.current))
+    assert mark.distance(road) < 5 * desktop.canvas.mapUnitsPerPixel()
     inspect_page(desktop, "lima_row")
     mouse.press("Tables")
 

@@ -126,7 +126,7 @@ def _scenarios(desktop, run, market, folder):
     assert "Benefit to &lt;b&gt;lorries" in (folder / "report.html").read_text(encoding="utf-8")
     desktop.export("Benefit by pair of zones…", folder / "pairs.csv")
     pairs = csv.DictReader((folder / "pairs.csv").read_text().splitlines())
-    by_zone = table_of(desktop, "Benefit by zone")["Gain from it, EUR"]
+    by_zone = table_of(desktop, "Benefit by zone")["Gain as origin, EUR"]
     assert_allclose(sum(float(pair["money"]) for pair in pairs), by_zone.sum())
     desktop.choose(topic.against, 0)
     assert note_of(desktop).startswith("Solved exactly")

@@ -33,6 +33,7 @@ from .writing import (
 RUN, ROLE = "purc/run", "purc/role"
 _OWN_ID = "purc/layer"  # a duplicate has the same properties but another id, and is left alone
 FLOWS, ROADS, VEIL = "flows", "roads", "veil"
+FROM_PROCESSING = "processing"  # the role of an algorithm's answer
 _DEPTH = {  # link maps lie at 0
     "problems": -1,
     "count_comparison": -1,
@@ -154,6 +155,11 @@ class RunGroup:
                 self._set_visible(layer, role in shown)
                 if role not in (FLOWS, *shown):
                     self._set_aside(role, layer)
+        group = self.node()
+        for node in group.findLayers() if group and items else ():
+            # QGIS loads an algorithm's output into whichever group is selected.
+            if node.layer() and node.layer().customProperty(ROLE) == FROM_PROCESSING:
+                node.setItemVisibilityChecked(False)
 
     def put_away(self) -> None:
         """Leave only the flows, when another run becomes the active one."""

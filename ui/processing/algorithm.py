@@ -17,6 +17,7 @@ from ...engine.operations.declaration import GROUPS, Operation
 from ...engine.operations.performing import perform
 from ..common import icon, machine_settings, tr
 from ..layers.reading import explained
+from ..session.project_state import stored_state
 from .destinations import Destinations, add_output
 from .parameters import definitions, value_of
 
@@ -65,6 +66,8 @@ class Algorithm(QgsProcessingAlgorithm):
                 parameter.name: value_of(parameter, self, parameters, context)
                 for parameter in self._operation.shown_parameters
             }
+        runs = stored_state(context.project()).runs
+        self._displays = {run.path.resolve(): run.display for run in runs}
         return True
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, object]:
@@ -74,6 +77,7 @@ class Algorithm(QgsProcessingAlgorithm):
             log.pushInfo,
             log.pushWarning,
             lambda name, value: f"{name.upper()}={value}",
+            displays=self._displays,
             **machine_settings(),
         )
         with _as_processing_errors(context):

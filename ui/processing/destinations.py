@@ -29,6 +29,7 @@ from ...engine.results.maps.qml import plain
 from ...engine.results.maps.styles import StyledTable
 from ..common import tr
 from ..layers.band_scale import update_legends
+from ..layers.run_group import FROM_PROCESSING, ROLE
 from ..layers.writing import memory_layer, prepare
 
 FORMATS = ["gpkg", "geojson", "csv"]  # a shapefile would cut the field names short
@@ -67,13 +68,18 @@ class _OwnStyle(QgsProcessingLayerPostProcessorInterface):
 
     _pending: ClassVar[list[_OwnStyle]] = []  # QGIS keeps only the C++ half alive
 
+    is_answer = False
+
     @classmethod
-    def new(cls) -> _OwnStyle:
+    def new(cls, is_answer: bool) -> _OwnStyle:
         cls._pending.append(cls())
+        cls._pending[-1].is_answer = is_answer
         return cls._pending[-1]
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         layer.loadDefaultStyle()
+        if self.is_answer:
+            layer.setCustomProperty(ROLE, FROM_PROCESSING)
         update_legends(QgsProject.instance(), [layer])
         layer.triggerRepaint()
 
@@ -85,6 +91,7 @@ class Destinations:
         self, operation: Operation, algorithm: QgsProcessingAlgorithm, given: Any, context: Any
     ) -> None:
         self._context = context
+        self._is_answer = operation.group in ("questions", "design")  # the others make inputs
         self._layers: list[tuple[TableOutput, str, Path]] = []
         for output in operation.table_outputs:
             chosen = path = algorithm.parameterAsOutputLayer(given, output.name.upper(), context)
@@ -112,7 +119,7 @@ class Destinations:
                 if chosen in asked:
                     details = loads[address] = type(asked[chosen])(asked[chosen])
                     details.name, details.forceName = plain(table.title), True
-                    details.setPostProcessor(_OwnStyle.new())
+                    details.setPostProcessor(_OwnStyle.new(self._is_answer))
             elif output.asked_by and any(output.name in case.tables for case in answer.series()):
                 text = tr("“{}” holds one table. Name only one item in {}, or one direction.")
                 raise InputError(text.format(tr(output.label), output.asked_by.upper()))

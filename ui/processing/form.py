@@ -5,7 +5,6 @@ Only the widgets are changed, so scripts, models and the history keep their code
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProject
@@ -13,13 +12,12 @@ from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtWidgets import QComboBox, QLineEdit, QWidget
 from qgis.PyQt.sip import cast
 
-from ...engine.errors import InputError
 from ...engine.operations import parameters as kinds
 from ...engine.operations.declaration import Operation
 from ..choice_words import words_for
 from ..common import tr
 from ..layers.run_group import own_layers
-from ..session.project_state import ProjectState
+from ..session.project_state import stored_state
 from ..widgets.small_widgets import keep_from_the_wheel
 from ..widgets.source_guess import obvious_layer, offered_layers
 
@@ -72,7 +70,5 @@ def _preselect(field: Any, box: QgsMapLayerComboBox, role: str, context: Any) ->
 
 
 def _current_run(project: QgsProject) -> str:
-    with suppress(InputError):  # that was told when the project opened
-        state = ProjectState.read(project)
-        return next((str(run.path) for run in state.runs if run.id == state.active_id), "")
-    return ""
+    state = stored_state(project)
+    return next((str(run.path) for run in state.runs if run.id == state.active_id), "")

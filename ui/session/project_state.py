@@ -120,6 +120,14 @@ class ProjectState:
             ) from None
 
 
+def stored_state(project: QgsProject | None) -> ProjectState:
+    """For those who only look. What cannot be read was told when the project opened."""
+    try:
+        return ProjectState.read(project) if project else ProjectState()
+    except InputError:
+        return ProjectState()
+
+
 def remember_counts(project: QgsProject, source: ChosenSource) -> None:
     if source != last_counts(project):
         project.writeEntry(*_COUNTS, [source.layer_id, project.writePath(source.path)])

@@ -39,8 +39,4 @@ class ShownRun:
         return cls.of(open_run(path, progress=monitor.report, cancel=monitor.cancel, **machine))
 
     def displayed(self, options: Mapping[str, object]) -> ShownRun:
-        """Return the run with other options of how its figures are shown."""
-        if not options:
-            return self
-        model = replace(self.run.model, options=self.run.model.options.with_values(options))
-        return replace(self, run=replace(self.run, model=model))
+        return replace(self, run=self.run.displayed(options)) if options else self

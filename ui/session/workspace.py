@@ -52,6 +52,7 @@ class Workspace(QObject):
         self.tell = self.messages.tell
         self.state = ProjectState()
         self.current: ShownRun | None = None
+        self.is_same_solution = False  # at the last change of run: only its units changed
         self.newest_scenario: int | None = None
         self.confirm = lambda _message: True  # the dialog puts the question to the user
         self._groups: dict[str, RunGroup] = {}
@@ -174,6 +175,7 @@ class Workspace(QObject):
             self.jobs.cancel_all_but(*OF_ANY_RUN, *UNASKED)
             self.group().show_answer([])
             self._store()
+            self.is_same_solution = True
             self.run_changed.emit()
 
     def record_at(self, path: Path) -> RunRecord | None:
@@ -230,6 +232,7 @@ class Workspace(QObject):
                     node.setExpanded(run is record)
         self.state.active_id = record.id if record else ""
         self.current = opened.displayed(record.display) if opened and record else None
+        self.is_same_solution = False
         self.run_changed.emit()
         if opened and opened.run.base.converged:
             work = partial(self._prepare, opened.run.base)

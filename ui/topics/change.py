@@ -74,8 +74,13 @@ class ChangeTopic(Appraising):
         return self.editor, buttons, self.result_widgets()
 
     def on_run_changed(self) -> None:
-        self._history, self._place = [], -1
+        amount, is_same = self.editor.amount.value(), self.workspace.is_same_solution
         self.editor.offer(self.run.model)
+        if is_same and self.editor.kind != "speed":  # its unit may be another now
+            self.editor.amount.set_value(amount)
+            self.editor.amount_is_a_guess = False
+        else:
+            self._history, self._place = [], -1
 
     def forget(self) -> None:
         self._question, self._asked, self._legend_amount = None, None, 0.0
@@ -186,12 +191,12 @@ class ChangeTopic(Appraising):
             self._history[self._place :] = [(state, self.editor.amount.value())]
 
     def _recall(self, step: int) -> None:
-        self._place += step
+        self._place += step if self.editor.is_on_roads else max(step, 0)  # only those are listed
         self.editor.restore(*self._history[self._place])
         self.take_the_map()
 
     def _enable(self) -> None:
-        self.back_button.setEnabled(self._place > 0)
+        self.back_button.setEnabled(self._place >= self.editor.is_on_roads)
         self.forward_button.setEnabled(self._place < len(self._history) - 1)
         is_possible = self._asked is not None and not self.card.error.text()
         self.keep_button.setEnabled(is_possible)

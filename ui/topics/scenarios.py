@@ -64,7 +64,6 @@ class ScenariosTopic(Appraising):
             accessibleName=tr("Changes"), toolTip=tr("Its changes, in their order"), wordWrap=True
         )
         self.changes.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.changes.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 12)
         self.add_button = button(
             tr("Add a change"),
             partial(self.referred.emit, "change"),
@@ -188,6 +187,8 @@ class ScenariosTopic(Appraising):
         self.changes.addItems([change_in_words(self.run.model, c) for c in changes[:_MOST_LISTED]])
         if len(changes) > _MOST_LISTED:
             self.changes.addItem(tr("and {} more").format(figure(len(changes) - _MOST_LISTED)))
+        lines = 3 if len(changes) < 3 else 6
+        self.changes.setFixedHeight(lines * self.fontMetrics().lineSpacing() + 12)
         self.remove_button.setEnabled(False)
 
     def _appraise(self) -> None:

@@ -37,10 +37,17 @@ class Highlight:
         self._band = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.LineGeometry)
         self._band.setColor(colour)
         self._band.setWidth(7)
+        self.show(None, [])
+        canvas.scaleChanged.connect(self._draw)  # the offset is in pixels
 
     def show(self, opened: ShownRun | None, links: Iterable[int]) -> None:
+        self._opened, self._links = opened, list(links)
+        self._draw()
+
+    def _draw(self, *_: object) -> None:
+        opened, links = self._opened, self._links
         self._band.reset(QgsWkbTypes.GeometryType.LineGeometry)
-        if opened is None:
+        if opened is None or not links:
             return
         transform = to_canvas(self._canvas, opened)
         offset = (
@@ -56,6 +63,7 @@ class Highlight:
                 self._band.addGeometry(line if beside.isEmpty() else beside, None)
 
     def remove(self) -> None:
+        self._canvas.scaleChanged.disconnect(self._draw)
         self._canvas.scene().removeItem(self._band)
 
 

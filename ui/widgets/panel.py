@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Callable
+from typing import Callable, cast
 
 import numpy as np
 from qgis.gui import QgsDockWidget
@@ -170,7 +170,12 @@ class Panel(QgsDockWidget):
     def _on_solved(self) -> None:
         """A project's first run leads to the click, whichever page the last project was on."""
         is_first = len(self._workspace.state.runs) == 1 and not self.front.scenarios
+        if is_first:
+            self._turn_to_roads()
         self.bring_up("change" * is_first)
+
+    def _turn_to_roads(self) -> None:
+        cast(ChangeTopic, self.topics["change"]).editor.turn_to_roads()
 
     def _wake_front(self) -> None:
         if self._is_ready and self.isVisible():
@@ -244,10 +249,8 @@ class Panel(QgsDockWidget):
             self.hint.say(text, tr("What if…"), partial(self._ask_what_if, click), tip)
 
     def _ask_what_if(self, click: Click) -> None:
-        change = self.topics["change"]
         self.bring_up("change")
-        if isinstance(change, ChangeTopic):
-            change.editor.turn_to_roads()
+        self._turn_to_roads()
         self.picker.click(click)
 
     def _on_links_picked(self) -> None:

@@ -164,6 +164,8 @@ class Picker(QObject):
     def _forget(self) -> None:
         """Without a signal of change, so that a reopened project's maps stay as they were saved."""
         self.tool.clear_hover()
+        if self._workspace.is_same_solution:
+            return
         self.links, self._clicked, self._boundary = np.zeros(0, int), [], None
         self.mark([])
         self.settings_changed.emit()

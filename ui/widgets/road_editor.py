@@ -56,6 +56,7 @@ class RoadEditor(QWidget):
         self.capacity = NumberBox(
             decimals=0,
             maximum=999_999,
+            minimumWidth=140,
             singleStep=100,
             suffix=" " + tr("vehicles each way"),
             specialValueText=tr("no limit"),

@@ -14,7 +14,7 @@ from ...engine.results.sheets import Sheet
 from ..common import tr
 
 _NARROWEST_TEXT, _SORT_MARK = 110, 24  # pixels
-_LONGEST_HEADING = 13  # letters on one line
+_LONGEST_HEADING = 9  # letters on one line
 
 
 def _in_two_lines(heading: str) -> str:

@@ -52,18 +52,26 @@ class NumberBox(QDoubleSpinBox):
     def validate(self, text: str, position: int) -> tuple[Any, str, int]:
         states = QValidator.State
         try:
-            fits = self.minimum() <= typed_number(self._bare(text)) <= self.maximum()
+            fits = self.minimum() <= self._number(text) <= self.maximum()
         except InputError as error:
             fits = isinstance(error, AmbiguousNumberError) or text == self.specialValueText() != ""
         return states.Acceptable if fits else states.Intermediate, text, position
 
     def textFromValue(self, value: float) -> str:
         """QGIS's locale leaves the thousands unmarked, and a budget has many."""
-        return fixed(value, self.decimals()) if abs(value) >= 1e6 else super().textFromValue(value)
+        if abs(value) >= (1e6 if self.decimals() else 1e4):
+            return fixed(value, self.decimals())
+        return str(super().textFromValue(value))
+
+    def focusInEvent(self, event: Any) -> None:
+        """What is typed takes the place of words such as "no limit"."""
+        super().focusInEvent(event)
+        if self.text() == self.specialValueText():
+            QTimer.singleShot(0, self.selectAll)  # after the click has placed the cursor
 
     def valueFromText(self, text: str) -> float:
         try:
-            return typed_number(self._bare(text))
+            return self._number(text)
         except AmbiguousNumberError as error:
             QTimer.singleShot(0, partial(self._ask, text, error.readings))
         except InputError:
@@ -75,5 +83,10 @@ class NumberBox(QDoubleSpinBox):
             answer = ask(self, tr("What does “{}” mean?").format(text), *map(as_typed, readings))
             self.setValue(self.value() if answer is None else readings[answer])
 
-    def _bare(self, text: str) -> str:
-        return text.strip().removesuffix(self.suffix().strip())
+    def _number(self, text: str) -> float:
+        try:
+            return typed_number(text.strip().removesuffix(self.suffix().strip()))
+        except AmbiguousNumberError as error:
+            if self.decimals() or abs(error.readings[0]) < 1e4:
+                raise
+            return error.readings[0]  # as this box writes it

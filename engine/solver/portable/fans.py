@@ -29,6 +29,10 @@ class Fans(NamedTuple):
     is_sink: np.ndarray  # by node: no arc leaves it
     place_in: np.ndarray  # by arc: among those that enter its head
 
+    @property
+    def empty_row(self) -> int:
+        return len(self.more_rows) - 1
+
     @classmethod
     def of(cls, graph: Graph) -> Fans:
         if graph not in _KNOWN:
@@ -44,12 +48,12 @@ class Fans(NamedTuple):
         is_kept = np.where(row < arcs, head != graph.tail[own], arc != own) & (degree[head] > 0)
         row, arc = row[is_kept], arc[is_kept]
 
-        count = np.bincount(row, None, 2 * arcs)
+        count = np.bincount(row, None, 2 * arcs + 1)
         rows = np.maximum(-(-count // _WIDTHS[:, None]), 1)
         work = rows * (_WIDTHS[:, None] + _COST_OF_A_ROW) + _COST_OF_MORE_ROWS * (rows > 1)
-        best = int((work @ np.tile(degree[graph.head] > 0, 2)).argmin())
+        best = int((work[:, :-1] @ np.tile(degree[graph.head] > 0, 2)).argmin())
         width, more_rows = _WIDTHS[best], rows[best] - 1
-        first_more = 2 * arcs + starts(more_rows)
+        first_more = len(count) + starts(more_rows)
         depth, place = np.divmod(np.arange(len(row)) - starts(count)[row], width)
         table = np.full((width, rows[best].sum()), arcs)
         table[place, np.where(depth > 0, first_more[row] + depth - 1, row)] = arc

@@ -25,6 +25,7 @@ from .chains import Entries
 from .fans import Fans
 
 _MOST_OFFERS = 2**16  # in one step, so that it stays in the cache
+_QUICKLY_COPIED = 10_000  # rows, which take less time than one more step
 
 
 class Tables(NamedTuple):
@@ -45,6 +46,10 @@ class _Wave(NamedTuple):
     pair: np.ndarray
     first_distance: np.ndarray  # of its destination
     potential: np.ndarray  # the label, without the distance
+
+    @classmethod
+    def join(cls, parts: list[_Wave]) -> _Wave:
+        return cls(*map(np.concatenate, zip(*parts))) if parts[1:] else parts[0]
 
     def take(self, places: np.ndarray) -> _Wave:
         return _Wave(*[column.take(places, mode="wrap") for column in self])
@@ -109,18 +114,12 @@ class Searcher:
         unused = is_unused.nonzero()[0]
         onward = [self._advance(arcs[unused][None], at_fork.take(owners(count)[unused]))]
 
-        is_plain = np.ones(len(sources.row), bool)
-        is_plain[first_arc] = False
-        wave = sources.take(is_plain.nonzero()[0])
-        wave = wave._replace(row=wave.row + graph.arc_count)
-        while wave.row.size or onward:
-            wave = self._with_further_rows(wave)
-            for first_row in range(0, len(wave.row), self._rows_at_once):
-                part = slice(first_row, first_row + self._rows_at_once)
-                some = _Wave(*[column[part] for column in wave])
+        wave = sources._replace(row=sources.row + graph.arc_count)
+        wave.row[first_arc] = self._fans.empty_row
+        while wave.row.size:
+            for some in self._in_parts(wave):
                 onward.append(self._advance(self._fans.arc.take(some.row, 1, mode="wrap"), some))
-            wave = _Wave(*map(np.concatenate, zip(*onward))) if onward[1:] else onward[0]
-            onward = []
+            wave, onward = _Wave.join(onward), []
 
     def _arrivals(
         self, routes: Routes, entries: Entries, tree: np.ndarray, least_gain: np.ndarray
@@ -149,16 +148,23 @@ class Searcher:
         potential = start - np.where(np.isinf(start), 0, distance)
         self._advance(arrivals.row[None], arrivals._replace(potential=potential))
 
-    def _with_further_rows(self, wave: _Wave) -> _Wave:
+    def _in_parts(self, wave: _Wave) -> list[_Wave]:
+        """Cut a wave into steps, with the further rows of its wide fans."""
+        parts, size = [wave], self._rows_at_once
+        if len(wave.row) > size:
+            firsts = range(0, len(wave.row), size)
+            parts = [_Wave(*[column[n : n + size] for column in wave]) for n in firsts]
         wide = self._is_wide.take(wave.row, mode="wrap").nonzero()[0]
         if not wide.size:
-            return wave
+            return parts
         row = wave.row.take(wide)
         count, rows = self._fans.more_rows.take(row), self._fans.first_more.take(row)
         if count.max() > 1:
             rows, wide = ranges(rows, count), wide.repeat(count)
-        copies = [np.concatenate([column, column.take(wide)]) for column in wave[1:]]
-        return _Wave(np.concatenate([wave.row, rows]), *copies)
+        further = _Wave(rows, *[column.take(wide) for column in wave[1:]])
+        if len(parts[-1].row) > _QUICKLY_COPIED:
+            return [*parts, further]
+        return [*parts[:-1], _Wave.join([parts[-1], further])]
 
     def _advance(self, arc: np.ndarray, wave: _Wave) -> _Wave:
         """Follow the arcs, which are by place and by member of the wave. Return the next wave."""

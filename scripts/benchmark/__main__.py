@@ -9,7 +9,6 @@ import sys
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from statistics import geometric_mean
 
 import numpy as np
 
@@ -20,7 +19,8 @@ from ..desktop import ROOT, environment, make_profile, qgis_command
 from .cases import REFERENCE_WELFARE, SHARED, mapped_model, read_case
 
 _PEERS = {"aequilibrae": "1.7.2", "pytraf": "0.3.1"}
-_COMPARED = ("anaheim", "winnipeg", "berlin-8046", "berlin-center", "chicago-sketch")
+_COMPARED = ("anaheim", "winnipeg", "berlin-center", "chicago-sketch")
+_RELEASE = "02eb559"  # the portable solver is held against it
 _BACKENDS = ("portable", "compiled")
 
 
@@ -40,19 +40,7 @@ def measure(*arguments: object) -> dict[str, float]:
     return dict(json.loads(output_of(sys.executable, "-m", f"{__package__}.measure", *arguments)))
 
 
-def yardstick(backend: str, case: str) -> float:
-    with tempfile.TemporaryDirectory() as cache:  # its own folder may be read-only
-        said = output_of(
-            sys.executable,
-            "-B",
-            SHARED / "yardstick" / f"{backend}.py",
-            case,
-            NUMBA_CACHE_DIR=cache,
-        )
-    return float(said.split()[1])
-
-
-def peer(case: str, program: str = "aequilibrae", gap: float = 1e-6) -> dict[str, float]:
+def peer(case: str, program: str = "aequilibrae") -> dict[str, float]:
     venv, package = ROOT / ".venv-peer", f"{program}=={_PEERS[program]}"
     if not (venv / package).exists():
         output_of(sys.executable, "-m", "venv", venv)
@@ -68,7 +56,7 @@ def peer(case: str, program: str = "aequilibrae", gap: float = 1e-6) -> dict[str
             venv / "bin" / "python",
             Path(__file__).with_name(f"peer_{program}.py"),
             f"{folder}/case.npz",
-            gap,
+            1e-6,
             AEQ_SHOW_PROGRESS="FALSE",
         )
     return dict(json.loads(said.splitlines()[-1]))
@@ -86,80 +74,42 @@ def print_table(
 
 
 def speed() -> None:
-    runs = []
-    for case in _COMPARED:
-        print(f"Timing {case}", file=sys.stderr, flush=True)
-        run = {
-            f"{name} {key}": value
-            for name in _BACKENDS
-            for key, value in measure("solve_and_ask", case, name).items()
-        }
-        run.update({f"{name} yardstick": yardstick(name, case) for name in _BACKENDS})
-        run.update({f"peer {key}": value for key, value in peer(case).items()})
-        runs.append({**run, "one thread": measure("solve_only", case, "compiled", 1)["solve"]})
-
-    def row(name: str, key: str, over: str = "") -> tuple[str, list[float]]:
-        return name, [run[key] / run.get(over, 1) for run in runs]
-
-    def for_both(name: str, key: str, over: str = "") -> list[tuple[str, list[float]]]:
-        return [row(f"{name}, {b}", key.format(b), over.format(b)) for b in _BACKENDS]
-
-    seconds = [
-        *for_both("Solve", "{} solve"),
-        row("Solve, compiled, one thread", "one thread"),
-        *for_both("Yardstick", "{} yardstick"),
-        row("AequilibraE", "peer solve"),
-        *for_both("Click before preparing", "{} click"),
-        *for_both("Preparing", "{} prepare"),
-        *for_both("Click once prepared", "{} prepared_click"),
-        *for_both("The same with welfare by pair", "{} with_zones"),
-        *for_both("Exact +10% scenario, warm", "{} warm"),
-        *for_both("Exact closure, warm", "{} closure"),
-    ]
-    print_table("Seconds", _COMPARED, seconds)
-    ratios = [
-        *for_both("Solve against its yardstick", "{} yardstick", "{} solve"),
-        *for_both("Solve against AequilibraE", "peer solve", "{} solve"),
-        row("Two threads against one, compiled", "one thread", "compiled solve"),
-        *for_both("Unprepared click against the solve", "{} solve", "{} click"),
-        *for_both("Prepared click against AequilibraE", "peer solve", "{} prepared_click"),
-        *for_both("Warm against cold, prepared", "{} solve", "{} warm"),
-        *for_both("Warm against cold, unprepared", "{} solve", "{} unprepared_warm"),
-    ]
-    print_table("Times as fast", _COMPARED, ratios)
-    print(
-        "\nGeometric mean of the first row, without Anaheim: "
-        f"{geometric_mean(ratios[0][1][1:]):.1f}"
-    )
-    memory = [
-        *for_both("Solve", "{} memory"),
-        *for_both("With preparing and scenarios", "{} prepared_memory"),
-        row("AequilibraE", "peer memory"),
-    ]
-    print_table("Peak memory, MB", _COMPARED, memory)
+    with tempfile.TemporaryDirectory() as folder:
+        archive = f"{folder}/release.tar"
+        output_of("git", "-C", ROOT, "archive", "--prefix=purc_traffic/", "-o", archive, _RELEASE)
+        output_of("tar", "-C", folder, "-xf", archive)
+        print_runs("Cold solves", {case: _speeds(case, folder) for case in _COMPARED})
 
 
-def spreads() -> None:
-    rows = [
-        (
-            f"{name}, spread {spread}",
-            [measure("solve_at", case, name, spread)["solve"] for case in _COMPARED],
-        )
-        for name in _BACKENDS
-        for spread in (1.75, 0.5)
-    ]
-    print_table(
-        "Seconds", _COMPARED, [*rows, ("pytraf", [peer(c, "pytraf")["solve"] for c in _COMPARED])]
-    )
+def _speeds(case: str, release: str) -> dict[str, float]:
+    def cold(backend: str, spread: float, **variables: str) -> dict[str, float]:
+        command = sys.executable, Path(__file__).with_name("cold_solve.py"), case, backend, spread
+        return dict(json.loads(output_of(*command, PURC_SHARED=str(SHARED), **variables)))
+
+    print(f"Timing {case}", file=sys.stderr, flush=True)
+    before, portable = cold("portable", 0.5, PYTHONPATH=release), cold("portable", 0.5)
+    compiled, pytraf = cold("compiled", 0.5), peer(case, "pytraf")["solve"]
+    return {
+        "Portable, s": portable["solve"],
+        f"Portable, times as fast as {_RELEASE}": before["solve"] / portable["solve"],
+        "Portable, MB": portable["memory"],
+        f"Portable at {_RELEASE}, MB": before["memory"],
+        "Compiled, s": compiled["solve"],
+        "Compiled, MB": compiled["memory"],
+        "Compiled, times as fast as pytraf": pytraf / compiled["solve"],
+        "pytraf, s": pytraf,
+        "AequilibraE, s": peer(case)["solve"],
+        **{f"At a spread of 1.75, {name}, s": cold(name, 1.75)["solve"] for name in _BACKENDS},
+    }
 
 
 def regional() -> None:
-    print_study("Chicago regional", "regional", "0.5", "1.75", "0.5 portable", module="large")
+    with tempfile.TemporaryDirectory() as folder:
+        result = f"{folder}/regional.gpkg"
+        print_study("Chicago regional", "regional", f"0.5 compiled {result}", module="large")
+        clicked = in_qgis("clicks.py", "compiled", PURC_RESULT=result, PURC_CLICKS="2")
+    print_runs("Chicago regional in QGIS", {"compiled": clicked})
     print_study("10,000 zones", "many_zones", module="large")
-    runs = {program: peer("chicago-regional", program, 1e-4) for program in _PEERS}
-    print_table(
-        "Peers, to a gap of 1e-4", ("Seconds", "MB"), ((n, run.values()) for n, run in runs.items())
-    )
 
 
 def turns() -> None:
@@ -171,7 +121,7 @@ def tolls() -> None:
 
 
 def cluster() -> None:
-    print_study("Pairs on Berlin", "cluster", "1000000", module="large")
+    print_study("Pairs on Berlin", "cluster", "200000", module="large")
 
 
 def jacobian() -> None:
@@ -179,7 +129,11 @@ def jacobian() -> None:
 
 
 def accuracy() -> None:
-    runs = ((case, measure("solve_only", case, "compiled", 2)) for case in REFERENCE_WELFARE)
+    runs = (
+        (f"{case}, {name}", measure("solve_only", case, name))
+        for case in REFERENCE_WELFARE
+        for name in _BACKENDS
+    )
     print_table(
         "Against the reference",
         ("Flow", "Welfare"),
@@ -274,7 +228,6 @@ if __name__ == "__main__":
         part.__name__: part
         for part in (
             speed,
-            spreads,
             accuracy,
             experiment,
             scaling,

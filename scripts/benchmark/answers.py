@@ -16,7 +16,8 @@ from ...engine.equilibrium import point_of
 from ...engine.monitor import UNWATCHED
 from ...engine.solver.backend import choose_backend
 from .cases import read_case
-from .measure import busy_links, peak_megabytes, timed
+from .cold_solve import peak_megabytes
+from .measure import busy_links, timed
 
 _LINKS, _SPREAD = 5, 0.5
 

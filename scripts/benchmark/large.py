@@ -6,6 +6,7 @@ import json
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,20 +14,20 @@ from typing import cast
 
 import numpy as np
 
-from ...engine.equilibrium import solve
+from ...engine.analysis.focused_answer import first_answer, prepare_answers
+from ...engine.equilibrium import point_of, solve
 from ...engine.inputs import read_model
 from ...engine.inputs.checked_model import Model
 from ...engine.inputs.tables.matrix import Matrix
 from ...engine.model.columns import Label
-from ...engine.model.scenario import LinkChange
 from ...engine.monitor import UNWATCHED, Monitor
 from ...engine.results import open_run, save_run
 from ...engine.results.files.jacobian_file import JacobianExport
 from ...engine.solver.backend import choose_backend
 from ...engine.study.run import Run, solve_model
-from ...engine.study.what_if import WhatIf
 from .cases import SHARED, random_pairs, read_case
-from .measure import busy_links, peak_megabytes, timed
+from .cold_solve import peak_megabytes
+from .measure import busy_links, timed
 
 
 def _telling() -> Monitor:
@@ -61,9 +62,15 @@ def regional(spread: str, backend: str = "compiled", keep: str = "") -> dict[str
         "Sampling error, %": 100 * run.model.thinning.error,
         "Peak memory, MB": peak_megabytes(),
     }
-    busy = run.model.network.link_labels[busy_links(run.base, 3)].tolist()
-    clicks = [WhatIf(run, LinkChange([n], "free_flow_time", mode="add")) for n in busy]
-    figures["Click, s"] = float(np.median([timed(partial(c.solved, UNWATCHED))[0] for c in clicks]))
+    network, point = run.model.network, point_of(run.base)
+    figures["Preparing, s"] = timed(partial(prepare_answers, point, UNWATCHED))[0]
+    closures = (
+        replace(network, closed=np.arange(network.link_count) == link)
+        for link in busy_links(run.base, 5)
+    )
+    answers = [partial(first_answer, point, n, run.base.classes, UNWATCHED) for n in closures]
+    figures["First answer, s"] = soon = float(np.median([timed(each)[0] for each in answers]))
+    figures["First answer, times as fast"] = seconds / soon
     with tempfile.TemporaryDirectory() as folder:
         save_run(run, path := Path(keep or f"{folder}/run.gpkg"))
         figures["Saved result, MB"] = path.stat().st_size / 1e6

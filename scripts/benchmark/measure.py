@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import resource
 import sys
 import tempfile
 import time
@@ -23,18 +22,13 @@ from ...engine.results.files.geopackage import write_geopackage
 from ...engine.results.maps.styles import StyledTable
 from ...engine.solver.backend import choose_backend
 from .cases import random_pairs, read_case, reference_errors
-
-_REPEATED_SECONDS = 20
+from .cold_solve import peak_megabytes
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = work()
     return time.perf_counter() - start, result
-
-
-def peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def busy_links(base: Equilibrium, count: int) -> np.ndarray:
@@ -59,28 +53,14 @@ def slower(network: Network, link: int) -> Network:
     )
 
 
-def solve_only(case: str, backend: str, threads: str) -> dict[str, float]:
-    return _solve(case, backend, int(threads))[0]
+def solve_only(case: str, backend: str) -> dict[str, float]:
+    return _solve(case, backend)[0]
 
 
-def solve_at(case: str, backend: str, spread: str) -> dict[str, float]:
-    once = partial(solve, *read_case(case), spread=float(spread), backend=backend, threads=2)
-    choose_backend(backend)
-    seconds, base = timed(once)
-    if not base.converged:
-        raise ArithmeticError(f"{case}: {base.status}")
-    return {
-        "solve": float(
-            np.median([seconds, *(timed(once)[0] for _ in range(min(int(5 / seconds), 8)))])
-        )
-    }
-
-
-def _solve(case: str, backend: str, threads: int) -> tuple[dict[str, float], Equilibrium]:
+def _solve(case: str, backend: str = "compiled") -> tuple[dict[str, float], Equilibrium]:
     network, demand = read_case(case)
     choose_backend(backend)
-    seconds, base = timed(lambda: solve(network, demand, backend=backend, threads=threads))
-    memory = peak_megabytes()
+    seconds, base = timed(lambda: solve(network, demand, backend=backend, threads=2))
     flow_error, welfare_error = reference_errors(case, base.flow, base.welfare)
     if not (
         base.converged and base.relative_gap <= 1e-6 and flow_error < 1e-5 and welfare_error < 1e-6
@@ -88,40 +68,7 @@ def _solve(case: str, backend: str, threads: int) -> tuple[dict[str, float], Equ
         raise ArithmeticError(
             f"{case}: {base.status} Flow error {flow_error:.1e}, welfare error {welfare_error:.1e}"
         )
-    # One short solve is mostly noise.
-    again = partial(solve, network, demand, backend=backend, threads=threads)
-    repeats = [timed(again)[0] for _ in range(min(int(_REPEATED_SECONDS / seconds), 8))]
-    return {
-        "solve": float(np.median([seconds, *repeats])),
-        "memory": memory,
-        "flow_error": flow_error,
-        "welfare_error": welfare_error,
-    }, base
-
-
-def solve_and_ask(case: str, backend: str) -> dict[str, float]:
-    """Clicks and warm solves are medians over five busy links, and closures over three."""
-    figures, base = _solve(case, backend, 2)
-    scenarios = [slower(base.network, link) for link in busy_links(base, 5)]
-
-    def warm(network: Network) -> None:
-        if not solve(network, base.classes, start=base).converged:
-            raise ArithmeticError(f"{case}: a scenario did not converge.")
-
-    def median(ask: Callable[[Network], object], among: list[Network] = scenarios) -> float:
-        return float(np.median([timed(partial(ask, network))[0] for network in among]))
-
-    figures["click"] = median(base.predict)
-    figures["unprepared_warm"] = median(warm)
-    figures["prepare"] = timed(base.prepare)[0]
-    figures["prepared_click"] = median(base.predict)
-    figures["with_zones"] = median(lambda network: base.predict(network).row_welfare_change())
-    figures["warm"] = median(warm)
-    links = np.arange(base.network.link_count)
-    closures = [replace(base.network, closed=links == link) for link in busy_links(base, 3)]
-    figures["closure"] = median(warm, closures)
-    figures["prepared_memory"] = peak_megabytes()
-    return figures
+    return {"solve": seconds, "flow_error": flow_error, "welfare_error": welfare_error}, base
 
 
 def many_pairs(count: str) -> dict[str, float]:
@@ -139,7 +86,7 @@ def many_pairs(count: str) -> dict[str, float]:
 
 def paper_experiment() -> dict[str, float]:
     """10% more free-flow time on each of 20 busy links of berlin-8046, one at a time."""
-    figures, base = _solve("berlin-8046", "compiled", 2)
+    figures, base = _solve("berlin-8046")
     # Tighter than usual, so that the solver's own error is not counted against the prediction.
     exact_base = solve(base.network, base.classes, start=base, tolerance=1e-10)
     base.prepare()
@@ -199,8 +146,6 @@ def reading(links: str) -> dict[str, float]:
 if __name__ == "__main__":
     measures: list[Any] = [
         solve_only,
-        solve_at,
-        solve_and_ask,
         many_pairs,
         paper_experiment,
         reading,

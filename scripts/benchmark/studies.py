@@ -22,7 +22,8 @@ from ...engine.solver.backend import choose_backend
 from ...engine.solver.junctions import neighbours
 from ...engine.solver.shortest import cost_matrix
 from .cases import SHARED, read_case, roanoke
-from .measure import busy_links, peak_megabytes, timed
+from .cold_solve import peak_megabytes
+from .measure import busy_links, timed
 
 
 def fitting() -> dict[str, float]:

@@ -29,7 +29,8 @@ def stretches(model: Model) -> np.ndarray:
         len(model.network.node_index),
     )
     roads = np.flatnonzero(model.is_road)
-    neighbours = np.unique(np.sort([tail[roads], head[roads]], axis=0), axis=1)
+    low, high = np.sort([tail[roads], head[roads]], axis=0).astype(np.int64)
+    neighbours = np.array(np.divmod(np.unique(low * nodes + high), nodes))
     is_within = np.bincount(neighbours.ravel(), None, nodes) == 2
     for ends_of_trips in (model.network.centroids, model.zones.columns["node"]):
         places = columns.positions(model.network.node_index, ends_of_trips)

@@ -1,11 +1,12 @@
 """Changing a turn, and finding what is best."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
 import processing
 from qgis.core import QgsProcessingFeedback
-from qgis.PyQt.QtCore import QEvent, QPoint, Qt
+from qgis.PyQt.QtCore import QEvent, QPoint, Qt, QThread
 from qgis.PyQt.QtGui import QFocusEvent
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication
@@ -23,6 +24,21 @@ def turn_and_optimise(desktop, folder):
     _find_tolls(desktop, folder)
     _choose_projects(desktop)
     _change_the_units(desktop)
+    _draw_while_working(desktop)
+
+
+def _draw_while_working(desktop):
+    """Jobs that fill every thread leave room for another, and for the map."""
+    jobs, release, done = desktop.workspace.jobs, threading.Event(), []
+    for number in range(QThread.idealThreadCount() + 1):
+        jobs.start(f"waiting {number}", "Waiting", lambda _: release.wait(60), id)
+    jobs.start("quick", "Quick", id, done.append)
+    desktop.canvas.mapCanvasRefreshed.connect(lambda: done.append("painted"))
+    desktop.wait(lambda: set(done) - {"painted"}, 20)
+    done.clear()
+    desktop.canvas.redrawAllLayers()
+    desktop.wait(lambda: done, 20)
+    release.set()
 
 
 def _change_the_units(desktop):

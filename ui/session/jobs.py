@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, Callable, TypeVar
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
-from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
+from qgis.PyQt.QtCore import QObject, QThreadPool, QTimer, pyqtSignal
 
 from ...engine.errors import Cancelled, InputError, NotConvergedError
 from ...engine.monitor import Monitor
@@ -33,6 +33,9 @@ class _Task(QgsTask):
             flags |= getattr(QgsTask.Flag, name, QgsTask.Flag.CanCancel)
         super().__init__(description, flags)
         self.is_quiet = is_quiet
+        # In older versions, tasks share Qt's own pool with the renderer.
+        manager = QgsApplication.taskManager()
+        self._pool = getattr(manager, "threadPool", QThreadPool.globalInstance)()
         self._work, self._last = work, (-1, "")
         self.result: object = None
         self.failure = ""
@@ -42,6 +45,14 @@ class _Task(QgsTask):
         QTimer.singleShot(0, self._window_is_idle.set)
 
     def run(self) -> bool:
+        """Give this thread's place back: on two cores, two jobs would hold up the map's drawing."""
+        self._pool.releaseThread()
+        try:
+            return self._do_the_work()
+        finally:
+            self._pool.reserveThread()
+
+    def _do_the_work(self) -> bool:
         # Once the work starts, each call that the window makes has to queue for Python's lock.
         self._window_is_idle.wait(_LONGEST_HOLD_SECONDS)
         try:

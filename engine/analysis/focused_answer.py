@@ -26,7 +26,7 @@ from .change import Change, require_same_classes
 from .checking import assess, judged
 from .figures import first_figures_of
 from .focus import Focus
-from .focused_round import ALL, STEERING_POOL, Plan, Round, Start
+from .focused_round import ALL, STEERING_POOL, Plan, Round, Start, is_stiff
 from .operating_point import OperatingPoint
 from .pair_samples import pair_count
 from .row_gains import RowGains
@@ -77,6 +77,7 @@ def prepare_answers(base: OperatingPoint, monitor: Monitor) -> None:
     """Do what every answer needs, with that of a first answer first."""
     for plan in (_SKETCH, _FIRST) * has_first_answers(base):
         plan.pool_of(base, monitor)
+    is_stiff(base, monitor)
     base.pairwise_feedback(monitor)
 
 
@@ -115,14 +116,18 @@ def _focus(
 
 def _focused(focus: Focus, start: Start, monitor: Monitor) -> Approximation:
     found = Round.of(focus, _FOCUSED, start, monitor)
-    # The error of a thinned matrix's own sample needs the routes of all its pairs.
-    return _checked_in_full(found) if is_sampled(focus.base) else _NextRound(found).answer
+    # The error of a thinned matrix needs all its routes, and a stiff one has no second sample.
+    needs_all = is_sampled(focus.base) or found.is_stiff
+    return _checked_in_full(found) if needs_all else _NextRound(found).answer
 
 
 def _checked_in_full(found: Round) -> Approximation:
-    focus, change = found.focus, found.change()
-    check = partial(assess, focus.base, focus.bare.network, focus.classes, change)
-    return _answer(found, change, check, lambda _: None)
+    change = found.change()
+    return _answer(found, change, partial(_in_full, found.focus, change), lambda _: None)
+
+
+def _in_full(focus: Focus, change: Change, monitor: Monitor) -> Accuracy:
+    return assess(focus.base, focus.bare.network, focus.classes, change, monitor)
 
 
 def _answer(
@@ -154,6 +159,9 @@ class _NextRound:
         if self._accuracy is None:
             focus = self._focus
             found = Round.of(focus, self._plan, self._start, monitor)
+            if found.is_stiff:  # it would share the answer's bias
+                self._accuracy, self._start = _in_full(focus, self._change, monitor), None
+                return self._accuracy
             better = _NextRound(found).answer
             unseen = dict.fromkeys(BY_PLACE[2:], cast(RowGains, better._by_row).unseen())
             accuracy = judged(focus.base, self._change, better, focus.links, more=unseen)

@@ -6,12 +6,17 @@ So the sample has to stand only for what is not linear. The pairs that the chang
 proportion to their trips on the changed links, and have no linear part. The others are drawn by how
 much the last round's costs stirred them. S may itself be that of a pool of pairs.
 
+Where congestion is *stiff*, a slight error in S is a large one in the flows, and a weight above 1
+takes more from S than the pair gave it. There the most stirred pairs are loaded with no weight,
+which keeps the problem convex, and Newton's steps use the round's own S.
+
 The base's own residual cancels. With every pair in A, this is the exact solve.
 """
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +26,7 @@ import numpy as np
 from ..errors import NotConvergedError
 from ..model.demand import Demand, TravelClass
 from ..monitor import UNWATCHED, Monitor
+from ..solver.feedback import Feedback
 from ..solver.loading import Loading
 from ..solver.newton import CONVERGED, Iteration
 from ..solver.problem import ClassProblem, build_problem
@@ -35,13 +41,15 @@ from .change import (
 from .focus import Focus
 from .operating_point import Flows, OperatingPoint
 from .other_pairs import OtherPairs, Remainder
-from .pair_samples import Pool, drawn, pair_count
+from .pair_samples import Pool, drawn, largest, pair_count
 from .row_gains import RowGains
 
 ALL = math.inf
 STEERING_POOL = 4000  # pairs, for Newton's matrix
+_STIFF_PRODUCTS = 15  # the benchmark's cities take 3 to 10, and the jammed Chicago region 25
 _LEAST_RISE = 1e-10  # minutes: any less is rounding
 _MOST_STEPS = 40  # the exact solve is the better way to go on
+_MOST_WEIGHTED_STEPS = 12  # most take two
 _STEP_TOLERANCE = 0.05  # of the last Newton step, which is a small part of the change
 
 
@@ -58,9 +66,22 @@ class Plan(NamedTuple):
         return Pool.of(base, self.pool, self.turn * (self.pool != STEERING_POOL), monitor)
 
 
+def is_stiff(base: OperatingPoint, monitor: Monitor) -> bool:
+    """Judge by the products that it takes to settle a rise in all costs, with the pool's S."""
+
+    def judged() -> bool:
+        pool, slope = Pool.of(base, STEERING_POOL, 0, monitor), base.problem.congestion.slope
+        feedback = Feedback(pool.own, list(base.car_equivalents), slope(base.flow))
+        push = feedback.respond(base.state.cost)
+        return feedback.solve_loosely(push, _STEP_TOLERANCE, monitor).products > _STIFF_PRODUCTS
+
+    return pair_count(base) > STEERING_POOL and base.remembered("is stiff", judged, is_quick=True)
+
+
 class Start(NamedTuple):
     flow: np.ndarray  # by link of the scenario
     price: float = 0.0  # see ``Iteration.focused``
+    is_stiff: bool = False
     routes: State | None = None
 
 
@@ -74,34 +95,45 @@ class Round:
     before: OperatingPoint  # of the weighted pairs alone
     after: OperatingPoint
     price: float
+    is_stiff: bool
 
     @classmethod
     def of(cls, focus: Focus, plan: Plan, last: Start | None, monitor: Monitor) -> Round:
+        """A change can jam a network that was not."""
+        if not (is_stiff(focus.base, monitor.silent()) or (last and last.is_stiff)):
+            with suppress(NotConvergedError):
+                return cls._taken(focus, plan, last, False, monitor)
+        return cls._taken(focus, plan, last, True, monitor)
+
+    @classmethod
+    def _taken(
+        cls, focus: Focus, plan: Plan, last: Start | None, stiff: bool, monitor: Monitor
+    ) -> Round:
         base, quiet = focus.base, monitor.silent()
         pool = plan.pool_of(base, quiet)
-        weights, sizes = _sample(focus, plan, pool, last)
+        weights, sizes = _sample(focus, plan, pool, last, stiff)
         loaded = [
             loading.among(np.flatnonzero(w), w[w > 0])
             for loading, w in zip(base.state.loadings, weights)
         ]
         response = rough = Remainder(focus, pool, weights, loaded)
-        if min(plan.pool, pair_count(base)) > STEERING_POOL:
+        if min(plan.pool, pair_count(base)) > STEERING_POOL and not stiff:
             rough = Remainder(focus, Pool.of(base, STEERING_POOL, 0, quiet), weights, loaded)
         others = OtherPairs(focus, loaded, response, rough)
         before = _narrowed(focus, weights, loaded)
-        start = last or Start(others.start)
+        start = (last or Start(others.start))._replace(is_stiff=stiff)
         state, price = _solved(focus, plan, weights, others, before.state, start, monitor)
         after = OperatingPoint(state, at=Flows.assumed(state)).corrected(quiet, _STEP_TOLERANCE)
-        return cls(focus, plan, weights, sizes, others, before, after, price)
+        return cls(focus, plan, weights, sizes, others, before, after, price, stiff)
 
     @property
     def start(self) -> Start:
         """For a round that loads the same pairs that are hit. They have left the closed links."""
-        return Start(self.after.flow, math.inf, self.after.state)
+        return Start(self.after.flow, math.inf, self.is_stiff, self.after.state)
 
     @property
     def start_without_routes(self) -> Start:
-        return Start(self.after.flow, self.price)
+        return Start(self.after.flow, self.price, self.is_stiff)
 
     @cached_property
     def _gains(self) -> list[TripGains]:
@@ -165,7 +197,7 @@ class Round:
 
 
 def _sample(
-    focus: Focus, plan: Plan, pool: Pool, last: Start | None
+    focus: Focus, plan: Plan, pool: Pool, last: Start | None, stiff: bool
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Return the weights, and the sizes."""
     base = focus.base
@@ -182,7 +214,7 @@ def _sample(
             zip(base.car_equivalents, base.state.loadings, stakes)
         )
     ]
-    stirred = drawn(stirs, plan.stirred, plan.turn)
+    stirred = largest(stirs, plan.stirred) if stiff else drawn(stirs, plan.stirred, plan.turn)
     weights = [a + b * in_pool for a, b, in_pool in zip(hit, stirred, pool.weights)]
     return weights, [a + b for a, b in zip(stakes, stirs)]
 
@@ -238,7 +270,8 @@ def _solved(
         _weighted(part, np.append(weight, 1.0)[rows])
         for part, weight, rows in zip(focus.classes, _row_weights(focus, weights), focus.base_row)
     ]
-    settings = replace(bare.settings, tolerance=plan.tolerance, max_iterations=_MOST_STEPS)
+    most_steps = _MOST_STEPS if given.is_stiff else _MOST_WEIGHTED_STEPS
+    settings = replace(bare.settings, tolerance=plan.tolerance, max_iterations=most_steps)
     problem = build_problem(
         bare.network, classes, settings, bare.backend, last.problem if last else base.problem
     )

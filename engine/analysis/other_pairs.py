@@ -28,8 +28,16 @@ class Remainder:
 
     def product(self, by_link: np.ndarray) -> np.ndarray:
         """By class. No pair outside A uses a link that differs, whatever rounding says."""
-        parts = zip(self._whole, self._less, by_link * self._is_reached)
-        return self._is_reached * [whole.product(g) - less.product(g) for whole, less, g in parts]
+        found, graph = by_link * self._is_reached, self._focus.base.problem.graph
+        for whole, less, g in zip(self._whole, self._less, found):
+            if isinstance(whole, Response):  # both then share the way to the arcs and back
+                by_arc = graph.sum_to_arcs(g)
+                g[:] = graph.copy_to_links(
+                    whole.product_by_arc(by_arc) - less.product_by_arc(by_arc)
+                )
+            else:
+                g[:] = whole.product(g) - less.product(g)
+        return found * self._is_reached
 
     def turn_minutes(self, rise: np.ndarray) -> float:
         """Return the change in its minutes in turns."""

@@ -39,6 +39,14 @@ def drawn(sizes: Sequence[np.ndarray], count: float, turn: int) -> list[np.ndarr
     return weights
 
 
+def largest(sizes: Sequence[np.ndarray], count: float) -> list[np.ndarray]:
+    """Return a weight of 1 for the ``count`` largest pairs, which stand only for themselves."""
+    every = np.concatenate(sizes)
+    chosen = np.zeros(len(every))
+    chosen[np.argsort(-every, kind="stable")[: int(min(count, np.count_nonzero(every)))]] = 1
+    return np.split(chosen, np.cumsum(list(map(len, sizes)))[:-1])
+
+
 def pair_count(base: OperatingPoint) -> int:
     return sum(len(loading.pairs.key) for loading in base.state.loadings)
 

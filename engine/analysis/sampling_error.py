@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..indexing import dot
 from ..model.alignment import Alignment
 from ..model.demand import chances_of
 from ..monitor import Monitor
+from ..solver.feedback import Solution
 from .change import STRANDED, Change, compare
 from .figures import figures_of
 from .operating_point import Flows, OperatingPoint
@@ -54,12 +56,14 @@ def sample_misses(
     if not is_sampled(base):
         return {}
     quiet = monitor.silent()
-    before, after = base.feedback(quiet), other.feedback(quiet)
+    after = other.feedback(quiet)
     change = compare(base, other, quiet, links)
     figures, misses = figures_of(base, change), []
-    for shares in _probes(base, _chances(base), monitor):
-        old, new = _pushed(base, shares), _pushed(other, shares)
-        shared = before.solve_loosely(old.flow, _CHANGE_TOLERANCE, quiet)
+    for probe, shares in enumerate(_probes(base, _chances(base), monitor)):
+        old, shared = base.remembered(
+            f"probe {probe}", partial(_settled, base, shares, quiet), is_quick=True
+        )
+        new = _pushed(other, shares)
         # Solve for the difference itself: each side's own error would swamp a small one.
         u = links.to_scenario(shared.u)
         rest = new.flow - links.to_scenario(shared.remainder) - u - after.respond(after.slope * u)
@@ -69,6 +73,14 @@ def sample_misses(
         misses.append([figure.distance_to(found[name]) for name, figure in figures.items()])
     bounds = np.mean(misses, axis=0) + _DEVIATIONS * np.std(misses, axis=0, ddof=1)
     return dict(zip(figures, bounds.tolist()))
+
+
+def _settled(
+    base: OperatingPoint, shares: Sequence[np.ndarray], monitor: Monitor
+) -> tuple[Flows, Solution]:
+    """The base's side of a probe is the same for every scenario."""
+    pushed = _pushed(base, shares)
+    return pushed, base.feedback(monitor).solve_loosely(pushed.flow, _CHANGE_TOLERANCE, monitor)
 
 
 def _chances(point: OperatingPoint) -> list[np.ndarray]:

@@ -13,12 +13,13 @@ from .network import Network
 class Alignment(NamedTuple):
     place: np.ndarray  # by link of the scenario
     base_count: int
+    is_in_order: bool = False  # each link of the scenario has the place of its own number
 
     @classmethod
     def of(cls, base: Network, scenario: Network) -> Alignment:
         """Links are matched by their ids, or else by position."""
         if base.link_id is None or scenario.link_id is None or _has_ids_first(base, scenario):
-            return cls(np.arange(scenario.link_count), base.link_count)
+            return cls(np.arange(scenario.link_count), base.link_count, True)
         return cls.by_matches(columns.positions(base.link_index, scenario.link_id), base.link_count)
 
     @classmethod
@@ -30,7 +31,12 @@ class Alignment(NamedTuple):
 
     @property
     def total(self) -> int:
-        return max(self.base_count, int(self.place.max()) + 1)
+        last = len(self.place) - 1 if self.is_in_order else int(self.place.max())
+        return max(self.base_count, last + 1)
+
+    @property
+    def _places(self) -> np.ndarray | slice:
+        return slice(len(self.place)) if self.is_in_order else self.place
 
     def from_base(self, values: np.ndarray) -> np.ndarray:
         """The last axis is by link. A link that is not there gets zero."""
@@ -40,14 +46,14 @@ class Alignment(NamedTuple):
 
     def from_scenario(self, values: np.ndarray) -> np.ndarray:
         listed = np.zeros((*values.shape[:-1], self.total), values.dtype)
-        listed[..., self.place] = values
+        listed[..., self._places] = values
         return listed
 
     def difference(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         return self.from_scenario(after) - self.from_base(before)
 
     def to_scenario(self, of_base: np.ndarray) -> np.ndarray:
-        return self.from_base(of_base)[..., self.place]
+        return self.from_base(of_base)[..., self._places]
 
     def to_base(self, of_scenario: np.ndarray) -> np.ndarray:
         return self.from_scenario(of_scenario)[..., : self.base_count]

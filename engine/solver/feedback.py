@@ -95,7 +95,9 @@ class Feedback:
             direction = guess + (weight / last_weight) * direction
             cost = d * direction
             response = self.respond(cost)
-            step = weight / dot(cost, direction + response)
+            if (bend := dot(cost, direction + response)) <= 0:  # a sampled S may be indefinite
+                return Solution(u, remainder, stiffness, False, products)
+            step = weight / bend
             u += step * direction
             remainder = remainder - step * (direction + response)
             last_weight = weight

@@ -113,7 +113,7 @@ class Graph:
     def copy_to_links(self, by_arc: np.ndarray) -> np.ndarray:
         if self.has_copies:
             return self.from_links.T @ by_arc
-        return np.append(by_arc, 0)[self.arc_of_link]
+        return np.append(by_arc, 0).take(self.arc_of_link)
 
     def connects(self, is_open: np.ndarray, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return, for each pair of graph nodes, whether the open arcs hold a route."""

@@ -8,9 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support.networks import random_case
 
 from purc_traffic.engine import Demand, TravelClass, solve
-from purc_traffic.engine.analysis.accuracy import relative_error
+from purc_traffic.engine.analysis import focused_round
+from purc_traffic.engine.analysis.accuracy import LARGEST_USEFUL_ERROR, relative_error
 from purc_traffic.engine.analysis.figures import figures_of
 from purc_traffic.engine.analysis.focused_answer import first_answer, sharpened
+from purc_traffic.engine.analysis.focused_round import is_stiff
 from purc_traffic.engine.analysis.pair_samples import drawn
 from purc_traffic.engine.equilibrium import point_of
 from purc_traffic.engine.monitor import UNWATCHED
@@ -31,6 +33,12 @@ def winnipeg(data):
         TravelClass("lorries", part(0.1), car_equivalents=2, value_of_time=40),
     ]
     return solve(network, classes, spread=0.5, tolerance=1e-8)
+
+
+@pytest.fixture(scope="module")
+def jammed(data):
+    network, demand = read_case("winnipeg")
+    return solve(network, replace(demand, trips=3 * demand.trips), spread=0.5)
 
 
 def scenario(base, kind, link):
@@ -66,6 +74,20 @@ def test_each_round_is_nearer_and_states_its_error(winnipeg, kind, place):
     stated, found = answer.accuracy().percent / 100, figures_of(point, answer)
     for name, figure in figures_of(point, exact).items():
         assert figure.distance_to(found[name]) <= 1.5 * stated * figure.size + 1e-6, name
+
+
+@pytest.mark.parametrize("place", range(3))
+def test_a_jammed_network_is_answered_without_weights(jammed, place, monkeypatch):
+    point, network = point_of(jammed), scenario(jammed, "closed", busy_links(jammed, 3)[place])
+    exact = jammed.compare(solve(network, jammed.classes, start=jammed))
+    answer = jammed.approximate(network)
+    error = relative_error(answer.flow_change, exact.flow_change)
+    assert is_stiff(point, UNWATCHED)
+    assert error < min(LARGEST_USEFUL_ERROR, 1.5 * answer.estimate_error())
+
+    monkeypatch.setattr(focused_round, "is_stiff", lambda *_: False)  # the weights then fail
+    answer = jammed.approximate(network)
+    assert relative_error(answer.flow_change, exact.flow_change) < 1.5 * answer.estimate_error()
 
 
 def test_the_same_question_gives_the_same_figures(winnipeg):

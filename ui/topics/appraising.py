@@ -157,8 +157,11 @@ class Appraising(Topic):
             return
 
         def step(monitor: Monitor) -> Appraisal:
-            """Figures with a stated error give way only to others that have one."""
-            if not asked.accuracy:
+            """Figures with a stated error give way only to others that have one.
+
+            But on a thinned matrix the check takes far longer than the better answer.
+            """
+            if not asked.accuracy or (asked.sampled and asked.run.model.thinning):
                 return asked.refined(monitor, samples_first=True)
             better = asked.refined(monitor.share(0, 2))
             return better if better.is_final else better.refined(monitor.share(1, 2))

@@ -56,6 +56,10 @@ class _Compiler:
         self.failure = reason
         self.finished.set()
 
+    def start_no_more(self) -> None:
+        if self._started.acquire(blocking=False):
+            self.give_up(self.failure or "it was looked for again")
+
     def start(self) -> None:
         if self.finished.is_set() or not self._started.acquire(blocking=False):
             return
@@ -80,12 +84,17 @@ class _Compiler:
 _compiler = _Compiler()
 
 
-def look_again(is_removed: bool = False) -> None:
-    """Let later solves follow a numba that was added, or removed, since the first."""
+def look_again(is_removed: bool = False) -> threading.Event:
+    """Let later solves follow a numba that was added, or removed, since the first.
+
+    Return what is set when the earlier compiling ends, which cannot be cut short.
+    """
     global _compiler
-    _compiler = _Compiler()
+    earlier, _compiler = _compiler, _Compiler()
+    earlier.start_no_more()
     if is_removed:  # its modules stay loaded
         _compiler.give_up("numba was removed")
+    return earlier.finished
 
 
 def _probe(backend: Backend) -> np.ndarray:

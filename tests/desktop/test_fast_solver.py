@@ -1,7 +1,10 @@
 """Adding numba, in a real QGIS that runs on the system's own Python."""
 
 import socket
+import subprocess
+import sys
 
+import numpy as np
 import pytest
 from support.qgis_desktop import play
 
@@ -24,3 +27,12 @@ def test_a_failure_leaves_nothing_behind(tmp_path):
 @pytest.mark.slow
 def test_one_press_gives_the_compiled_solver(tmp_path):
     play("fast_solver.download_use_and_remove", tmp_path, with_venv=False)
+
+
+@pytest.mark.slow
+def test_a_folder_of_wheels_serves_after_a_cancel(tmp_path):
+    """The folder is made as the manual says."""
+    wanted = "--only-binary", ":all:", "numba", f"numpy=={np.__version__}"
+    command = sys.executable, "-m", "pip", "download", "-q", "-d", tmp_path / "wheels", *wanted
+    subprocess.run(command, check=True)
+    play("fast_solver.cancel_while_it_compiles", tmp_path, with_venv=False)

@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+import threading
 import zipfile
 
 import numpy as np
@@ -53,10 +54,10 @@ def every_failure(desktop, folder):
         assert "Ask your IT department" in dialog.notice.text()
         return dialog.notice.text()
 
-    assert "could not reach" in refusal("")
+    assert "could not reach its package index (Connection refused)" in refusal("")
     inspect(desktop, "fast_solver_offline", dialog)
     write_wheel(folder / "other", "numba", "0.60.0", "", "cp27-cp27m-win32")
-    assert "No wheel of numba" in refusal(folder / "other")
+    assert f"fits this QGIS was found in {folder / 'other'}" in refusal(folder / "other")
     for name, code, said in (
         ("broken", "raise ImportError('needs NumPy 9')", "needs NumPy 9"),
         ("hollow", "", "failed its self-check"),
@@ -96,6 +97,7 @@ def download_use_and_remove(desktop, folder):
     assert desktop.workspace.current.run.base.backend == "compiled"
     desktop.load_example("river-city")
     assert desktop.workspace.current.run.base.backend == "compiled"
+    assert list(place.own_folder().glob("cache/*/*.nbi")), "what is compiled goes with it"
     megabytes = sum(file.stat().st_size for file in place.home().rglob("*")) / 1e6
     assert 100 < megabytes < 300, "the dialog says about 200"
 
@@ -106,3 +108,18 @@ def download_use_and_remove(desktop, folder):
     assert not place.home().exists() and expected_backend() == "portable"
     desktop.load_example("five-nodes")
     assert desktop.workspace.current.run.base.backend == "portable"
+
+
+def cancel_while_it_compiles(desktop, folder):
+    dialog = take_the_offer(desktop)
+    dialog.install(str(folder / "wheels"))
+    desktop.wait(lambda: any(place.own_folder().glob("cache/*")), 100)
+    dialog.progress.cancel_button.click()
+    assert dialog.notice.text() == "Cancelled. Nothing was changed."
+    desktop.wait(lambda: "purc-compile" not in [each.name for each in threading.enumerate()], 100)
+    desktop.wait(lambda: not place.home().exists(), 10)
+
+    dialog.install(str(folder / "wheels"))
+    desktop.settle()
+    assert "is in use" in dialog.notice.text(), dialog.notice.text()
+    assert desktop.workspace.current.run.base.backend == "compiled"

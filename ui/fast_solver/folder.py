@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import importlib
+import os
 import platform
 import shutil
 import sys
+import threading
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,7 @@ from qgis.core import QgsApplication
 from ...engine.solver.backend import look_again
 
 READY = "ready"  # a file that is written last, and removed first
+_CACHE = "NUMBA_CACHE_DIR"
 
 
 def home() -> Path:
@@ -38,6 +42,7 @@ def put_on_the_path() -> None:
     """Last, so that it hides nothing of QGIS's own."""
     if str(own_folder()) not in sys.path:
         sys.path.append(str(own_folder()))
+    os.environ.setdefault(_CACHE, str(own_folder() / "cache"))  # so that it goes with the folder
     importlib.invalidate_caches()
 
 
@@ -54,6 +59,18 @@ def remove(only_own: bool = False) -> None:
         shutil.rmtree(folder, ignore_errors=True)
     if str(own_folder()) in sys.path:
         sys.path.remove(str(own_folder()))
-        look_again(is_removed=True)
+        if not (compiled := look_again(is_removed=True)).is_set():
+            threading.Thread(target=_sweep, args=(compiled, own_folder()), daemon=True).start()
+    if os.environ.get(_CACHE) == str(own_folder() / "cache"):
+        del os.environ[_CACHE]
     if home().exists() and not any(home().iterdir()):
         home().rmdir()
+
+
+def _sweep(compiled: threading.Event, folder: Path) -> None:
+    """Compiling goes on after a cancel, and stores what it made. A new numba is left alone."""
+    compiled.wait()
+    if [path.name for path in folder.glob("*")] == ["cache"]:
+        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            folder.parent.rmdir()

@@ -20,6 +20,7 @@ from . import folder, pip
 
 _NUMBA = "numba>=0.59"
 _NO_CONNECTION = "Retrying|ConnectionError|ProxyError|SSLError|timed out|HTTP error|Could not fetch"
+_REASON = r"(?:Tunnel connection failed: |\[(?:Errno|WinError|SSL)[^]]*] )([^'\n]+)"
 _TRIAL = "import sys; sys.path.append(sys.argv[1]); import numba"
 
 
@@ -35,7 +36,13 @@ def install(wheels: str, variables: Mapping[str, str], monitor: Monitor) -> None
         with tempfile.TemporaryDirectory(dir=folder.home()) as room:
             target = Path(room) / "packages"
             variables = {**variables, **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), room)}
-            _fetch(python, [*start, *_arguments(target, wheels)], variables, monitor.part(0, 0.45))
+            _fetch(
+                python,
+                [*start, *_arguments(target, wheels)],
+                wheels,
+                variables,
+                monitor.part(0, 0.45),
+            )
             _try_importing(python, target, monitor.part(0.45, 0.5, tr("Trying it")))
             shutil.rmtree(folder.own_folder(), ignore_errors=True)
             target.rename(folder.own_folder())
@@ -60,8 +67,17 @@ def _arguments(target: Path, wheels: str) -> list[str]:
     return [*common, "--retries", "2", _NUMBA, f"numpy=={np.__version__}"]
 
 
+def _unreached(said: str, variables: Mapping[str, str]) -> str:
+    """Name the proxy without its password, and give the innermost of pip's reasons."""
+    proxy = variables.get("PIP_PROXY", "").rpartition("/")[2].rpartition("@")[2]
+    way = tr(" through QGIS's proxy {}").format(proxy) * bool(proxy)
+    reasons = re.findall(_REASON, said)
+    why = f" ({reasons[-1]})" if reasons else ""
+    return str(tr("pip could not reach its package index{}{}.").format(way, why))
+
+
 def _fetch(
-    python: Path, arguments: list[str], variables: Mapping[str, str], monitor: Monitor
+    python: Path, arguments: list[str], wheels: str, variables: Mapping[str, str], monitor: Monitor
 ) -> None:
     seen = []
 
@@ -79,9 +95,10 @@ def _fetch(
     if is_done:
         return
     if re.search(_NO_CONNECTION, said):
-        raise _refusal(tr("pip could not reach its package index."), tr("access to it for pip"))
+        raise _refusal(_unreached(said, variables), tr("access to it for pip"))
     if "No matching distribution" in said or "ResolutionImpossible" in said:
-        raise _refusal(tr("No wheel of numba was found that fits this QGIS."))
+        where = tr(" in {}").format(wheels) * bool(wheels)
+        raise _refusal(tr("No wheel of numba that fits this QGIS was found{}.").format(where))
     raise _refusal(tr("pip failed: {}").format(said.rpartition("\n")[2]))
 
 

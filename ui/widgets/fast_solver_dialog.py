@@ -52,6 +52,7 @@ class FastSolverDialog(QDialog):
         self.setMinimumSize(520, 330)
         workspace.jobs.changed.connect(self._show_state)
         workspace.jobs.failed.connect(self._on_failure)
+        workspace.jobs.cancelled.connect(self._on_cancel)
         workspace.solve_took.connect(self._offer)
 
     def bring_up(self) -> None:
@@ -113,6 +114,10 @@ class FastSolverDialog(QDialog):
         self.changed.emit()
         if not self.isVisible():
             self._workspace.tell(text, Qgis.MessageLevel.Success)
+
+    def _on_cancel(self, slot: str, _: object) -> None:
+        if slot == INSTALL:
+            self.notice.say(tr("Cancelled. Nothing was changed."))
 
     def _on_failure(self, slot: str, message: str) -> None:
         if slot == INSTALL:

@@ -51,7 +51,7 @@ class SolverSettings(QObject):
         except InputError as error:
             state, reason = "portable", str(error)
         texts = {
-            "portable": tr("The portable solver is used, which is slower."),
+            "portable": tr("The slower solver is used: see Model ▸ More settings."),
             "compiling": tr("Preparing the fast solver. This takes long only the first time."),
             "compiled": tr("The fast solver is ready."),
         }

@@ -11,11 +11,19 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from qgis.core import QgsLayerTreeGroup, QgsLayoutItemMap, QgsMapLayer, QgsProject, QgsVectorLayer
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsLayerTreeGroup,
+    QgsLayoutItemMap,
+    QgsMapLayer,
+    QgsProject,
+    QgsVectorLayer,
+)
 
 from ...engine.inputs.formats.sources import LAYER_MARK
 from ...engine.model.columns import positions
 from ...engine.model.network import Network
+from ...engine.results.files.geopackage import UNDEFINED_CRS
 from ...engine.results.maps.qml import plain
 from ...engine.results.maps.styles import Bands, StyledTable
 from .attachments import LIVE
@@ -55,7 +63,15 @@ def own_layers(project: QgsProject) -> list[QgsMapLayer]:
 def file_layer(path: Path, name: str, title: str) -> QgsVectorLayer:
     settings = QgsVectorLayer.LayerOptions()
     settings.skipCrsValidation = True
-    return QgsVectorLayer(f"{path}{LAYER_MARK}{name}", plain(title), "ogr", settings)
+    layer = QgsVectorLayer(f"{path}{LAYER_MARK}{name}", plain(title), "ogr", settings)
+    _drop_undefined_crs(layer)
+    return layer
+
+
+def _drop_undefined_crs(layer: QgsVectorLayer) -> None:
+    """A GeoPackage's mark for no CRS makes QGIS report that it has no transform."""
+    if layer.crs().description() == UNDEFINED_CRS:
+        layer.setCrs(QgsCoordinateReferenceSystem())
 
 
 def _is_relied_on(project: QgsProject, layer: QgsMapLayer) -> bool:
@@ -222,6 +238,7 @@ class RunGroup:
         else:
             layer.setDataSource(f"{self._path}{LAYER_MARK}{role}", output.title, "ogr")
             layer.reload()
+            _drop_undefined_crs(layer)
         layer.setReadOnly(True)
         self._dress(layer, output)
         return layer

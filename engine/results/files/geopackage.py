@@ -35,6 +35,7 @@ RUN_LAYERS = (
     "purc_demand",
     "purc_history",
 )
+UNDEFINED_CRS = "Undefined Cartesian SRS"
 _GEOMETRY_COLUMN = "geom"
 _OWN_TABLES = """
 CREATE TABLE IF NOT EXISTS purc_layers (name TEXT PRIMARY KEY);
@@ -209,9 +210,7 @@ def _by_gdal(path: Path, table: Table, monitor: Monitor) -> None:
     try:
         shapes, crs = table.shapes, osr.SpatialReference()
         crs.SetFromUserInput(
-            shapes.crs
-            if shapes is not None and shapes.crs
-            else 'LOCAL_CS["Undefined Cartesian SRS"]'
+            shapes.crs if shapes is not None and shapes.crs else f'LOCAL_CS["{UNDEFINED_CRS}"]'
         )
         kind = ogr.wkbNone if shapes is None else getattr(ogr, f"wkb{shapes.type_name}")
         settings = ["OVERWRITE=YES", f"GEOMETRY_NAME={_GEOMETRY_COLUMN}"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..analysis.accuracy import (
     BENEFIT,
+    FLOWS,
     LARGEST_FINAL_ERROR,
     Accuracy,
     in_percent,
@@ -75,6 +76,14 @@ def figure_rows(model: Model, change: Change) -> list[tuple[str, str]]:
         (name, ", or ".join(f"{figure(value, True)} {unit}" for _, value, unit in alike))
         for name, alike in groupby(welfare_rows(model, change), itemgetter(0))
     ]
+
+
+def shown_rows(appraisal: Appraisal) -> list[tuple[str, str]]:
+    """A first answer shows only the figures that its error was estimated for."""
+    rows = figure_rows(appraisal.model, appraisal.change)
+    if appraisal.sampled:
+        rows = [row for row in rows if row[0].startswith(("Travellers' benefit", "Stranded"))]
+    return crossing_rows(appraisal) + rows
 
 
 def least_flow(run: Run) -> float:
@@ -154,7 +163,10 @@ def method_sentence(appraisal: Appraisal) -> str:
     if appraisal.change.exact:
         return "Solved exactly."
     if appraisal.sampled and accuracy:
-        return f"First figures, {_roughly(accuracy)}."
+        flows, benefit = (figure(in_percent(accuracy.errors[name])) for name in (FLOWS, BENEFIT))
+        return f"First figures: flows ±{flows}%, benefit ±{benefit}%."
+    if accuracy is None and appraisal.focused:
+        return "Closer figures, not yet checked."
     if accuracy is None:
         return "First figures, not yet checked."
     if is_useful(accuracy):

@@ -97,7 +97,8 @@ def road_name(model: Model, links: Sequence[int]) -> str:
         return f"{distinct[0] or distinct[1]} and links with no name"
     if any(distinct) or len(set(types)) > 1:
         return f"{figure(len(links))} links"
-    kind = str(types[0] or "link").replace("_", " ")
+    kind = str(types[0] or "").replace("_", " ")
+    kind = kind if any(map(str.isalpha, kind)) else "link"  # a code would run into the id
     return f"{kind} {next(iter(ids))}" + f" and {figure(len(ids) - 1)} more" * (len(ids) > 1)
 
 

@@ -74,7 +74,9 @@ def dialog_to_maps(desktop, folder):
     said = []
     tab.answered.connect(lambda: said.append(note_of(desktop)))
     desktop.click(link)
-    assert said[1].startswith("First figures, within about") and said[2].startswith("Checked")
+    assert said[1].startswith("First figures: flows ±") and said[2].startswith("Checked")
+    _cancel_and_take_up(desktop, tab, opposite)
+    desktop.click(link)
     changes = layer_of(desktop, "changes")
     assert "within about" in note_of(desktop) and "within about" in changes.name()
     assert visible_roles(desktop) == {"changes"}
@@ -123,3 +125,23 @@ def dialog_to_maps(desktop, folder):
         [feature.attributes() for feature in roads.getFeatures()],
         roads.renderer().dump(),
     )
+
+
+def _cancel_and_take_up(desktop, tab, link):
+    """First figures stay first figures, which cannot be copied, until they are checked."""
+
+    def cancel_at_first_figures():
+        if tab.appraisal and tab.appraisal.sampled:
+            tab.answered.disconnect(cancel_at_first_figures)
+            tab.solve_exactly()
+            desktop.workspace.jobs.cancel_for_user(tab.name)
+
+    details = desktop.panel.details
+    desktop.press(desktop.panel.details_button)
+    tab.answered.connect(cancel_at_first_figures)
+    desktop.click(link)
+    assert note_of(desktop) == "Cancelled before the check." and not details.copy_button.isEnabled()
+    look(desktop, "lima_cancelled")
+    desktop.press(tab.card.again_button)
+    assert note_of(desktop).startswith("Checked") and details.copy_button.isEnabled()
+    desktop.press(desktop.panel.details_button)

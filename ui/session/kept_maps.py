@@ -20,7 +20,7 @@ def keep_map(workspace: Workspace) -> None:
         workspace.tell(tr("The run's own flows are kept already. Ask a question first."))
         return
     if any(output.is_draft for output in shown):
-        workspace.tell(tr("This map shows first figures. Wait for their check."))
+        workspace.tell(tr("These are first figures. They can be kept once they are checked."))
         return
     if workspace.jobs.is_running(EXPORT):
         workspace.tell(tr("Another file is still being written. Wait for it, or cancel it."))

@@ -158,6 +158,7 @@ class Workspace(QObject):
         """Take the active run out of the project. Its file stays."""
         if record := self.record:
             self.group(record).remove()
+            self.iface.mapCanvas().redrawAllLayers()
             self.state.runs.remove(record)
             self.jobs.cancel(OPEN)
             self._switch_to(None, None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Callable
 
@@ -20,7 +21,7 @@ from ...engine.results.headlines import change_headline, diversion_sentence
 from ...engine.results.maps import change_maps as maps
 from ...engine.results.maps.styles import StyledTable
 from ...engine.results.units import period
-from ...engine.results.wording import crossing_rows, figure_rows, method_sentence
+from ...engine.results.wording import method_sentence, shown_rows
 from ...engine.study.every_pair import for_every_pair
 from ..common import tr
 from ..widgets.details_dock import Details
@@ -55,6 +56,7 @@ class Appraising(Topic):
         )
         self._results.hide()
         self._timer = QTimer(self, singleShot=True, timeout=self._refine)
+        self.workspace.jobs.cancelled.connect(self._on_cancel)
         return self._results
 
     def stop_refining(self) -> None:
@@ -77,8 +79,7 @@ class Appraising(Topic):
         if appraisal.is_showable:
             self.card.say(*self.sentences(appraisal))
             title = tr("Change in {}").format(period(appraisal.model))
-            rows = crossing_rows(appraisal) + figure_rows(appraisal.model, appraisal.change)
-            self.figures.show_rows(title, rows)
+            self.figures.show_rows(title, shown_rows(appraisal))
         else:
             self.say_working(tr("Working out the answer"))
             self.figures.hide()
@@ -115,7 +116,7 @@ class Appraising(Topic):
         sheets += filter(len, [new_road_sheet(appraisal)])
         if not appraisal.is_final:
             sheets = [sheet.with_note(tr("First figures, not yet checked.")) for sheet in sheets]
-        return Details(sheets)
+        return Details(sheets, is_draft=not appraisal.is_final)
 
     def exports(self) -> list[Export]:
         if self.appraisal is None:
@@ -139,6 +140,12 @@ class Appraising(Topic):
 
     def more_for_the_report(self) -> str:
         return ""
+
+    def _on_cancel(self, slot: str, _: object) -> None:
+        asked = self.appraisal
+        if slot == self.name and asked and asked.is_showable and not asked.is_final:
+            self.card.say(change_headline(asked), tr("Cancelled before the check."), False)
+            self.card.offer(tr("Check it"), partial(self.show_appraisal, asked, self._headroom))
 
     def _draw(self) -> None:
         if self.appraisal:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Callable
 
 from qgis.PyQt.QtCore import Qt
@@ -28,7 +29,7 @@ class AnswerCard(QWidget):
         points = _LARGER * self.fontInfo().pointSizeF()
         self.headline.setStyleSheet(f"QLabel {{ font-size: {points:.1f}pt; font-weight: bold }}")
         self.progress = Progress(jobs, *slots, keeps_room=False)
-        self._again: tuple[str, Callable[[], object]] | None = None
+        self._again: Callable[[], object] | None = None
         self.again_button = button(tr("Try again"), self._try_again, tr("Start that work again"))
         self.again_button.hide()
         self.setLayout(
@@ -62,6 +63,12 @@ class AnswerCard(QWidget):
         self.say(headline)
         self._is_waiting = True
 
+    def offer(self, text: str, again: Callable[[], object]) -> None:
+        """Show a button that takes up cancelled work, until the next thing is said."""
+        self._again = again
+        self.again_button.setText(text)
+        self.again_button.show()
+
     def refuse(self, message: str) -> None:
         self.error.say(message, BAD)
         self._show_state()
@@ -81,14 +88,15 @@ class AnswerCard(QWidget):
         if slot in self._slots and self._is_waiting:
             waited_for = self.headline.text()
             self.say(tr("Cancelled."))
-            self._again = waited_for, again
-            self.again_button.show()
+            self.offer(tr("Try again"), partial(self._await_again, waited_for, again))
+
+    def _await_again(self, headline: str, again: Callable[[], object]) -> None:
+        self.await_answer(headline)
+        again()
 
     def _try_again(self) -> None:
         if self._again:
-            headline, again = self._again
-            self.await_answer(headline)
-            again()
+            self._again()
 
     def _on_progress(self, slot: str, *_: object) -> None:
         if slot in self._slots and self.error.text():

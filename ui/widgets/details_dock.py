@@ -37,6 +37,8 @@ class Details(NamedTuple):
     picture: Picture | None = None
     on_row: Callable[[int, int], bool] | None = None
     """Gets the sheet and the row that were chosen, and says whether the map should go there."""
+    is_draft: bool = False
+    """Figures that are not yet checked cannot be copied."""
 
 
 class DetailsDock(QgsDockWidget):
@@ -77,6 +79,7 @@ class DetailsDock(QgsDockWidget):
             view.deleteLater()
         self.tables = list(map(SheetView, details.sheets))
         for number, view in enumerate(self.tables):
+            view.may_copy = not details.is_draft
             view.chosen.connect(partial(self._on_row, number))
             self.tabs.addTab(view, view.sheet.title.replace("&", "&&"))
         if picture := details.picture:
@@ -142,6 +145,7 @@ class DetailsDock(QgsDockWidget):
         other = picture.note if picture else tr("This answer has no table.")
         self.note.setText(self.table.sheet.note if self.table else other)
         self.copy_button.setVisible(self.table is not None)
+        self.copy_button.setEnabled(not self._details.is_draft)
 
     def _copy(self) -> None:
         if self.table:

@@ -86,7 +86,7 @@ def _print_layout(topic: Topic) -> None:
     workspace, run = topic.workspace, topic.run
     answers, bands = workspace.group().visible_answers(), workspace.group().bands_on_screen()
     if any(output.is_draft for output in answers):
-        workspace.tell(tr("The answer is still being checked. Try again in a moment."))
+        workspace.tell(tr("These are first figures. They can be printed once they are checked."))
         return
     titles = [output.title for output in answers if output.table.name != "roads"]
     caption = map_caption(

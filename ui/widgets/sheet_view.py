@@ -58,6 +58,7 @@ class _Rows(QAbstractTableModel):
 
 class SheetView(QTableView):
     chosen = pyqtSignal(int)  # the sheet's own row
+    may_copy = True
 
     def __init__(self, sheet: Sheet) -> None:
         super().__init__()
@@ -119,10 +120,10 @@ class SheetView(QTableView):
             place += 1
 
     def keyPressEvent(self, event: Any) -> None:
-        if event.matches(QKeySequence.StandardKey.Copy):
-            self.copy()
-        else:
+        if not event.matches(QKeySequence.StandardKey.Copy):
             super().keyPressEvent(event)
+        elif self.may_copy:
+            self.copy()
 
     def _mark_the_sorting(self) -> None:
         """A lambda would be collected with the header's wrapper, and crash when Qt calls it."""

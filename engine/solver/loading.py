@@ -72,6 +72,10 @@ class Loader:
             bound = known.bound(costs.cost, self.pairs, is_consistent)
         shape = len(self.pairs.destinations), graph.node_count
         renews = effort.searches and bound is None and math.prod(shape) <= _MOST_KEPT_DISTANCES
+        if renews:
+            known = None
+        if start and spends_start:
+            vars(start)["distances"] = None  # or each state that is remembered keeps its own
         distances = np.empty(shape if renews else (0, 0), np.float32)
 
         def load_batch(index: int, stop: np.ndarray) -> LoadedBatch:

@@ -150,10 +150,14 @@ def experiment() -> None:
 
 
 def print_study(title: str, name: str, *cases: str, module: str = "studies") -> None:
-    """A case is the study's arguments, separated by spaces."""
+    """A case is the study's arguments, separated by spaces. A path comes last."""
     command = sys.executable, "-m", f"{__package__}.{module}", name
     runs = [json.loads(output_of(*command, *case.split())) for case in cases or [""]]
-    print_table(title, cases or [""], ((key, [run[key] for run in runs]) for key in runs[0]))
+    print_table(
+        title,
+        [case.partition(" /")[0] for case in cases] or [""],
+        ((key, [run[key] for run in runs]) for key in runs[0]),
+    )
 
 
 def fitting() -> None:

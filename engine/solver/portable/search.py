@@ -37,8 +37,7 @@ class Tables(NamedTuple):
 
     @classmethod
     def of_size(cls, cells: int) -> Tables:
-        """Unlike ``np.zeros``, ``np.full`` asks for large pages, which scattered reads need."""
-        return cls(*(np.full(cells, 0, kind) for kind in (float, np.int32, bool)))
+        return cls(np.zeros(cells), np.zeros(cells, np.int32), np.zeros(cells, bool))
 
 
 class _Wave(NamedTuple):

@@ -16,7 +16,7 @@ from ..indexing import members
 from ..model.perturbation import Perturbation
 from ..monitor import UNWATCHED, Monitor
 from .backend import choose_backend
-from .dask_client import Future, client_at, deal, results, submit, thread_count
+from .dask_client import Future, client_at, deal, results, submit_beside, thread_count
 from .loading import Loader, Loading
 from .pairs import Pairs
 from .problem import Problem
@@ -65,12 +65,12 @@ class ClusterLoader(Loader):
         if not (start and len(earlier) == len(self.shards) and self._has_batches_of(start.loader)):
             earlier = [None] * len(self.shards)
         held = [
-            submit(self.client, _load, shard, before, link_cost, self.scale, effort)
+            submit_beside(self.client, _load, shard, before, link_cost, self.scale, effort)
             for shard, before in zip(self.shards, earlier)
         ]
         if spends_start:
             earlier.clear()  # so that a worker frees each shard's routes as it replaces them
-        totals = results([submit(self.client, _totals, each) for each in held], monitor)
+        totals = results([submit_beside(self.client, _totals, each) for each in held], monitor)
         flow, value, imbalance, unfinished = zip(*totals)
         costs = self.arc_costs(link_cost)
         routes = cast("list[Routes]", _FetchedRoutes(held, len(self.pairs.parts)))
@@ -106,7 +106,7 @@ class _FetchedRoutes:
         last = self._last
         if last is None or last[0] != batch:
             place, shard = divmod(int(batch), len(self._held))
-            task = submit(self._held[shard].client, _routes, self._held[shard], place)
+            task = submit_beside(self._held[shard].client, _routes, self._held[shard], place)
             last = self._last = batch, results([task], UNWATCHED)[0]
         return last[1]
 
@@ -120,7 +120,7 @@ class ClusterLoading(Loading):
     ) -> Iterator[T]:
         parts, count = self.pairs.parts, len(self.held)
         tasks = [
-            submit(held.client, _each_batch, held, job, parts[shard::count])
+            submit_beside(held.client, _each_batch, held, job, parts[shard::count])
             for shard, held in enumerate(self.held)
         ]
         found = results(tasks, monitor)
@@ -151,7 +151,7 @@ class _ClusterResponse(Response):
             for shard in range(count)
         )
         self._held = [
-            submit(self._client, _linearise, *arguments)
+            submit_beside(self._client, _linearise, *arguments)
             for arguments in zip(loader.shards, loading.held, by_shard)
         ]
 
@@ -171,7 +171,7 @@ class _ClusterResponse(Response):
         self, method: Callable[[Response, np.ndarray], np.ndarray], g: np.ndarray
     ) -> list[np.ndarray]:
         return results(
-            [submit(self._client, method, held, g) for held in self._held], self._monitor
+            [submit_beside(self._client, method, held, g) for held in self._held], self._monitor
         )
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import cycle
 from typing import Any, Callable
+from uuid import uuid4
 from weakref import WeakKeyDictionary
 
 from ..errors import InputError
@@ -49,6 +50,11 @@ def submit(client: Any, job: Callable[..., object], *arguments: object, **option
         if client.status == "running":
             raise
         raise scheduler_is_lost(_watches[client].address) from None
+
+
+def submit_beside(client: Any, job: Callable[..., object], *arguments: object) -> Future:
+    """Run a task where its data lie. Dask may deal out a group of like tasks, so it joins none."""
+    return submit(client, job, *arguments, key=(f"{job.__name__}-{uuid4().hex}", 0))
 
 
 def deal(

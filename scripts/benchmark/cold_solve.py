@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import json
-import resource
 import statistics
 import sys
 import time
+from pathlib import Path
 
 from purc_traffic.engine import solve
 from purc_traffic.engine.solver.backend import choose_backend
@@ -16,7 +16,9 @@ _ENOUGH_SECONDS, _MOST_RUNS = 20, 7
 
 
 def peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """``getrusage`` would count the memory of the process that started this one."""
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return int(status["VmHWM"].split()[0]) / 1024
 
 
 def cold_solves(case: str, backend: str, spread: str) -> dict[str, float]:

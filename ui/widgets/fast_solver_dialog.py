@@ -22,7 +22,7 @@ _OFFERED = "purc_traffic/fast_solver_offered_for"
 
 
 def faster_text() -> str:
-    return tr("Make it about seven times faster…")
+    return tr("Make it about five times faster…")
 
 
 class FastSolverDialog(QDialog):
@@ -79,7 +79,7 @@ class FastSolverDialog(QDialog):
             return
         is_there, is_busy = folder.is_installed(), self._workspace.jobs.is_running(INSTALL)
         what = tr(
-            "The fast solver gives the same answers, about seven times as fast. It needs numba "
+            "The fast solver gives the same answers, about five times as fast. It needs numba "
             "and llvmlite, two free Python packages.\n\npip will download about 80 MB from your "
             "package index, which is pypi.org unless you have set another. They take about 200 MB "
             "in your QGIS profile:\n\n{}\n\nNothing else changes, and it needs no administrator."

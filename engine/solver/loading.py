@@ -283,10 +283,7 @@ class Loading:
         parts = [Routes.empty(np.count_nonzero(pairs < 0))]
         for index in np.unique(batch[pairs >= 0]):
             parts.append(self.routes[index].select(pairs[batch == index] - bounds[index]))
-        routes = Routes.join(parts)
-        if (batch[1:] >= batch[:-1]).all():
-            return routes
-        return routes.select(np.argsort(np.argsort(batch, kind="stable")))
+        return Routes.join(parts).select(np.argsort(np.argsort(batch, kind="stable")))
 
     def only(self, pair: int) -> Loading:
         """Return the loading of one traveller of one pair."""

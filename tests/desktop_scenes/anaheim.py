@@ -4,10 +4,11 @@ import os
 from pathlib import Path
 
 from numpy.testing import assert_allclose
+from osgeo import ogr
 
 from purc_traffic.ui.session.kept_maps import keep_map
 
-from . import add_layer, layer_of, look, note_of, open_dialog, pick, values, visible_roles
+from . import add_layer, layer_of, look, messages, note_of, open_dialog, pick, values, visible_roles
 from .manners import inspect_page
 
 
@@ -56,3 +57,25 @@ def narrow_a_link_with_no_way_round(desktop, folder):
 
     desktop.press(desktop.topic("closures").rank_button)
     assert "lose their last route" in inspect_page(desktop, "anaheim_closures")
+    _save_before_the_check(desktop, folder)
+
+
+def _save_before_the_check(desktop, folder):
+    tab = desktop.topic("change")
+    assert desktop.project.write(str(folder / "checked.qgz"))
+    tab.editor.amount.number.setValue(-12)
+    desktop.wait(lambda: "not yet checked" in layer_of(desktop, "welfare").name())
+    assert desktop.project.write(str(folder / "unchecked.qgz"))
+    (stored,) = (path for path in desktop.project.attachedFiles() if path.endswith("maps.gpkg"))
+    assert not any(n.GetLayerDefn().GetFieldIndex("origin_hours") >= 0 for n in _tables(stored))
+    for name, roles in (("unchecked", {"flows"}), ("checked", {"changes", "welfare"})):
+        assert desktop.project.read(str(folder / f"{name}.qgz"))
+        desktop.settle()
+        assert visible_roles(desktop) == roles
+        assert any("not saved" in text for text in messages(desktop)) == (name == "unchecked")
+        assert not any("not yet" in n.name() for n in desktop.project.mapLayers().values())
+
+
+def _tables(path):
+    source = ogr.Open(path)
+    yield from (source.GetLayer(n) for n in range(source.GetLayerCount()))

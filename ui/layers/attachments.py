@@ -10,6 +10,7 @@ from ...engine.errors import InputError
 from ..common import tr
 
 LIVE = "purc/live"
+DRAFT = "purc/draft"  # its figures are not yet checked, so they are never saved
 _FILE = "purc_maps.gpkg"
 
 
@@ -31,7 +32,7 @@ def _table_name(layer: QgsVectorLayer) -> str:
 def store_live_layers(project: QgsProject) -> None:
     for path in _attached(project):
         project.removeAttachedFile(path)
-    layers = _live_layers(project)
+    layers = [layer for layer in _live_layers(project) if not layer.customProperty(DRAFT)]
     path = project.createAttachedFile(_FILE) if layers else ""
     for number, layer in enumerate(layers):
         options = QgsVectorFileWriter.SaveVectorOptions()
@@ -50,6 +51,13 @@ def store_live_layers(project: QgsProject) -> None:
                     layer.name(), message
                 )
             )
+
+
+def drop_drafts(project: QgsProject) -> bool:
+    """Remove the empty layers that unchecked maps left in the project. Say if there were any."""
+    drafts = [layer.id() for layer in _live_layers(project) if layer.customProperty(DRAFT)]
+    project.removeMapLayers(drafts)
+    return bool(drafts)
 
 
 def refill_live_layers(project: QgsProject) -> None:

@@ -26,7 +26,7 @@ from ...engine.model.network import Network
 from ...engine.results.files.geopackage import UNDEFINED_CRS
 from ...engine.results.maps.qml import plain
 from ...engine.results.maps.styles import Bands, StyledTable
-from .attachments import LIVE
+from .attachments import DRAFT, LIVE
 from .band_scale import band_scale_of, update_legends
 from .writing import (
     Prepared,
@@ -302,6 +302,10 @@ class RunGroup:
         role, qml = output.table.name, self._magnified(output).qml()
         self._shown[role] = output
         layer.setName(plain(output.title))
+        if output.is_draft:
+            layer.setCustomProperty(DRAFT, 1)
+        else:
+            layer.removeCustomProperty(DRAFT)
         apply_style(layer, qml if qml != self._styles.get(role) else "")
         update_legends(self._project, [layer])
         self._styles[role] = qml

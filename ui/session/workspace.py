@@ -21,7 +21,7 @@ from ...engine.model.scenario import Scenario
 from ...engine.monitor import Monitor
 from ...engine.results.files.saved_run import saved_welfare
 from ..common import machine_settings, tr
-from ..layers.attachments import refill_live_layers, store_live_layers
+from ..layers.attachments import drop_drafts, refill_live_layers, store_live_layers
 from ..layers.band_scale import update_legends
 from ..layers.map_view import bring_into_view
 from ..layers.run_group import RunGroup
@@ -91,6 +91,7 @@ class Workspace(QObject):
 
     def read_project(self, *_: object) -> None:
         self._forget()
+        had_drafts = drop_drafts(self.project)
         refill_live_layers(self.project)
         try:
             self.state = ProjectState.read(self.project)
@@ -101,6 +102,9 @@ class Workspace(QObject):
         self.project_changed.emit()
         if self.record:
             self.activate(self.record)
+            if had_drafts:
+                self.group().show_answer([])
+                self.tell(tr("The last answer was not saved: it was unchecked."))
 
     def remember(self, inputs: Inputs) -> None:
         self.state.last_inputs = inputs

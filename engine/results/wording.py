@@ -132,8 +132,8 @@ def standing(appraisal: Appraisal) -> str:
     """Say in a few words how far the figures can be trusted, for a layer's name."""
     if appraisal.change.exact:
         return appraisal.verdict
-    if appraisal.sampled and appraisal.accuracy:
-        return f"first figures, {_roughly(appraisal.accuracy)}"
+    if rough := appraisal.rough_accuracy:
+        return f"first figures, {_roughly(rough)}"
     return str(appraisal.stated_accuracy or "not yet checked")
 
 
@@ -162,13 +162,8 @@ def method_sentence(appraisal: Appraisal) -> str:
         return sample_sentence(accuracy)
     if appraisal.change.exact:
         return "Solved exactly."
-    if appraisal.sampled and accuracy:
-        flows, benefit = (figure(in_percent(accuracy.errors[name])) for name in (FLOWS, BENEFIT))
-        return f"First figures: flows ±{flows}%, benefit ±{benefit}%."
-    if accuracy is None and appraisal.focused:
-        return "Closer figures, not yet checked."
-    if accuracy is None:
-        return "First figures, not yet checked."
+    if accuracy is None or appraisal.sampled:
+        return _unchecked_sentence(appraisal)
     if is_useful(accuracy):
         return f"Checked: {accuracy}.{_spread_of_errors(accuracy)}"
     reasons = [f"It is off by about {accuracy.percent}% in the {_worst_figure(accuracy)}."]
@@ -178,6 +173,20 @@ def method_sentence(appraisal: Appraisal) -> str:
     ):
         reasons += [f"{what}, such as {model.describe_link(links[0])}."] if links.size else []
     return " ".join([f"{str(accuracy).capitalize()}.", *reasons])
+
+
+def _unchecked_sentence(appraisal: Appraisal) -> str:
+    text = "Closer figures" if appraisal.focused else "First figures"
+    text += ", not yet checked" * (not appraisal.sampled)
+    if rough := appraisal.rough_accuracy:
+        flows, benefit = (figure(in_percent(rough.errors[name])) for name in (FLOWS, BENEFIT))
+        text += f": flows ±{flows}%, benefit ±{benefit}%"
+    if appraisal.run.model.thinning:
+        text += (
+            ". The thinned matrix adds an error of its own, which the check measures but cannot "
+            "remove, so 3% may be out of reach"
+        )
+    return f"{text}."
 
 
 def zone_clause(appraisal: Appraisal) -> str:

@@ -141,6 +141,7 @@ class Appraisal:
     _own: Appraisal | None = field(default=None, repr=False)  # from which ``against`` was taken
     sampled: Approximation | None = None
     """A first answer from a few of the pairs. It has an ``accuracy``, and is never final."""
+    _earlier: Accuracy | None = field(default=None, repr=False)  # of the answer before ``focused``
 
     @property
     def change(self) -> Change:
@@ -221,6 +222,13 @@ class Appraisal:
         return self.sampling if self.change.exact else self.accuracy
 
     @property
+    def rough_accuracy(self) -> Accuracy | None:
+        """That of first figures. It still bounds the closer ones, until their check."""
+        if self.sampled:
+            return self.accuracy
+        return self._earlier if self.focused and not (self.accuracy or self.exact) else None
+
+    @property
     def is_final(self) -> bool:
         if self.exact or (self.difference and self.difference.exact):
             return True
@@ -244,7 +252,9 @@ class Appraisal:
         if latest := self.focused or self.sampled:
             if (better := sharpened(latest, monitor)) is None:
                 return None
-            return replace(self, focused=better, sampled=None, accuracy=None)
+            return replace(
+                self, focused=better, sampled=None, accuracy=None, _earlier=self.accuracy
+            )
         point = point_of(self.run.base)
         if not (samples_first and has_first_answers(point)):
             return self.approximated(monitor)

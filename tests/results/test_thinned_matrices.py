@@ -10,6 +10,7 @@ from support.drawn_towns import ABOUT
 from support.networks import grid_ends
 
 from purc_traffic.engine import DemandChange, InputError, LinkChange, Scenario
+from purc_traffic.engine.analysis import focused_answer
 from purc_traffic.engine.inputs import ClassOptions, read_model
 from purc_traffic.engine.inputs.side_tables.deviations import read_uncertainty
 from purc_traffic.engine.model.demand import chances_of
@@ -19,7 +20,9 @@ from purc_traffic.engine.operations.caller import Caller
 from purc_traffic.engine.operations.closures import closures
 from purc_traffic.engine.results import assign, open_run, save_run
 from purc_traffic.engine.results.maps.change_maps import welfare_map
+from purc_traffic.engine.results.wording import method_sentence, standing
 from purc_traffic.engine.study.every_pair import for_every_pair
+from purc_traffic.engine.study.run import Appraisal
 from purc_traffic.engine.study.run_comparison import compare_runs
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is thinned")
@@ -209,3 +212,17 @@ def test_every_answer_on_a_sample_shows_its_error(run, whole):
     stated = math.ceil(100 * best.appraisal.sampling.errors["toll revenue"])
     assert f"sample of the matrix, the gain is within about {stated}%." in " ".join(best.sentences)
     assert "% by zone" in welfare_map(best.appraisal).title
+
+
+def test_an_error_and_the_samples_limit_are_stated_until_the_check(monkeypatch):
+    monkeypatch.setattr(focused_answer, "STEERING_POOL", 8)
+    run = assign(*inputs(trips=np.ones(ZONES**2)), **SETTINGS)
+    link = run.model.network.link_labels[run.base.flow.argmax()]
+    first = Appraisal(run, Scenario("Shut", [LinkChange([link], "closure")]))
+    first = first.refined(samples_first=True)
+    closer = first.refined()
+    assert first.sampled and closer.focused and not closer.is_final
+    for answer in (first, closer):
+        assert "flows ±" in method_sentence(answer) and "out of reach" in method_sentence(answer)
+        assert standing(answer).startswith("first figures, ")
+    assert "out of reach" not in method_sentence(closer.finished())

@@ -36,8 +36,12 @@ class Backend(NamedTuple):
 
     def batch_sizes(self, graph: Graph) -> tuple[int, int]:
         """Return the fewest pairs that are worth a batch, and the most that fit in one."""
-        least, cells = (1100, _PORTABLE_CELLS) if self is PORTABLE else (64, 4 * _PORTABLE_CELLS)
+        least, cells = (750, _PORTABLE_CELLS) if self is PORTABLE else (64, 4 * _PORTABLE_CELLS)
         return least, int(np.clip(cells // max(graph.node_count, 1), 8, 2000))
+
+    def gains_from_threads(self, graph: Graph, pair_count: int) -> bool:
+        """Small portable batches mostly queue for the interpreter, each with tables of its own."""
+        return self is not PORTABLE or pair_count * graph.node_count > _PORTABLE_CELLS
 
 
 PORTABLE = Backend("portable", portable.grow_trees, portable.load_batch, portable.LinearBatch)

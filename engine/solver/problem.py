@@ -195,6 +195,7 @@ def _class_problem(
     pairs = Pairs.of(graph, key, pair_trips, backend.batch_sizes(graph))
 
     cores = min(available_cores(), _MOST_PORTABLE_THREADS if backend is PORTABLE else np.inf)
+    threads = settings.threads or int(cores)
     spread = travel_class.spread or settings.spread
     turn_scale = spread * _TURN_KM * graph.turn_count
     scale = graph.sum_to_arcs(perturbation_scale(network.length, spread)) + turn_scale
@@ -214,7 +215,7 @@ def _class_problem(
             scale,
             perturbation,
             backend,
-            settings.threads or int(cores),
+            threads if backend.gains_from_threads(graph, len(key)) else 1,
             turn_cost,
             turn_scale,
             graph.steering(travel_class.name),

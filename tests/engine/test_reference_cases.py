@@ -7,6 +7,7 @@ import pytest
 from support import networks, oracles
 
 from purc_traffic.engine import Demand, Network, solve
+from purc_traffic.engine.solver.backend import Backend
 from purc_traffic.scripts.benchmark.cases import read_case, reference_errors
 
 pytestmark = pytest.mark.usefixtures("data")
@@ -64,7 +65,8 @@ def test_heavy_congestion_needs_few_steps(name, factor):
     assert_some_pairs_are_optimal(base, demand)
 
 
-def test_results_do_not_depend_on_the_thread_count(backend):
+def test_results_do_not_depend_on_the_thread_count(backend, monkeypatch):
+    monkeypatch.setattr(Backend, "gains_from_threads", lambda *_: True)
     network, demand = read_case("anaheim")
     one, three = (solve(network, demand, threads=count) for count in (1, 3))
     wider = replace(network, capacity=1.1 * network.capacity)

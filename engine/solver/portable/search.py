@@ -24,7 +24,7 @@ from ..routes import LEAST_GAIN, LEAST_GAIN_IN_REACH, Routes
 from .chains import Entries
 from .fans import Fans
 
-_MOST_OFFERS = 2**16  # in one step, so that it stays in the cache
+_MOST_OFFERS = 2**15  # in one step, so that it stays in the cache
 _QUICKLY_COPIED = 10_000  # rows, which take less time than one more step
 
 

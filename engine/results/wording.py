@@ -163,7 +163,7 @@ def method_sentence(appraisal: Appraisal) -> str:
     if appraisal.change.exact:
         return "Solved exactly."
     if accuracy is None or appraisal.sampled:
-        return _unchecked_sentence(appraisal)
+        return draft_sentence(appraisal)
     if is_useful(accuracy):
         return f"Checked: {accuracy}.{_spread_of_errors(accuracy)}"
     reasons = [f"It is off by about {accuracy.percent}% in the {_worst_figure(accuracy)}."]
@@ -175,18 +175,17 @@ def method_sentence(appraisal: Appraisal) -> str:
     return " ".join([f"{str(accuracy).capitalize()}.", *reasons])
 
 
-def _unchecked_sentence(appraisal: Appraisal) -> str:
+def draft_sentence(appraisal: Appraisal) -> str:
+    """Say how far off figures may be that have not passed their check. It must be short."""
     text = "Closer figures" if appraisal.focused else "First figures"
-    text += ", not yet checked" * (not appraisal.sampled)
     if rough := appraisal.rough_accuracy:
         flows, benefit = (figure(in_percent(rough.errors[name])) for name in (FLOWS, BENEFIT))
-        text += f": flows ±{flows}%, benefit ±{benefit}%"
-    if appraisal.run.model.thinning:
-        text += (
-            ". The thinned matrix adds an error of its own, which the check measures but cannot "
-            "remove, so 3% may be out of reach"
-        )
-    return f"{text}."
+        text += f": flows ±{flows}%, benefit ±{benefit}%."
+    elif accuracy := appraisal.accuracy:
+        text = f"Not close enough yet: {_roughly(accuracy)}."
+    else:
+        text += ", unchecked: perhaps far off."
+    return text + " Thinning adds to that, often more than 3%." * bool(appraisal.run.model.thinning)
 
 
 def zone_clause(appraisal: Appraisal) -> str:

@@ -18,6 +18,7 @@ from purc_traffic.scripts.desktop import environment, make_profile, qgis_process
     "scene",
     [
         "lima.dialog_to_maps",
+        "lima.errors_of_a_thinned_run",
         "pages.every_page_on_lima",
         "anaheim.narrow_a_link_with_no_way_round",
         "messy_layers.from_an_osm_file",

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from qgis.PyQt.QtCore import Qt
 
 from purc_traffic.engine import solve
+from purc_traffic.engine.results import assign, save_run
 
 from . import add_layer, layer_of, look, note_of, open_dialog, values, visible_roles
 
@@ -140,8 +141,32 @@ def _cancel_and_take_up(desktop, tab, link):
     desktop.press(desktop.panel.details_button)
     tab.answered.connect(cancel_at_first_figures)
     desktop.click(link)
-    assert note_of(desktop) == "Cancelled before the check." and not details.copy_button.isEnabled()
+    assert note_of(desktop).startswith("Cancelled. First figures: flows ±")
+    assert not details.copy_button.isEnabled()
     look(desktop, "lima_cancelled")
     desktop.press(tab.card.again_button)
     assert note_of(desktop).startswith("Checked") and details.copy_button.isEnabled()
     desktop.press(desktop.panel.details_button)
+
+
+def errors_of_a_thinned_run(desktop, folder):
+    data = Path(os.environ["PURC_SHARED"]) / "data" / "lima"
+    sources = data / "lima.gpkg", data / "gmns" / "demand.csv", data / "lima.gpkg"
+    run = assign(*sources, thin="yes", sampling_error=5)
+    save_run(run, folder / "thin.gpkg")
+    desktop.workspace.open_result(str(folder / "thin.gpkg"))
+    desktop.settle()
+    tab, seen = desktop.topic("change"), {}
+    desktop.choose(tab.editor.quantity, "closure")
+    desktop.panel.picker.set_links([int((run.base.flow * run.model.is_road).argmax())])
+
+    def is_checked():
+        if tab.appraisal and tab.appraisal.is_showable and not tab.appraisal.is_final:
+            if note_of(desktop) not in seen:
+                desktop.window.grab().save(str(folder / f"draft_{len(seen)}.png"))
+            seen[note_of(desktop)] = seen.get(note_of(desktop), True) & tab.card.note.isVisible()
+        return tab.appraisal and tab.appraisal.is_final
+
+    desktop.wait(is_checked)
+    assert len(seen) >= 2 and all(seen.values()), seen
+    assert all("%" in note.partition("Thinning adds")[0] and "than 3%" in note for note in seen)

@@ -223,6 +223,6 @@ def test_an_error_and_the_samples_limit_are_stated_until_the_check(monkeypatch):
     closer = first.refined()
     assert first.sampled and closer.focused and not closer.is_final
     for answer in (first, closer):
-        assert "flows ±" in method_sentence(answer) and "out of reach" in method_sentence(answer)
+        assert "flows ±" in method_sentence(answer) and "than 3%" in method_sentence(answer)
         assert standing(answer).startswith("first figures, ")
-    assert "out of reach" not in method_sentence(closer.finished())
+    assert "than 3%" not in method_sentence(closer.finished())

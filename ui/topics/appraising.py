@@ -21,7 +21,7 @@ from ...engine.results.headlines import change_headline, diversion_sentence
 from ...engine.results.maps import change_maps as maps
 from ...engine.results.maps.styles import StyledTable
 from ...engine.results.units import period
-from ...engine.results.wording import method_sentence, shown_rows
+from ...engine.results.wording import draft_sentence, method_sentence, shown_rows
 from ...engine.study.every_pair import for_every_pair
 from ..common import tr
 from ..widgets.details_dock import Details
@@ -91,11 +91,9 @@ class Appraising(Topic):
 
     def sentences(self, appraisal: Appraisal) -> tuple[str, str, bool]:
         """Return the headline, the note below it, and whether the answer is sound."""
-        note = method_sentence(appraisal)
+        note = draft_sentence(appraisal)
         if appraisal.is_final:
-            note += f" {diversion_sentence(appraisal)}"
-        elif appraisal.accuracy and not appraisal.sampled:
-            note = tr("Not close enough yet. Better figures follow.")
+            note = f"{method_sentence(appraisal)} {diversion_sentence(appraisal)}"
         return change_headline(appraisal), note, appraisal.is_final and appraisal.is_sound
 
     def keep_scenario(self, scenario: Scenario) -> None:
@@ -144,7 +142,8 @@ class Appraising(Topic):
     def _on_cancel(self, slot: str, _: object) -> None:
         asked = self.appraisal
         if slot == self.name and asked and asked.is_showable and not asked.is_final:
-            self.card.say(change_headline(asked), tr("Cancelled before the check."), False)
+            note = f"{tr('Cancelled.')} {draft_sentence(asked)}"
+            self.card.say(change_headline(asked), note, False)
             self.card.offer(tr("Check it"), partial(self.show_appraisal, asked, self._headroom))
 
     def _draw(self) -> None:

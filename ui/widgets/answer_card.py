@@ -12,7 +12,7 @@ from ..common import tr
 from ..session.jobs import Jobs
 from .small_widgets import BAD, DOUBTFUL, GOOD, Notice, Progress, button, column, label
 
-_ONE_LINE = 48  # letters
+_SHORT_NOTE = 96  # letters: two lines
 _LARGER, _HEADLINE_LINES, _NOTE_LINES = 1.3, 4, 3
 
 
@@ -74,7 +74,7 @@ class AnswerCard(QWidget):
         self._show_state()
 
     def _show_state(self) -> None:
-        is_long = len(self.note.text()) > _ONE_LINE
+        is_long = len(self.note.text()) > _SHORT_NOTE
         is_covered = (is_long and self._jobs.is_running(*self._slots)) or bool(self.error.text())
         self.note.setVisible(bool(self.note.text()) and not is_covered)
 

@@ -1,4 +1,7 @@
-"""The links of a base and of a scenario in one list: the base's, and then the new ones."""
+"""The links of a base and of a scenario in one list: the base's, and then the new ones.
+
+The same goes for their elements, among which a junction's turns are matched by their links.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import columns
+from .control.controls import Controls
 from .network import Network
 
 
@@ -14,6 +18,7 @@ class Alignment(NamedTuple):
     place: np.ndarray  # by link of the scenario
     base_count: int
     is_in_order: bool = False  # each link of the scenario has the place of its own number
+    link_places: np.ndarray | None = None  # if it lists the junctions' elements too
 
     @classmethod
     def of(cls, base: Network, scenario: Network) -> Alignment:
@@ -28,6 +33,26 @@ class Alignment(NamedTuple):
         return cls(
             np.where(in_base < 0, base_count + np.cumsum(in_base < 0) - 1, in_base), base_count
         )
+
+    def by_element(self, base: Network, scenario: Network) -> Alignment:
+        if self.link_places is not None or not (base.controls or scenario.controls):
+            return self
+        is_new = self.place >= self.base_count
+        in_base = np.where(is_new, -1, self.place)
+        matches = _junction_matches(base.controls, scenario.controls, in_base)
+        in_base = np.append(in_base, np.where(matches < 0, -1, base.link_count + matches))
+        places = np.append(np.arange(base.link_count), base.element_count + np.arange(is_new.sum()))
+        return self.by_matches(in_base, base.element_count)._replace(link_places=places)
+
+    @classmethod
+    def of_elements(cls, base: Network, scenario: Network) -> Alignment:
+        return cls.of(base, scenario).by_element(base, scenario)
+
+    def on_links(self, listed: np.ndarray) -> np.ndarray:
+        return listed if self.link_places is None else listed[..., self.link_places]
+
+    def on_junctions(self, listed: np.ndarray) -> np.ndarray:
+        return listed[:0] if self.link_places is None else np.delete(listed, self.link_places)
 
     @property
     def total(self) -> int:
@@ -65,3 +90,17 @@ class Alignment(NamedTuple):
 
 def _has_ids_first(base: Network, scenario: Network) -> bool:
     return columns.same_labels(base.link_id, scenario.link_id[: base.link_count])
+
+
+def _junction_matches(
+    base: Controls | None, scenario: Controls | None, in_base: np.ndarray
+) -> np.ndarray:
+    """Two lane groups match if their first turns do."""
+    if base is None or scenario is None:
+        return np.full(scenario.element_count if scenario else 0, -1)
+    entry, leaving = in_base[scenario.turn_links]
+    turn = np.where(np.minimum(entry, leaving) < 0, -1, base.find_turns(entry, leaving))
+    led_by = np.full(len(base.group_of_turn) + 1, -1)
+    led_by[base.first_turns] = np.arange(base.group_count)
+    group = led_by[turn[scenario.first_turns]]
+    return np.append(group, np.where(turn < 0, -1, base.group_count + turn))

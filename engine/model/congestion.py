@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Callable
 
 import numpy as np
+from scipy import sparse
 
 from .delay import DELAY_FUNCTIONS, Curve
 from .network import Network
@@ -32,6 +33,15 @@ class Congestion:
                         ),
                     )
                 )
+
+    @property
+    def has_conflicts(self) -> bool:
+        """Whether some cost depends on other flows than its own."""
+        return False
+
+    def coupling(self, flow: np.ndarray) -> sparse.csr_matrix | None:
+        """Return the part of ∂ζ/∂v that lies off the diagonal, if there is one."""
+        return None
 
     def saturation(self, flow: np.ndarray) -> np.ndarray:
         return (flow + self._background) / self._capacity

@@ -14,6 +14,8 @@ from ..errors import InputError
 from ..formatting import listing
 from . import columns
 from .columns import Column, Label, Labels, column
+from .control.controls import Controls
+from .control.paths import with_paths
 from .delay import DELAY_FUNCTIONS, QUEUEING_FUNCTIONS
 from .turns import Turns
 
@@ -79,6 +81,8 @@ class Network:
     """Roads for access only. A trip may begin or end on them, and crosses them only if it must."""
     through_exceptions: Column = column("")
     """The classes for which the opposite of ``no_through`` holds, separated by commas."""
+    controls: Controls | None = None
+    """The controlled junctions, as the inputs give them. They ban U-turns as ``turns`` do."""
 
     def __post_init__(self) -> None:
         count = columns.row_count(self.from_node, self.to_node, self.free_flow_time)
@@ -110,10 +114,41 @@ class Network:
             if not isinstance(self.turns, Turns):
                 raise InputError("turns must be a Turns object, or None.")
             self.turns.check(*self.ends)
+        if self.controls is not None:
+            self._check_controls(self.controls)
 
     @property
     def link_count(self) -> int:
         return len(self.from_node)
+
+    @property
+    def element_count(self) -> int:
+        """The links, and after them the lane groups and the turns of the controlled junctions."""
+        return self.link_count + (self.controls.element_count if self.controls else 0)
+
+    def by_element(self, by_link: np.ndarray, elsewhere: float = 0) -> np.ndarray:
+        """Extend the last axis over the junctions' elements."""
+        if self.controls is None:
+            return by_link
+        shape = *by_link.shape[:-1], self.controls.element_count
+        return np.append(by_link, np.full(shape, elsewhere, by_link.dtype), axis=-1)
+
+    def with_junction_flows(self, flow: np.ndarray) -> np.ndarray:
+        """Add a guess at the junctions' flows to those of the links, unless they are there."""
+        if self.controls is None or len(flow) > self.link_count:
+            return flow
+        return np.append(flow, self.controls.from_links(flow))
+
+    @cached_property
+    def element_background(self) -> np.ndarray:
+        return self.with_junction_flows(self.background_flow)
+
+    @cached_property
+    def turn_rules(self) -> Turns | None:
+        """The ``turns``, with the rules that lead routes through the controlled junctions."""
+        if self.controls is None:
+            return self.turns
+        return with_paths(self.turns, self.controls, self.ends, self.node_index)
 
     @cached_property
     def no_through_by_class(self) -> dict[str, np.ndarray]:
@@ -235,6 +270,17 @@ class Network:
             raise InputError(
                 f"centroids lists {listing(unknown)}, which no link starts or ends at. "
                 "List node ids of the network."
+            )
+
+    def _check_controls(self, controls: Controls) -> None:
+        if not isinstance(controls, Controls):
+            raise InputError("controls must be those of a model that was read, or None.")
+        if not controls.junctions:
+            self._set("controls", None)
+        elif not controls.fits(self.from_node, self.to_node):
+            raise InputError(
+                "The controls belong to other links. Read the edited roads with their controls, "
+                "or make the change as a scenario."
             )
 
     def _check_delay_parameters(self) -> None:

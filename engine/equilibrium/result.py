@@ -22,7 +22,7 @@ from ..analysis.turn_flows import TurnFlows, turn_flows
 from ..analysis.uncertainty import Uncertainty, propagate
 from ..analysis.validation import Standard, Validation
 from ..errors import InputError
-from ..formatting import counted, figure, fixed, round_number
+from ..formatting import counted, figure, fixed, listing, round_number
 from ..model import columns
 from ..model.alignment import Alignment
 from ..model.columns import Label
@@ -31,6 +31,7 @@ from ..model.demand import Demand, TravelClass
 from ..model.network import Network
 from ..monitor import CancelCallback, Monitor, ProgressCallback
 from ..solver import newton
+from ..solver.conflicts import UNSETTLED, unsettled_junctions
 from ..solver.problem import as_classes
 from ..solver.state import State, as_pivot
 from ..solver.stored_routes import packed
@@ -41,6 +42,7 @@ _ENDINGS = {
     newton.STOPPED: "it was stopped after",
     newton.ITERATION_LIMIT: "it reached the iteration limit after",
     newton.STALLED: "it made no more progress after",
+    UNSETTLED: "the junctions had not settled after",
 }
 _LEAST_PERCENT = 1e-4  # that a figure shows
 
@@ -73,19 +75,21 @@ class Equilibrium:
         self.backend = problem.backend.name
         self.reason, self.converged = reason, reason == newton.CONVERGED
         self.residual, self.relative_gap, self.history = state.residual, gap, tuple(history)
+        self._unsettled = unsettled_junctions(state) if reason == UNSETTLED else []
         self._point = point = OperatingPoint(state, "" if self.converged else self.status)
 
-        self.flow, self.time, self.cost = point.flow, point.time, point.class_cost[0]
-        self.saturation = problem.congestion.saturation(self.flow)
-        self.class_flow, self.class_cost = point.class_flow, point.class_cost
+        links = slice(self.network.link_count)
+        self.class_flow, self.class_cost = point.class_flow[:, links], point.class_cost[:, links]
+        self.flow, self.time, self.cost = point.flow[links], point.time[links], self.class_cost[0]
+        self.saturation = problem.congestion.saturation(point.flow)[links]
         self.class_welfare = point.class_welfare
         self.value_of_time = 60 * point.money_per_minute
-        self.assumed_flow = state.assumed
+        self.assumed_flow = state.assumed[links]
         self.welfare = float(self.class_welfare.sum())
-        vehicles = self.class_flow.sum(axis=0)
-        self.vehicle_hours = float((vehicles * self.time).sum() + point.turn_minutes) / 60
-        self.vehicle_km = float((vehicles * self.network.length).sum())
-        self.toll_revenue = float((self.class_flow * point.class_toll).sum())
+        vehicles = point.class_flow.sum(axis=0)
+        self.vehicle_hours = float((vehicles * point.time).sum() + point.turn_minutes) / 60
+        self.vehicle_km = float((vehicles * point.length).sum())
+        self.toll_revenue = float((point.class_flow * point.class_toll).sum())
 
         self.has_route = np.concatenate([part.has_route for part in problem.classes])
         self.trips = TripTotals(
@@ -119,6 +123,11 @@ class Equilibrium:
         )
         if self.reason == newton.STOPPED:
             remedy = "Continue from this result to finish it."
+        if self.reason == UNSETTLED:
+            remedy = (
+                f"The delays keep changing at {listing(self._unsettled, 4)}. Check the controls "
+                "and the lanes there, or raise the spread."
+            )
         ending = _ENDINGS.get(self.reason, "some trips' routes could not be solved in")
         return (
             f"NOT converged: {ending} {steps}, with the flows settled only to within "
@@ -153,6 +162,7 @@ class Equilibrium:
         """
         index = self._point.problem.class_index(travel_class)
         shares = self._point.pair_loading(index, origin, destination).flow
+        shares = shares[: self.network.link_count]
         return np.flatnonzero(shares), shares[shares > 0]
 
     def jacobian(
@@ -225,7 +235,8 @@ class Equilibrium:
         The measure is the travellers' ``"minutes"`` or ``"money"``, or the ``"total"`` of their
         money and the toll revenue.
         """
-        return jacobians.welfare_gradient(self._point, parameter, measure, Monitor(cancel=cancel))
+        found = jacobians.welfare_gradient(self._point, parameter, measure, Monitor(cancel=cancel))
+        return found[: self.network.link_count]
 
     def uncertainty(
         self,
@@ -306,3 +317,8 @@ def point_of(base: Equilibrium) -> OperatingPoint:
 
 def routes_to_store(base: Equilibrium) -> dict[str, np.ndarray]:
     return packed(base._point.state)
+
+
+def element_flows(base: Equilibrium) -> np.ndarray:
+    """Return the assumed flows with those of the junctions, from which a solve can be restored."""
+    return base._point.state.assumed

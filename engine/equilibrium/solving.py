@@ -19,6 +19,7 @@ from ..settings import Settings
 from ..solver import certificate, newton, warm_start
 from ..solver.backend import choose_backend
 from ..solver.cluster import on_cluster
+from ..solver.conflicts import iteration_of, with_timings
 from ..solver.problem import Problem, as_classes, build_problem
 from ..solver.state import State, load
 from ..solver.stored_routes import unpacked
@@ -94,9 +95,9 @@ def solve(
     if settings.scheduler:
         problem = on_cluster(problem, monitor)
 
-    iteration = newton.Iteration(problem, monitor.part(0, 0.97), stop=stop)
+    iteration = iteration_of(problem, monitor.part(0, 0.97), stop=stop)
     state, reason = _iterate(iteration, problem, start, near, monitor)
-    reason = certificate.verdict(state, reason)
+    state, reason = with_timings(state), certificate.verdict(state, reason)
     checking = monitor.part(0.97, 1, "Checking the result")
     gap = certificate.relative_gap(
         state, reason == newton.CONVERGED, checking, reason == newton.STOPPED
@@ -123,7 +124,9 @@ def _iterate(
         return iteration.from_flows(columns.amounts("start", np.asarray(start), network.link_count))
     earlier = start._point.state
     if earlier.problem.graph is not problem.graph:
-        flow = warm_start.carried_over(start.assumed_flow, start.network, network)
+        flow = warm_start.carried_over(earlier.assumed, start.network, network)
+        if earlier.problem.graph.has_arcs_of(problem.graph):
+            return iteration.from_routes(flow, earlier)
         return iteration.from_flows(flow)
     if near is not None:
         return iteration.from_routes(columns.amounts("near", near, network.link_count), earlier)

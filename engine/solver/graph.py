@@ -4,11 +4,14 @@ Each centroid is split into a source and a sink, so that no route passes through
 with turns are split into *pieces* (``junctions.py``). Loops and dead ends carry no flow and are
 left out. Pieces in series always carry the same share of a pair's trips, so they become one *arc*,
 whose cost and perturbation scale are their sums.
+
+Arrays "by link", here and in all that builds on this, go on over the other elements of a network
+with controlled junctions: see ``model/control/controls.py``.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +20,7 @@ from scipy.sparse import csgraph
 
 from ..model.network import Network
 from ..model.turns import Turns
-from .junctions import Pieces, nodes_to_split, pieces_of
+from .junctions import Pieces, controlled_turns, nodes_to_split, pieces_of
 
 _WORTHWHILE_REDUCTION = 0.99
 # More than any detour. All of a pair's routes then pay it equally often, so it can be left out of
@@ -36,6 +39,23 @@ class Graph:
     pieces: Pieces
     is_split: np.ndarray  # by network node
     link_count: int
+    from_junctions: sparse.csr_matrix | None = None  # by arc, and by element that is no link
+
+    def with_junctions_of(self, network: Network) -> Graph:
+        """The arcs stay, so routes on one such graph serve on another."""
+        controls, own = network.controls, self.from_junctions
+        if controls is None:
+            return self if own is None else replace(self, from_junctions=None)
+        turn = controlled_turns(self.pieces, network, controls)
+        arcs, turn = np.tile(self.arc_of_turn[turn >= 0], 2), turn[turn >= 0]
+        elements = np.append(controls.group_of_turn[turn], controls.group_count + turn)
+        shape = self.arc_count + 1, controls.element_count
+        found = sparse.csr_matrix((np.ones(len(arcs)), (arcs, elements)), shape)[:-1]
+        is_same = own is not None and own.shape == found.shape and not (own != found).nnz
+        return self if is_same else replace(self, from_junctions=found)
+
+    def has_arcs_of(self, other: Graph) -> bool:
+        return self.tail is other.tail
 
     @cached_property
     def arc_of_link(self) -> np.ndarray:
@@ -50,21 +70,25 @@ class Graph:
 
     @cached_property
     def is_copied(self) -> np.ndarray:
-        """By link: whether it lies in several arcs."""
+        """By element: whether it lies in several arcs."""
         link = self.pieces.link
         is_usable = self.arc_of_piece[: len(link)] < self.arc_count
-        return np.bincount(link, is_usable, self.link_count) > 1
+        more = [] if self.from_junctions is None else self.from_junctions.getnnz(axis=0)
+        return np.append(np.bincount(link, is_usable, self.link_count), more) > 1
 
     @cached_property
     def has_copies(self) -> bool:
-        return bool(self.is_copied.any())
+        """Whether the sums between elements and arcs need a matrix."""
+        return self.from_junctions is not None or bool(self.is_copied.any())
 
     @cached_property
     def from_links(self) -> sparse.csr_matrix:
-        """By arc and link: the matrix of ``sum_to_arcs``."""
+        """By arc and element: the matrix of ``sum_to_arcs``."""
         link = self.pieces.link
         entries = np.ones(len(link)), (self.arc_of_piece[: len(link)], link)
-        return sparse.csr_matrix(entries, shape=(self.arc_count + 1, self.link_count))[:-1]
+        own = sparse.csr_matrix(entries, shape=(self.arc_count + 1, self.link_count))[:-1]
+        more = self.from_junctions
+        return own if more is None else sparse.hstack([own, more], "csr")
 
     @cached_property
     def turn_count(self) -> np.ndarray:

@@ -22,6 +22,8 @@ from typing import Callable, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..model import columns
+from ..model.control.controls import Controls
 from ..model.network import Network, listed_name
 from ..model.turns import Turns, movements
 
@@ -60,6 +62,20 @@ class Pieces(NamedTuple):
         return penalty
 
 
+def controlled_turns(pieces: Pieces, network: Network, controls: Controls) -> np.ndarray:
+    """By piece that is a turn: the turn of a controlled junction that it completes, or −1."""
+    entry = pieces.turn_from.copy()
+    if pieces.long_paths:
+        start, end = (
+            columns.positions(controls.junction_at, nodes).tolist()
+            for nodes in (network.from_node, network.to_node)
+        )
+        for turn, path in pieces.long_paths.items():
+            entries = (link for link in path[-2::-1] if start[link] != end[link] or end[link] < 0)
+            entry[turn] = next(entries, path[0])
+    return controls.find_turns(entry, pieces.turn_to)
+
+
 def neighbours(network: Network) -> sparse.csr_matrix:
     """By node and node, without the centroids, which no route passes through."""
     tail, head = network.ends
@@ -69,7 +85,7 @@ def neighbours(network: Network) -> sparse.csr_matrix:
 
 
 def nodes_to_split(network: Network) -> np.ndarray:
-    turns, (tail, head) = network.turns, network.ends
+    turns, (tail, head) = network.turn_rules, network.ends
     is_split = np.full(len(network.node_index), turns is not None and not turns.u_turns)
     if turns is not None:
         is_split[head[turns.from_link]] = True
@@ -114,7 +130,7 @@ def beginnings_of(turns: Turns | None) -> list[tuple[int, ...]]:
 
 def _may_turn_round(network: Network) -> np.ndarray:
     """By link: whether a U-turn from it is allowed to anyone."""
-    turns, (tail, head) = network.turns, network.ends
+    turns, (tail, head) = network.turn_rules, network.ends
     may = np.full(network.link_count, turns is not None and turns.u_turns)
     if turns is not None:
         is_u_turn = tail[turns.from_link] == head[turns.to_link]
@@ -126,8 +142,8 @@ def has_same_pieces(a: Network, b: Network) -> bool:
     """Whether one graph serves both, whatever their penalties and bans."""
     if not (a.has_layout_of(b) and has_same_access(a, b)):
         return False
-    return a.turns is b.turns or (
-        beginnings_of(a.turns) == beginnings_of(b.turns)
+    return a.turn_rules is b.turn_rules or (
+        beginnings_of(a.turn_rules) == beginnings_of(b.turn_rules)
         and all(np.array_equal(of(a), of(b)) for of in (nodes_to_split, _may_turn_round))
     )
 
@@ -185,7 +201,7 @@ def pieces_of(network: Network, is_terminal: np.ndarray) -> Pieces:
 
 def _moves(network: Network, is_split: np.ndarray) -> _Moves:
     (tail, head), links = network.ends, network.link_count
-    history = beginnings_of(network.turns)
+    history = beginnings_of(network.turn_rules)
     copy_of = dict(zip(history, range(links, links + len(history))))
     link = np.append(np.arange(links), [path[-1] for path in history]).astype(int)
 

@@ -65,7 +65,7 @@ class Loader:
         graph, batches = self.pairs.graph, self.pairs.batches
         costs = self.arc_costs(link_cost)
         starting_routes = self._starting_routes(start, costs.cost, spends_start)
-        known = start.distances if start and start.pairs.graph is graph else None
+        known = start.distances if start and start.pairs.graph.has_arcs_of(graph) else None
         known = known if known and known.covers(self.pairs) else None
         is_consistent, bound = min(effort.reaches, default=1) < 1, None
         if known and effort.searches:
@@ -122,7 +122,7 @@ class Loader:
     def _has_batches_of(self, other: Loader) -> bool:
         mine, theirs = self.pairs, other.pairs
         return mine is theirs or (
-            mine.graph is theirs.graph
+            mine.graph.has_arcs_of(theirs.graph)
             and np.array_equal(mine.key, theirs.key)
             and np.array_equal(mine.bounds, theirs.bounds)
         )
@@ -132,7 +132,7 @@ class Loader:
     ) -> Callable[[int], Routes]:
         """Return a function that gives each batch, once, the earlier routes that it can use."""
         pairs = self.pairs
-        if start is None or start.pairs.graph is not pairs.graph:
+        if start is None or not start.pairs.graph.has_arcs_of(pairs.graph):
             return lambda index: Routes.empty(len(pairs.batches[index].origin))
         closes = np.isinf(cost) & np.isfinite(start.costs.cost)
         if self._has_batches_of(start.loader) and not closes.any():

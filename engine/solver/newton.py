@@ -89,14 +89,14 @@ class Iteration:
         self._exact, self._is_careful = exact_effort(self._tolerance), False
         self._forecast, self._done = Forecast(self._tolerance), 0.0
         self._latest: State | None = None
-        self._is_sample = False
+        self._is_rough = False
         self.history: list[Step] = []
 
     def from_nothing(self) -> tuple[State, str]:
         problem = self._problem
         if any(part.loader.pairs.is_worth_sampling for part in problem.classes):
             return self.from_flows(self._flow_of_a_sample())
-        empty = np.zeros(problem.network.link_count)
+        empty = np.zeros(problem.network.element_count)
         state = self._load(problem, empty, _QUICKEST)
         return self._iterate(TrustedSteps(state), list(_FIRST_REACHES[1:]))
 
@@ -108,15 +108,15 @@ class Iteration:
         self._done = 2 * _SAMPLED_SHARE
         monitor = self._monitor.part(0, self._done)
         stop = self._stop if self._can_stop else None
-        rough = Iteration(sample, monitor, "Sample of the pairs, iteration", stop)
-        rough._is_sample = True
+        rough = type(self)(sample, monitor, "Sample of the pairs, iteration", stop)
+        rough._is_rough = True
         flow = rough.from_nothing()[0].assumed
         self._forecast = Forecast(self._tolerance)
         return flow
 
     def from_flows(self, flow: np.ndarray) -> tuple[State, str]:
         effort = _QUICKEST if self._stop() else Effort(1e-3, _REACHES_FROM_FLOWS, exact=False)
-        state = self._load(self._problem, flow, effort)
+        state = self._load(self._problem, self._problem.network.with_junction_flows(flow), effort)
         return self._iterate(TrustedSteps(state), [])
 
     def from_neighbour(self, earlier: State, feedback: Feedback) -> tuple[State, str]:
@@ -130,6 +130,7 @@ class Iteration:
 
     def from_routes(self, flow: np.ndarray, earlier: State) -> tuple[State, str]:
         # Pairs that lost their routes must find all their new ones, or the first step misleads.
+        flow = self._problem.network.with_junction_flows(flow)
         state = self._load(self._problem, flow, self._exact, earlier)
         return self._iterate(TrustedSteps(state), [])
 
@@ -213,7 +214,7 @@ class Iteration:
             idle, least_residual = 0 if gains else idle + 1, min(least_residual, trial.residual)
 
     def _is_solved(self, state: State, reaches: list[float]) -> bool:
-        if self._is_sample:
+        if self._is_rough:
             return not reaches and state.gap <= self._tolerance
         return state.effort.exact and state.residual <= self._tolerance
 
@@ -225,7 +226,7 @@ class Iteration:
     def _effort(self, steps: TrustedSteps, reaches: list[float]) -> Effort:
         residual = steps.centre.residual
         near = 0.3 * math.sqrt(self._tolerance) if steps.is_going_well else 10 * self._tolerance
-        if not reaches and (self._is_careful or (residual <= near and not self._is_sample)):
+        if not reaches and (self._is_careful or (residual <= near and not self._is_rough)):
             return self._exact
         accuracy = min(max(residual**2, 1e-9), 1e-2)
         return Effort(accuracy, (reaches.pop(0) if reaches else 1.0,), exact=False)

@@ -12,6 +12,7 @@ from ..errors import InputError, require_choice
 from ..formatting import listing
 from ..model import columns
 from ..model.congestion import Congestion
+from ..model.controlled_congestion import congestion_of
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
 from ..model.perturbation import PERTURBATIONS, perturbation_scale
@@ -148,11 +149,12 @@ def build_problem(
         graph = earlier.graph
     else:
         graph = build_graph(network, is_terminal)
+    graph = graph.with_junctions_of(network)
     parts = (
         _class_problem(network, graph, part, *nodes, settings, backend)
         for part, nodes in zip(classes, ends)
     )
-    return Problem(network, settings, backend, Congestion(network), graph, tuple(parts))
+    return Problem(network, settings, backend, congestion_of(network), graph, tuple(parts))
 
 
 def _find_nodes(network: Network, travel_class: TravelClass) -> tuple[np.ndarray, np.ndarray]:
@@ -182,11 +184,12 @@ def _class_problem(
     backend: Backend,
 ) -> ClassProblem:
     trips = travel_class.demand.trips
-    toll, is_open = class_tolls(network, travel_class), class_open_links(network, travel_class)
+    toll = network.by_element(class_tolls(network, travel_class))
+    is_open = network.by_element(class_open_links(network, travel_class), True)
     value_of_time = travel_class.value_of_time or settings.value_of_time
 
     source, sink = graph.source[origin], graph.sink[destination]
-    turn_cost = graph.turn_cost(network.turns, travel_class.name)
+    turn_cost = graph.turn_cost(network.turn_rules, travel_class.name)
     is_passable = (graph.sum_to_arcs(~is_open) == 0) & np.isfinite(turn_cost)
     has_route = (origin != destination) & graph.connects(is_passable, source, sink)
     loaded = has_route & (trips > 0)
@@ -198,13 +201,14 @@ def _class_problem(
     threads = settings.threads or int(cores)
     spread = travel_class.spread or settings.spread
     turn_scale = spread * _TURN_KM * graph.turn_count
-    scale = graph.sum_to_arcs(perturbation_scale(network.length, spread)) + turn_scale
+    link_scale = network.by_element(perturbation_scale(network.length, spread))
+    scale = graph.sum_to_arcs(link_scale) + turn_scale
     perturbation = PERTURBATIONS[travel_class.perturbation or settings.perturbation]
     return ClassProblem(
         travel_class=travel_class,
         value_of_time=value_of_time,
         toll=toll,
-        own_cost=network.fixed_cost + toll * 60 / value_of_time,
+        own_cost=network.by_element(network.fixed_cost) + toll * 60 / value_of_time,
         is_open=is_open,
         origin=origin,
         destination=destination,

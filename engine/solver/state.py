@@ -139,6 +139,7 @@ def linearise(
         [*responses, *others],
         [part.car_equivalents for part in state.problem.classes] + [1.0] * len(others),
         state.problem.congestion.slope(flow),
+        state.problem.congestion.coupling(flow),
     )
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..model import columns
+from ..model.alignment import Alignment
 from ..model.network import Network
 from ..monitor import Monitor
 from .feedback import Feedback
@@ -26,15 +27,27 @@ _PRICE_FACTORS = (1, 3, 10)
 def carried_over(flow: np.ndarray, old: Network, new: Network) -> np.ndarray:
     """Match links by their ids, or else by their nodes. A new link starts empty."""
     if new.has_layout_of(old):
-        return flow
-    if old.link_id is not None and new.link_id is not None:
+        position = np.arange(old.link_count)
+    elif old.link_id is not None and new.link_id is not None:
         position = columns.positions(old.link_index, new.link_id)
     else:
         old_ends, new_ends = (
             list(zip(n.from_node.tolist(), n.to_node.tolist())) for n in (old, new)
         )
         position = columns.positions(dict(zip(old_ends, range(len(flow)))), new_ends)
-    return np.append(flow, 0.0)[position]
+    links = Alignment.by_matches(position, old.link_count).by_element(old, new)
+    return start_of(flow, links, new)
+
+
+def start_of(flow: np.ndarray, links: Alignment, new: Network) -> np.ndarray:
+    """Take the base's flows to a scenario. A turn that is new gets a guess."""
+    found = links.to_scenario(flow)
+    if new.controls is None:
+        return found
+    by_link, turns = found[: new.link_count], slice(new.link_count + new.controls.group_count, None)
+    guess = new.with_junction_flows(by_link)
+    by_turn = np.where(links.place < links.base_count, found, guess)[turns]
+    return np.append(by_link, new.controls.with_groups(by_turn))
 
 
 def only_costs_differ(old: Problem, new: Problem) -> bool:
@@ -74,7 +87,8 @@ def with_closures_as_detours(
     """
     graph = problem.graph
     factors = [factor for factor in _PRICE_FACTORS if factor >= least]
-    is_possible = factors and earlier.problem.graph is graph and not graph.has_copies
+    is_possible = factors and earlier.problem.graph is graph
+    is_possible = is_possible and not graph.is_copied[: graph.link_count].any()
     prices = [
         _detours(graph, part, earlier.cost, loading.flow) if is_possible else None
         for part, loading in zip(problem.classes, earlier.loadings)

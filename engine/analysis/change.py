@@ -21,6 +21,25 @@ from .same_pieces import with_same_pieces
 STRANDED, REACTED = 0, 3  # these stand beside the orders of a gain
 
 
+class AtJunctions(NamedTuple):
+    flow: np.ndarray  # in the scenario, by its elements that are no links
+    minutes: np.ndarray  # the change in all vehicles' delay, by those of both sides
+
+
+class Details(NamedTuple):
+    """What a change holds beyond its public figures. Its own fields are fixed by the releases."""
+
+    by_row: Callable[[int], np.ndarray]
+    junctions: AtJunctions
+
+    def __call__(self, order: int) -> np.ndarray:
+        return self.by_row(order)
+
+    def less(self, other: Details) -> Details:
+        minutes = _less(self.junctions.minutes, other.junctions.minutes)
+        return Details(lambda n: self(n) - other(n), self.junctions._replace(minutes=minutes))
+
+
 @dataclass(frozen=True, eq=False)
 class Change:
     """Scenario less base. Welfare is in minutes unless named money, and a gain is positive.
@@ -49,7 +68,11 @@ class Change:
     vehicle_km_change: float
     stranded_trips: float
     reconnected_trips: float
-    _by_row: Callable[[int], np.ndarray] = field(repr=False)
+    _by_row: Details = field(repr=False)
+
+    @property
+    def _junctions(self) -> AtJunctions:
+        return self._by_row.junctions
 
     @property
     def cost_change(self) -> np.ndarray:
@@ -96,11 +119,8 @@ class Change:
         values = {name: _less(getattr(self, name), getattr(other, name)) for name in names}
         values["stranded_trips"] = max(self.stranded_trips, other.stranded_trips)
         values["reconnected_trips"] = max(self.reconnected_trips, other.reconnected_trips)
-        return Change(
-            exact=self.exact and other.exact,
-            _by_row=lambda order: self._by_row(order) - other._by_row(order),
-            **values,
-        )
+        details = self._by_row.less(other._by_row)
+        return Change(exact=self.exact and other.exact, _by_row=details, **values)
 
 
 def _less(a: Any, b: Any) -> Any:
@@ -118,6 +138,7 @@ class LinkTotals(TypedDict):
     toll_revenue_change: float
     vehicle_hours_change: float
     vehicle_km_change: float
+    _by_row: Details
 
 
 def link_totals(
@@ -126,19 +147,25 @@ def link_totals(
     time_change: np.ndarray,
     toll_change: np.ndarray,
     turn_minutes: float,
+    by_row: Callable[[int], np.ndarray],
 ) -> LinkTotals:
     """Return the fields of a change that follow from its flows, times and tolls."""
     after, vehicles = base.class_flow + class_flow_change, class_flow_change.sum(axis=0)
     minutes = vehicles * base.time + after.sum(axis=0) * time_change
+    flow_change = (base.car_equivalents[:, None] * class_flow_change).sum(axis=0)
+    links = base.network.link_count
     return {
-        "flow_change": (base.car_equivalents[:, None] * class_flow_change).sum(axis=0),
-        "time_change": time_change,
-        "class_flow_change": class_flow_change,
+        "flow_change": flow_change[:links],
+        "time_change": time_change[:links],
+        "class_flow_change": class_flow_change[:, :links],
         "toll_revenue_change": float(
             (class_flow_change * base.class_toll + after * toll_change).sum()
         ),
         "vehicle_hours_change": float(minutes.sum() + turn_minutes) / 60,
-        "vehicle_km_change": float((vehicles * base.network.length).sum()),
+        "vehicle_km_change": float((vehicles * base.length).sum()),
+        "_by_row": Details(
+            by_row, AtJunctions((base.flow + flow_change)[links:].clip(0), minutes[links:])
+        ),
     }
 
 
@@ -182,7 +209,7 @@ def compare(
     base.require_converged()
     other.require_converged()
     require_same_classes(base, [part.travel_class for part in other.classes])
-    links = links or Alignment.of(base.network, other.network)
+    links = aligned(base, other, links)
     base, other = with_same_pieces(base, other, links, monitor)
     parts = [
         trip_gains(base, index, old.travel_class.demand, other, new.travel_class.demand, monitor)
@@ -198,20 +225,23 @@ def compare(
     }
     if not has_same_ways(base, other.problem):
         by_row[1] = np.full_like(by_row[1], np.nan)
+    flows = Flows(other.flow, other.class_flow, other.turn_minutes)
     return Change(
         exact=True,
-        class_cost_change=cost_change,
+        class_cost_change=links.on_links(cost_change),
         class_welfare_change=by_class,
         welfare_first_order=float(by_row[1].sum()),
         new_trips_welfare=sum(part.new_trips for part in parts),
         money_change=float(by_class @ base.money_per_minute),
         stranded_trips=float(by_row[STRANDED].sum()),
         reconnected_trips=sum(part.reconnected for part in parts),
-        _by_row=by_row.__getitem__,
-        **totals_between(
-            base, other.problem, Flows(other.flow, other.class_flow, other.turn_minutes), links
-        ),
+        **totals_between(base, other.problem, flows, links, by_row.__getitem__),
     )
+
+
+def aligned(base: OperatingPoint, other: OperatingPoint, links: Alignment | None) -> Alignment:
+    networks = base.network, other.network
+    return (links or Alignment.of(*networks)).by_element(*networks)
 
 
 def require_same_classes(base: OperatingPoint, classes: Sequence[TravelClass]) -> None:
@@ -225,27 +255,37 @@ def has_same_ways(base: OperatingPoint, other: Problem) -> bool:
         and np.array_equal(base.network.no_through, other.network.no_through)
         and np.array_equal(base.network.through_exceptions, other.network.through_exceptions)
         and same_turns(base.network.turns, other.network.turns)
+        and base.network.controls == other.network.controls
         and all((old.is_open == new.is_open).all() for old, new in zip(base.classes, other.classes))
     )
 
 
 def totals_between(
-    base: OperatingPoint, other: Problem, after: Flows, links: Alignment
+    base: OperatingPoint,
+    other: Problem,
+    after: Flows,
+    links: Alignment,
+    by_row: Callable[[int], np.ndarray],
 ) -> LinkTotals:
     class_flow, turn_minutes = after.class_flow, after.turn_minutes - base.turn_minutes
     flow = np.array([part.car_equivalents for part in other.classes]) @ class_flow
     time, tolls = other.congestion.time(after.flow), np.array([p.toll for p in other.classes])
 
-    def total(before: np.ndarray, after: np.ndarray) -> float:
-        return float(links.difference(base.class_flow * before, class_flow * after).sum())
+    def summed(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        return links.difference(base.class_flow * before, class_flow * after).sum(axis=0)
 
+    minutes, length = summed(base.time, time), other.network.by_element(other.network.length)
+    flow_change = links.difference(base.car_equivalents @ base.class_flow, flow)
     return {
-        "flow_change": links.difference(base.car_equivalents @ base.class_flow, flow),
-        "time_change": links.difference(base.time, time) * links.is_in_both,
-        "class_flow_change": links.difference(base.class_flow, class_flow),
-        "toll_revenue_change": total(base.class_toll, tolls),
-        "vehicle_hours_change": (total(base.time, time) + turn_minutes) / 60,
-        "vehicle_km_change": total(base.network.length, other.network.length),
+        "flow_change": links.on_links(flow_change),
+        "time_change": links.on_links(links.difference(base.time, time) * links.is_in_both),
+        "class_flow_change": links.on_links(links.difference(base.class_flow, class_flow)),
+        "toll_revenue_change": float(summed(base.class_toll, tolls).sum()),
+        "vehicle_hours_change": float(minutes.sum() + turn_minutes) / 60,
+        "vehicle_km_change": float(summed(base.length, length).sum()),
+        "_by_row": Details(
+            by_row, AtJunctions(after.flow[other.network.link_count :], links.on_junctions(minutes))
+        ),
     }
 
 

@@ -19,7 +19,7 @@ from ..model.network import Network
 from ..monitor import Monitor
 from ..solver.state import load
 from .accuracy import Accuracy, Miss
-from .change import Change, compare
+from .change import Change, aligned, compare
 from .figures import Figure, figures_of
 from .operating_point import Flows, OperatingPoint
 from .same_pieces import with_same_pieces
@@ -45,7 +45,9 @@ def assess(
     state, links = base.state, Alignment.of(base.network, network)
     # Correct the base too, or its own residual would count as the error of a small change.
     before = base.corrected(monitor)
-    assumed = np.maximum(links.from_base(before.flow) + answer.flow_change, 0)[links.place]
+    on_links = links.from_base(before.flow[: base.network.link_count]) + answer.flow_change
+    assumed = np.append(np.maximum(on_links, 0)[links.place], answer._junctions.flow)
+    links = links.by_element(base.network, network)
     problem = base.problem_for(network, classes, monitor)
     loaded = load(problem, assumed, state, state.effort, monitor.part(0, 0.7))
     trial = OperatingPoint(loaded, at=Flows.assumed(loaded), is_rough=not is_sampled(base))
@@ -75,7 +77,7 @@ def judged(
         )
         for name, true in figures(base, truth).items()
     }
-    flow = links.from_base(base.flow)
+    flow = links.on_links(links.from_base(base.flow))
     notable = max(_NOTABLE * np.abs(truth.flow_change).max(), _noise(base) * flow.sum())
     missed = truth.flow_change - answer.flow_change
     return replace(
@@ -94,7 +96,7 @@ def exact_change(
     base: OperatingPoint, other: OperatingPoint, monitor: Monitor, links: Alignment | None = None
 ) -> Change:
     """Compare two equilibria, and take their residuals out where those would show."""
-    links = links or Alignment.of(base.network, other.network)
+    links = aligned(base, other, links)
     sides = with_same_pieces(base, other, links, monitor)
     change = compare(*sides, monitor, links)
     residual = sum(side.state.residual for side in sides)
@@ -103,8 +105,9 @@ def exact_change(
         return change
     change = compare(sides[0].corrected(monitor), sides[1].corrected(monitor), monitor, links)
     # A link that is emptied loses just the flow that the base shows.
-    is_empty = links.from_scenario(other.class_flow) == 0
-    by_class = np.where(is_empty, -links.from_base(base.class_flow), change.class_flow_change)
+    is_empty = links.on_links(links.from_scenario(other.class_flow)) == 0
+    lost = -links.on_links(links.from_base(base.class_flow))
+    by_class = np.where(is_empty, lost, change.class_flow_change)
     return replace(change, class_flow_change=by_class, flow_change=base.car_equivalents @ by_class)
 
 
@@ -118,7 +121,7 @@ def sampling_accuracy(
     """Return the error that is left in an exact change, or None if the matrix is whole."""
     if not is_sampled(base):
         return None
-    links = links or Alignment.of(base.network, other.network)
+    links = aligned(base, other, links)
     sampled = sample_misses(*with_same_pieces(base, other, links, monitor), links, monitor)
     return Accuracy.of(
         {

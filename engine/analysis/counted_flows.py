@@ -7,8 +7,9 @@ With g_k a rise in class k's costs, and y_k trips added to its flow, let u_k = y
 and the counts change by C Δf. ``pull`` is the transpose of that map from u.
 
 A turning count T is exact in its value, and in the trips that are added. For rerouting it is taken
-to move as v_in v_out / v_through does. Over several junctions, as round a roundabout, a pair's
-share is that of its first turn, times the part of each link's share that makes the next.
+to move as v_in v_out / v_through does, unless its junction is controlled and so has its flow. Over
+several nodes, as round a roundabout, a pair's share is that of its first turn, times the part of
+each link's share that makes the next.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..model.counts import Counts
+from ..model.network import Network
 from ..monitor import UNWATCHED, Monitor
 from .operating_point import OperatingPoint
 from .turn_flows import path_shares
@@ -30,8 +32,9 @@ _TOLERANCE = 1e-5  # of the linear solves
 class CountedFlows:
     def __init__(self, point: OperatingPoint, counts: Counts, monitor: Monitor = UNWATCHED) -> None:
         names, links = [part.travel_class.name for part in point.classes], point.network.link_count
+        counts.link_lists(links)  # refuses those that are no links
         self._point, self._monitor = point, monitor
-        self._sums = counts.incidence(links, names)
+        self._sums = counts.incidence(len(point.flow), names)
         background = self._sums[:, :links] @ point.network.background_flow
         self.values = self._sums @ point.class_flow.ravel() + background * (
             counts.travel_class == ""
@@ -61,8 +64,10 @@ class CountedFlows:
             turning, v = self.turn_shares[-1].T @ loading.pairs.trips, loading.flow
             self.values += turning
             blocks.append(sparse.lil_matrix((len(counts), len(v))))
-            for row, path in zip(rows, paths):
-                if turning[row] > 0:
+            for row, path, element in zip(rows, paths, _elements_of(network, paths)):
+                if element >= 0:
+                    blocks[-1][row, element] = counts.travel_class[row] in ("", name)
+                elif turning[row] > 0:
                     for link in path:
                         blocks[-1][row, link] += turning[row] / v[link]
                     for link in path[:-1]:
@@ -75,7 +80,7 @@ class CountedFlows:
 
     def turn_corrections(self, shares: Sequence[sparse.csr_matrix]) -> list[sparse.csr_matrix]:
         """By class, pair and count: what an added trip gives a turn, less what ``push`` sees."""
-        graph, links = self._point.problem.graph, self._point.network.link_count
+        graph, links = self._point.problem.graph, len(self._point.flow)
         return [
             own
             - x
@@ -98,11 +103,19 @@ class CountedFlows:
             return self._sums @ (flow / point.car_equivalents)
         return (
             self._sums
-            @ (u - self.respond(np.tile(point.feedback().slope * flow, (len(u), 1)))).ravel()
+            @ (u - self.respond(np.tile(point.feedback().rise(flow), (len(u), 1)))).ravel()
         )
 
     def pull(self, by_count: np.ndarray) -> np.ndarray:
         point = self._point
         w = (self._sums.T @ by_count).reshape(point.class_flow.shape)
-        settled = point.settle(self.respond(w).sum(axis=0), self._monitor, _TOLERANCE)
-        return w - np.outer(point.car_equivalents, point.feedback().slope * settled)
+        settled = point.settle_back(self.respond(w).sum(axis=0), self._monitor, _TOLERANCE)
+        return w - np.outer(point.car_equivalents, point.feedback().transposed.rise(settled))
+
+
+def _elements_of(network: Network, paths: Sequence[Sequence[int]]) -> np.ndarray:
+    """Return the element of each turn through a controlled junction, or −1."""
+    if network.controls is None:
+        return np.full(len(paths), -1)
+    turn = network.controls.find_turns(*np.array([(path[0], path[-1]) for path in paths]).T)
+    return np.where(turn < 0, -1, network.link_count + network.controls.group_count + turn)

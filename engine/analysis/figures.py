@@ -53,11 +53,13 @@ def figures_of(base: OperatingPoint, change: Change) -> dict[str, Figure]:
         "toll revenue": Figure(change.toll_revenue_change, money),
         "benefit plus revenue": Figure(change.total_money_change, money),
         "time on the road": Figure(change.vehicle_hours_change, minutes / 60),
-        "distance driven": Figure(change.vehicle_km_change, vehicles @ base.network.length),
+        "distance driven": Figure(change.vehicle_km_change, vehicles @ base.length),
         "trips gained or lost": Figure(change.trips_change, trips),
         "stranded trips": Figure(change.stranded_trips, trips),
         "reconnected trips": Figure(change.reconnected_trips, trips),
     }
+    if change._junctions.minutes.size:
+        figures["delays at junctions"] = Figure(change._junctions.minutes, minutes)
     for name, value in zip(BY_PLACE, (by_origin, by_destination, by_pair)):
         figures[name] = Figure(value, minutes)
     for k, part in enumerate(base.classes if len(base.classes) > 1 else ()):

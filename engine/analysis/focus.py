@@ -48,7 +48,8 @@ class Focus:
         bare = build_problem(network, none, own.settings, own.backend, own)
         demands = [(old.travel_class.demand, new.demand) for old, new in zip(base.classes, classes)]
         base_row, kept = zip(*(_common_rows(*sides) for sides in demands))
-        differs, shares = _shares_hit(base, bare, links)
+        elements = links.by_element(base.network, network)
+        differs, shares = _shares_hit(base, bare, links, elements)
         is_hit, stake = [], []
         for part, (old, new), rows, is_kept, share in zip(
             base.classes, demands, base_row, kept, shares
@@ -57,7 +58,7 @@ class Focus:
             share = np.where(is_kept, share, 1)
             stake.append(part.by_pair(most * share))
             is_hit.append((share > 0) | (part.by_row(stake[-1]) > 0))
-        return cls(base, bare, classes, links, list(base_row), is_hit, stake, differs)
+        return cls(base, bare, classes, elements, list(base_row), is_hit, stake, differs)
 
     @property
     def can_be_sampled(self) -> bool:
@@ -75,33 +76,34 @@ def _common_rows(before: Demand, after: Demand) -> tuple[np.ndarray, np.ndarray]
 
 
 def _shares_hit(
-    base: OperatingPoint, bare: Problem, links: Alignment
+    base: OperatingPoint, bare: Problem, links: Alignment, elements: Alignment
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Return the links that differ, and the share of each row's trips that may feel it at once."""
-    old, new = base.network, bare.network
+    old, new, rules = base.network, bare.network, base.network.turn_rules
     sides = ([part.travel_class for part in problem.classes] for problem in (base.problem, bare))
     is_alike = (
         class_traits(next(sides)) == class_traits(next(sides))
         and old.period_hours == new.period_hours
         and has_same_access(old, new, links.to_base)
-        and (old.turns is None or old.turns.u_turns == getattr(new.turns, "u_turns", None))
+        and (rules is None or rules.u_turns == getattr(new.turn_rules, "u_turns", None))
     )
     if not is_alike or set(old.centroids.tolist()) != set(new.centroids.tolist()):
         every = [np.ones(len(part.origin)) for part in base.classes]
         return np.zeros(base.class_flow.shape, bool), every
-    differs, is_better = changed_links(base, bare, links)
-    cost, shares = bare.congestion.cost(links.to_scenario(base.state.assumed)), []
+    cost, shares = bare.congestion.cost(elements.to_scenario(base.state.assumed)), []
+    differs, is_better = changed_links(base, bare, links, cost)
     for k, (part, loading) in enumerate(zip(base.classes, base.state.loadings)):
         on_them = part.by_row(loading.along_routes(1.0 * (differs[k] & (loading.flow > 0))))
-        drawn = rows_drawn(base, k, new, bare.classes[k].routing_cost(cost), is_better[k])
+        by_link = bare.classes[k].routing_cost(cost)[: new.link_count]
+        drawn = rows_drawn(base, k, new, by_link, is_better[k])
         shares.append(np.maximum(on_them, drawn & (part.travel_class.demand.trips > 0)))
     return differs, shares
 
 
 def changed_links(
-    base: OperatingPoint, problem: Problem, links: Alignment
+    base: OperatingPoint, problem: Problem, links: Alignment, cost: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Mark, for each class, the base's links that differ, and the scenario's that are better."""
+    """Mark, for each class, the base's elements that differ, and the links that are better."""
     old, new = base.network, problem.network
     is_same = links.place < links.base_count
     at = np.where(is_same, links.place, 0)
@@ -111,20 +113,33 @@ def changed_links(
     is_placed = is_same.copy()
     for name in LINK_COLUMNS:
         is_same &= getattr(old, name)[at] == getattr(new, name)
-    cost = problem.congestion.cost(links.to_scenario(base.state.assumed))
-    is_turned, is_eased = _changed_turns(old, new, at)
+    is_controlled, junctions_differ = _changed_controls(old, new, links)
+    is_turned, is_eased = _changed_turns(old, new, at) | is_controlled
     differs, is_better = [], []
     for before, after in zip(base.classes, problem.classes):
         is_alike = (
             is_same
             & ~is_turned
-            & (before.own_cost[at] == after.own_cost)
-            & (before.is_open[at] == after.is_open)
+            & (before.own_cost[at] == after.own_cost[: len(at)])
+            & (before.is_open[at] == after.is_open[: len(at)])
         )
         was = np.where(is_placed, before.routing_cost(base.state.cost)[at], np.inf)
-        differs.append(~links.to_base(is_alike))
-        is_better.append(~is_alike & (after.routing_cost(cost) < was) | is_eased)
+        differs.append(np.append(~links.to_base(is_alike), junctions_differ))
+        is_better.append(~is_alike & (after.routing_cost(cost)[: len(at)] < was) | is_eased)
     return np.array(differs), np.array(is_better)
+
+
+def _changed_controls(
+    old: Network, new: Network, links: Alignment
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the scenario's links into the junctions that differ, and the base's elements of them."""
+    before, after = (n.controls.junctions if n.controls else () for n in (old, new))
+    known = {j.given.nodes: j for j in after} if links.is_in_order else {}
+    differs = np.array([known.get(j.given.nodes) != j for j in before], bool)
+    kept = {j.given.nodes for j, is_other in zip(before, differs) if not is_other}
+    nodes = {n: 0 for j in (*before, *after) if j.given.nodes not in kept for n in j.given.nodes}
+    enters = columns.positions(nodes, new.to_node) == 0 if nodes else np.zeros(new.link_count, bool)
+    return enters, differs[old.controls.junction_of_element] if old.controls else differs
 
 
 def _changed_turns(old: Network, new: Network, at: np.ndarray) -> np.ndarray:

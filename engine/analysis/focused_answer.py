@@ -163,7 +163,7 @@ class _NextRound:
                 self._accuracy, self._start = _in_full(focus, self._change, monitor), None
                 return self._accuracy
             better = _NextRound(found).answer
-            unseen = dict.fromkeys(BY_PLACE[2:], cast(RowGains, better._by_row).unseen())
+            unseen = dict.fromkeys(BY_PLACE[2:], cast(RowGains, better._by_row.by_row).unseen())
             accuracy = judged(focus.base, self._change, better, focus.links, more=unseen)
             is_worth_it = _GROWTH * self._plan.stirred < pair_count(focus.base) / 2
             self._better = better if is_worth_it and not is_close_enough(accuracy) else None

@@ -26,9 +26,10 @@ import numpy as np
 from ..errors import NotConvergedError
 from ..model.demand import Demand, TravelClass
 from ..monitor import UNWATCHED, Monitor
+from ..solver.conflicts import iteration_of
 from ..solver.feedback import Feedback
 from ..solver.loading import Loading
-from ..solver.newton import CONVERGED, Iteration
+from ..solver.newton import CONVERGED
 from ..solver.problem import ClassProblem, build_problem
 from ..solver.state import State
 from .change import (
@@ -162,24 +163,24 @@ class Round:
         cost_change = links.difference(base.class_cost, after.class_cost) * links.is_in_both
         first_order = -(links.from_base(base.class_flow) * cost_change).sum()
         is_marginal = has_same_ways(base, problem)
+        by_row = RowGains(
+            base,
+            cost_change[:, : links.base_count] * (1 if is_marginal else np.nan),
+            rise * ~self.focus.differs,
+            gains,
+            self.row_weights,
+            self._strata(),
+        )
         return Change(
             exact=False,
-            class_cost_change=cost_change,
+            class_cost_change=links.on_links(cost_change),
             class_welfare_change=by_class,
             welfare_first_order=float(first_order) if is_marginal else np.nan,
             new_trips_welfare=sum(part.new_trips for part in gains),
             money_change=float(by_class @ base.money_per_minute),
             stranded_trips=float(sum(part.stranded.sum() for part in gains)),
             reconnected_trips=sum(part.reconnected for part in gains),
-            _by_row=RowGains(
-                base,
-                cost_change[:, : links.base_count] * (1 if is_marginal else np.nan),
-                rise * ~self.focus.differs,
-                gains,
-                self.row_weights,
-                self._strata(),
-            ),
-            **totals_between(base, problem, flows, links),
+            **totals_between(base, problem, flows, links, by_row),
         )
 
     @cached_property
@@ -276,12 +277,12 @@ def _solved(
         bare.network, classes, settings, bare.backend, last.problem if last else base.problem
     )
     problem = base.pivoted(replace(problem, others=others), monitor.silent())
-    if last and last.problem.graph is start.problem.graph:
+    if last and last.problem.graph.has_arcs_of(start.problem.graph):
         loadings = (own.updated_by(other) for own, other in zip(start.loadings, last.loadings))
         start = replace(start, loadings=tuple(loadings))
-    elif last and last.problem.graph is problem.graph:
+    elif last and last.problem.graph.has_arcs_of(problem.graph):
         start = last
-    iteration = Iteration(problem, monitor, "Rerouting, step")
+    iteration = iteration_of(problem, monitor, "Rerouting, step")
     state, reason, price = iteration.focused(given.flow, start, given.price)
     if reason != CONVERGED:
         raise NotConvergedError(

@@ -4,7 +4,8 @@ A parameter θ raises class k's costs at fixed flows by g_k = m_k θ. Then
 
     Δv = −(I + S D)⁻¹ Σ p_k S_k g_k        Δc_k = g_k + D Δv
 
-Trips enter through the flows instead: Δv = (I + S D)⁻¹ Σ p_k Δq_w x_w.
+Trips enter through the flows instead: Δv = (I + S D)⁻¹ Σ p_k Δq_w x_w. Conflicts at
+junctions make D unsymmetric, so a row or a gradient takes the solve with Dᵀ.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ def cost_derivatives(point: OperatingPoint, parameter: str) -> np.ndarray:
         m = np.ones(1)
     else:
         by_time = point.problem.congestion.time_derivative(point.flow, parameter)
-        m = point.network.time_weight * by_time
+        m = point.time_weight * by_time
     return np.broadcast_to(m, point.class_flow.shape)
 
 
@@ -43,7 +44,8 @@ class _Jacobian(LinearOperator):
     ) -> None:
         super().__init__(float, (point.network.link_count, columns))
         self._point, self._of_cost, self._monitor = point, of_cost, monitor
-        self._slope = point.feedback(monitor).slope[:, None]
+        self._links = slice(point.network.link_count)
+        self._slope = point.feedback(monitor).slope[self._links, None]
 
     def _push(self, theta: np.ndarray) -> np.ndarray:
         """Return the change in flows at fixed congestion."""
@@ -60,21 +62,28 @@ class _Jacobian(LinearOperator):
         for part in np.array_split(theta, count, axis=1):
             self._monitor.check()
             parts.append(self._point.settle(self._push(part), self._monitor))
-        flow = np.hstack(parts)
+        flow = np.hstack(parts)[self._links]
         return self._slope * flow if self._of_cost else flow
 
     def _rmatmat(self, y: np.ndarray) -> np.ndarray:
         y = np.asarray(y, float)
-        return self._pull(self._slope * y if self._of_cost else y)
+        return self._pull(self._by_element(self._slope * y if self._of_cost else y))
+
+    def _by_element(self, by_link: np.ndarray) -> np.ndarray:
+        return self._point.network.by_element(by_link.T).T
 
     def _rmatvec(self, y: np.ndarray) -> np.ndarray:
         return self._rmatmat(np.reshape(y, (-1, 1)))
 
     def _settled_response(self, y: np.ndarray) -> np.ndarray:
-        """Return (I + S D)⁻¹ S y. With it, (I + S D)⁻ᵀ y = y − D (I + S D)⁻¹ S y."""
+        """Return (I + S Dᵀ)⁻¹ S y."""
         if self._point.settled is not None:
             return self._point.settled.product(y)
-        return self._point.settle(self._point.feedback().respond(y), self._monitor)
+        return self._point.settle_back(self._point.feedback().respond(y), self._monitor)
+
+    def _adjoint(self, y: np.ndarray, settled: np.ndarray) -> np.ndarray:
+        """Return (I + S D)⁻ᵀ y."""
+        return y - self._point.feedback().transposed.rise(settled)
 
 
 class _LinkJacobian(_Jacobian):
@@ -85,21 +94,22 @@ class _LinkJacobian(_Jacobian):
         self._m = cost_derivatives(point, parameter)[:, :, None]
 
     def _push(self, theta: np.ndarray) -> np.ndarray:
-        return -self._point.feedback().respond_by_class(self._m * theta)
+        return -self._point.feedback().respond_by_class(self._m * self._by_element(theta))
 
     def _pull(self, y: np.ndarray) -> np.ndarray:
         settled = self._settled_response(y)
         if (self._m == self._m[0]).all():
-            return -self._m[0] * settled
-        feedback, adjoint = self._point.feedback(), y - self._slope * settled
+            return (-self._m[0] * settled)[self._links]
+        feedback, adjoint = self._point.feedback(), self._adjoint(y, settled)
         parts = zip(feedback.car_equivalents, self._m, feedback.responses)
-        return -np.sum([p * m * response.product(adjoint) for p, m, response in parts], axis=0)
+        pulls = [p * m * response.product(adjoint) for p, m, response in parts]
+        return -np.sum(pulls, axis=0)[self._links]
 
     def _matmat(self, theta: np.ndarray) -> np.ndarray:
-        return super()._matmat(theta) + self._of_cost * self._m[0] * np.asarray(theta)
+        return super()._matmat(theta) + self._of_cost * self._m[0, self._links] * np.asarray(theta)
 
     def _rmatmat(self, y: np.ndarray) -> np.ndarray:
-        return super()._rmatmat(y) + self._of_cost * self._m[0] * np.asarray(y)
+        return super()._rmatmat(y) + self._of_cost * self._m[0, self._links] * np.asarray(y)
 
 
 class _DemandJacobian(_Jacobian):
@@ -115,7 +125,7 @@ class _DemandJacobian(_Jacobian):
         super().__init__(point, self._ends[-1], of_cost, monitor)
 
     def _push(self, theta: np.ndarray) -> np.ndarray:
-        flows = np.zeros((self.shape[0], theta.shape[1]))
+        flows = np.zeros((len(self._point.flow), theta.shape[1]))
         for (part, loading), trips in zip(
             self._loaded, np.split(self._growth * theta, self._ends[:-1])
         ):
@@ -126,7 +136,7 @@ class _DemandJacobian(_Jacobian):
         return flows
 
     def _pull(self, y: np.ndarray) -> np.ndarray:
-        adjoint = y - self._slope * self._settled_response(y)
+        adjoint = self._adjoint(y, self._settled_response(y))
         return self._growth * np.vstack(
             [
                 part.car_equivalents
@@ -149,11 +159,11 @@ def jacobian(
 def welfare_gradient(
     point: OperatingPoint, parameter: str, measure: str, monitor: Monitor
 ) -> np.ndarray:
-    """Return the derivative of welfare in each link's parameter, from one solve.
+    """Return the derivative of welfare in each element's parameter, from one solve.
 
     Welfare changes by −Σ h_kᵀ Δc_k, where h_k is class k's flow in the measure's units, plus
-    S_k toll_k if the revenue counts. With λ = (I + S D)⁻¹ Σ h_k, its gradient in g_k is
-    p_k S_k D λ − h_k, which sums to −λ over the classes.
+    S_k toll_k if the revenue counts. With λ = (I + S Dᵀ)⁻¹ Σ h_k, its gradient in g_k is
+    p_k S_k Dᵀ λ − h_k, which sums to −λ over the classes.
     """
     require_choice("measure", measure, MEASURES)
     m, feedback = cost_derivatives(point, parameter), point.feedback(monitor)
@@ -162,10 +172,11 @@ def welfare_gradient(
         h += [
             response.product(toll) for response, toll in zip(feedback.responses, point.class_toll)
         ]
-    multiplier = point.settle(h.sum(axis=0), monitor)
+    multiplier = point.settle_back(h.sum(axis=0), monitor)
     if parameter != "toll":
         return -m[0] * multiplier
-    relief = [response.product(feedback.slope * multiplier) for response in feedback.responses]
+    rise = feedback.transposed.rise(multiplier)
+    relief = [response.product(rise) for response in feedback.responses]
     gradient = (m * (point.car_equivalents[:, None] * relief - h)).sum(axis=0)
     if measure == "total":
         gradient += (

@@ -62,7 +62,9 @@ class OperatingPoint:
         self.network, self.classes = state.problem.network, state.problem.classes
         self.flow, self.class_flow, self.turn_minutes = at or Flows.loaded(state)
         self.time = self.problem.congestion.time(self.flow)
-        self.shared_cost = self.network.time_weight * self.time
+        self.time_weight = self.network.by_element(self.network.time_weight, 1)
+        self.length = self.network.by_element(self.network.length)
+        self.shared_cost = self.time_weight * self.time
         self.class_cost = self.shared_cost + np.array([part.own_cost for part in self.classes])
         self.class_toll = np.array([part.toll for part in self.classes])
         self.money_per_minute = np.array([part.value_of_time / 60 for part in self.classes])
@@ -200,6 +202,12 @@ class OperatingPoint:
         """Return (I + S D)⁻¹ r, for a vector or for each column of a matrix."""
         return self.feedback(monitor).settle(r, tolerance, monitor)
 
+    def settle_back(
+        self, r: np.ndarray, monitor: Monitor, tolerance: float = _TOLERANCE
+    ) -> np.ndarray:
+        """Return (I + S Dᵀ)⁻¹ r, which rows and gradients need."""
+        return self.feedback(monitor).transposed.settle(r, tolerance, monitor)
+
     def corrected(self, monitor: Monitor, tolerance: float = _STEP_TOLERANCE) -> OperatingPoint:
         """Return the point one Newton step on, with the same routes."""
 
@@ -213,7 +221,7 @@ class OperatingPoint:
     def shifted(self, start: Flows, u: np.ndarray) -> OperatingPoint:
         """Return the point where the costs follow from ``u`` more flow, and routes give way."""
         feedback = self.feedback()
-        rise = feedback.slope * u
+        rise = feedback.rise(u)
         moved = [response.product(rise) for response in feedback.responses[: len(self.classes)]]
         turning = sum(dot(self.turn_pull(k), rise) for k in range(len(self.classes)))
         at = Flows(
@@ -240,7 +248,7 @@ class OperatingPoint:
         """Return S t by link, with t the class's turn penalties."""
         minutes, graph = self.classes[class_index].loader.turn_minutes, self.problem.graph
         if not minutes.any():
-            return np.zeros(self.network.link_count)
+            return np.zeros(len(self.flow))
         return self.remembered(
             f"turn pull {class_index}",
             lambda: graph.copy_to_links(self.response(class_index).product_by_arc(minutes)),

@@ -7,6 +7,7 @@ import numpy as np
 from ..indexing import dot
 from ..solver.loading import Loading
 from ..solver.response import Response
+from ..solver.warm_start import start_of
 from .focus import Focus
 from .pair_samples import Pool
 
@@ -62,7 +63,7 @@ class OtherPairs:
         self.response, self._rough = response, rough
         self.class_flow = (base.class_flow - [each.flow for each in loaded]) * ~focus.differs
         self._flow = base.car_equivalents @ self.class_flow + base.state.assumed - base.flow
-        self.start = focus.links.to_scenario(base.state.assumed)
+        self.start = start_of(base.state.assumed, focus.links, focus.bare.network)
         self._last = np.zeros(focus.links.base_count), np.zeros_like(self.class_flow)
 
     def rise(self, cost: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ import numpy as np
 from ..errors import NotMarginalError
 from ..indexing import dot
 from ..model.columns import Label
-from ..model.congestion import Congestion
+from ..model.controlled_congestion import congestion_of
 from ..model.delay import DELAY_PARAMETERS
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
@@ -71,14 +71,20 @@ class Linear:
         self.base, self._network, self._classes = base, network, classes
         congestion, old = base.problem.congestion, base.network
         time_slope = congestion.time_slope(base.flow)
-        time_rise = time_slope * _difference(network, old, "background_flow")
+        background = network.element_background - old.element_background
+        time_rise = time_slope * background + feedback.conflicts(background)
+
+        def changed(name: str) -> np.ndarray:
+            return old.by_element(_difference(network, old, name))
+
         for name in DELAY_PARAMETERS:
-            difference = _difference(network, old, name)
+            difference = changed(name)
             if difference.any():
                 time_rise += congestion.time_derivative(base.flow, name) * difference
-        self.toll = np.array([class_tolls(network, part) for part in classes]) - base.class_toll
-        g = old.time_weight * time_rise + base.time * _difference(network, old, "time_weight")
-        g = g + _difference(network, old, "fixed_cost") + self.toll / base.money_per_minute[:, None]
+        tolls = np.array([class_tolls(network, part) for part in classes])
+        self.toll = old.by_element(tolls) - base.class_toll
+        g = base.time_weight * time_rise + base.time * changed("time_weight")
+        g = g + changed("fixed_cost") + self.toll / base.money_per_minute[:, None]
 
         added = [
             _added_trips(base, index, part.demand, monitor) for index, part in enumerate(classes)
@@ -91,8 +97,8 @@ class Linear:
             monitor,
             tolerance or _TOLERANCE,
         )
-        self.time = time_rise + time_slope * flow
-        self.cost = g + feedback.slope * flow
+        self.time = time_rise + time_slope * flow + feedback.conflicts(flow)
+        self.cost = g + feedback.rise(flow)
         self.turn_minutes = sum(
             minutes - dot(base.turn_pull(k), self.cost[k])
             for k, (_, _, minutes) in enumerate(added)
@@ -122,7 +128,7 @@ class Linear:
         by_class = first + s**2 / 2 * (self.cost * (self.added_flow - self.class_flow)).sum(axis=1)
         return Prediction(
             exact=False,
-            class_cost_change=s * self.cost,
+            class_cost_change=s * self.cost[:, : base.network.link_count],
             class_welfare_change=by_class,
             welfare_first_order=float(first.sum()),
             new_trips_welfare=-s * self.added_cost
@@ -130,11 +136,15 @@ class Linear:
             money_change=float(by_class @ base.money_per_minute),
             stranded_trips=0.0,
             reconnected_trips=0.0,
-            _by_row=partial(self._by_row, s),
             _linear=self,
             _multiple=s,
             **link_totals(
-                base, s * self.class_flow, s * self.time, s * self.toll, s * self.turn_minutes
+                base,
+                s * self.class_flow,
+                s * self.time,
+                s * self.toll,
+                s * self.turn_minutes,
+                partial(self._by_row, s),
             ),
         )
 
@@ -174,12 +184,11 @@ class Prediction(Change):
     def is_plausible(self) -> bool:
         """Whether it is fit to show before its check: no flow notably below zero, and no bend."""
         base, network = self._linear.base, self._linear.scenario(self._multiple)[0]
-        after = np.maximum(base.flow + self.flow_change, 0)
-        bent = Congestion(network).time(after) - base.time - self.time_change
-        is_straight = (
-            dot(after, np.abs(bent)) <= _MOST_BEND * dot(after, np.abs(self.time_change)) + 1e-9
-        )
-        return is_straight and not notably_negative(base.flow, self.flow_change).size
+        before, rise = base.flow[: network.link_count], self._multiple * self._linear.time
+        after = np.append(np.maximum(before + self.flow_change, 0), self._junctions.flow)
+        bent = congestion_of(network).time(after) - base.time - rise
+        is_straight = dot(after, np.abs(bent)) <= _MOST_BEND * dot(after, np.abs(rise)) + 1e-9
+        return is_straight and not notably_negative(before, self.flow_change).size
 
     def accuracy(
         self, *, progress: ProgressCallback | None = None, cancel: CancelCallback | None = None
@@ -199,8 +208,8 @@ class Prediction(Change):
         base = self._linear.base
         index = base.problem.class_index(travel_class)
         loading = base.pair_loading(index, origin, destination)
-        links = np.flatnonzero(loading.flow)
-        return links, -Response(loading).product(self.class_cost_change[index])[links]
+        links = np.flatnonzero(loading.flow[: base.network.link_count])
+        return links, -Response(loading).product(self._multiple * self._linear.cost[index])[links]
 
 
 def _difference(new: Network, old: Network, name: str) -> np.ndarray:
@@ -234,7 +243,7 @@ def _added_trips(
     """Return y = Σ Δq_w x_w, the trips' perturbed cost, and their minutes in turns."""
     rows, extra = _demand_difference(base.classes[index].travel_class.demand, demand)
     if not extra.any():
-        return np.zeros(base.network.link_count), 0.0, 0.0
+        return np.zeros(len(base.flow)), 0.0, 0.0
     part, loading = base.covering(index, rows, monitor)
     by_pair = part.by_pair(extra * base.growth(index, rows, monitor))
     added = replace(rows, trips=np.abs(extra))
@@ -260,11 +269,14 @@ def _require_marginal(
         raise NotMarginalError(f"The scenario has other links or centroids than the base. {remedy}")
     if not same_turns(network.turns, old.turns):
         raise NotMarginalError(f"The scenario has other turns than the base. {remedy}")
+    if network.controls != old.controls:
+        raise NotMarginalError(f"The scenario has other controls than the base. {remedy}")
     is_alike = class_traits(classes) == class_traits([part.travel_class for part in base.classes])
     if not is_alike or network.period_hours != old.period_hours:
         raise NotMarginalError(f"The scenario has other classes, or another period. {remedy}")
     reopened = [
-        class_open_links(network, new) != part.is_open for new, part in zip(classes, base.classes)
+        class_open_links(network, new) != part.is_open[: old.link_count]
+        for new, part in zip(classes, base.classes)
     ]
     for what, differs in (
         ("closes or opens", np.any(reopened, axis=0)),

@@ -17,8 +17,9 @@ from ..model.alignment import Alignment
 from ..model.network import Network
 from ..model.turns import Turns
 from ..monitor import Monitor
+from ..solver.conflicts import iteration_of
 from ..solver.junctions import beginnings_of, nodes_to_split
-from ..solver.newton import CONVERGED, Iteration
+from ..solver.newton import CONVERGED
 from ..solver.problem import build_problem
 from ..solver.state import as_pivot
 from .operating_point import OperatingPoint
@@ -39,24 +40,24 @@ def with_pieces_of(point: OperatingPoint, other: Network, monitor: Monitor) -> O
 
 
 def with_paths_of(network: Network, other: Network) -> Network:
-    if other.turns is None or other.turns is network.turns:
+    if other.turn_rules is None or other.turn_rules is network.turn_rules:
         return network
     return _with_paths(network, other, Alignment.of(network, other).place)
 
 
 def _with_paths(network: Network, other: Network, place: np.ndarray) -> Network:
     """Add the other's rules as free turns. ``place`` is where each of its links is here."""
-    if other.turns is None or other.turns is network.turns:
+    theirs = other.turn_rules
+    if theirs is None or theirs is network.turn_rules:
         return network
-    turns = network.turns
-    if turns is None:
-        turns = Turns(u_turns=other.turns.u_turns)
-        network = replace(network, turns=turns)
-    (tail, head), known = network.ends, set(beginnings_of(turns))
+    if network.turn_rules is None:
+        network = replace(network, turns=Turns(u_turns=theirs.u_turns))
+    turns = Turns() if network.turns is None else network.turns
+    (tail, head), known = network.ends, set(beginnings_of(network.turn_rules))
     is_split = nodes_to_split(network)
     paths = (
         tuple(link for link in place[list(path)].tolist() if 0 <= link < network.link_count)
-        for path in (other.turns.long_paths() if is_split.all() else _paths(other.turns))
+        for path in (theirs.long_paths() if is_split.all() else _paths(theirs))
     )
     rows = [
         (path, 0.0, "")
@@ -77,7 +78,7 @@ def _solved_on(point: OperatingPoint, network: Network, monitor: Monitor) -> Ope
     """The last one is kept, since each step of a scenario's answer asks for it."""
     if network is point.network:
         return point
-    key = frozenset(beginnings_of(network.turns)), nodes_to_split(network).tobytes()
+    key = frozenset(beginnings_of(network.turn_rules)), nodes_to_split(network).tobytes()
     kept: dict[object, OperatingPoint] = point.remembered("same pieces", dict)
     if found := kept.get(key):
         return found
@@ -85,7 +86,7 @@ def _solved_on(point: OperatingPoint, network: Network, monitor: Monitor) -> Ope
     problem = build_problem(network, classes, own.settings, own.backend)
     if point.pivot:
         problem = with_pieces_of(point.pivot, network, monitor).pivoted(problem, monitor.silent())
-    state, reason = Iteration(problem, monitor.silent()).from_flows(point.state.assumed)
+    state, reason = iteration_of(problem, monitor.silent()).from_flows(point.state.assumed)
     if reason != CONVERGED:
         raise NotConvergedError(
             f"The base with the scenario's turn rules ended with: {reason}. Raise the spread or "

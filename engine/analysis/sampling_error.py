@@ -34,10 +34,10 @@ def standard_errors(
     point: OperatingPoint, chances: Sequence[np.ndarray], monitor: Monitor
 ) -> np.ndarray:
     """Return one by link. ``chances`` are by class and row, with NaN for a cell that is exact."""
-    squares = np.zeros(point.network.link_count)
+    squares = np.zeros(len(point.flow))
     for shares in _probes(point, chances, monitor):
         squares += point.settle(_pushed(point, shares).flow, monitor, _TOLERANCE) ** 2
-    return np.sqrt(squares / _PROBES)
+    return np.sqrt(squares[: point.network.link_count] / _PROBES)
 
 
 def overall_error(flow: np.ndarray, errors: np.ndarray) -> float:
@@ -66,7 +66,7 @@ def sample_misses(
         new = _pushed(other, shares)
         # Solve for the difference itself: each side's own error would swamp a small one.
         u = links.to_scenario(shared.u)
-        rest = new.flow - links.to_scenario(shared.remainder) - u - after.respond(after.slope * u)
+        rest = new.flow - links.to_scenario(shared.remainder) - u - after.respond(after.rise(u))
         u = u + after.solve_loosely(rest, _CHANGE_TOLERANCE, quiet).u
         probed = compare(_with(base, old, shared.u), _with(other, new, u), quiet, links)
         found = figures_of(base, _reweighted(base, probed, shares))
@@ -145,5 +145,5 @@ def _reweighted(base: OperatingPoint, change: Change, shares: Sequence[np.ndarra
         money_change=change.money_change + dot(more, base.money_per_minute),
         welfare_first_order=change.welfare_first_order + dot(share, change.row_welfare_change(1)),
         stranded_trips=change.stranded_trips + dot(share, change._by_row(STRANDED)),
-        _by_row=lambda order: (1 + share) * change._by_row(order),
+        _by_row=change._by_row._replace(by_row=lambda order: (1 + share) * change._by_row(order)),
     )

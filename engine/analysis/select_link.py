@@ -32,11 +32,11 @@ class SelectLink:
 
 def select_link(point: OperatingPoint, links: np.ndarray, monitor: Monitor) -> SelectLink:
     point.require_converged()
-    is_chosen = np.bincount(links, None, point.network.link_count) > 0
+    is_chosen = np.bincount(links, None, len(point.flow)) > 0
     class_flow, row_trips = [], []
     for k, (part, loading) in enumerate(zip(point.classes, point.state.loadings)):
         flow, shares = selected_flow(loading, is_chosen, monitor)
-        class_flow.append(flow)
+        class_flow.append(flow[: point.network.link_count])
         row_trips.append(point.row_trips(k) * part.by_row(shares))
     return SelectLink(
         point.car_equivalents @ class_flow, np.array(class_flow), np.concatenate(row_trips)

@@ -35,7 +35,7 @@ def skim(point: OperatingPoint, class_index: int, pairs: Demand, monitor: Monito
     values = np.empty((4, len(pairs.trips)))
     for number, (rows, some) in enumerate(parts):
         part, loading = point.covering(class_index, some, monitor.share(number, len(parts)))
-        by_link = point.time, point.network.length, part.toll, point.class_cost[class_index]
+        by_link = point.time, point.length, part.toll, point.class_cost[class_index]
         time, distance, toll, cost = (loading.along_routes(each) for each in by_link)
         by_pair = (
             time + loading.turn_minutes,

@@ -73,7 +73,9 @@ class _Shares:
         pieces, links, count = graph.pieces, network.link_count, len(from_link)
         self._arcs, node = graph.arc_count, head[from_link]
         whole = sparse.diags(1.0 * ~graph.is_split[node])
-        by_node = graph.from_links @ _ones(np.arange(links), head, (links, len(graph.is_split)))
+        by_node = graph.from_links[:, :links] @ _ones(
+            np.arange(links), head, (links, len(graph.is_split))
+        )
         self._in, self._out = (graph.from_links[:, end] @ whole for end in (from_link, to_link))
         self._through = by_node[:, node] @ whole
         # A turn that has pieces is the sum of them.

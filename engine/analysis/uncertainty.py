@@ -78,9 +78,9 @@ def propagate(
     require_choice("parameter", parameter, UNCERTAIN_PARAMETERS)
     operator = jacobian(point, parameter, monitor=monitor.silent())
     root = _covariance_root(point, parameter, cv, std, covariance, among)
-    matters = np.ones(root.shape[0])
+    flow, matters = point.flow[: point.network.link_count], np.ones(root.shape[0])
     if parameter != "demand":
-        matters = 1.0 * (cost_derivatives(point, parameter)[0] * point.flow != 0)
+        matters = 1.0 * (cost_derivatives(point, parameter)[0, : len(flow)] * flow != 0)
     active = root[:, np.flatnonzero(abs(root).T @ matters)]
 
     count, start = active.shape[1], 0.0
@@ -92,7 +92,7 @@ def propagate(
     solves = _PROBES if is_sampled else count
     block = max(_CELLS_AT_ONCE // max(operator.shape), 1) if is_cheap else 4
     generator = np.random.default_rng(0)
-    squares, fourth_powers = np.zeros((2, len(point.flow)))
+    squares, fourth_powers = np.zeros((2, len(flow)))
     for first in range(0, solves, block):
         monitor.part(start, 1, "Propagating the uncertainty").report(first / solves)
         width = min(block, solves - first)
@@ -110,7 +110,7 @@ def propagate(
             np.maximum(fourth_powers / solves - deviation**4, 0) / (solves - 1)
         )
         np.divide(variance_error, 2 * deviation, out=error, where=deviation > 0)
-    return Uncertainty(parameter, point.flow, deviation, error, jacobian(point, parameter), root)
+    return Uncertainty(parameter, flow, deviation, error, jacobian(point, parameter), root)
 
 
 def _covariance_root(

@@ -3,7 +3,7 @@
 An aim is a function of the classes' flows f_k. With w_k its gradient in them, and g_k = m_k θ the
 rise in costs at fixed flows, one solve gives its change through the flows:
 
-    −Σ m_k S_k (w_k − p_k D (I + S D)⁻¹ Σ S_j w_j)
+    −Σ m_k S_k (w_k − p_k Dᵀ (I + S Dᵀ)⁻¹ Σ S_j w_j)
 """
 
 from __future__ import annotations
@@ -35,6 +35,10 @@ def gain_in(change: Change, aim: str) -> float:
 
 
 def gradient(solved: Equilibrium, aim: str, parameter: str, monitor: Monitor) -> np.ndarray:
+    return _by_element(solved, aim, parameter, monitor)[: solved.network.link_count]
+
+
+def _by_element(solved: Equilibrium, aim: str, parameter: str, monitor: Monitor) -> np.ndarray:
     point = point_of(solved)
     if aim == "total":
         return welfare_gradient(point, parameter, "total", monitor)
@@ -44,7 +48,9 @@ def gradient(solved: Equilibrium, aim: str, parameter: str, monitor: Monitor) ->
             parameter == "toll"
         )
     congestion, vehicles = point.problem.congestion, point.class_flow.sum(axis=0)
-    w = point.time + np.outer(point.car_equivalents, vehicles * congestion.time_slope(point.flow))
+    held_up = point.feedback(monitor).transposed.conflicts(vehicles)
+    held_up = held_up + vehicles * congestion.time_slope(point.flow)
+    w = point.time + np.outer(point.car_equivalents, held_up)
     turning = np.array([point.turn_pull(k) for k in range(len(w))])
     minutes = through_flows(point, parameter, w, monitor, turning)
     if parameter == "capacity":
@@ -64,7 +70,7 @@ def through_flows(
     pulled = (
         np.array([response.product(each) for response, each in zip(feedback.responses, w)]) + more
     )
-    rise = feedback.slope * point.settle(pulled.sum(axis=0), monitor, _TOLERANCE)
+    rise = feedback.transposed.rise(point.settle_back(pulled.sum(axis=0), monitor, _TOLERANCE))
     relief = [
         p * response.product(rise) for p, response in zip(point.car_equivalents, feedback.responses)
     ]

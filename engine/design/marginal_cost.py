@@ -8,6 +8,9 @@ v = Σ p_k f_k, one more car equivalent costs the others
 The benefit plus the revenue is at a top where every class pays p_k E. If m_k / p_k is the same for
 all, those flows are the equilibrium for the costs ζ + v ζ′, and there is no other top. Otherwise
 that is the first guess, and the toll τ moves towards E until nothing is left to gain.
+
+A toll cannot tell one turn from another, so a link pays the mean of what its turns cost others at a
+controlled junction. That is then a good set of tolls, and no longer the best that there could be.
 """
 
 from __future__ import annotations
@@ -21,9 +24,10 @@ import numpy as np
 from ..equilibrium import Equilibrium, point_of, solve
 from ..errors import NotConvergedWarning
 from ..model.congestion import Congestion
+from ..model.controlled_congestion import congestion_of
 from ..model.demand import TravelClass
 from ..monitor import Monitor
-from ..solver.newton import Iteration
+from ..solver.conflicts import iteration_of
 from ..solver.problem import build_problem
 from . import aims
 
@@ -59,19 +63,19 @@ def marginal_cost_pricing(base: Equilibrium, monitor: Monitor) -> Pricing:
     problem = point.pivoted(
         build_problem(network, _paying(base), settings, point.problem.backend, point.problem)
     )
-    iteration = Iteration(
-        replace(problem, congestion=_Marginal(network)),
+    iteration = iteration_of(
+        replace(problem, congestion=congestion_of(network, _Marginal(network))),
         monitor.part(0, 0.6),
         "Finding the ideal tolls, step",
     )
-    state = iteration.from_routes(base.assumed_flow, point.state)[0]
+    state = iteration.from_routes(point.state.assumed, point.state)[0]
     toll = _external_cost(base, state.assumed, np.array([each.flow for each in state.loadings]))
-    return _top_from(base, toll, state.assumed, monitor.part(0.6, 1))
+    return _top_from(base, toll, state.assumed[: network.link_count], monitor.part(0.6, 1))
 
 
 def pricing_near(base: Equilibrium, design: Equilibrium, monitor: Monitor) -> Pricing:
     """Look for another top, from the flows of a design that has beaten the first."""
-    toll = _external_cost(base, design.flow, design.class_flow)
+    toll = _external_cost(base, point_of(design).flow, point_of(design).class_flow)
     return _top_from(base, toll, design.flow, monitor)
 
 
@@ -84,7 +88,15 @@ def _external_cost(base: Equilibrium, flow: np.ndarray, class_flow: np.ndarray) 
     point = point_of(base)
     worth = point.money_per_minute @ class_flow
     mix = worth / np.maximum(point.car_equivalents @ class_flow, 1e-300)
-    return mix * flow * point.problem.congestion.slope(flow)
+    congestion, links, controls = point.problem.congestion, len(base.flow), base.network.controls
+    external, coupling = mix * flow * congestion.slope(flow), congestion.coupling(flow)
+    if controls is None or coupling is None:
+        return external
+    external += coupling.T @ (mix * flow)
+    turns, entry = slice(links + controls.group_count, None), controls.turn_links[0]
+    of_turn = external[turns] + external[links + controls.group_of_turn]
+    mean = np.bincount(entry, flow[turns] * of_turn, links) / np.maximum(flow[:links], 1e-300)
+    return np.maximum(external[:links] + mean, 0)
 
 
 def _top_from(base: Equilibrium, toll: np.ndarray, flow: np.ndarray, monitor: Monitor) -> Pricing:
@@ -103,7 +115,8 @@ def _top_from(base: Equilibrium, toll: np.ndarray, flow: np.ndarray, monitor: Mo
             )
 
     def way_up(priced: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
-        way = _external_cost(base, priced.flow, priced.class_flow) - priced.network.toll
+        at = point_of(priced)
+        way = _external_cost(base, at.flow, at.class_flow) - priced.network.toll
         return way, aims.gradient(priced, "total", "toll", monitor.silent())
 
     priced, before, length = solved(toll, base, flow), aims.level(base, "total"), _FIRST_STEP

@@ -165,7 +165,8 @@ def _units(trials: Trials) -> np.ndarray:
         )
     else:
         flow = used @ base.flow
-        delay = base.flow @ (base.flow * point_of(base).feedback().slope) / base.flow.sum()
+        point = point_of(base)
+        delay = point.flow @ (point.flow * point.feedback().slope) / base.flow.sum()
         unit = (
             max(delay, 0.05 * base.flow @ base.time / base.flow.sum())
             * base.value_of_time.mean()

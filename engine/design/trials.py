@@ -154,10 +154,10 @@ class Trials:
         over = self.overrun(trial)
         if over.any():
             point = point_of(trial.solved)
-            price = np.bincount(brief.capped, self.stiffness * over / brief.caps, len(by_link))
+            price = np.bincount(brief.capped, self.stiffness * over / brief.caps, len(point.flow))
             by_link -= aims.through_flows(
                 point, brief.parameter, np.outer(point.car_equivalents, price), silent
-            )
+            )[: len(by_link)]
         slope = brief.weights.T @ by_link - brief.cost_gradient(trial.z) * (brief.budget is None)
         return trial.gain - self.stiffness / 2 * float(over @ over), slope
 

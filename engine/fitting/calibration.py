@@ -196,8 +196,9 @@ def _shift(point: OperatingPoint, counted: CountedFlows, factor: Factor) -> np.n
         rise = np.broadcast_to(point.shared_cost, point.class_cost.shape)
     else:
         values = np.nan_to_num(getattr(point.network, factor.kind), posinf=0)
-        rise = cost_derivatives(point, factor.kind) * values
-    return -counted.respond(rise * factor.links)
+        rise = cost_derivatives(point, factor.kind) * point.network.by_element(values)
+    scaled = np.broadcast_to(factor.links, point.network.link_count)
+    return -counted.respond(rise * point.network.by_element(scaled))
 
 
 def _doubts(names: list[str], covariance: np.ndarray) -> list[str]:

@@ -14,7 +14,7 @@ from ..analysis.same_pieces import with_pieces_of
 from ..analysis.skims import in_parts
 from ..equilibrium import point_of
 from ..inputs.checked_model import Model
-from ..model.congestion import Congestion
+from ..model.controlled_congestion import congestion_of
 from ..monitor import Monitor
 from ..solver.problem import build_problem
 from ..solver.reaction import growth, surplus
@@ -38,7 +38,7 @@ def for_every_pair(appraisal: Appraisal, monitor: Monitor) -> Appraisal:
 def _whole_change(appraisal: Appraisal, whole: Model, monitor: Monitor) -> Change:
     network, classes = appraisal.inputs()
     base = with_pieces_of(point_of(appraisal.run.base), network, monitor)
-    after = Congestion(network).cost(appraisal.flow_after)
+    after = congestion_of(network).cost(appraisal.element_flow_after)
     gains, stranded, reacted = [], [], []
     for index, (old, new) in enumerate(zip(whole.classes, classes)):
         parts, costs = list(in_parts(old.demand)), np.empty((2, len(old.demand.trips)))
@@ -73,5 +73,5 @@ def _whole_change(appraisal: Appraisal, whole: Model, monitor: Monitor) -> Chang
         appraisal.change,
         class_welfare_change=by_class,
         money_change=float(by_class @ base.money_per_minute),
-        _by_row=by_row.__getitem__,
+        _by_row=appraisal.change._by_row._replace(by_row=by_row.__getitem__),
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.change import REACTED, STRANDED, Change
-from ..equilibrium import point_of, restore
+from ..equilibrium import element_flows, point_of, restore
 from ..inputs.checked_model import Model
 from ..model.scenario import DemandChange, Scenario
 from ..monitor import UNWATCHED, Monitor
@@ -49,7 +49,7 @@ def appraise_all(
     has_demand = any(isinstance(edit, DemandChange) for s in scenarios for edit in s.changes)
     model = run.model if has_demand else replace(run.model, thinning=None)
     settings = replace(run.base.settings, threads=1, scheduler="")
-    recipe = submit(client, _Recipe, uuid.uuid4().hex, model, settings, run.base.assumed_flow)
+    recipe = submit(client, _Recipe, uuid.uuid4().hex, model, settings, element_flows(run.base))
     tasks = [submit(client, _on_a_worker, recipe, scenario, method) for scenario in scenarios]
     return [Appraisal(run, s, **found) for s, found in zip(scenarios, results(tasks, monitor))]
 
@@ -83,4 +83,4 @@ def _detached(change: Change) -> Change:
     by_row[STRANDED] = change.row_stranded_trips()
     by_row[REACTED] = change.row_trips_change()
     plain = {item.name: getattr(change, item.name) for item in fields(Change)}
-    return replace(Change(**plain), _by_row=by_row.__getitem__)
+    return replace(Change(**plain), _by_row=change._by_row._replace(by_row=by_row.__getitem__))

@@ -193,6 +193,11 @@ class Appraisal:
         return [part.car_equivalents for part in self.model.classes] @ self.class_flow_after
 
     @property
+    def element_flow_after(self) -> np.ndarray:
+        """With the flows at the controlled junctions, on the side that this scenario is."""
+        return np.append(self.flow_after, self.change._junctions.flow)
+
+    @property
     def flow_change(self) -> np.ndarray:
         return self.flow_after - self.flow_before
 
@@ -419,7 +424,7 @@ def solve_model(
     model, base = solve_to_accuracy(model, start.base if start else None, solved, monitor)
     if not base.flow[model.is_road].any():
         raise InputError(NO_ROAD_IS_USED)
-    return Run(model, base, problems)
+    return Run(replace(model, network=base.network), base, problems)  # with its signals timed
 
 
 def assign(

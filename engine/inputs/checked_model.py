@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.shapes import Shapes
+from ..model.control.paths import Roads
 from ..model.demand import TravelClass
 from ..model.network import Network
 from ..model.turns import OnlyTurn
@@ -73,6 +74,10 @@ class Model:
         """By link: true for an open road with no link back."""
         network = self.network
         return self.is_road & ~network.closed & (network.opposites(np.arange(len(self.links))) < 0)
+
+    @cached_property
+    def roads(self) -> Roads:
+        return Roads(*self.network.ends)
 
     @cached_property
     def is_generated(self) -> np.ndarray:
@@ -163,8 +168,9 @@ class Model:
         contents = [
             getattr(network, item.name)
             for item in fields(network)
-            if item.name not in ("centroids", "lanes", "turns")
+            if item.name not in ("centroids", "lanes", "turns", "controls")
         ]
+        contents += [network.controls and repr(network.controls.untimed())]
         contents += [
             None if network.turns is None else repr((network.turns.rows(), network.turns.u_turns))
         ]

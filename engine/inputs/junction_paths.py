@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from heapq import heappop, heappush
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from ..model.network import Network
-from ..solver.shortest import cost_matrix
 from .checked_model import Model
 
 Path = tuple[int, ...]
@@ -17,16 +16,18 @@ _LONGEST_RING_KM = 0.25
 
 def ring_through(model: Model, node: int) -> list[int]:
     """Return the links of a short one-way ring through the node, in driving order, or none."""
-    (tail, head), km = model.network.ends, np.where(model.is_one_way, model.network.length, np.inf)
-    if not np.isfinite(km[head == node]).any():
-        return []
-    roads = cost_matrix(tail, head, km, len(model.network.node_index))
-    far, before = dijkstra(roads, indices=node, return_predecessors=True, limit=_LONGEST_RING_KM)
-    closing = np.where(head == node, far[tail] + km, np.inf)
-    ring = [int(closing.argmin())] if closing.min() <= _LONGEST_RING_KM else []
-    while ring and (at := tail[ring[0]]) != node:
-        ring.insert(0, int(np.where((head == at) & (tail == before[at]), km, np.inf).argmin()))
-    return ring if len(ring) > 2 else []
+    km, roads, is_one_way = model.network.length, model.roads, model.is_one_way
+    waiting: list[tuple[float, int, Path]] = [(0.0, node, ())]
+    seen = set()
+    while waiting:
+        far, at, path = heappop(waiting)
+        if at == node and path:
+            return list(path) if len(path) > 2 else []
+        for link in roads.leaving.get(at, ()) if at not in seen else ():
+            if is_one_way[link] and far + km[link] <= _LONGEST_RING_KM:
+                heappush(waiting, (far + km[link], roads.head[link], (*path, link)))
+        seen.add(at)
+    return []
 
 
 def paths_round(network: Network, ring: list[int]) -> Iterator[Path]:

@@ -44,14 +44,19 @@ def turns_of(model: Model) -> Turns:
 
 
 def _default_turns(model: Model) -> list[TurnRow]:
-    options = model.options
-    return default_penalties(
+    """A controlled junction has its own delays."""
+    options, network = model.options, model.network
+    rows = default_penalties(
         options.turn_penalties,
         options.driving_side,
         model.network,
         model.links.shapes,
         model.is_road,
     )
+    if network.controls is None:
+        return rows
+    nodes, is_controlled = network.to_node.tolist(), network.controls.junction_at.__contains__
+    return [row for row in rows if not is_controlled(nodes[row[0][0]])]
 
 
 def _signed_bans(model: Model, first_new_link: int) -> list[TurnRow]:

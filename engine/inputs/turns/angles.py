@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,23 +21,40 @@ _NEAR_METRES = 25  # over which a road's direction at its end is taken
 _USUAL_SECONDS = 12.0, 6.0, 0.0  # across the oncoming traffic, to the kerb side, and straight on
 
 
-def end_bearings(lines: Shapes) -> tuple[np.ndarray, np.ndarray]:
-    """Return each line's direction at its start and at its end, in degrees from north."""
-    bearings = np.full((2, len(lines)), np.nan)
+class LineEnds(NamedTuple):
+    """Metres east and north, by line. Its direction at an end is that of the stretch there."""
+
+    start: np.ndarray
+    after_start: np.ndarray
+    before_end: np.ndarray
+    end: np.ndarray
+
+
+@lru_cache(maxsize=2)
+def line_ends(lines: Shapes) -> LineEnds:
+    points = np.full((4, len(lines), 2), np.nan)
     drawn, count = np.flatnonzero(lines.vertices_of_row > 1), lines.vertices_of_row
     if not drawn.size:
-        return bearings[0], bearings[1]
+        return LineEnds(*points)
     xy = east_and_north(lines.xy, lines.crs, lines.xy[0])
     along = np.append(0, np.cumsum(np.hypot(*np.diff(xy, axis=0).T)))
     first = starts(count)[drawn]
     start, end = along[first], along[first + count[drawn] - 1]
     near = np.minimum(_NEAR_METRES, end - start)
-    for side, stretch in enumerate(((start, start + near), (end - near, end))):
-        east, north = (
-            np.interp(stretch[1], along, axis) - np.interp(stretch[0], along, axis) for axis in xy.T
-        )
-        bearings[side, drawn] = np.degrees(np.arctan2(east, north)) % 360
-    return bearings[0], bearings[1]
+    for found, metres in zip(points, (start, start + near, end - near, end)):
+        found[drawn] = np.column_stack([np.interp(metres, along, axis) for axis in xy.T])
+    return LineEnds(*points)
+
+
+def bearing_of(step: np.ndarray) -> np.ndarray:
+    """Return degrees from north, for steps to the east and the north."""
+    return np.degrees(np.arctan2(step[..., 0], step[..., 1])) % 360
+
+
+def end_bearings(lines: Shapes) -> tuple[np.ndarray, np.ndarray]:
+    """Return each line's direction at its start and at its end."""
+    ends = line_ends(lines)
+    return bearing_of(ends.after_start - ends.start), bearing_of(ends.end - ends.before_end)
 
 
 def turn_angle(entering: np.ndarray, leaving: np.ndarray) -> np.ndarray:

@@ -16,11 +16,12 @@ from .osm import GEOFABRIK, OSM, OSM2PGROUTING
 from .overture import OVERTURE
 from .tntp import TNTP
 from .transcad import TRANSCAD
+from .utdf import UTDF
 from .visum import VISUM
 
 GENERIC = Dialect("generic", "plain table", lambda _: True, lambda table, _: table)
 _IN_ORDER = (
-    *(IMPORTED, TNTP, VISUM, EMME, MATSIM, HERE, OVERTURE, AEQUILIBRAE, GMNS),
+    *(IMPORTED, UTDF, TNTP, VISUM, EMME, MATSIM, HERE, OVERTURE, AEQUILIBRAE, GMNS),
     *(OSM2PGROUTING, GEOFABRIK, OSM, TRANSCAD, CUBE, GENERIC),
 )
 DIALECT_OF_NAME = {dialect.name: dialect for dialect in _IN_ORDER}

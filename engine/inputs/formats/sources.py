@@ -41,6 +41,7 @@ from . import (
     visum_network,
 )
 from .unread_formats import refuse_unread
+from .utdf import Utdf, is_utdf
 from .visum_tables import VisumTables, is_visum_text
 from .wkt_column import with_wkt_shapes
 
@@ -115,7 +116,7 @@ def read_table(
         return with_wkt_shapes(table) if any(kinds) else table
     path, layer = _locate(source, name)
     if _is_text(path):
-        table = _read_text_table(path, options.encoding, LINE in kinds, layer)
+        table = _read_text_table(path, options.encoding, LINE in kinds, layer, name)
         return with_wkt_shapes(table, path) if any(kinds) else table
     layers = vector_files.list_layers(path)
     fitting = [
@@ -137,9 +138,11 @@ def read_table(
     return with_wkt_shapes(table) if any(kinds) else table
 
 
-def _read_text_table(path: Path, encoding: str, wants_roads: bool, layer: str) -> Table:
+def _read_text_table(path: Path, encoding: str, wants_roads: bool, layer: str, name: str) -> Table:
     content, notes = text.read_text(path, encoding)
-    if is_visum_text(content) and wants_roads:
+    if is_utdf(content):
+        table = Utdf(content, path.name).table(name)
+    elif is_visum_text(content) and wants_roads:
         table = visum_network.read_network(VisumTables(content, path.name))
     elif is_visum_text(content):
         tables = VisumTables(content, path.name)
@@ -187,6 +190,9 @@ def _read_links(source: Source | None, options: Options, monitor: Monitor) -> Ta
             if links.field(TURN_KEY) and not turns and "turns" in vector_files.list_layers(path):
                 turns = f"{path}{LAYER_MARK}turns"
                 links = links.with_hints({"turns": read_table(turns, "the turns")})
+            if "controls" in vector_files.list_layers(path):
+                own = read_table(f"{path}{LAYER_MARK}controls", "the controls")
+                links = links.with_hints({"controls": own})
             return links.with_unread(*unread_tables.in_same_file(path, links, turns))
     return _with_steady_ids(read_table(source, "the roads", [LINE], options, monitor))
 

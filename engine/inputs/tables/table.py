@@ -48,6 +48,9 @@ class Hints(TypedDict, total=False):
     car_equivalents: dict[str, float]  # by code, in upper case
     blank_modes_close: bool  # else everyone may use a link with no modes
     turns: Table | Path  # those that come with the roads: a table, or the file that holds them
+    controls: Table  # the junctions' own
+    counts: Table  # turning volumes that come with the roads
+    roundabouts: list[Label]  # the features that are rings
     is_roads: bool  # a side table that is the run's own layer of roads
     explained: list[str]  # fields that the dialect has taken into account
     unread: list[Unread]

@@ -13,6 +13,7 @@ from ..errors import InputError, require_choice
 from ..formatting import fixed, listing
 from . import columns
 from .columns import Label
+from .control.junction import KINDS
 from .demand import TravelClass
 from .layout_changes import redirected, with_copied_links, with_lanes
 from .network import Network
@@ -23,7 +24,13 @@ OPENING_CHANGES = ("reverse", "two_way")
 DIRECTION_CHANGES = ("one_way", *OPENING_CHANGES)
 TURN_CHANGES = ("ban_turn", "allow_turn", "turn_delay")
 LAYOUT_QUANTITIES = ("lanes", "ban", *DIRECTION_CHANGES, *TURN_CHANGES)
-WITHOUT_AMOUNT = ("closure", "ban", *DIRECTION_CHANGES, "ban_turn", "allow_turn")
+AT_A_LANE = ("turn_lane", "green")
+TIMING_CHANGES = ("cycle", "green")
+CONTROL_CHANGES = (*KINDS, "no_control", "turn_lane", "retime", *TIMING_CHANGES)
+WITHOUT_AMOUNT = (
+    *("closure", "ban", *DIRECTION_CHANGES, "ban_turn", "allow_turn"),
+    *(name for name in CONTROL_CHANGES if name not in TIMING_CHANGES),
+)
 FOR_A_CLASS = ("ban", "ban_turn", "allow_turn")
 FOR_A_PASSAGE = ("free_flow_time", "toll")
 MODES = ("percent", "add", "set")
@@ -33,6 +40,10 @@ def _changed(values: np.ndarray, amount: float | np.ndarray, mode: str) -> np.nd
     if mode == "percent":
         return values * (1 + amount / 100)
     return values + amount if mode == "add" else np.full(len(values), amount, float)
+
+
+def changed_amount(value: float, amount: float, mode: str) -> float:
+    return float(_changed(np.array([value], float), amount, mode)[0])
 
 
 def _check_amount(amount: object, mode: str) -> None:
@@ -50,6 +61,10 @@ class LinkChange:
     "lanes" changes the capacity in proportion. "ban" closes the links to ``travel_class``.
     "one_way" closes their other direction, "two_way" opens it, and "reverse" swaps the two.
     "ban_turn", "allow_turn" and "turn_delay" take a turn's links, in driving order.
+
+    A change at a junction takes links that lead into it, and needs a run. It is a kind of control
+    ("signal", "stop", "give_way", "all_way_stop", "roundabout", "no_control"), "retime", or "cycle"
+    in seconds. "green" and "turn_lane" take one approach, or a turn's first and last links.
     """
 
     links: Sequence[Label] | np.ndarray
@@ -61,7 +76,9 @@ class LinkChange:
     def __post_init__(self) -> None:
         links = columns.as_list(self.links)
         object.__setattr__(self, "links", tuple(np.array(links, object).tolist()))
-        require_choice("quantity", self.quantity, LINK_QUANTITIES + LAYOUT_QUANTITIES)
+        require_choice(
+            "quantity", self.quantity, LINK_QUANTITIES + LAYOUT_QUANTITIES + CONTROL_CHANGES
+        )
         if self.quantity not in FOR_A_CLASS if self.travel_class else self.quantity == "ban":
             raise InputError("A ban needs a class, and only bans and their lifting take one.")
         _check_amount(self.amount, self.mode)
@@ -72,6 +89,8 @@ class LinkChange:
         """``shares`` are by link: its part of a toll or a time that is for a whole road."""
         if self.quantity in TURN_CHANGES:
             return _with_turn(self, network)
+        if self.quantity in CONTROL_CHANGES:
+            raise InputError("A change at a junction needs its geometry. Use a run's appraise.")
         links = np.unique(network.find_links(self.links))
         if self.quantity == "ban":  # the classes hold it
             return network
@@ -219,7 +238,7 @@ class DemandChange:
 
         chosen = [rows_of(part) for part in classes]
         before = sum(part.demand.trips[rows].sum() for part, rows in zip(classes, chosen))
-        after = _changed(np.array([before], float), self.amount, self.mode)[0]
+        after = changed_amount(before, self.amount, self.mode)
         if after < 0:
             raise InputError(
                 f"A demand change takes away more than the {fixed(before, 0)} trips there are."
@@ -319,7 +338,7 @@ class Scenario:
     def is_marginal(self) -> bool:
         """Whether it leaves the ways that can be driven as they are."""
         kinds = (getattr(change, "quantity", type(change)) for change in self.changes)
-        return not any(kind is NewRoad or kind in WITHOUT_AMOUNT + TURN_CHANGES for kind in kinds)
+        return not {NewRoad, *WITHOUT_AMOUNT, *TURN_CHANGES, *TIMING_CHANGES} & set(kinds)
 
     def apply(
         self,

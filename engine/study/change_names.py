@@ -6,10 +6,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Callable
 
+import numpy as np
+
 from ..formatting import figure
 from ..inputs.checked_model import Model
 from ..model.columns import Label
-from ..model.scenario import TURN_CHANGES, DemandChange, Edit, LinkChange, NewRoad
+from ..model.scenario import (
+    AT_A_LANE,
+    CONTROL_CHANGES,
+    TURN_CHANGES,
+    DemandChange,
+    Edit,
+    LinkChange,
+    NewRoad,
+)
 from .road_names import directed_names, in_a_sentence
 
 _QUANTITIES = {
@@ -27,6 +37,18 @@ _ACTIONS = {
     "one_way": "Make {} one-way",
     "reverse": "Reverse {}",
     "two_way": "Open {} both ways",
+}
+_AT_A_JUNCTION = {
+    "signal": "Signals at {}",
+    "stop": "Stop signs at {}",
+    "give_way": "Give-way signs at {}",
+    "all_way_stop": "All-way stop at {}",
+    "roundabout": "Roundabout at {}",
+    "no_control": "No control at {}",
+    "retime": "Retime {}",
+    "cycle": "Cycle {1} at {0}",
+    "green": "Green {1} for {0}",
+    "turn_lane": "Turning lane from {}",
 }
 
 
@@ -83,6 +105,8 @@ def _describe(
             f"{'Trips' + which if which else 'All trips'} "
             f"{_amount(change.amount, change.mode, 'trips')}"
         )
+    if change.quantity in CONTROL_CHANGES:
+        return _at_a_junction(model, change, describe_links)
     if change.quantity in TURN_CHANGES:
         ends = (describe_links(model, [change.links[n]]) for n in (0, -1))
         turn = "the turn from {} to {}".format(*ends) + f" for {change.travel_class}" * bool(
@@ -103,6 +127,33 @@ def _describe(
     if each and adds_up(change) and len(change.links) > 1:
         where = f"each {each} of {where}"
     return f"{name} {_amount(amount, change.mode, unit)} on {where}"
+
+
+def _at_a_junction(
+    model: Model, change: LinkChange, describe_links: Callable[[Model, Sequence[Label]], str]
+) -> str:
+    if change.quantity in AT_A_LANE:
+        ends = dict.fromkeys([change.links[0], change.links[-1]])
+        where = " to ".join(describe_links(model, [link]) for link in ends)
+    else:
+        index = model.network.link_index
+        where = junctions_in_words(model, [index[link] for link in change.links if link in index])
+    return _AT_A_JUNCTION[change.quantity].format(where, _amount(change.amount, change.mode, "s"))
+
+
+def junctions_in_words(model: Model, entries: Sequence[int]) -> str:
+    network, controls = model.network, model.network.controls
+    nodes = network.to_node[list(entries)].tolist()
+    places = {controls.junction_at.get(node, -1) if controls else -1 for node in nodes}
+    if len(places) > 1:
+        return f"{figure(len(places))} junctions"
+    if controls and nodes and (place := min(places)) >= 0 and controls.junctions[place].name:
+        return controls.junctions[place].name
+    meeting = np.isin(network.to_node, nodes) | np.isin(network.from_node, nodes)
+    names = {name: None for name in model.links.columns["name"][meeting].tolist() if name}
+    return " / ".join(map(str, list(names)[:3])) or (
+        f"node {nodes[0]}" if nodes else "a new junction"
+    )
 
 
 def _by_ids(model: Model, ids: Sequence[Label]) -> str:

@@ -14,6 +14,7 @@ from ..inputs.junction_rules import turns_of, with_junction_rules, without_junct
 from ..inputs.link_names import turned_round
 from ..model.columns import Label
 from ..model.scenario import (
+    CONTROL_CHANGES,
     DIRECTION_CHANGES,
     FOR_A_PASSAGE,
     OPENING_CHANGES,
@@ -25,6 +26,7 @@ from ..model.scenario import (
     Scenario,
 )
 from .added_links import PIECE, Edited, extended
+from .control_changes import after_changes, with_control_change
 from .feature_pieces import passage_shares
 from .new_roads import free_names, with_road
 from .thinned_changes import with_demand_change
@@ -76,7 +78,7 @@ class _Editor:
     def __init__(self, base: Model) -> None:
         self._base = base
         self.edited = Edited(base, np.arange(base.network.link_count))
-        self._bare_since: int | None = None  # the link count when the junction rules came off
+        self._with_rules: Model | None = None  # as it was when the junction rules came off
 
     def make(self, change: Edit) -> None:
         if isinstance(change, DemandChange):
@@ -84,11 +86,16 @@ class _Editor:
         elif isinstance(change, NewRoad):
             self._remove_rules()
             self.edited = with_road(self.edited, change, self._bare_base)
+        elif change.quantity in CONTROL_CHANGES:
+            self.restore_rules()
+            self._set(with_control_change(self.edited.model, change))
+        elif change.quantity in TURN_CHANGES:
+            self.restore_rules()
+            model = _with_link_change(self.edited, change).model
+            self._set(after_changes(model, model, model.network.find_links(change.links[:-1])))
         else:
             if change.quantity in _OF_THE_LAYOUT:
                 self._remove_rules()
-            if change.quantity in TURN_CHANGES:
-                self.restore_rules()
             self.edited = _with_link_change(self.edited, change)
 
     @cached_property
@@ -96,14 +103,15 @@ class _Editor:
         return without_junction_rules(self._base)
 
     def _remove_rules(self) -> None:
-        if self._bare_since is None:
-            self._bare_since = self.edited.model.network.link_count
+        if self._with_rules is None:
+            self._with_rules = self.edited.model
             self._set(without_junction_rules(self.edited.model))
 
     def restore_rules(self) -> None:
-        if self._bare_since is not None:
-            self._set(with_junction_rules(self.edited.model, self._bare_since))
-            self._bare_since = None
+        if (before := self._with_rules) is not None:
+            model = with_junction_rules(self.edited.model, before.network.link_count)
+            self._set(after_changes(model, before))
+            self._with_rules = None
 
     def _set(self, model: Model) -> None:
         self.edited = self.edited._replace(model=model)
@@ -126,7 +134,7 @@ def _parted(change: Edit, known: Mapping[Label, int]) -> tuple[list[Edit], list[
     if not isinstance(change, LinkChange) or all(link in known for link in change.links):
         return [change], []
     now = [link for link in change.links if link in known]
-    if change.quantity in TURN_CHANGES or not now:
+    if change.quantity in TURN_CHANGES + CONTROL_CHANGES or not now:
         return [], [change]
     done = set(map(str, now))
     later = [

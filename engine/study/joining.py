@@ -16,6 +16,7 @@ from ..model.columns import Label
 from ..model.layout_changes import with_copied_links
 from ..model.turns import Turns
 from .added_links import PIECE, Edited, extended
+from .control_changes import with_split_link
 
 _NODE_METRES, _LINK_METRES = 15, 60
 _BY_LENGTH = ("length", "free_flow_time", "toll", "fixed_cost")
@@ -65,9 +66,8 @@ def _split(
 
     stem = str(old.link_labels[link])
     piece = next(name for n in count(1) if (name := stem + PIECE * n) not in old.link_index)
-    network = old.with_copies(one, [piece], from_node=node)
-    to_node = network.to_node.astype(object)
-    to_node[link] = node
+    network = replace(old, turns=None).with_copies(one, [piece], from_node=node)
+    network = with_split_link(network, link, node)
     values: dict[str, Any] = {name: shared(getattr(network, name)) for name in _BY_LENGTH}
     classes = [
         replace(part, toll=shared(part.toll)) for part in with_copied_links(model.classes, one)
@@ -89,5 +89,5 @@ def _split(
         values["turns"] = Turns.of_paths(turns, old.turns.u_turns)
     signs = [sign._replace(paths=tuple(map(in_pieces, sign.paths))) for sign in model.only_turns]
     shortened = replace(shortened, only_turns=tuple(signs))
-    network = replace(network, to_node=to_node, **values)
+    network = replace(network, **values)
     return extended(edited._replace(model=shortened), network, classes, rows, edited.like[one])

@@ -14,6 +14,7 @@ from ..analysis.prediction import Prediction
 from ..equilibrium import point_of
 from ..formatting import figure, round_number
 from ..model.scenario import (
+    CONTROL_CHANGES,
     DIRECTION_CHANGES,
     TURN_CHANGES,
     DemandChange,
@@ -192,7 +193,7 @@ def extended(run: Run, scenario: Scenario, more: Scenario) -> Scenario:
     for change in more.changes:
         if (
             isinstance(change, LinkChange)
-            and change.quantity not in DIRECTION_CHANGES + TURN_CHANGES
+            and change.quantity not in DIRECTION_CHANGES + TURN_CHANGES + CONTROL_CHANGES
         ):
             links = run.model.network.find_links(change.links)
             change = replace(

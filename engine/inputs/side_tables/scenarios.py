@@ -12,6 +12,7 @@ import numpy as np
 from ...errors import InputError, require_choice
 from ...formatting import listing
 from ...model.scenario import (
+    CONTROL_CHANGES,
     FOR_A_CLASS,
     LAYOUT_QUANTITIES,
     LINK_QUANTITIES,
@@ -32,12 +33,13 @@ from ..field_names import (
 )
 from ..findings import WARNING, Report
 from ..formats.sources import Source
-from ..link_names import LinkNames
+from ..link_names import LinkNames, items_of
 from ..options import AS_GUESSED, TableOptions
 from ..tables.labels import as_label
 from ..tables.matrix import is_total_label
 from ..tables.numbers import UNIT_OF_WORD, read_numbers
 from ..tables.table import Table, as_column
+from .approaches import approaches
 from .conditions import refuse_unread_conditions
 from .naming import (
     LINKS,
@@ -65,6 +67,7 @@ CHANGES = (
     *(name for name in LINK_QUANTITIES if name != "free_flow_time"),
     "demand",
     *LAYOUT_QUANTITIES,
+    *CONTROL_CHANGES,
 )
 NEW_ROAD = "new_road"
 _OTHER_UNITS = ("s", "h", "mph", "m/s")
@@ -74,6 +77,7 @@ SCENARIOS = Kind(
         *(Role(name, name.capitalize(), name) for name in COLUMNS if name != "links"),
         LINKS._replace(is_key=False),
         OWN_ID._replace(is_key=False),
+        Role("node", "Junction's node", "node nodeid"),
         Role("cost", "Cost", "cost"),
         *OF_A_ROAD,
     ),
@@ -114,7 +118,10 @@ def read_change(
     if what == "demand":
         zones = {name: as_label(text[name]) for name in ("origin", "destination", "zone")}
         return DemandChange(number, mode, travel_class=text["class"] or None, **zones)
-    found = (names.find_turn if what in TURN_CHANGES else names.find)(text["links"])
+    find = names.find_turn if what in TURN_CHANGES else names.find
+    found = (
+        approaches(names, text["links"], what) if what in CONTROL_CHANGES else find(text["links"])
+    )
     links = names.network.link_labels[found]
     return LinkChange(
         links, "free_flow_time" if what == "time" else what, number, mode, text["class"] or None
@@ -149,6 +156,9 @@ def scenarios_in(
     _refuse_unread_limits(side)
     names, report = model.link_names.taking(options.link_numbers), side.report()
     columns = {name: side.texts(name) for name in COLUMNS} | {"links": link_texts(side, names)}
+    for row, (what, node) in enumerate(zip(columns["change"], side.texts("node"))):
+        if what.lower() in CONTROL_CHANGES and not columns["links"][row]:
+            columns["links"][row] = ", ".join(f"node={each}" for each in items_of(node))
     refuse_unread_directions(side, columns["links"])
     if doubt := names.doubt(columns["links"]):
         report.add(WARNING, "link ids", doubt)

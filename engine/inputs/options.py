@@ -28,10 +28,12 @@ NONE = "none"
 BY_TYPE = "by_type"
 GEOMETRY = "geometry"
 ONE_WAY, TWO_WAY = "one_way", "two_way"
+OWN, GUESS = "own", "guess"
 FEATURE_IDS, OWN_IDS = "feature_id", "own_id"
 DIALECTS = (
     *("gmns", "aequilibrae", "visum", "emme", "cube", "transcad", "matsim"),
     *("osm", "geofabrik", "osm2pgrouting", "here", "tntp", "generic", "overture", "imported"),
+    "utdf",
 )
 _PAIR = " A field, two fields as AB,BA, or a number"
 
@@ -334,6 +336,28 @@ class Options:
         "Roles of columns",
         "For tables whose columns are not recognised, as in PEN=penalty, Remark=ignore.",
     )
+    controls: str = _option(
+        NONE,
+        "turns",
+        "Junction controls",
+        "Delay at signals, signs and roundabouts: a table or a layer of points, the roads' own, a "
+        "guess from the road types, or none.",
+        (NONE, OWN, GUESS),
+        True,
+    )
+    other_junctions: str = _option(
+        NONE,
+        "turns",
+        "Control elsewhere",
+        "Whether to guess at the junctions that those controls leave out.",
+        (NONE, GUESS),
+    )
+    junction_constants: str = _option(
+        "",
+        "turns",
+        "Junction constants",
+        "Other values than the usual, as in saturation=1800, cycle_range=60 120.",
+    )
 
     def __post_init__(self) -> None:
         for control in CONTROLS:
@@ -362,7 +386,13 @@ class Options:
 
     @property
     def turn_files(self) -> list[str]:
-        return [self.turns] * (self.turns not in ("", NONE))
+        """The files of turns and of controls."""
+        turns = [self.turns] * (self.turns not in ("", NONE))
+        return turns + [self.controls] * (self.controls not in ("", NONE, OWN, GUESS))
+
+    @property
+    def guesses_controls(self) -> bool:
+        return GUESS in (self.controls, self.other_junctions)
 
     @property
     def for_tables(self) -> TableOptions:

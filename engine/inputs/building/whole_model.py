@@ -15,6 +15,7 @@ from ...settings import Settings
 from ...solver.backend import PORTABLE
 from ...solver.problem import DEFAULT_CLASS, Problem, as_classes, build_problem
 from ..checked_model import CONNECTOR, Model
+from ..controls.all_controls import with_controls
 from ..findings import ERROR, NOTE, WARNING, Report, TripCount
 from ..options import ClassOptions, Options
 from ..tables.labels import differing_in_case, label_column, match, match_zones
@@ -69,6 +70,10 @@ def assemble(
             if _count_trips(passable, 0).no_route < _count_trips(problem, 0).no_route
             else problem
         )
+    bare = Model(problem.network, classes, link_table, link_table, options, TripCount())
+    network = with_controls(replace(bare, only_turns=only_turns), index.roads, report).network
+    if network is not problem.network:
+        problem = build_problem(network, classes, settings, PORTABLE)
     blocked = len(problem.network.centroids)
     options = replace(options, through_zones="block" if blocked else "allow")
     outcome = (
@@ -121,6 +126,7 @@ def _network(
         period_hours=options.period_hours,
         link_id=np.append(links.link_id, as_column(ids)),
         turns=None,
+        controls=None,
         **values,
     )
     columns = {

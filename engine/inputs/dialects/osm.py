@@ -92,6 +92,8 @@ def as_roads(
     local = {mode: f"no_through_{mode}_ab,no_through_{mode}_ba" for mode in wanted}
     roads = ways.take(np.array(kept, int)).with_columns(**columns).with_hints({"no_through": local})
     roads = roads.noted(*_unapplied(ways, {row: rows[row] for row in for_traffic}, wanted))
+    if rings := [row for row in kept if rows[row].get("junction") in ("roundabout", "circular")]:
+        roads = roads.with_hints({"roundabouts": ways.ids[rings].tolist()})
     if len(kept) < len(ways):
         left = len(ways) - len(kept)
         shut = counted(left, f"{what} that [is not a road|are not roads] open to cars")

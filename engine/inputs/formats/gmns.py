@@ -17,7 +17,7 @@ from ..modes import EVERYONE, listed_uses
 from ..options import NONE
 from ..tables.labels import as_label, cleaned
 from ..tables.numbers import KM, KM_PER_HOUR, UNIT_OF_WORD, read_numbers
-from ..tables.table import Doubt, Hints, Table
+from ..tables.table import Doubt, Hints, Table, as_column
 from .text import read_delimited
 
 # The groups of the specification's own example, for a network that defines none.
@@ -39,6 +39,7 @@ def read_network(folder: Path, encoding: str = "") -> Table:
     links = replace(links, columns=columns, shapes=shapes).with_hints(_zones(nodes, node_ids))
     if (folder / "movement.csv").is_file():
         links = links.with_hints({"turns": folder / "movement.csv"})
+    links = _with_controls(links, nodes)
     links = _with_use_groups(links, folder / "use_group.csv", encoding)
     links = _with_undefined_uses(links, folder / "use_definition.csv", encoding)
     return links.with_options(**_stated_options(config))
@@ -50,6 +51,18 @@ def _read(path: Path, encoding: str = "") -> Table:
     for column in table.columns.values():
         column[[cell in ("NaN", "nan") for cell in column.tolist()]] = None
     return table
+
+
+def _with_controls(links: Table, nodes: Table) -> Table:
+    """osm2gmns writes 1 for a signal, and 0 where it knows of none."""
+    cells = [as_label(cell) for cell in nodes.cells("ctrl_type")]
+    kinds = [
+        {1: "signal", 0: None}.get(cell, cell) if isinstance(cell, int) else cell for cell in cells
+    ]
+    if not set(kinds) - {None, "none", "no_control"}:
+        return links
+    columns = {"node": nodes.require("node_id", "the nodes"), "control": as_column(kinds)}
+    return links.with_hints({"controls": replace(nodes, columns=columns)})
 
 
 def _stated_options(config: dict[str, str]) -> dict[str, str]:

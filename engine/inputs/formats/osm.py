@@ -1,4 +1,4 @@
-"""An OpenStreetMap extract, through GDAL: its ways, and the barriers on them."""
+"""An OpenStreetMap extract, through GDAL: its ways, and the barriers and signs on them."""
 
 from __future__ import annotations
 
@@ -20,28 +20,51 @@ _LAYERS = ("points", "lines", "multipolygons", "multilinestrings", "other_relati
 _CONFIGURATION = "closed_ways_are_polygons=\n" + "".join(
     f"[{layer}]\nosm_id=yes\nattributes=name,highway,barrier\n" for layer in _LAYERS
 )
+_SIGNS = "traffic_signals", "mini_roundabout", "stop", "give_way"
+_IS_SIGN = f"highway IN {_SIGNS}"
 
 
-def read_extract(path: Path, monitor: Monitor) -> Table:
+def is_extract(path: Path) -> bool:
+    return path.is_file() and unpacked_name(path).suffix.lower() in (".osm", ".pbf")
+
+
+def read_signs(path: Path, monitor: Monitor) -> Table:
+    return _read(path, monitor, ("points", _IS_SIGN, 0, 1))[0]
+
+
+def _read(path: Path, monitor: Monitor, *parts: tuple[str, str, float, float]) -> list[Table]:
+    """Each part is a layer, its filter, and its span of the progress."""
     if unpacked_name(path).suffix.lower() == ".pbf":
         pbf.require_readable(path, monitor)
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "osmconf.ini"
         file.write_text(_CONFIGURATION)
-        ways, barriers = (
+        return [
             read_layer(
-                path, layer, f"{path.name} ({layer})", part, where, OSM_CONFIG_FILE=str(file)
+                path,
+                layer,
+                f"{path.name} ({layer})",
+                monitor.part(start, end),
+                where,
+                OSM_CONFIG_FILE=str(file),
             )
-            for layer, part, where in (
-                (
-                    "lines",
-                    monitor.part(0, 0.8),
-                    "highway IS NOT NULL OR other_tags LIKE '%\"route\"%'",
-                ),
-                ("points", monitor.part(0.8, 1), "barrier IS NOT NULL"),
-            )
-        )
+            for layer, where, start, end in parts
+        ]
+
+
+def read_extract(path: Path, monitor: Monitor) -> Table:
+    ways, points = _read(
+        path,
+        monitor,
+        ("lines", "highway IS NOT NULL OR other_tags LIKE '%\"route\"%'", 0, 0.8),
+        ("points", f"barrier IS NOT NULL OR {_IS_SIGN}", 0.8, 1),
+    )
     ways = ways.with_hints({"turns": path})
+    if len(
+        signs := points.take(np.flatnonzero([tag in _SIGNS for tag in points.cells("highway")]))
+    ):
+        ways = ways.with_hints({"controls": signs})
+    barriers = points.take(np.flatnonzero([tag is not None for tag in points.cells("barrier")]))
     if barriers.shapes is None or not len(barriers):
         return ways
     kinds, more = barriers.cells("barrier"), barriers.cells("other_tags")

@@ -12,10 +12,14 @@ from ...geometry.shapes import Shapes
 from ..field_names import find_field
 from ..modes import car_among
 from ..tables.labels import Label
-from ..tables.table import Table, plain_name
+from ..tables.table import Table, as_column, plain_name
 from .visum_connectors import with_connectors
 from .visum_tables import LINK_ENDS, VisumTables, labels, numbers
 from .visum_unread import unread_parts
+
+_CONTROL_TYPES = dict(
+    enumerate((None, "none", "stop", "signal", "all_way_stop", "roundabout", "give_way"))
+)
 
 
 def read_network(tables: VisumTables) -> Table:
@@ -24,6 +28,8 @@ def read_network(tables: VisumTables) -> Table:
     links = with_connectors(_with_top_speeds(tables["LINK"], tables.or_empty("LINKTYPE")), tables)
     if (turns := turn_table(tables)) is not None:
         links = links.with_hints({"turns": turns})
+    if (controls := _control_table(tables)) is not None:
+        links = links.with_hints({"controls": controls})
     in_miles = "MI" in tables.or_empty("VERSION").cells("UNIT")
     units = {"length_unit": "mi", "speed_unit": "mph"} if in_miles else {}
     links = replace(links, shapes=_shapes(links, tables)).with_unread(*unread_parts(tables))
@@ -45,6 +51,20 @@ def turn_table(tables: VisumTables) -> Table | None:
     listed = zip(labels(nodes, "no nr"), labels(nodes, "mainnodeno oberknotnr oknotnr"))
     main_of = {node: main for node, main in listed if main and len(main_turns)}
     return tables.or_empty("TURN").with_hints({"main_turns": (main_turns, main_of)})
+
+
+def _control_table(tables: VisumTables) -> Table | None:
+    """A main node's control holds for all its nodes."""
+    nodes, main_nodes = tables.or_empty("NODE"), tables.or_empty("MAINNODE")
+    own, of_main = (labels(table, "controltype steuerungstyp") for table in (nodes, main_nodes))
+    kind_of_main = dict(zip(labels(main_nodes, "no nr"), of_main))
+    mains = [main or None for main in labels(nodes, "mainnodeno oberknotnr oknotnr")]
+    codes = [kind_of_main.get(main) or code for main, code in zip(mains, own)]
+    kinds = [_CONTROL_TYPES.get(code, code) if isinstance(code, int) else code for code in codes]
+    if not {plain_name(str(kind)) for kind in kinds if kind} - {"none", "unknown", "uncontrolled"}:
+        return None
+    columns = {"node": labels(nodes, "no nr"), "control": kinds, "junction": mains}
+    return replace(nodes, columns={name: as_column(cells) for name, cells in columns.items()})
 
 
 def _with_top_speeds(links: Table, types: Table) -> Table:

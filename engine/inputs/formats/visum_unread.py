@@ -25,7 +25,11 @@ _TABLES = (
         "tolls or bans for an area",
         "Give them link by link.",
     ),
-    (r"SIGNALCONTROLTO(MAIN)?NODE|LSAZU(OBER)?KNOTEN", "signals", _AS_TURNS),
+    (
+        r"SIGNALCONTROLTO(MAIN)?NODE|LSAZU(OBER)?KNOTEN",
+        "signal plans",
+        "Give their greens in a table of controls.",
+    ),
 )
 _UNLIMITED = 99_999
 

@@ -18,6 +18,7 @@ from ...solver.shortest import cost_matrix
 from ..checked_model import CONNECTOR
 from ..findings import NOTE, WARNING, Places, Report
 from ..formats import visum_network
+from ..formats.osm import is_extract
 from ..formats.osm_relations import read_restrictions
 from ..formats.sources import split_source
 from ..formats.text import read_text, unpacked_name
@@ -108,7 +109,7 @@ def _read(source: str | Path | Table, index: JunctionIndex) -> Reading:
     options, is_given = index.options, not isinstance(source, Table)
     if not isinstance(source, Table):
         path = split_source(source)[0]
-        if path.is_file() and unpacked_name(path).suffix.lower() in (".osm", ".pbf"):
+        if is_extract(path):
             return read_osm_turns(read_restrictions(path, UNWATCHED), index)
         source = turn_source(str(source), options.encoding)
     if isinstance(source, Table) and "main_turns" in source.hints:
@@ -134,13 +135,15 @@ def report_cut_trips(problem: Problem, links: Table, report: Report) -> float:
     network, classes = problem.network, [part.travel_class for part in problem.classes]
     if network.turns is None or not any(part.trip_totals()[2] for part in problem.classes):
         return 0.0
-    free = build_problem(replace(network, turns=None), classes, problem.settings, problem.backend)
+    free = build_problem(
+        replace(network, turns=None, controls=None), classes, problem.settings, problem.backend
+    )
     trips, graph = 0.0, problem.graph
     guilty: set[tuple[int, int]] = set()
     for part, before in zip(problem.classes, free.classes):
         lost = before.has_route & ~part.has_route
         trips += part.travel_class.demand.trips[lost].sum()
-        is_open = np.isfinite(part.arc_cost(np.zeros(network.link_count)))
+        is_open = np.isfinite(part.arc_cost(np.zeros(network.element_count)))
         ends = np.unique(
             [graph.source[part.origin[lost]], graph.sink[part.destination[lost]]], axis=1
         )

@@ -33,45 +33,45 @@ from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
 from .parameters import READING, RESULT, Choice, Features, File, Number, Parameter, Text, Values
 
+COUNT_CHOICES = (
+    Text("field", "Field of counts", "One field, several to add as CARS+VANS, or AB,BA."),
+    Number(
+        "factor",
+        "Multiply the counts by",
+        "Turns a count into that of the modelled period.",
+        1.0,
+    ),
+    Number(
+        "hours",
+        "Modelled period (hours)",
+        "GEH is judged on an average hour.",
+        is_advanced=True,
+    ),
+    Choice(
+        "directions",
+        "Directions counted",
+        "For rows that do not say.",
+        is_advanced=True,
+        choices=("one", "both"),
+    ),
+    Number(
+        "radius",
+        "Match points within (m)",
+        "How far a count may lie from its road.",
+        default=CountOptions.radius,
+        is_advanced=True,
+    ),
+    Text("during", "Time of day to use", "The rows to add up, as in 7:30-8:30."),
+    Number("year", "Year to use", "By default, each place's latest.", is_whole=True),
+)
+
 
 @dataclass(frozen=True)
 class CountsOnLinks(Features):
     """Gives the function its counts, matched to the run's links."""
 
     def parts(self) -> Sequence[Parameter]:
-        return [
-            self,
-            Text("field", "Field of counts", "One field, several to add as CARS+VANS, or AB,BA."),
-            Number(
-                "factor",
-                "Multiply the counts by",
-                "Turns a count into that of the modelled period.",
-                1.0,
-            ),
-            Number(
-                "hours",
-                "Modelled period (hours)",
-                "GEH is judged on an average hour.",
-                is_advanced=True,
-            ),
-            Choice(
-                "directions",
-                "Directions counted",
-                "For rows that do not say.",
-                is_advanced=True,
-                choices=("one", "both"),
-            ),
-            Number(
-                "radius",
-                "Match points within (m)",
-                "How far a count may lie from its road.",
-                default=CountOptions.radius,
-                is_advanced=True,
-            ),
-            Text("during", "Time of day to use", "The rows to add up, as in 7:30-8:30."),
-            Number("year", "Year to use", "By default, each place's latest.", is_whole=True),
-            *READING.parts(),
-        ]
+        return [self, *COUNT_CHOICES, *READING.parts()]
 
     def read(self, values: Values, run: Run | None, caller: Caller) -> MatchedCounts:
         given: dict[str, Any] = {

@@ -40,6 +40,7 @@ IMPORT = Operation(
         TableOutput("zones", "Zones", POINT, asked_by="input"),
         TableOutput("demand", "Demand", ""),
         TableOutput("turns", "Turns", ""),
+        TableOutput("controls", "Junction controls", ""),
     ],
     group="assignment",
 )
@@ -77,7 +78,7 @@ IMPORT_GMNS = _of_format(
     "Reads a GMNS folder as layers that are ready to assign: links with their geometry, "
     "directions, per-lane capacities and the units of config.csv, and demand.csv if there is one.",
     replace(_SOURCE, label="GMNS folder", help="It holds link.csv and node.csv.", is_folder=True),
-    "roads zones demand turns",
+    "roads zones demand turns controls",
 )
 IMPORT_OSM = _of_format(
     "osm",
@@ -91,5 +92,5 @@ IMPORT_OSM = _of_format(
         help="A .pbf or .osm file of the area.",
         file_filter="OSM (*.pbf *.osm *.osm.gz)",
     ),
-    "roads turns",
+    "roads turns controls",
 )

@@ -185,7 +185,7 @@ RESULT = SavedRun(
 )
 _EVERYDAY_OPTIONS = (
     *("period_hours", "capacity_factor", "spread", "value_of_time", "currency", "scale"),
-    *("length_unit", "time_unit", "speed_unit"),
+    *("length_unit", "time_unit", "speed_unit", "controls"),
 )
 _ROAD_TYPES = File(
     "road_types",
@@ -220,6 +220,7 @@ class InputOptions(Parameter):
             values["road_types"],
             values.get("classes"),
             values.get("turns"),
+            values.get("controls"),
             *(part.demand for part in classes),
         ]
         return [str(table) for table in tables if table]

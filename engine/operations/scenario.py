@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 
-from ..errors import InputError
+from ..errors import InputError, require_choice
 from ..formatting import figure, listing
-from ..geometry.shapes import LINE, POLYGON
+from ..geometry.shapes import LINE, POINT, POLYGON
 from ..inputs.formats.sources import Source, read_table
 from ..inputs.options import TableOptions
 from ..inputs.side_tables.new_roads import read_new_roads
@@ -80,6 +80,16 @@ def all_scenarios(
     return scenarios
 
 
+def named_scenario(
+    table: str, name: str | None, run: Run, reading: TableOptions, caller: Caller
+) -> Scenario:
+    """Return the first, if none is named."""
+    side = change_table(table, run.model, reading)
+    scenarios = {each.name: each for each in all_scenarios(side, run, reading, caller)}
+    require_choice("The scenario", name := name or next(iter(scenarios)), list(scenarios))
+    return scenarios[name]
+
+
 def told_scenarios(
     side: SideTable, run: Run, reading: TableOptions, caller: Caller
 ) -> list[Scenario]:
@@ -121,12 +131,14 @@ def _warn_of_links_in_a_row(run: Run, change: Edit, caller: Caller) -> None:
 
 def details(appraisal: Appraisal, every_pair: Monitor | None = None) -> Answer:
     by_pair = for_every_pair(appraisal, every_pair) if every_pair else appraisal
+    levels = change_maps.scenario_level_map(appraisal)
     return Answer(
         {
             "changes": change_maps.change_map(appraisal),
             "welfare": change_maps.welfare_map(by_pair),
             "pairs": change_maps.pair_welfare(by_pair),
             "flows": change_maps.scenario_flow_map(appraisal),
+            **({"junctions": levels} if levels else {}),
         },
         {"report": lambda path, _: write_report(path, appraisal)},
     )
@@ -211,12 +223,13 @@ SCENARIO = Operation(
             suggestion="capacity",
             choices=CHANGES,
         ),
-        Text("links", "Links", Links.help),
+        Text("links", "Links", f"{Links.help} For a junction, node=12 or the links that lead in."),
         Amount(
             "amount",
             "Amount",
             "A percentage, or in the unit of what changes: minutes, km/h, lanes, money, or "
-            "vehicles in the modelled period. A time or a toll is put on each link.",
+            "vehicles in the modelled period; seconds for a cycle or a green. A time or a toll is "
+            "put on each link.",
             suggestion=-10,
         ),
         Choice(
@@ -268,6 +281,7 @@ SCENARIO = Operation(
         TableOutput("pairs", "Benefit by pair of zones", "", is_usual=False),
         TableOutput("summary", "Summary", ""),
         TableOutput("flows", "The scenario's own flows", is_usual=False),
+        TableOutput("junctions", "Levels of service, before and after", POINT, is_usual=False),
         FileOutput("report", "Report", (".html", ".htm")),
         FigureOutput("benefit_hours", "Travellers' benefit in hours"),
         FigureOutput("total_money", "Benefit plus toll revenue"),

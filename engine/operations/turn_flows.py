@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, require_choice
+from ..errors import InputError
 from ..inputs.checked_model import Model
 from ..inputs.options import TableOptions
-from ..inputs.side_tables.scenarios import change_table
 from ..inputs.tables.labels import as_label, match
 from ..inputs.tables.table import Table
 from ..monitor import Monitor
@@ -23,7 +22,7 @@ from ..study.run import Appraisal, Run
 from .caller import Caller
 from .declaration import Answer, FileOutput, Operation, TableOutput
 from .parameters import READING, RESULT, File, Links, Text
-from .scenario import all_scenarios
+from .scenario import named_scenario
 
 _MOST_DRAWN = 200
 
@@ -44,10 +43,9 @@ def turning_flows(
         if chosen[-1] < 0:
             raise InputError(f"There is no node “{text.strip()}”. Use a to_node of the flows.")
     if table:
-        side = change_table(table, run.model, reading)
-        scenarios = {each.name: each for each in all_scenarios(side, run, reading, caller)}
-        require_choice("The scenario", name := name or next(iter(scenarios)), list(scenarios))
-        appraisal = Appraisal(run, scenarios[name]).solved(caller.monitor, keeps_equilibrium=True)
+        scenario = named_scenario(table, name, run, reading, caller)
+        appraisal = Appraisal(run, scenario).solved(caller.monitor, keeps_equilibrium=True)
+        name = scenario.name
     found = junction_pairs(
         run,
         appraisal,

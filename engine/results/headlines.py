@@ -6,12 +6,15 @@ import numpy as np
 
 from ..formatting import figure
 from ..inputs.checked_model import Model
-from ..model.scenario import DemandChange, NewRoad
+from ..model.control.levels import LETTERS
+from ..model.scenario import CONTROL_CHANGES, DemandChange, NewRoad
 from ..study.junction_flows import Junction, Movement
+from ..study.junction_levels import before_and_after, rebuilt_places
 from ..study.link_groups import busiest_in_series
 from ..study.road_names import directed_names, in_a_sentence
 from ..study.run import Appraisal, Run
 from .files.junction_diagram import arm_letter
+from .junction_wording import graded_delay, seconds
 from .units import flow_unit, money, period
 from .wording import crossing_links, least_flow, moves_traffic
 
@@ -62,6 +65,8 @@ def turn_name(junction: Junction, movement: Movement) -> str:
 
 def change_headline(appraisal: Appraisal) -> str:
     model, change = appraisal.model, appraisal.change
+    if clause := _junction_clause(appraisal):
+        return f"{clause}. In {period(model)}, {' and '.join(_benefit_clauses(appraisal))}."
     if appraisal.moves_nothing:
         return "Nothing changes: no traffic uses this road, with or without the change."
     clauses = _traffic_clauses(appraisal)
@@ -73,6 +78,24 @@ def change_headline(appraisal: Appraisal) -> str:
     return (
         f"{_opening(appraisal)} {period(model)}, {', '.join(firsts)}{joint * bool(firsts)}{last}."
     )
+
+
+def _junction_clause(appraisal: Appraisal) -> str:
+    """Say what becomes of the one junction that a scenario is about."""
+    kinds = {getattr(part, "quantity", "") for part in appraisal.scenario.changes}
+    if appraisal.against or not kinds <= set(CONTROL_CHANGES):
+        return ""
+    before, after = before_and_after(appraisal)
+    places = rebuilt_places(appraisal, before, after)
+    if len(places) != 1:
+        return f"{figure(len(places))} junctions are changed" * bool(places)
+    was, now = (
+        f"level {LETTERS[found.levels.junctions.grade[n]]} ({seconds(graded_delay(found, n))} s)"
+        if found and n >= 0
+        else "no control"
+        for found, n in zip((before, after), places[0])
+    )
+    return f"The junction goes from {was} to {now}"
 
 
 def _opening(appraisal: Appraisal) -> str:

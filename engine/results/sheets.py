@@ -52,6 +52,8 @@ class Sheet:
     """Or those of its zones."""
     note: str = ""
     """What a reader must know of all its rows, such as their period."""
+    totals: Sequence[int] = ()
+    """The rows that sum up others."""
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)

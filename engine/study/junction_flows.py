@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +16,17 @@ from ..analysis.turn_flows import turn_flows
 from ..equilibrium import Equilibrium, point_of
 from ..errors import InputError
 from ..geometry.geodesy import east_and_north
-from ..geometry.segments import angle_between
 from ..indexing import grouped
+from ..inputs.arms import arms_of
 from ..inputs.checked_model import Model
+from ..inputs.controls.all_controls import streets_of
 from ..inputs.junction_paths import paths_round, ring_through
-from ..inputs.turns.angles import STRAIGHT_DEGREES, end_bearings, turn_angle
+from ..inputs.turns.angles import STRAIGHT_DEGREES, turn_angle
+from ..model.control.junction import ACROSS, BACK, KERB, ROUNDABOUT
 from ..model.turns import Turns
 from ..solver.junctions import neighbours
+from .junction_levels import Analysis, of_flows
 from .road_names import road_name
-
-_ONE_ARM_DEGREES = 18
 
 
 class Movement(NamedTuple):
@@ -71,9 +72,16 @@ def junctions_at(
     found = turn_flows(point_of(solved), np.bincount(nodes, None, len(network.node_index)) > 0)
     at_node = grouped(head[found.from_link].tolist())
     penalty = _least_penalties(model, found.from_link, found.to_link)
-    bearings = _bearings(model)
-    junctions = []
+    junctions, controlled, labels = (
+        [],
+        of_flows(model, point_of(solved).flow),
+        list(network.node_index),
+    )
     for node in nodes:
+        place = controlled.controls.junction_at.get(labels[node]) if controlled else None
+        if whole_rings and controlled and place is not None:
+            junctions.append(replace(controlled_junction(controlled, place), node=node))
+            continue
         if whole_rings and (ring := ring_through(model, node)):
             rows = list(_round_the_ring(model, solved, ring))
         else:
@@ -83,86 +91,79 @@ def junctions_at(
                 for n in own
             ]
         rows = [row for row in rows if row[1] or not network.closed[list(row[0])].any()]
-        junctions.append(_with_arms(model, node, rows, bearings, bool(ring)))
+        junctions.append(_with_arms(model, node, rows, bool(ring)))
     return junctions
 
 
-def _bearings(model: Model) -> tuple[np.ndarray, np.ndarray]:
-    if model.links.shapes is None:
-        return (np.full(model.network.link_count, np.nan),) * 2
-    return end_bearings(model.links.shapes)
+def controlled_junction(found: Analysis, place: int) -> Junction:
+    """Its flows are those of the modelled period, with the background's. It has no connectors."""
+    model, control = found.model, found.controls.junctions[place]
+    streets, factor = streets_of(model), found.controls.constants.hour_factor
+    nodes = [model.network.node_index[label] for label in control.given.nodes]
+    hourly = found.levels.turns.flow[found.levels.turns_of(place)]
+    flows = dict(zip(map(control.links_of, control.layout.turns), factor * hourly))
+    paths: dict[tuple[int, int], tuple[int, ...]] = {}
+    for path in sorted(streets.paths_at(nodes), key=lambda p: (streets.is_banned(p), len(p), p)):
+        paths.setdefault((path[0], path[-1]), path)
+    rows = [
+        (path, flows.get(ends, 0.0), _penalty(model, path) if ends in flows else np.inf)
+        for ends, path in paths.items()
+    ]
+    junction = _with_arms(model, nodes[0], rows, control.kind == ROUNDABOUT)
+    sides = {control.links_of(turn): side_name(model, turn.side) for turn in control.layout.turns}
+    named = [
+        m._replace(kind=sides.get((m.path[0], m.path[-1]), m.kind)) for m in junction.movements
+    ]
+    return replace(junction, movements=named)
+
+
+def side_name(model: Model, side: str) -> str:
+    kerb = model.options.driving_side
+    across = "left" if kerb == "right" else "right"
+    return {KERB: kerb, ACROSS: across, BACK: "U-turn"}.get(side, side)
+
+
+def _penalty(model: Model, path: tuple[int, ...]) -> float:
+    turns = model.network.turns
+    rows = turns.rows() if turns and turns.via and len(path) > 2 else ()
+    listed = [minutes for own, minutes, name in rows if own == path and not name]
+    singles = _least_penalties(model, np.array(path[:-1]), np.array(path[1:])).sum()
+    return float(singles + sum(listed[-1:]))
 
 
 def _least_penalties(model: Model, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     (tail, head), turns = model.network.ends, model.network.turns
     turns = Turns(u_turns=True) if turns is None else turns
     is_u_turn = tail[first] == head[second]
-    return np.min(
-        [turns.penalties(first, second, is_u_turn, part.name) for part in model.classes], axis=0
-    )
+    names = [part.name for part in model.classes] or [""]
+    return np.min([turns.penalties(first, second, is_u_turn, name) for name in names], axis=0)
 
 
 def _round_the_ring(
     model: Model, solved: Equilibrium, ring: list[int]
 ) -> Iterator[tuple[tuple[int, ...], float, float]]:
-    point, turns = point_of(solved), model.network.turns
-    listed = {path: minutes for path, minutes, name in (turns.rows() if turns else ()) if not name}
+    point = point_of(solved)
     for entry, paths in groupby(paths_round(model.network, ring), itemgetter(0)):
-        is_entry = np.arange(model.network.link_count) == entry
+        is_entry = np.arange(len(point.flow)) == entry
         flow = sum(
             p
             * selected_flow(loading.among(np.flatnonzero(pairs_on(loading, is_entry))), is_entry)[0]
             for p, loading in zip(point.car_equivalents, point.state.loadings)
         )
         for path in paths:
-            singles = _least_penalties(model, np.array(path[:-1]), np.array(path[1:])).sum()
-            yield path, flow[path[-1]], singles + listed.get(path, 0) * (len(path) > 2)
-
-
-class _Arm(NamedTuple):
-    bearing: float
-    entering: int | None  # links
-    leaving: int | None
-
-
-def _arms(
-    model: Model, paths: list[tuple[int, ...]], bearings: tuple[np.ndarray, np.ndarray]
-) -> list[_Arm]:
-    """An arm has one link in and one out at most, so that a slip road is an arm of its own.
-
-    The two lead to the same node, or are one-way links side by side, as on a divided road.
-    """
-    (tail, head), (leaving, entering) = model.network.ends, bearings
-    ins = {path[0]: (entering[path[0]] + 180) % 360 for path in paths}
-    outs = {path[-1]: leaving[path[-1]] for path in paths}
-    others = list(dict.fromkeys([*tail[list(ins)], *head[list(outs)]]))
-    for links, far in ((ins, tail), (outs, head)):
-        for link, bearing in links.items():
-            if np.isnan(bearing):
-                links[link] = 360 * others.index(far[link]) / len(others)
-    arms = []
-    for is_apart, angle, a, b in sorted(
-        (tail[a] != head[b], angle_between(ins[a], outs[b]), a, b) for a in ins for b in outs
-    ):
-        if a in ins and b in outs and not (is_apart and angle >= _ONE_ARM_DEGREES):
-            arms.append(_Arm(float(ins.pop(a)), a, b))
-            del outs[b]
-    arms += [_Arm(float(bearing), link, None) for link, bearing in ins.items()]
-    arms += [_Arm(float(bearing), None, link) for link, bearing in outs.items()]
-    return sorted(arms, key=attrgetter("bearing"))
+            yield path, flow[path[-1]], _penalty(model, path)
 
 
 def _with_arms(
     model: Model,
     node: int,
     rows: list[tuple[tuple[int, ...], float, float]],
-    bearings: tuple[np.ndarray, np.ndarray],
     is_ring: bool,
 ) -> Junction:
     tail, head = model.network.ends
-    arms = _arms(model, [path for path, _, _ in rows], bearings)
-    arm_in = {arm.entering: number for number, arm in enumerate(arms)}
-    arm_out = {arm.leaving: number for number, arm in enumerate(arms)}
+    arms = arms_of(model, {row[0][0] for row in rows}, {row[0][-1] for row in rows})
+    arm_in = {arm.entry: number for number, arm in enumerate(arms)}
+    arm_out = {arm.exit: number for number, arm in enumerate(arms)}
     movements = []
     for path, flow, penalty in rows:
         start, end = arm_in[path[0]], arm_out[path[-1]]
@@ -171,7 +172,7 @@ def _with_arms(
         is_back = start == end or tail[path[0]] == head[path[-1]]
         kind = "U-turn" if is_back else kind if model.links.shapes else "turn"
         movements.append(Movement(path, start, end, kind, float(flow), float(penalty)))
-    links = [next(link for link in arm[1:] if link is not None) for arm in arms]
+    links = [next(link for link in arm[1:] if link >= 0) for arm in arms]
     names = [
         road_name(model, [link])
         if model.is_road[link] or model.links.columns["name"][link]

@@ -7,9 +7,11 @@ from pathlib import Path
 from ...formatting import figure, listing
 from ...model.delay import DELAY_TITLES
 from ...study.change_names import change_in_words, describe_change
+from ...study.junction_levels import before_and_after, rebuilt_places
 from ...study.run import Appraisal
 from ..change_sheets import affected_sheet, new_road_sheet
 from ..headlines import change_headline
+from ..junction_sheets import changes_sheet
 from ..units import period
 from ..wording import (
     basis_sentences,
@@ -21,9 +23,10 @@ from ..wording import (
     trust,
 )
 from .html_page import banner, headline, html_list, html_sheet, html_table, page, write_page
+from .junction_report import junction_section
 from .svg_charts import change_map_svg
 
-_MOST_AFFECTED, _MOST_IDS = 8, 20
+_MOST_AFFECTED, _MOST_IDS, _MOST_DRAWN = 8, 20, 4
 _UNUSUAL_FORMS = {"quadratic": " (of the quadratic form)"}
 
 
@@ -66,8 +69,17 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
         f"<h2>What changes in {period(model)}</h2>{html_table(figure_rows(model, change), [1])}",
         html_sheet(new_road_sheet(appraisal)),
         html_sheet(affected_sheet(appraisal, _MOST_AFFECTED)),
+        *_junctions(appraisal),
         f'<h2>Trips and settings</h2><div class="small">{html_list(basis, 14)}</div>',
     )
+
+
+def _junctions(appraisal: Appraisal) -> list[str]:
+    """List those that are most affected, and draw those that the scenario is about."""
+    before, after = before_and_after(appraisal)
+    rebuilt = [new for _, new in rebuilt_places(appraisal, before, after) if new >= 0]
+    drawn = [junction_section(after, n, before) for n in rebuilt[:_MOST_DRAWN]] if after else []
+    return [html_sheet(changes_sheet(before, after, appraisal.model), _MOST_AFFECTED), *drawn]
 
 
 def write_report(path: Path, appraisal: Appraisal, *more: str) -> None:

@@ -26,25 +26,30 @@ tr { border-bottom: 1px solid #e4e4e4 } .number { text-align: right; white-space
 .answer { font-size: 16px; line-height: 1.3; font-weight: 600; margin: 12px 0 6px }
 .narrow { max-width: 420px; margin: 10px auto }
 th.number { white-space: normal } th { vertical-align: bottom }
+.total { font-weight: 600; background: #f4f4f4 } section { break-inside: avoid }
+.dense table { font-size: 10.5px } .dense .narrow { max-width: 340px; margin: 6px auto }
 .small { font-size: 11px; color: #444 }
 """
 
 
 def html_table(
-    rows: Iterable[Sequence[str]], numeric: Sequence[int], header: Sequence[str] = ()
+    rows: Iterable[Sequence[str]],
+    numeric: Sequence[int],
+    header: Sequence[str] = (),
+    totals: Sequence[int] = (),
 ) -> str:
-    def line(cells: Sequence[str], tag: str) -> str:
+    def line(cells: Sequence[str], tag: str, is_total: bool = False) -> str:
         marks = [
             ' class="number"' if place in numeric else ' class="fails"' * (cell == FAILS)
             for place, cell in enumerate(cells)
         ]
         return (
-            "<tr>"
+            ('<tr class="total">' if is_total else "<tr>")
             + "".join(f"<{tag}{mark}>{escape(cell)}</{tag}>" for cell, mark in zip(cells, marks))
             + "</tr>"
         )
 
-    body = "".join(line(row, "td") for row in rows)
+    body = "".join(line(row, "td", n in totals) for n, row in enumerate(rows))
     return f"<table>{line(header, 'th') if header else ''}{body}</table>"
 
 
@@ -55,7 +60,7 @@ def html_sheet(sheet: Sheet, most: int | None = None, above: str = "") -> str:
     numeric = [place for place, column in enumerate(sheet.columns) if column.is_numeric]
     rows = sheet.rows(most)
     more = f"And {figure(len(sheet) - len(rows))} more. " * (len(rows) < len(sheet))
-    table = html_table(rows, numeric, sheet.header)
+    table = html_table(rows, numeric, sheet.header, sheet.totals)
     below = f'<p class="small">{escape(more + sheet.note)}</p>' * bool(more + sheet.note)
     return f"<h2>{escape(sheet.title)}</h2>{above}{table}{below}"
 

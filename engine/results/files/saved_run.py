@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...equilibrium import restore, routes_to_store
+from ...equilibrium import element_flows, restore, routes_to_store
 from ...errors import InputError
 from ...inputs.checked_model import Model, Provenance
 from ...inputs.findings import Report, TripCount
@@ -37,9 +37,10 @@ from .earlier_formats import recovered_fit, with_outdated_rules
 from .geopackage import RUN_LAYERS, existing_tables, read_facts, require_free, write_geopackage
 from .safe_writing import require_writable
 from .stored_arrays import matrix_from, matrix_parts, read_arrays
+from .stored_controls import restored_controls, stored_controls
 from .stored_fit import restored_fit, stored_fit
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The columns of the format. Not taken from the network's fields, which may grow without it.
 _LINK_NUMBERS = [
     "free_flow_time",
@@ -71,7 +72,7 @@ _SETTINGS = ("perturbation", "spread", "value_of_time", "tolerance", "max_iterat
 def require_savable(path: Path, inputs: Sequence[object]) -> None:
     require_writable(path, inputs, (".gpkg",))
     require_free(path, RUN_LAYERS, is_run=True)
-    if "purc_run" in existing_tables(path)[0] and (facts := read_facts(path)):
+    if holds_a_run(path) and (facts := read_facts(path)):
         _require_known_format(path, facts)
 
 
@@ -117,6 +118,9 @@ def save_run(
             for path, minutes, name in turns.rows()
         ]
         facts["turns"] = {"rows": rows, "u_turns": turns.u_turns}
+    if controls := model.network.controls:
+        facts["controls"] = stored_controls(controls)
+        arrays["junction_flows"] = element_flows(base)[model.network.link_count :]
     if model.only_turns:
         facts["only_turns"] = model.only_turns
     if model.thinning:
@@ -183,6 +187,10 @@ def _demand(model: Model) -> Table:
         is_whole = all(part.dtype.kind == "i" for part in parts)
         ends[end] = np.concatenate(parts, dtype=np.int64 if is_whole else object)
     return Table.of("purc_demand", {"class": row_classes(model), **ends, "trips": row_trips(model)})
+
+
+def holds_a_run(path: Path) -> bool:
+    return path.suffix.lower() == ".gpkg" and "purc_run" in existing_tables(path)[0]
 
 
 def saved_welfare(path: Path) -> float | None:
@@ -263,6 +271,7 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
         period_hours=options.period_hours,
         link_id=links["link_id"],
         turns=_turns(facts.get("turns")),
+        controls=restored_controls(facts.get("controls")),
         through_exceptions=[cell or "" for cell in links.get("through_exceptions", [])] or "",
         **numbers,
     )
@@ -326,7 +335,10 @@ def _restore(path: Path, facts: dict[str, Any], settings: Settings, monitor: Mon
         network,
         classes,
         settings,
-        links["assumed_flow"].astype(float),
+        np.append(
+            links["assumed_flow"].astype(float),
+            arrays["junction_flows"] if network.controls else [],
+        ),
         ending,
         monitor.part(0.1, 1),
         arrays,

@@ -12,6 +12,7 @@ from ...analysis.accuracy import BENEFIT
 from ...formatting import figure, round_number
 from ...inputs.checked_model import Model
 from ...inputs.tables.table import Cells, Table
+from ...study.junction_levels import before_and_after
 from ...study.link_tables import class_columns, flow_table, link_table, ratio
 from ...study.run import Appraisal, Run
 from ..units import flow_unit
@@ -24,6 +25,7 @@ from ..wording import (
     zone_clause,
 )
 from .base_maps import band_scale, flow_map, pair_table, row_classes, row_trips, zone_of_rows
+from .junction_maps import level_map
 from .styles import (
     LOSS_TO_GAIN,
     Bands,
@@ -35,7 +37,7 @@ from .styles import (
 )
 
 ABSOLUTE, RELATIVE, MARK_ONLY = "absolute", "relative", "mark only"
-FLOWS_AFTER, FLOWS_BEFORE = "scenario_flows", "flows"
+FLOWS_AFTER, FLOWS_BEFORE, LEVELS = "scenario_flows", "flows", "levels"
 _WIDEST_CHANGE_MM = (
     4.2  # wider than a flow, since the traffic that leaves one road spreads over many
 )
@@ -85,6 +87,11 @@ def maps_of(appraisal: Appraisal, view: str, headroom: float = 1.0) -> list[Styl
         return []
     if view == FLOWS_AFTER:
         maps = [scenario_flow_map(appraisal)]
+    elif view == LEVELS:
+        maps = [
+            *filter(None, [scenario_level_map(appraisal)]),
+            change_map(appraisal, ABSOLUTE, headroom),
+        ]
     elif view in (ABSOLUTE, RELATIVE):
         bands = change_map(appraisal, view, headroom)
         maps = [replace(bands, style=replace(cast(Bands, bands.style), draws_roads=False))]
@@ -145,6 +152,12 @@ def scenario_flow_map(appraisal: Appraisal) -> StyledTable:
     return replace(
         flow_map(appraisal.run), table=replace(table, name="scenario_flows"), title=title
     )
+
+
+def scenario_level_map(appraisal: Appraisal) -> StyledTable | None:
+    before, after = before_and_after(appraisal)
+    title = f"Levels of service with {appraisal.sides[0].scenario.name} ({standing(appraisal)})"
+    return level_map(after, after.places, title, before) if after else None
 
 
 def closure_ranking(run: Run, appraisals: Sequence[Appraisal]) -> list[StyledTable]:

@@ -8,28 +8,26 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
 from ...formatting import figure, fixed
 from ...geometry.shapes import Shapes
-from ...inputs.building.checking import checked_links
 from ...inputs.building.file_zones import zones_of_the_file
-from ...inputs.building.guessing import guess_road_options
 from ...inputs.building.links import Links
+from ...inputs.building.roads_alone import links_alone, model_of
 from ...inputs.building.zones import centroids_by_numbering, find_nodes
+from ...inputs.controls.all_controls import with_controls
 from ...inputs.dialects.imported import ENDS, TURN_KEY
-from ...inputs.findings import ERROR, NOTE, Report
-from ...inputs.formats.sources import find_demand_beside, read_demand, read_roads
-from ...inputs.options import CONTROLS, NONE, Options
+from ...inputs.findings import NOTE, Report
+from ...inputs.formats.sources import find_demand_beside, read_demand
+from ...inputs.options import CONTROLS, NONE, OWN, Options
 from ...inputs.tables.labels import Label, label_column, match
 from ...inputs.tables.matrix import Matrix
 from ...inputs.tables.table import Table, as_column
-from ...inputs.turns.all_turns import read_turns
 from ...inputs.turns.imported_turns import as_layer
 from ...inputs.turns.junction_index import JunctionIndex
-from ...model.network import Network
 from ...model.turns import TurnRow
 from ...monitor import UNWATCHED, Monitor
 from . import qml
+from .control_tables import given_controls
 from .styles import StyledTable
 
 _FIELDS = {
@@ -58,13 +56,9 @@ def imported_layers(
 
     A link with an unusable value gets no time, and the report says which.
     """
-    report, table = Report(), read_roads(source, options, monitor.part(0, 0.6, "Reading"))
-    report.add_notes(table.notes)
-    if not len(table):
-        raise InputError(f"{table.name} has no roads.")
-    links = checked_links(table, options, guess_road_options(table, options, report), report)
-    if not links.is_complete:
-        raise InputError("\n".join(report.messages(ERROR)))
+    report = Report()
+    links = links_alone(source, options, report, monitor.part(0, 0.6, "Reading"))
+    table = links.reader.roads
     report.summary = f"{figure(len(links.tail))} links"
     nodes, described = label_column(links.nodes), links.description()
     columns = {
@@ -88,8 +82,9 @@ def imported_layers(
         report.add(NOTE, "modes", message)
     columns.update(_about_nodes(links))
     turns: list[TurnRow] = []
+    controls: list[StyledTable] = []
     with report.catching("turns"):
-        turns = _turns(links, report)
+        turns, controls = _turns_and_controls(links, report)
     if turns:
         keyed = {link for path, _, _ in turns for link in path}
         columns[TURN_KEY] = as_column(
@@ -109,7 +104,7 @@ def imported_layers(
         outputs += _zones(links, matrix.labels if matrix else list(dict.fromkeys(own)), report)
     outputs += [_demand(matrix, options, report)] if matrix else []
     outputs += [StyledTable(as_layer(turns), "Turns")] if turns else []
-    return [replace(output, is_input=True) for output in outputs], report
+    return [replace(output, is_input=True) for output in outputs + controls], report
 
 
 def _about_nodes(links: Links) -> dict[str, np.ndarray]:
@@ -132,23 +127,24 @@ def _about_nodes(links: Links) -> dict[str, np.ndarray]:
     return columns
 
 
-def _turns(links: Links, report: Report) -> list[TurnRow]:
-    roads, nodes = links.reader.roads, label_column(links.nodes)
-    if "turns" not in roads.hints:
-        return []
-    network = Network(
-        from_node=nodes[links.tail],
-        to_node=nodes[links.head],
-        closed=~links.is_open,
-        link_id=links.link_id,
-        turns=None,
-        period_hours=links.reader.options.period_hours,
-        **links.values,
-    )
-    described = Table.of("links", links.description(), links.lines)
-    options = replace(links.reader.options, turn_penalties=NONE, classes=())
-    index = JunctionIndex(network, described, roads, options)
-    turns, _ = read_turns(index, report)
+def _turns_and_controls(links: Links, report: Report) -> tuple[list[TurnRow], list[StyledTable]]:
+    hints, options = links.reader.roads.hints, links.reader.options
+    has_controls = bool({"controls", "roundabouts"} & set(hints)) and links.lines is not None
+    if not (has_controls or "turns" in hints):
+        return [], []
+    options = replace(options, turn_penalties=NONE, classes=())
+    model = model_of(links, options, report)
+    layers = []
+    if has_controls:
+        controls = with_controls(
+            replace(model, options=replace(options, controls=OWN)), links.reader.roads, report
+        ).network.controls
+        layers = [given_controls(model, controls.junctions)] if controls else []
+    return _turns(JunctionIndex(model.network, model.links, links.reader.roads, options)), layers
+
+
+def _turns(index: JunctionIndex) -> list[TurnRow]:
+    network, turns = index.network, index.network.turns
     if turns is None:
         return []
     # Even turns that are all free ban the U-turns, so one of them stands for the rest.

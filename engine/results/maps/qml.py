@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import NamedTuple
 
+NAME_AS_HTML = "replace(coalesce(\"name\", ''), array('&', '<'), array('&amp;', '&lt;'))"
+
 
 class Stroke(NamedTuple):
     """One layer of a symbol. ``expressions`` override its properties feature by feature."""
@@ -49,14 +51,16 @@ def fill(colour: str, opacity: float = 1.0, outline: str = "#ffffff") -> Stroke:
     return Stroke("SimpleFill", properties, {})
 
 
-def dot(colour: str, size: float, expressions: Mapping[str, str] | None = None) -> Stroke:
+def dot(
+    colour: str, size: float, expressions: Mapping[str, str] | None = None, **more: object
+) -> Stroke:
     properties = {
         "name": "circle",
         "color": rgba(colour),
         "size": size,
         "outline_color": rgba("#444444"),
     }
-    return Stroke("SimpleMarker", {**properties, "outline_width": 0.15}, expressions or {})
+    return Stroke("SimpleMarker", {**properties, "outline_width": 0.15, **more}, expressions or {})
 
 
 def _tag(name: str, attributes: Mapping[str, object], *children: str) -> str:
@@ -123,6 +127,24 @@ def line_labels(
             "dd_properties",
             {},
             _option("", {"name": "", "properties": apart, "type": "collection"}),
+        ),
+    )
+    return _tag("labeling", {"type": "simple"}, _tag("settings", {}, *settings))
+
+
+def point_labels(text: str, colour: str, smallest_scale: int) -> str:
+    """Return labels that lie on their points. The text and the colour are expressions."""
+    inked = {"Color": {"active": "true", "expression": colour, "type": 3}}
+    style = {"fieldName": text, "isExpression": 1, "fontSize": 7, "fontWeight": 75}
+    shown = {"drawLabels": 1, "scaleVisibility": 1, "scaleMin": 1, "scaleMax": smallest_scale}
+    settings = (
+        _tag("text-style", {**style, "textColor": rgba("#222222"), "textOpacity": 1}),
+        _tag("placement", {"placement": 1, "quadOffset": 4, "layerType": "PointGeometry"}),
+        _tag("rendering", {**shown, "obstacle": 0}),
+        _tag(
+            "dd_properties",
+            {},
+            _option("", {"name": "", "properties": inked, "type": "collection"}),
         ),
     )
     return _tag("labeling", {"type": "simple"}, _tag("settings", {}, *settings))

@@ -28,7 +28,6 @@ LOW_TO_HIGH = ("#6b9ac4", "#fec44f", "#fd8d3c", "#e31a1c", "#67001f")
 FAINT, MARK = "#cfcfcf", "#1a1a1a"
 HIGHLIGHT = "#00e08c"  # no scale has a green
 _IS_ROAD = "\"direction\" <> 'connector'"
-_NAME_AS_HTML = "replace(coalesce(\"name\", ''), array('&', '<'), array('&amp;', '&lt;'))"
 
 
 class Shade(NamedTuple):
@@ -177,7 +176,7 @@ class Bands:
             _LABELLED_FROM_SCALE,
         )
         tip = (
-            f"<b>[% {_NAME_AS_HTML} %]</b> "
+            f"<b>[% {qml.NAME_AS_HTML} %]</b> "
             f'[% format_number("{self.width_field}", 2) %] {escape(qml.plain(self.unit))}'
         )
         return qml.document(rules, f'abs("{self.width_field}")', tip, labels * bool(self.shades))

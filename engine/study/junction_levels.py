@@ -1,0 +1,171 @@
+"""The levels of service of a run, of a scenario or of counted flows, with their places."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from ..analysis.jacobians import welfare_gradient
+from ..equilibrium import point_of
+from ..errors import InputError
+from ..formatting import counted, listing
+from ..geometry.shapes import Shapes
+from ..inputs.checked_model import Model
+from ..inputs.controls.all_controls import streets_of
+from ..inputs.findings import WARNING, Report
+from ..model.control.controls import Controls
+from ..model.control.junction import BACK
+from ..model.control.levels import Levels
+from ..model.counts import Counts
+from ..model.scenario import AT_A_LANE, CONTROL_CHANGES, LinkChange
+from ..monitor import Monitor
+from .added_links import PIECE
+from .run import Appraisal, Run
+
+NO_CONTROLS = (
+    "The run has no junction controls. Assign it again with them: the roads' own, a table, or a "
+    "guess."
+)
+_LONGEST_QUEUE_LINKS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    model: Model
+    levels: Levels
+    is_counted: np.ndarray | None = None
+    """By junction, if the flows are counts. The others have none."""
+
+    @property
+    def controls(self) -> Controls:
+        return self.levels.controls
+
+    @property
+    def places(self) -> np.ndarray:
+        """Of the junctions that have flows."""
+        every = np.arange(len(self.controls.junctions))
+        return every if self.is_counted is None else every[self.is_counted]
+
+    @cached_property
+    def points(self) -> Shapes:
+        lines, levels = cast(Shapes, self.model.links.shapes), self.levels
+        ends, junction = lines.take(levels.entries).vertex_at(1), levels.junction_of_approach
+        is_drawn = np.isfinite(ends[:, 0])
+        sums = [np.bincount(junction, axis) for axis in np.nan_to_num(ends).T]
+        with np.errstate(invalid="ignore"):
+            return Shapes.points((sums / np.bincount(junction, is_drawn)).T, lines.crs)
+
+    @cached_property
+    def room(self) -> np.ndarray:
+        """By approach: the metres back to the junction before it."""
+        streets, km, found = streets_of(self.model), self.model.network.length, []
+        tail, is_controlled = streets.roads.tail, self.controls.junction_at.__contains__
+        for link in self.levels.entries.tolist():
+            stretch = [link]
+            while len(stretch) < _LONGEST_QUEUE_LINKS:
+                node, ahead = tail[stretch[-1]], streets.roads.head[stretch[-1]]
+                behind = [n for n in streets.roads.entering.get(node, ()) if tail[n] != ahead]
+                behind = [n for n in behind if streets.is_open[n]]
+                if (
+                    len(behind) != 1
+                    or is_controlled(streets.labels[node])
+                    or streets.is_junction(node)
+                ):
+                    break
+                stretch += behind
+            found.append(1000 * km[stretch].sum())
+        return np.array(found)
+
+    @cached_property
+    def spills_back(self) -> np.ndarray:
+        """By junction: whether one of its queues is longer than its road."""
+        levels = self.levels
+        return np.bincount(levels.junction_of_approach, levels.approaches.queue > self.room) > 0
+
+
+def of_flows(model: Model, by_element: np.ndarray) -> Analysis | None:
+    network, controls = model.network, model.network.controls
+    if controls is None:
+        return None
+    hourly = (by_element + network.element_background) / controls.constants.hour_factor
+    by_turn = hourly[network.link_count + controls.group_count :]
+    return Analysis(model, Levels(controls, np.maximum(by_turn, 0)))
+
+
+def of_run(run: Run) -> Analysis | None:
+    return of_flows(run.model, point_of(run.base).flow)
+
+
+def before_and_after(appraisal: Appraisal) -> tuple[Analysis | None, Analysis | None]:
+    own, *other = (of_flows(side.model, side.element_flow_after) for side in appraisal.sides)
+    return other[0] if other else of_run(appraisal.run), own
+
+
+def rebuilt_places(
+    appraisal: Appraisal, before: Analysis | None, after: Analysis | None
+) -> list[tuple[int, int]]:
+    """Return the places before and after, or −1, of the junctions that the scenario changes."""
+    network, found = appraisal.model.network, []
+    for change in appraisal.scenario.changes:
+        if isinstance(change, LinkChange) and change.quantity in CONTROL_CHANGES:
+            entries = change.links[: 1 if change.quantity in AT_A_LANE else None]
+            for link in network.find_links(entries).tolist():
+                while (piece := f"{network.link_labels[link]}{PIECE}") in network.link_index:
+                    link = network.link_index[piece]
+                node = network.to_node[link]
+                old, new = (
+                    s.controls.junction_at.get(node, -1) if s else -1 for s in (before, after)
+                )
+                found += [(old, new)] * (max(old, new) >= 0)
+    return list(dict.fromkeys(found))
+
+
+def of_counts(model: Model, counts: Counts, report: Report) -> Analysis:
+    """The counts are for the modelled period, and take the place of all other flows."""
+    controls = model.network.controls
+    if controls is None:
+        raise InputError(
+            "No junction has a control. Give a table of controls, the roads' own, or a guess."
+        )
+    entry = np.array([links[0] for links in counts.link_lists(model.network.link_count)])
+    is_turn = counts.turn_to >= 0
+    turn = np.where(is_turn, controls.find_turns(entry, np.maximum(counts.turn_to, 0)), -1)
+    if (turn < 0).all():
+        raise InputError(
+            "No count is of a turn at a controlled junction. Give turning counts, by from_node, "
+            "via_node and to_node or as NBL, NBT and so on, and a control for their junctions."
+        )
+    if (unused := (turn < 0) & (counts.observed > 0)).any():
+        nodes = list(dict.fromkeys(model.network.to_node[entry[unused]].tolist()))
+        what = counted(unused.sum(), "count[s] [is|are] left out")
+        message = (
+            f"{what}, at the nodes {listing(nodes)}: there is no control, or no such open turn."
+        )
+        report.add(WARNING, "counts", message)
+    weight = {part.name: part.car_equivalents for part in model.classes}
+    flow = counts.observed * [weight.get(name, 1.0) for name in counts.travel_class]
+    turns, junction = (
+        len(controls.group_of_turn),
+        controls.junction_of_element[controls.group_count :],
+    )
+    has_count = np.bincount(turn[turn >= 0], None, turns) > 0
+    is_counted = np.bincount(junction, has_count) > 0
+    is_back = [each.side == BACK for j in controls.junctions for each in j.layout.turns]
+    if (lacking := np.unique(junction[is_counted[junction] & ~(has_count | is_back)])).size:
+        names = listing([controls.junctions[place].title for place in lacking], 4)
+        report.add(
+            WARNING, "counts", f"Turns with no count are taken to have no traffic, at {names}."
+        )
+    by_turn = np.bincount(turn[turn >= 0], flow[turn >= 0], turns) / controls.constants.hour_factor
+    return Analysis(model, Levels(controls, by_turn), is_counted)
+
+
+def worth_of_a_second(run: Run, monitor: Monitor) -> np.ndarray:
+    """Return, by junction, the hours that travellers gain if everyone there waits a second less."""
+    network, controls = run.model.network, cast(Controls, run.model.network.controls)
+    slope = welfare_gradient(point_of(run.base), "cost", "minutes", monitor)[network.link_count :]
+    groups = slice(controls.group_count)
+    return -np.bincount(controls.junction_of_element[groups], slope[groups]) / 3600

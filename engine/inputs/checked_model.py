@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,6 +74,11 @@ class Model:
         """By link: true for an open road with no link back."""
         network = self.network
         return self.is_road & ~network.closed & (network.opposites(np.arange(len(self.links))) < 0)
+
+    @cached_property
+    def kept(self) -> dict[str, Any]:
+        """What others have worked out for it, which goes when it does."""
+        return {}
 
     @cached_property
     def roads(self) -> Roads:

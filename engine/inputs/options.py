@@ -386,9 +386,15 @@ class Options:
 
     @property
     def turn_files(self) -> list[str]:
-        """The files of turns and of controls."""
-        turns = [self.turns] * (self.turns not in ("", NONE))
-        return turns + [self.controls] * (self.controls not in ("", NONE, OWN, GUESS))
+        return [self.turns] * (self.turns not in ("", NONE))
+
+    @property
+    def side_files(self) -> dict[str, str]:
+        """By option."""
+        files = {"turns": self.turns} if self.turn_files else {}
+        return files | (
+            {} if self.controls in ("", NONE, OWN, GUESS) else {"controls": self.controls}
+        )
 
     @property
     def guesses_controls(self) -> bool:

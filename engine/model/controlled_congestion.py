@@ -18,6 +18,8 @@ from .control.controls import Controls
 from .control.service import Service
 from .network import Network
 
+_DOUBLING_MINUTES, _BISECTIONS = 0.5, 12
+
 
 def congestion_of(network: Network, of_links: Congestion | None = None) -> Congestion:
     of_links = of_links or Congestion(network)
@@ -33,6 +35,7 @@ class ControlledCongestion(Congestion):
         self._factor, self._hours = controls.constants.hour_factor, controls.constants.queue_hours
         self._background = network.element_background
         self._frozen: Service | None = None
+        self._thawed: tuple[ControlledCongestion, np.ndarray] | None = None
         self._last: tuple[np.ndarray, Service] | None = None
 
     @property
@@ -41,8 +44,35 @@ class ControlledCongestion(Congestion):
 
     def frozen_at(self, flow: np.ndarray) -> ControlledCongestion:
         frozen = copy(self)
-        frozen._frozen = self.service(flow)
+        frozen._frozen, frozen._thawed = self.service(flow), (self, flow[self._turns])
         return frozen
+
+    def thawed(self, flow: np.ndarray) -> tuple[ControlledCongestion, np.ndarray]:
+        """Return the whole congestion, and the flows at which it has this one's costs."""
+        whole, by_turn = self._thawed or (self, flow[self._turns])
+        return whole, np.append(flow[: self._turns.start], by_turn)
+
+    def nearest_on_curve(self, flow: np.ndarray, cost: np.ndarray) -> np.ndarray:
+        """Move each group's flow so that it keeps its cost where the curve is steep.
+
+        This solves w − v + s (ζ(w) − c) = 0 by bisection, for a response s that is typical.
+        """
+        v, c, service = flow[self._groups], cost[self._groups], self.service(flow)
+        background, s = self._background[self._groups], v / _DOUBLING_MINUTES
+
+        def excess(w: np.ndarray) -> np.ndarray:
+            minutes = service.delay((w + background) / self._factor, self._hours) / 60
+            return w - v + s * (minutes - c)
+
+        low, high = 0 * v, 2 * v
+        for _ in range(_BISECTIONS):
+            is_above = excess(middle := (low + high) / 2) > 0
+            low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+        low_excess, high_excess = excess(low), excess(high)
+        share = np.clip(low_excess / np.minimum(low_excess - high_excess, -1e-300), 0, 1)
+        moved = flow.copy()
+        moved[self._groups] = low + share * (high - low)
+        return moved
 
     def hourly(self, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the flows by lane group and by turn, with the background's."""
@@ -91,8 +121,11 @@ class ControlledCongestion(Congestion):
         return self._joined(self._of_links.time_derivative(flow[self._links], parameter))
 
     def knee_flow(self) -> np.ndarray:
-        """A queue's delay grows no faster than its flow, so no step is too long for it."""
-        return self._joined(self._of_links.knee_flow(), np.inf, np.inf)
+        """A lane group's is its capacity, once that is frozen."""
+        service, of_groups = self._frozen, np.full(self.controls.group_count, np.inf)
+        if service is not None:
+            of_groups = np.where(service.randomness > 0, self._factor * service.capacity, np.inf)
+        return self._joined(self._of_links.knee_flow(), of_groups, np.inf)
 
     def _minutes(self, flow: np.ndarray) -> np.ndarray:
         return self.service(flow).delay(self.hourly(flow)[0], self._hours) / 60

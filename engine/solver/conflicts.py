@@ -1,8 +1,12 @@
 """Find the equilibrium where a junction's delays depend on the flows that conflict there.
 
-There is no convex dual then, and no proof that there is only one equilibrium. Newton's method still
-holds, with the coupling in D, and one loading a step is enough near the end. Further off, a step is
-followed by a rough solve with the capacities frozen, which has a dual, and so cannot stray.
+There is no convex dual then, and no proof that there is only one equilibrium. With the capacities
+frozen at some turning flows there is one, so the usual steps are taken on that problem. Between
+steps, those turning flows move on. Far off, each moves a share of the way to its loaded flow, and
+the share shrinks where it swings. Near the end they take Newton's step, with the coupling in D,
+and the frozen step that follows completes it.
+
+Greens that follow the flows draw more flow, and may never settle. They are then held.
 """
 
 from __future__ import annotations
@@ -15,16 +19,18 @@ import numpy as np
 
 from ..model.controlled_congestion import ControlledCongestion, congestion_of
 from ..monitor import CancelCallback, Monitor
-from .newton import CONVERGED, Iteration
+from .newton import Iteration
 from .problem import Problem
-from .routes import Effort
 from .state import State, linearise
 from .trust_region import TrustedSteps
 
 UNSETTLED = "junctions not settled"
-_GOOD_STEP = 0.5  # the part of the gap that it leaves
-_FROZEN_GAIN = 0.3  # the same, for a solve with frozen capacities
-_MOST_IDLE_ROUNDS = 25
+_GOOD_ROUND, _GOOD_STEPS, _USEFUL_NEWTON = 0.6, 0.5, 0.9  # the part of the gap that each leaves
+_MOST_STEPS_A_ROUND, _MOST_IDLE_ROUNDS = 4, 30
+_NEWTON_GAP, _DRIFTING_GAP = 1e-2, 1e-3
+_FIRST_SHARE, _LEAST_SHARE, _MOST_SHARE, _DRIFTING_SHARE = 0.6, 0.05, 0.8, 3.0
+_MANY_SIGNALS = 20  # among so many, some always go on changing
+_MOST_TIMING_ROUNDS, _MOST_TIMING_SETBACKS = 25, 4
 _NAMED_SHARE = 0.1  # of the worst junction's unsettled delay
 
 
@@ -35,48 +41,111 @@ def iteration_of(
     return kind(problem, monitor, label, stop)
 
 
+def _congestion(state: State) -> ControlledCongestion:
+    return cast(ControlledCongestion, state.problem.congestion)
+
+
+class _Rounds:
+    """A round is the steps at one set of frozen capacities."""
+
+    def __init__(self) -> None:
+        self.count = self.idle = self.setbacks = 0
+        self.is_newton = False
+        self._steps = self._pause = 0
+        self._goal = self._last_gap = self._least_gap = math.inf
+        self._share, self._miss = np.full(1, _FIRST_SHARE), np.zeros(1)
+
+    def is_over(self, frozen_gap: float, gap: float, may_end: bool) -> bool:
+        """Count a step. More are in vain once the frozen problem's gap is the lesser part."""
+        self._steps += 1
+        if self._steps == 1:
+            self._goal = _GOOD_STEPS * frozen_gap
+        return may_end and (
+            gap < _GOOD_ROUND * self._last_gap
+            or frozen_gap <= max(self._goal, _GOOD_STEPS * gap)
+            or self._steps >= _MOST_STEPS_A_ROUND
+        )
+
+    def begin_another(self, gap: float, share_of_all_flow: float) -> None:
+        """After each of Newton's steps that fails, the next waits for longer."""
+        if self.is_newton and gap > _USEFUL_NEWTON * self._last_gap:
+            self.setbacks += 1
+            self._pause = 2 * self.setbacks
+        self.is_newton = share_of_all_flow < _NEWTON_GAP and self._pause <= 0
+        gains = gap < _GOOD_ROUND * self._least_gap
+        self.idle, self._least_gap = (0, gap) if gains else (self.idle + 1, self._least_gap)
+        self.count, self._pause, self._steps = self.count + 1, self._pause - 1, 0
+        self._last_gap = gap
+
+    def damped(self, miss: np.ndarray, share_of_all_flow: float) -> np.ndarray:
+        """Near the end, a flow that keeps drifting one way is sent further."""
+        most = _MOST_SHARE if share_of_all_flow > _DRIFTING_GAP else _DRIFTING_SHARE
+        share = self._share * np.where(miss * self._miss < 0, 0.5, 1.25)
+        self._share, self._miss = np.clip(share, _LEAST_SHARE, most), miss
+        return self._share * miss
+
+
 class ConflictIteration(Iteration):
-    def _take_steps(self, steps: TrustedSteps, reaches: list[float]) -> tuple[State, str]:
-        whole, state = self._problem, steps.centre
-        last_gap, least, idle, length = 0.0 if reaches else math.inf, math.inf, 0, 1.0
-        while True:
-            self._record(state, length, 1.0)
-            if self._is_solved(state, reaches):
-                return state, CONVERGED
-            self._keep(state)
-            idle, least = (0, state.gap) if state.gap < 0.7 * least else (idle + 1, least)
-            reason = UNSETTLED if idle > _MOST_IDLE_ROUNDS else self._reason_to_end(0)
-            did_well, last_gap = state.gap < _GOOD_STEP * last_gap, state.gap
-            if not (reason or did_well or state.gap <= self._tolerance):
-                state, reason = self._frozen_solve(state, reaches)
-            if reason and reason != CONVERGED:
-                return self._load(whole, state.assumed, self._exact), reason
-            flow = self._newton_step(state, whole)
-            state = self._load(whole, flow, self._outer_effort(last_gap, did_well))
-
-    def _outer_effort(self, gap: float, did_well: bool) -> Effort:
-        near = 0.3 * math.sqrt(self._tolerance) if did_well else 10 * self._tolerance
-        if self._is_careful or (gap <= near and not self._is_rough):
-            return self._exact
-        return Effort(min(max(gap**2, 1e-9), 1e-2), (1.0,), exact=False)
-
-    def _frozen_solve(self, state: State, reaches: list[float]) -> tuple[State, str]:
-        own = self._problem, self._tolerance, self._is_rough
-        frozen = cast(ControlledCongestion, self._problem.congestion).frozen_at(state.assumed)
-        self._problem = replace(self._problem, congestion=frozen)
-        self._tolerance, self._is_rough = _FROZEN_GAIN * state.gap, True
-        self.history.pop()  # it is recorded again
+    def _iterate(self, steps: TrustedSteps, reaches: list[float]) -> tuple[State, str]:
+        first, own, self._rounds = steps.centre, self._problem, _Rounds()
+        self._freeze(first, first.assumed)
         try:
-            return super()._take_steps(TrustedSteps(replace(state, problem=self._problem)), reaches)
+            frozen = TrustedSteps(replace(first, problem=self._problem))
+            state, reason = super()._iterate(frozen, reaches)
+            return self._whole(state), reason
         finally:
-            self._problem, self._tolerance, self._is_rough = own
+            self._problem = own
 
-    def _newton_step(self, state: State, whole: Problem) -> np.ndarray:
-        """The state's costs may be those of frozen capacities."""
-        v = state.assumed
-        model = linearise(replace(state, problem=whole), v, self._monitor, rough=True)
-        r = state.flow - v - model.respond(whole.congestion.cost(v) - state.cost)
-        return state.advanced(model.newton_step(r, self._step_tolerance(state), self._monitor))
+    def _freeze(self, whole: State, flow: np.ndarray) -> ControlledCongestion:
+        frozen = _congestion(whole).frozen_at(flow)
+        self._problem = replace(whole.problem, congestion=frozen)
+        return frozen
+
+    def _whole(self, state: State) -> State:
+        congestion, assumed = _congestion(state).thawed(state.assumed)
+        return replace(
+            state, problem=replace(state.problem, congestion=congestion), assumed=assumed
+        )
+
+    def _record(self, state: State, length: float, factor: float) -> None:
+        self._recorded = self._whole(state)
+        super()._record(self._recorded, length, factor)
+
+    def _is_solved(self, state: State, reaches: list[float]) -> bool:
+        return super()._is_solved(self._recorded, reaches)
+
+    def _reason_to_end(self, idle: int) -> str:
+        reason = super()._reason_to_end(idle)
+        return UNSETTLED if self._rounds.idle > _MOST_IDLE_ROUNDS else reason
+
+    def _moves_on(self, steps: TrustedSteps) -> bool:
+        centre, whole, rounds = steps.centre, self._recorded, self._rounds
+        if not rounds.is_over(centre.gap, whole.gap, steps.may_move):
+            return False
+        miss = whole.flow - whole.assumed
+        share = float(np.abs(miss).sum() / max(whole.flow.sum(), 1e-300))
+        rounds.begin_another(whole.gap, share)
+        if self._holds_greens(whole, share):
+            whole, rounds.setbacks = with_timings(whole), 0
+        step = rounds.damped(miss, share)
+        if rounds.is_newton:
+            model = linearise(whole, whole.assumed, self._monitor, rough=True)
+            found = model.solve_loosely(miss, self._step_tolerance(whole), self._monitor)
+            step = found.u + found.remainder
+        frozen = self._freeze(whole, np.maximum(whole.assumed + step, 0))
+        steps.move_to(self._problem, frozen.nearest_on_curve(centre.assumed, centre.cost))
+        return True
+
+    def _holds_greens(self, whole: State, share_of_all_flow: float) -> bool:
+        controls, rounds = _congestion(whole).controls, self._rounds
+        if self._is_rough or whole.problem.others or not controls.needs_timing:
+            return False
+        is_many = sum(junction.needs_timing for junction in controls.junctions) > _MANY_SIGNALS
+        return (
+            (is_many and share_of_all_flow < _NEWTON_GAP)
+            or rounds.count > _MOST_TIMING_ROUNDS
+            or rounds.setbacks >= _MOST_TIMING_SETBACKS
+        )
 
 
 def with_timings(state: State) -> State:

@@ -137,7 +137,7 @@ class Feedback:
         w = self._weights
         u, remainder, stiffness = np.zeros_like(r), r.copy(), 0.0
         directions, images = np.empty((2, _MOST_DIRECTIONS, len(r)))
-        for products in range(_MOST_PRODUCTS):
+        for products in range(_MOST_DIRECTIONS if loose else _MOST_PRODUCTS):
             size = dot(r, w * r) if loose else dot(u, w * u)
             if dot(remainder, w * remainder) <= tolerance**2 * size:
                 return Solution(u, remainder, stiffness, True, products)

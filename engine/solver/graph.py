@@ -97,6 +97,15 @@ class Graph:
             :-1
         ]
 
+    def moved_to_turns(self, by_link: np.ndarray) -> np.ndarray:
+        """By arc: the change if each link passes this much on to every piece that can follow it."""
+        pieces, links = self.pieces, len(self.pieces.link)
+        has_own_end = pieces.head[:links] >= pieces.node_count - links
+        passed, at_node = by_link[pieces.link] * has_own_end, np.zeros(pieces.node_count)
+        at_node[pieces.head[:links]] = passed
+        by_piece = np.append(-passed, at_node[pieces.tail[links:]])
+        return np.bincount(self.arc_of_piece, by_piece, self.arc_count + 1)[:-1]
+
     def turn_cost(self, turns: Turns | None, class_name: str) -> np.ndarray:
         """By arc: its penalties, or infinity for a ban and for the pieces of other classes."""
         cost = self._sum_turns(self.pieces.penalties(turns, class_name))

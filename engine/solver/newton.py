@@ -198,8 +198,11 @@ class Iteration:
                 steps = TrustedSteps(trial)
                 continue
 
-            centre, is_free = steps.centre, bool(reaches)
             effort = self._effort(steps, reaches)
+            if factor == 1 and self._moves_on(steps):
+                problem, idle = self._problem, 0
+            centre, is_free = steps.centre, bool(reaches)
+            del reaches[:1]
             trial = self._load(
                 problem, steps.propose(self._step_tolerance(centre), self._monitor), effort
             )
@@ -213,10 +216,18 @@ class Iteration:
             )
             idle, least_residual = 0 if gains else idle + 1, min(least_residual, trial.residual)
 
+    def _moves_on(self, steps: TrustedSteps) -> bool:
+        """Change the problem between two steps, if it is one that follows the flows."""
+        return False
+
     def _is_solved(self, state: State, reaches: list[float]) -> bool:
         if self._is_rough:
             return not reaches and state.gap <= self._tolerance
         return state.effort.exact and state.residual <= self._tolerance
+
+    def _whole(self, state: State) -> State:
+        """Return it as a state of the problem that was set."""
+        return state
 
     def _reason_to_end(self, idle: int) -> str:
         if len(self.history) >= self._problem.settings.max_iterations:
@@ -224,12 +235,12 @@ class Iteration:
         return STALLED if idle > _MOST_IDLE_STEPS else STOPPED if self._stop() else ""
 
     def _effort(self, steps: TrustedSteps, reaches: list[float]) -> Effort:
-        residual = steps.centre.residual
+        residual = self._whole(steps.centre).residual
         near = 0.3 * math.sqrt(self._tolerance) if steps.is_going_well else 10 * self._tolerance
         if not reaches and (self._is_careful or (residual <= near and not self._is_rough)):
             return self._exact
         accuracy = min(max(residual**2, 1e-9), 1e-2)
-        return Effort(accuracy, (reaches.pop(0) if reaches else 1.0,), exact=False)
+        return Effort(accuracy, (reaches[0] if reaches else 1.0,), exact=False)
 
     def _step_tolerance(self, state: State) -> float:
         """No tighter than Newton's own error, nor than the last step needs."""
@@ -242,9 +253,10 @@ class Iteration:
         with np.errstate(over="ignore"):
             overflows = ~np.isfinite(problem.congestion.cost(assumed))
         if overflows.any():
+            links = np.flatnonzero(overflows[: problem.network.link_count])
             raise InputError(
                 "The travel time overflows in "
-                f"{problem.network.name_links(np.flatnonzero(overflows))}. Check the capacity and "
+                f"{problem.network.name_links(links)}. Check the capacity and "
                 "beta there."
             )
         before = self._done

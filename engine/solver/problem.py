@@ -12,6 +12,7 @@ from ..errors import InputError, require_choice
 from ..formatting import listing
 from ..model import columns
 from ..model.congestion import Congestion
+from ..model.control.controls import Controls
 from ..model.controlled_congestion import congestion_of
 from ..model.demand import Demand, TravelClass
 from ..model.network import Network
@@ -26,6 +27,7 @@ from .workers import available_cores
 
 DEFAULT_CLASS = "all"
 _TURN_KM = 1e-5  # a turn needs some perturbation, and should have next to none
+_TURNING_LANE_KM = 0.02
 _MOST_PORTABLE_THREADS = 4  # beyond this they only queue for the interpreter lock
 
 
@@ -157,6 +159,18 @@ def build_problem(
     return Problem(network, settings, backend, congestion_of(network), graph, tuple(parts))
 
 
+def _turning_scale(network: Network, controls: Controls, spread: float) -> np.ndarray:
+    """Return the part of each link's perturbation that goes to the turns ahead of it.
+
+    Where a pair's routes cross, its link flows leave open who turns and who goes straight on. With
+    next to no perturbation on the turns, a hundredth of a second of delay would flip them all. So
+    the last metres before a control are turning lanes. A pair that makes one turn notices nothing.
+    """
+    is_controlled = columns.positions(controls.junction_at, network.to_node) >= 0
+    whole = perturbation_scale(network.length, spread)
+    return is_controlled * np.minimum(spread * _TURNING_LANE_KM, whole / 2)
+
+
 def _find_nodes(network: Network, travel_class: TravelClass) -> tuple[np.ndarray, np.ndarray]:
     found = []
     for name in ("origin", "destination"):
@@ -203,6 +217,8 @@ def _class_problem(
     turn_scale = spread * _TURN_KM * graph.turn_count
     link_scale = network.by_element(perturbation_scale(network.length, spread))
     scale = graph.sum_to_arcs(link_scale) + turn_scale
+    if network.controls:
+        scale += graph.moved_to_turns(_turning_scale(network, network.controls, spread))
     perturbation = PERTURBATIONS[travel_class.perturbation or settings.perturbation]
     return ClassProblem(
         travel_class=travel_class,

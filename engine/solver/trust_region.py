@@ -24,6 +24,7 @@ from ..model.congestion import Congestion
 from ..monitor import Monitor
 from .feedback import Feedback
 from .line_search import LineSearch, goes_downhill
+from .problem import Problem
 from .state import State, linearise, most_flow
 
 _REMEMBERED = 3
@@ -52,6 +53,19 @@ class TrustedSteps:
         self._radius = np.full(len(first.assumed), np.inf)
         self._setbacks = 0
         self._search: LineSearch | None = None
+        self._is_moved = False
+
+    @property
+    def may_move(self) -> bool:
+        return self.centre is self._trial and not self._search
+
+    def move_to(self, problem: Problem, assumed: np.ndarray) -> None:
+        """Go on under other cost functions, with all that was learnt.
+
+        The centre's costs are then off their curves, so its dual cannot judge the next trial.
+        """
+        self.centre = self._trial = replace(self.centre, problem=problem, assumed=assumed)
+        self._is_moved, self._borrowed, self.refusals, self.length = True, None, 0, 1.0
 
     @property
     def is_going_well(self) -> bool:
@@ -70,7 +84,13 @@ class TrustedSteps:
         v = centre.assumed
         upper = np.minimum(v + self._radius, most_flow(centre.problem, v))
         return _solve_model(
-            centre, model, np.maximum(v - self._radius, 0), upper, tolerance, monitor
+            centre,
+            model,
+            np.maximum(v - self._radius, 0),
+            upper,
+            tolerance,
+            monitor,
+            self._is_moved,
         )
 
     def judge(self, trial: State, is_free: bool) -> bool:
@@ -83,10 +103,12 @@ class TrustedSteps:
         is_fair = centre.effort.exact
         is_taken = (
             is_free
+            or self._is_moved
             or rise < -centre.rounding
             or (is_nearer and (rise <= centre.rounding or not is_fair))
             or (self.refusals > 0 and not is_fair)
         )
+        self._is_moved = False
         did_well = is_taken and (is_free or trial.gap < _GOOD_STEP * centre.gap)
         if did_well:
             self._remembered, self._setbacks = [], 0
@@ -174,12 +196,13 @@ def _solve_model(
     upper: np.ndarray,
     tolerance: float,
     monitor: Monitor,
+    is_moved: bool,
 ) -> np.ndarray:
     """Take tangents of ζ in turn. Each gives flows and costs that lie a little off the curve."""
     zeta, v, x = centre.problem.congestion, centre.assumed, centre.flow
-    w, cost, r, goal = v, centre.cost, x - v, 0.0
+    w, cost, r, goal = v, zeta.cost(v) if is_moved else centre.cost, x - v, 0.0
     for tangent in range(_MOST_TANGENTS):
-        if tangent:
+        if tangent or is_moved:
             r = x - model.respond(cost - centre.cost) - w
         is_held = np.where(r > 0, w >= upper, w <= lower)
         slope = zeta.slope(w) * ~is_held

@@ -130,12 +130,12 @@ def _adjusted(
         )
     if change.quantity == "cycle":
         cycle = changed_amount(timing.cycle if timing else 0, change.amount, change.mode)
-        return with_cycle(junction, cycle, streets.constants)
+        return _as_planned(with_cycle(junction, cycle, streets.constants), streets)
     turn = _turn_named(junction, links, STRAIGHT, streets)
     place = next(n for n, group in enumerate(groups) if turn in group.turns)
     green = changed_amount(sum(timing.greens[place]) if timing else 0, change.amount, change.mode)
     if timing:
-        return with_green(junction, place, green)
+        return _as_planned(with_green(junction, place, green), streets)
     if not 0 < green < (given.cycle or np.inf):
         raise InputError(
             f"A green of {figure(green)} s does not fit the cycle at {junction.title}."
@@ -144,6 +144,18 @@ def _adjusted(
     group = groups[place]._replace(greens=(green, 0.0) if is_protected else (0.0, green))
     rows = as_given(junction, [*groups[:place], group, *groups[place + 1 :]])
     return resolved(given._replace(lanes=rows), streets)
+
+
+def _as_planned(junction: JunctionControl, streets: Streets) -> JunctionControl | None:
+    """A timing that was changed counts as given, so that later changes start from it."""
+    if (timing := junction.timing) is None:
+        return junction
+    groups = [
+        group._replace(greens=own) for group, own in zip(junction.layout.groups, timing.greens)
+    ]
+    return resolved(
+        junction.given._replace(cycle=timing.cycle, lanes=as_given(junction, groups)), streets
+    )
 
 
 def _turn_named(junction: JunctionControl, links: list[int], usual: str, streets: Streets) -> int:

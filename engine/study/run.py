@@ -421,7 +421,10 @@ def solve_model(
             reacts=False,
         )
 
-    model, base = solve_to_accuracy(model, start.base if start else None, solved, monitor)
+    # Greens that follow the flows could settle elsewhere from another start.
+    is_timed_anew = model.network.controls is not None and model.network.controls.needs_timing
+    earlier = start.base if start and not (is_timed_anew and start.base.converged) else None
+    model, base = solve_to_accuracy(model, earlier, solved, monitor)
     if not base.flow[model.is_road].any():
         raise InputError(NO_ROAD_IS_USED)
     return Run(replace(model, network=base.network), base, problems)  # with its signals timed

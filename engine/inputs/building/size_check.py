@@ -30,7 +30,7 @@ _MEMORY_NEEDS = {"compiled": (400e6, 4), "portable": (800e6, 9)}
 
 
 def _sampled_loadings(problem: Problem, monitor: Monitor) -> Iterator[tuple[ClassProblem, Loading]]:
-    free = problem.congestion.cost(np.zeros(problem.network.link_count))
+    free = problem.congestion.cost(np.zeros(problem.network.element_count))
     for part in problem.classes:
         pairs = part.loader.pairs
         if len(pairs.key):
@@ -64,15 +64,18 @@ def fits_in_memory(route_bytes: float) -> bool:
 
 def check_size(problem: Problem, is_road: np.ndarray, report: Report, monitor: Monitor) -> None:
     """Route a sample of pairs, to see if the trips fit the roads and the solve fits in memory."""
-    network, knee = problem.network, problem.congestion.knee_flow()
+    network, links = problem.network, slice(problem.network.link_count)
+    knee = problem.congestion.knee_flow()[links]
     limited = np.isfinite(knee) & ~network.closed
     demanded_km = route_bytes = 0.0
     may_use_roads = not any(len(part.loader.pairs.key) for part in problem.classes)
     for part, loading in _sampled_loadings(problem, monitor):
         pairs, sample = part.loader.pairs, loading.pairs
-        may_use_roads |= bool(loading.flow[is_road].any()) or len(sample.key) < len(pairs.key)
+        may_use_roads |= bool(loading.flow[links][is_road].any()) or len(sample.key) < len(
+            pairs.key
+        )
         expansion = part.car_equivalents * pairs.trips.sum() / sample.trips.sum()
-        demanded_km += expansion * (loading.flow * network.length)[limited].sum()
+        demanded_km += expansion * (loading.flow[links] * network.length)[limited].sum()
         route_bytes += _route_bytes(part, loading)
 
     if not may_use_roads and not report.has_errors:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
-from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -74,8 +74,8 @@ def with_controls(model: Model, roads: Table, report: Report) -> Model:
     if options.controls in ("", NONE) and not options.guesses_controls:
         if has_own:
             message = (
-                "The roads say how their junctions are controlled. To model the delay there, set "
-                f"the junction controls to {OWN}."
+                "The roads come with junction controls. Their delay is not modelled, unless you "
+                f"set the junction controls to {OWN}."
             )
             report.add(NOTE, OFFERED, message)
         return model
@@ -98,10 +98,12 @@ def with_controls(model: Model, roads: Table, report: Report) -> Model:
     return with_junctions(model, junctions, streets.constants)
 
 
-@lru_cache(maxsize=2)
 def streets_of(model: Model) -> Streets:
-    controls = model.network.controls
-    return Streets(model, controls.constants if controls else constants_of(model.options))
+    if "streets" not in model.kept:
+        controls = model.network.controls
+        constants = controls.constants if controls else constants_of(model.options)
+        model.kept["streets"] = Streets(model, constants)
+    return cast(Streets, model.kept["streets"])
 
 
 def with_junctions(

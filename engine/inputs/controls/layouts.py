@@ -7,6 +7,7 @@ from itertools import combinations
 from ...model.control.junction import (
     ACROSS,
     BACK,
+    GUESSED,
     KERB,
     SIGNAL,
     STRAIGHT,
@@ -91,6 +92,7 @@ def _main_road(
             sum(bool(set(arm[1:]) & set(given.main)) - (arm.entry in given.minor) for arm in both),
             frozenset(pair) in joined,
             sum(bool(set(arm[1:]) & set(before) - {-1}) for arm in both),
+            -streets.is_of_a_zone[links].sum() * (given.source == GUESSED),
             *sorted(streets.level[links].tolist()),
             (len(names) == 1 and "" not in names) + (layout.opposite[pair[0]] == pair[1]),
             streets.lanes[links].min(),

@@ -26,7 +26,13 @@ _LEVEL_OF_TYPE = (  # the first that fits
     ("unclassified|residential|local", LOCAL),
     ("service|livingstreet|driveway|access|track", 0),
 )
-_LEVEL_BY_CAPACITY = (700, 1500, 3000)  # an hour: where collectors, arterials and main roads begin
+_LEVEL_BY_CAPACITY = {
+    0: LOCAL,
+    700: COLLECTOR,
+    1500: 2.5,
+    2200: ARTERIAL,
+    3500: MAIN,
+}  # from, hourly
 _MOTORWAY_SPEED = 88.0  # km/h, on a one-way road
 _MOST_LANES = 4  # that a capacity is taken to mean
 
@@ -69,9 +75,16 @@ class Streets:
         types = [str(name or "") for name in self.model.links.columns["road_type"].tolist()]
         of_type = {name: _level_of_type(name) for name in set(types)}
         named = np.array([of_type[name] for name in types])
-        by_size = LOCAL + np.searchsorted(_LEVEL_BY_CAPACITY, self.hourly_capacity, "right")
+        steps = np.searchsorted(list(_LEVEL_BY_CAPACITY), self.hourly_capacity, "right")
+        by_size = np.array(list(_LEVEL_BY_CAPACITY.values()))[steps - 1]
         is_fast = self.model.is_one_way & (self.speed >= _MOTORWAY_SPEED)
         return np.where(named >= 0, named, np.where(is_fast, MOTORWAY, by_size))
+
+    @cached_property
+    def is_of_a_zone(self) -> np.ndarray:
+        """It may be a connector that the roads do not mark, or a real road at the model's edge."""
+        is_centroid, (tail, head) = self.network.is_centroid, self.network.ends
+        return is_centroid[tail] | is_centroid[head]
 
     def links_at(self, node: int) -> list[int]:
         """Return the open roads that start or end there."""

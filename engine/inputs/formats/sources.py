@@ -190,11 +190,18 @@ def _read_links(source: Source | None, options: Options, monitor: Monitor) -> Ta
             if links.field(TURN_KEY) and not turns and "turns" in vector_files.list_layers(path):
                 turns = f"{path}{LAYER_MARK}turns"
                 links = links.with_hints({"turns": read_table(turns, "the turns")})
-            if "controls" in vector_files.list_layers(path):
-                own = read_table(f"{path}{LAYER_MARK}controls", "the controls")
-                links = links.with_hints({"controls": own})
+            links = with_controls_beside(links, path)
             return links.with_unread(*unread_tables.in_same_file(path, links, turns))
     return _with_steady_ids(read_table(source, "the roads", [LINE], options, monitor))
+
+
+def with_controls_beside(links: Table, path: Path) -> Table:
+    """A database's layer of controls belongs to its roads."""
+    is_roads = links.shapes is not None and links.shapes.kind == LINE
+    if is_roads and _ending(path) in _DATABASES and "controls" in vector_files.list_layers(path):
+        own = read_table(f"{path}{LAYER_MARK}controls", "the controls")
+        return links.with_hints({"controls": own})
+    return links
 
 
 def _with_steady_ids(links: Table) -> Table:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -30,8 +30,16 @@ class LineEnds(NamedTuple):
     end: np.ndarray
 
 
-@lru_cache(maxsize=2)
+_KNOWN: WeakKeyDictionary[Shapes, LineEnds] = WeakKeyDictionary()
+
+
 def line_ends(lines: Shapes) -> LineEnds:
+    if lines not in _KNOWN:
+        _KNOWN[lines] = _line_ends(lines)
+    return _KNOWN[lines]
+
+
+def _line_ends(lines: Shapes) -> LineEnds:
     points = np.full((4, len(lines), 2), np.nan)
     drawn, count = np.flatnonzero(lines.vertices_of_row > 1), lines.vertices_of_row
     if not drawn.size:

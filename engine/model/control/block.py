@@ -19,7 +19,8 @@ from .junction import JunctionControl, Layout
 from .service import Service
 
 for_each_layout = lru_cache(maxsize=4096)
-_NEXT_TO_NO_FLOW = 2.0  # in a lane: below it, the mix of turns means nothing
+_NEXT_TO_NO_FLOW = 10.0  # in a lane: below it, the mix of turns means little
+_EVEN_FLOW = 3.0  # that each turn of an empty lane counts for
 _LEAST_CONFLICT = 1e-2  # where a gap's formula would be 0/0
 _LEAST_CHANCE = 1e-9
 
@@ -43,7 +44,8 @@ class Block:
 
     def lane_mean(self, flow: np.ndarray, by_turn: np.ndarray) -> np.ndarray:
         """Weigh a group's turns by their flows. An empty lane is taken as evenly shared."""
-        weight = flow + self.of_turn @ np.exp(-(self.members @ flow) / _NEXT_TO_NO_FLOW)
+        emptiness = np.exp(-(self.members @ flow) / _NEXT_TO_NO_FLOW)
+        weight = flow + _EVEN_FLOW * (self.of_turn @ emptiness)
         return (self.members @ (weight * by_turn)) / (self.members @ weight)
 
     def at_least_some(self, capacity: np.ndarray) -> np.ndarray:

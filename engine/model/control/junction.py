@@ -131,6 +131,11 @@ class JunctionControl(NamedTuple):
     def links_in(self, group: LaneGroup) -> list[tuple[int, int]]:
         return [self.links_of(self.layout.turns[n]) for n in group.turns]
 
+    def green_of(self, entry: int, leaving: int) -> float:
+        """Zero for a turn that has none."""
+        pairs = zip(self.layout.groups, self.timing.greens if self.timing else ())
+        return sum(sum(green) for group, green in pairs if (entry, leaving) in self.links_in(group))
+
     def with_entry(self, old: int, new: int) -> JunctionControl:
         """Follow an approach that is cut in two, to the piece that now ends here."""
         if all(arm.entry != old for arm in self.arms):

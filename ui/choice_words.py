@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..engine.inputs.dialects import DIALECT_OF_NAME
+from ..engine.model.control.junction import KIND_NAMES
 from ..engine.model.delay import DELAY_TITLES
 from .common import tr
 
@@ -42,7 +43,15 @@ _BY_NAME = {
         "ban_turn": "ban a turn",
         "allow_turn": "allow a turn",
         "turn_delay": "delay of a turn (min)",
+        **{kind: f"junction: {name}" for kind, name in KIND_NAMES.items()},
+        "no_control": "junction: no control",
+        "turn_lane": "add a turning lane",
+        "retime": "retime signals",
+        "cycle": "cycle of a signal (s)",
+        "green": "green of an approach or a turn (s)",
     },
+    "controls": {"own": "the roads' own", "guess": "a guess from the roads"},
+    "other_junctions": {"guess": "a guess from the roads"},
     "cost_per": {"lane_km": "a kilometre of one lane", "link": "one lane on a whole link"},
     "crossing": {"in": "inbound", "out": "outbound", "both": "both ways"},
     "decimal": {"point": "point (1.5)", "comma": "comma (1,5)"},

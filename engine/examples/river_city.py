@@ -7,6 +7,7 @@ warp then bends the streets, the zones and the river alike. The city lies at sea
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from ..geometry.shapes import POLYGON, Shapes
 from ..inputs.options import Options
 from ..inputs.tables.table import Cells, Table
+from ..model.control.junction import ROUNDABOUT, SIGNAL
 from ..results.maps import qml
 from ..results.maps.styles import StyledTable
 
@@ -175,6 +177,24 @@ def _counts(roads: Table) -> Table:
     )
 
 
+def _controls(roads: Table) -> Table:
+    """Where named roads meet: signals on the avenues, and roundabouts elsewhere."""
+    kinds: dict[int, list[str]] = {}
+    places, shapes = {}, cast(Shapes, roads.shapes)
+    for side, end in enumerate(("from_node", "to_node")):
+        for node, kind, xy in zip(roads.cells(end), roads.cells("highway"), shapes.vertex_at(side)):
+            kinds.setdefault(node, []).extend([kind] * (kind != "residential"))
+            places[node] = xy
+    nodes = [node for node in sorted(kinds) if len(kinds[node]) > 2]
+    has_primary = ["primary" in kinds[node] for node in nodes]
+    values: dict[str, Cells] = {
+        "node": nodes,
+        "control": [SIGNAL if is_main else ROUNDABOUT for is_main in has_primary],
+        "lanes": [3 if is_main else 2 for is_main in has_primary],
+    }
+    return Table.of("controls", values, Shapes.points(np.array([places[n] for n in nodes]), _CRS))
+
+
 def build() -> list[StyledTable]:
     generator = np.random.default_rng(7)
     river = _polygons("river", {"name": ["River"]}, [_box(-20.5, 0.22, 19.5, 0.78, 160)])
@@ -188,5 +208,6 @@ def build() -> list[StyledTable]:
         StyledTable(_zones(), "Zones", style("Zone", qml.fill("#f7f5f0"))),
         StyledTable(river, "River", style("River", qml.fill("#d5e8f2", outline="#d5e8f2"))),
         StyledTable(roads, "Roads", style("Road", qml.line("#dcdcdc", 0.15))),
+        StyledTable(_controls(roads), "Junction controls", style("Control", qml.dot("#999999", 1))),
         StyledTable(_counts(roads), "Counts (synthetic)", style("Count", qml.dot("#ffffff", 1.6))),
     ]

@@ -13,11 +13,12 @@ from ..errors import InputError
 from ..geometry.shapes import POINT
 from ..inputs.building.roads_alone import links_alone, model_of
 from ..inputs.checked_model import Model
-from ..inputs.findings import ERROR, Report
+from ..inputs.findings import ERROR, WARNING, Report
 from ..inputs.formats.sources import Source
 from ..inputs.link_names import items_of
 from ..inputs.options import CONTROLS, NONE, OWN, Options, TableOptions
 from ..inputs.side_tables.count_columns import CountOptions
+from ..inputs.side_tables.count_matching import UNMATCHED
 from ..inputs.side_tables.counts import read_counts
 from ..results.files.html_page import write_page
 from ..results.files.junction_report import junctions_html
@@ -69,7 +70,9 @@ def of_run(
     if base is None:
         raise InputError(levels.NO_CONTROLS)
     if counts is not None:
-        return _at_counts(base.model, counts, nodes, reading, choices, Report(), caller)
+        return at_counts(
+            base.model, counts, nodes, _count_options(choices, reading), Report(), caller
+        )
     answer = level_answer(base, nodes, caller)
     ranking = maps.ranking_map(base, levels.worth_of_a_second(run, caller.monitor))
     return replace(answer, tables={**answer.tables, "ranking": ranking})
@@ -94,7 +97,9 @@ def of_roads(
     if report.has_errors:
         raise InputError("\n".join(report.messages(ERROR)))
     model = replace(model, remarks=tuple(map(str, report.findings)))
-    return _at_counts(model, counts, nodes, options.for_tables, choices, report, caller)
+    return at_counts(
+        model, counts, nodes, _count_options(choices, options.for_tables), report, caller
+    )
 
 
 def of_either(
@@ -114,20 +119,26 @@ def of_either(
     return of_run(run, table=table, name=name, reading=reading, caller=caller.part(0.4, 1), **more)
 
 
-def _at_counts(
+def _count_options(choices: Mapping[str, Any], reading: TableOptions) -> CountOptions:
+    given = {name: value for name, value in choices.items() if value is not None}
+    return CountOptions(**given, table=reading)
+
+
+def at_counts(
     model: Model,
     counts: Source,
     nodes: str | None,
-    reading: TableOptions,
-    choices: Mapping[str, Any],
+    options: CountOptions,
     report: Report,
     caller: Caller,
 ) -> Answer:
-    given = {name: value for name, value in choices.items() if value is not None}
-    matched = read_counts(counts, model, CountOptions(**given, table=reading))
+    matched = read_counts(counts, model, options)
     report.findings += matched.report.findings
     found = levels.of_counts(model, matched.counts, report)
     caller.tell_findings(report)
+    found = replace(
+        found, doubts=tuple(f.message for f in report.of_kinds(WARNING, "counts", UNMATCHED))
+    )
     return level_answer(found, nodes, caller, "Levels of service at the counted flows")
 
 

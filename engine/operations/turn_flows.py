@@ -17,7 +17,7 @@ from ..monitor import Monitor
 from ..results.files.html_page import page, write_page
 from ..results.files.junction_diagram import junction_html
 from ..results.maps.styles import StyledTable
-from ..study.junction_flows import Junction, junction_nodes, junctions_at
+from ..study.junction_flows import Junction, junction_nodes, junction_pairs
 from ..study.run import Appraisal, Run
 from .caller import Caller
 from .declaration import Answer, FileOutput, Operation, TableOutput
@@ -53,20 +53,6 @@ def turning_flows(
         bool(chosen),
     )
     return junction_answer(appraisal.model if appraisal else run.model, found, name or "")
-
-
-def junction_pairs(
-    run: Run, appraisal: Appraisal | None, nodes: Sequence[int], whole_rings: bool = True
-) -> list[tuple[Junction, Junction | None]]:
-    """Return each junction, and with a solved scenario that one's beside the base's."""
-    before = junctions_at(run.model, run.base, nodes, whole_rings)
-    if appraisal is None or appraisal.equilibrium is None:
-        return [(junction, None) for junction in before]
-    labels, index = list(run.model.network.node_index), appraisal.model.network.node_index
-    same = [index[labels[node]] for node in nodes]
-    return list(
-        zip(junctions_at(appraisal.model, appraisal.equilibrium, same, whole_rings), before)
-    )
 
 
 def junction_answer(

@@ -145,7 +145,7 @@ def routes_reply(run: Run, output: StyledTable) -> Reply:
         f"{output.title} take {figure(minutes)} minutes and {figure(per_km * km)} {distance} on "
         "average.",
         "Width and colour show the share of the pair's trips on each road."
-        + " The time leaves out the delays of turns." * (model.network.turns is not None),
+        + " The time leaves out the delays at junctions." * (model.network.turns is not None),
         [output],
         [sheet],
     )

@@ -18,9 +18,10 @@ from ..analysis.accuracy import (
     zone_error,
 )
 from ..analysis.change import Change
-from ..formatting import figure
+from ..formatting import counted, figure
 from ..inputs.checked_model import Model
-from ..model.scenario import TURN_CHANGES, DemandChange
+from ..model.control.junction import GUESSED
+from ..model.scenario import CONTROL_CHANGES, TURN_CHANGES, DemandChange
 from ..study.link_groups import busiest_in_series
 from ..study.run import Appraisal, Run
 from .units import flow_unit, money_unit, period
@@ -106,7 +107,11 @@ def crossing_links(appraisal: Appraisal) -> np.ndarray:
     """
     changes = [part for part in appraisal.scenario.changes if not isinstance(part, DemandChange)]
     kinds = {getattr(part, "quantity", type(part)) for part in changes}
-    if len(changes) > _MOST_CROSSINGS or len(kinds) > 1 or not kinds.isdisjoint(TURN_CHANGES):
+    if (
+        len(changes) > _MOST_CROSSINGS
+        or len(kinds) > 1
+        or not kinds.isdisjoint(TURN_CHANGES + CONTROL_CHANGES)
+    ):
         return np.zeros(0, int)
     flows = np.maximum(appraisal.flow_before, appraisal.flow_after)
     return busiest_in_series(appraisal.run, appraisal.model.network, appraisal.changed_links, flows)
@@ -258,8 +263,18 @@ def basis_sentences(model: Model) -> list[str]:
         ]
         * any(part.elasticity for part in model.classes),
         *[str(model.thinning)] * bool(model.thinning),
+        *_controls_sentences(model),
         *model.provenance.fits,
     ]
+
+
+def _controls_sentences(model: Model) -> list[str]:
+    junctions = model.network.controls.junctions if model.network.controls else ()
+    guessed = sum(each.given.source == GUESSED for each in junctions)
+    doubt = f", of whose controls {counted(guessed, '[is a guess|are guesses]')}" * bool(guessed)
+    return [f"Delay is modelled at {counted(len(junctions), 'junction[s]')}{doubt}."] * bool(
+        junctions
+    )
 
 
 def map_caption(

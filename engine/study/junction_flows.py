@@ -27,6 +27,7 @@ from ..model.turns import Turns
 from ..solver.junctions import neighbours
 from .junction_levels import Analysis, of_flows
 from .road_names import road_name
+from .run import Appraisal, Run
 
 
 class Movement(NamedTuple):
@@ -93,6 +94,20 @@ def junctions_at(
         rows = [row for row in rows if row[1] or not network.closed[list(row[0])].any()]
         junctions.append(_with_arms(model, node, rows, bool(ring)))
     return junctions
+
+
+def junction_pairs(
+    run: Run, appraisal: Appraisal | None, nodes: Sequence[int], whole_rings: bool = True
+) -> list[tuple[Junction, Junction | None]]:
+    """Return each junction, and with a solved scenario that one's beside the base's."""
+    before = junctions_at(run.model, run.base, nodes, whole_rings)
+    if appraisal is None or appraisal.equilibrium is None:
+        return [(junction, None) for junction in before]
+    labels, index = list(run.model.network.node_index), appraisal.model.network.node_index
+    same = [index[labels[node]] for node in nodes]
+    return list(
+        zip(junctions_at(appraisal.model, appraisal.equilibrium, same, whole_rings), before)
+    )
 
 
 def controlled_junction(found: Analysis, place: int) -> Junction:

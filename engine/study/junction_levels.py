@@ -38,6 +38,8 @@ class Analysis:
     levels: Levels
     is_counted: np.ndarray | None = None
     """By junction, if the flows are counts. The others have none."""
+    doubts: tuple[str, ...] = ()
+    """About those counts."""
 
     @property
     def controls(self) -> Controls:
@@ -92,7 +94,11 @@ def of_flows(model: Model, by_element: np.ndarray) -> Analysis | None:
         return None
     hourly = (by_element + network.element_background) / controls.constants.hour_factor
     by_turn = hourly[network.link_count + controls.group_count :]
-    return Analysis(model, Levels(controls, np.maximum(by_turn, 0)))
+    last: tuple[np.ndarray, Analysis] | None = model.kept.get("levels")
+    if last is None or not np.array_equal(last[0], by_turn):
+        last = by_turn, Analysis(model, Levels(controls, np.maximum(by_turn, 0)))
+        model.kept["levels"] = last
+    return last[1]
 
 
 def of_run(run: Run) -> Analysis | None:

@@ -98,14 +98,28 @@ def _by_link(model: Model) -> dict[object, np.ndarray]:
 
 
 def _with_other_turns(a: Model, b: Model, links: Alignment) -> np.ndarray:
-    """Mark the links from which a turn has another penalty or ban."""
+    """Mark the links from which a turn has another penalty, ban or control."""
 
     def rules(model: Model, place: list[int]) -> set[tuple[tuple[int, ...], float, str]]:
         rows = model.network.turns.rows() if model.network.turns else []
         return {(tuple(place[n] for n in path), round(m, 6), name) for path, m, name in rows if m}
 
-    other = rules(a, list(range(links.base_count))) ^ rules(b, links.place.tolist())
-    return np.isin(np.arange(links.total), [path[0] for path, _, _ in other])
+    def lanes(model: Model, place: list[int]) -> set[tuple[tuple[int, ...], float, str]]:
+        """Greens that follow the flows are an effect, and no change."""
+        return {
+            (
+                tuple(place[n] for n in turn),
+                group.lanes,
+                repr((j.kind, j.given.cycle, group.greens)),
+            )
+            for j in (model.network.controls.junctions if model.network.controls else ())
+            for group in j.layout.groups
+            for turn in j.links_in(group)
+        }
+
+    sides = (a, list(range(links.base_count))), (b, links.place.tolist())
+    ours, theirs = (rules(*side) | lanes(*side) for side in sides)
+    return np.isin(np.arange(links.total), [path[0] for path, _, _ in ours ^ theirs])
 
 
 def _trips_by_pair(demand: Demand) -> Counter[tuple[Label, Label]]:

@@ -13,7 +13,9 @@ from ..analysis.focused_answer import has_first_answers
 from ..analysis.prediction import Prediction
 from ..equilibrium import point_of
 from ..formatting import figure, round_number
+from ..model.control.junction import KINDS
 from ..model.scenario import (
+    AT_A_LANE,
     CONTROL_CHANGES,
     DIRECTION_CHANGES,
     TURN_CHANGES,
@@ -25,7 +27,7 @@ from ..model.scenario import (
 from ..monitor import Monitor
 from .change_names import adds_up, change_in_words
 from .feature_pieces import feature_sides
-from .junction_flows import Movement
+from .junction_flows import Junction, Movement
 from .link_groups import along_stretches, stretches
 from .run import Appraisal, Run
 
@@ -214,18 +216,30 @@ def _is_named_by_its_changes(run: Run, scenario: Scenario) -> bool:
     return name[:1] == words[:1] and words[-1] in name
 
 
-def with_turn_change(
-    run: Run, earlier: Appraisal | None, movement: Movement, minutes: float | None
+def with_junction_changes(
+    run: Run,
+    earlier: Appraisal | None,
+    junction: Junction,
+    movement: Movement,
+    wanted: Sequence[tuple[str, float | None]],
 ) -> Appraisal:
-    """Add a delay of a turn to the earlier changes. With no minutes, ban it or lift its ban."""
+    """Add changes of a junction, or of one of its turns, to the earlier ones, in seconds."""
     model = earlier.model if earlier else run.model
-    links = model.network.link_labels[list(movement.path)]
-    if minutes is None:
-        change = LinkChange(links, "allow_turn" if np.isinf(movement.penalty) else "ban_turn")
-    else:
-        change = LinkChange(links, "turn_delay", minutes, "add")
-    before = [earlier.scenario] if earlier else []
-    name = "; ".join([*(each.name for each in before), change_in_words(model, change)])
-    tried = Appraisal(run, Scenario(name, [*(c for each in before for c in each.changes), change]))
+    ids, path = model.network.link_labels, list(movement.path)
+    entries = sorted({m.path[0] for m in junction.movements if model.is_road[m.path[0]]})
+    added = []
+    for quantity, seconds in wanted:
+        if quantity == "turn_delay":
+            added.append(LinkChange(ids[path], quantity, (seconds or 0) / 60, "add"))
+        else:
+            links = path if quantity in TURN_CHANGES + AT_A_LANE else entries
+            added.append(LinkChange(ids[links], quantity, seconds or 0.0, "set"))
+    name, changes = (earlier.scenario.name, earlier.scenario.changes) if earlier else ("", ())
+    kinds = (*KINDS, "no_control")
+    last = changes[-1] if changes and added[0].quantity in kinds else None
+    if isinstance(last, LinkChange) and last.quantity in kinds and last.links == added[0].links:
+        name, changes = name.rpartition("; ")[0], changes[:-1]  # one control is tried after another
+    name = "; ".join(filter(None, [name, *(change_in_words(model, change) for change in added)]))
+    tried = Appraisal(run, Scenario(name, [*changes, *added]))
     tried.inputs()  # refuses what cannot be done
     return tried

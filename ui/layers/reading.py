@@ -13,6 +13,7 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsFields,
     QgsGeometry,
+    QgsMapLayer,
     QgsProject,
     QgsProviderRegistry,
     QgsVectorLayer,
@@ -46,6 +47,14 @@ def file_of(layer: QgsVectorLayer) -> str:
         return ""
     name = parts.get("layerName")
     return str(parts["path"]) + (f"{LAYER_MARK}{name}" if name and isinstance(name, str) else "")
+
+
+def may_be_controls(layer: QgsMapLayer) -> bool:
+    """They are read from their file, which a run's record can name."""
+    kinds = QgsWkbTypes.GeometryType.PointGeometry, QgsWkbTypes.GeometryType.NullGeometry
+    return (
+        isinstance(layer, QgsVectorLayer) and layer.geometryType() in kinds and bool(file_of(layer))
+    )
 
 
 def layer_reader(

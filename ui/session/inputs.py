@@ -11,7 +11,7 @@ from qgis.core import QgsProject, QgsVectorLayer
 
 from ...engine.errors import InputError
 from ...engine.inputs import Checked, Model, Options, check_inputs
-from ...engine.inputs.formats.sources import Source
+from ...engine.inputs.formats.sources import Source, split_source, with_controls_beside
 from ...engine.monitor import Monitor
 from ...engine.study.fitted_inputs import with_fit
 from ..common import tr
@@ -52,7 +52,9 @@ class ChosenSource:
             return matrix_reader(layer)
         if self.feature_ids is None and (file := network_file(layer)):
             return lambda _: file
-        return layer_reader(layer, None if self.feature_ids is None else list(self.feature_ids))
+        read = layer_reader(layer, None if self.feature_ids is None else list(self.feature_ids))
+        path = split_source(file_of(layer))[0]
+        return lambda monitor: with_controls_beside(read(monitor), path)
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Inputs:
         files = [source.file(project) for source in self.sources] + [
             c.demand for c in self.options.classes
         ]
-        return [file for file in files if file] + self.options.turn_files
+        return [file for file in files if file] + list(self.options.side_files.values())
 
     def reader(self, project: QgsProject) -> Callable[[Monitor], list[Source | None]]:
         """Snapshot the layers. The function that this returns reads them, and may run in a task."""
@@ -120,13 +122,10 @@ class Inputs:
             for role, source in zip(ROLES, self.sources)
         }
         classes = [replace(part, demand=moved(part.demand)) for part in self.options.classes]
+        files = {name: moved(path) for name, path in self.options.side_files.items()}
         return Inputs(
             **sources,
-            options=replace(
-                self.options,
-                classes=classes,
-                turns=[self.options.turns, *map(moved, self.options.turn_files)][-1],
-            ),
+            options=self.options.with_values({"classes": classes, **files}),
             result_path=moved(self.result_path),
         )
 

@@ -16,7 +16,7 @@ from ..common import tr
 from .earlier_projects import with_inputs_of_parent
 from .inputs import ChosenSource, Inputs
 
-STATE_VERSION = 3
+STATE_VERSION = 4
 _ENTRY, _COUNTS = ("purc_traffic", "state"), ("purc_traffic", "counts")
 
 

@@ -18,11 +18,13 @@ from ...engine.results.change_sheets import affected_sheet, new_road_sheet, zone
 from ...engine.results.files.appraisal_report import write_report
 from ...engine.results.files.csv_files import write_csv
 from ...engine.results.headlines import change_headline, diversion_sentence
+from ...engine.results.junction_sheets import changes_sheet
 from ...engine.results.maps import change_maps as maps
 from ...engine.results.maps.styles import StyledTable
 from ...engine.results.units import period
 from ...engine.results.wording import draft_sentence, method_sentence, shown_rows
 from ...engine.study.every_pair import for_every_pair
+from ...engine.study.junction_levels import before_and_after
 from ..common import tr
 from ..widgets.details_dock import Details
 from ..widgets.export_dialog import export
@@ -45,6 +47,7 @@ class Appraising(Topic):
             "destination": tr("Benefit by destination"),
             maps.FLOWS_AFTER: tr("Flows after"),
             maps.FLOWS_BEFORE: tr("Flows of the base"),
+            maps.LEVELS: tr("Levels of service"),
         }
         self.view = combo(views, self._draw, tr("What the map shows of this answer"))
         self.exact_button = button(
@@ -75,6 +78,7 @@ class Appraising(Topic):
         self.workspace.jobs.cancel(self.name)
         self._timer.stop()
         self.appraisal, self._headroom, self.has_answer = appraisal, headroom, True
+        self._offer_levels(appraisal.model.network.controls is not None)
         self.exact_button.setEnabled(not (appraisal.is_showable and appraisal.change.exact))
         if appraisal.is_showable:
             self.card.say(*self.sentences(appraisal))
@@ -111,7 +115,8 @@ class Appraising(Topic):
             return Details()
         sheets = [affected_sheet(appraisal)]
         sheets += [] if appraisal.sampled else [zone_sheet(appraisal)]  # that takes all pairs
-        sheets += filter(len, [new_road_sheet(appraisal)])
+        junctions = changes_sheet(*before_and_after(appraisal), appraisal.model)
+        sheets += filter(len, [new_road_sheet(appraisal), junctions])
         if not appraisal.is_final:
             sheets = [sheet.with_note(tr("First figures, not yet checked.")) for sheet in sheets]
         return Details(sheets, is_draft=not appraisal.is_final)
@@ -139,6 +144,12 @@ class Appraising(Topic):
     def more_for_the_report(self) -> str:
         return ""
 
+    def _offer_levels(self, has_controls: bool) -> None:
+        place = self.view.findData(maps.LEVELS)
+        self.view.view().setRowHidden(place, not has_controls)
+        if not has_controls and self.view.currentIndex() == place:
+            self.view.setCurrentIndex(0)
+
     def _on_cancel(self, slot: str, _: object) -> None:
         asked = self.appraisal
         if slot == self.name and asked and asked.is_showable and not asked.is_final:
@@ -149,7 +160,7 @@ class Appraising(Topic):
     def _draw(self) -> None:
         if self.appraisal:
             own = maps.maps_of(self.appraisal, self.view.currentData(), self._headroom)
-            is_on_roads = self.view.currentData() in (maps.ABSOLUTE, maps.RELATIVE)
+            is_on_roads = self.view.currentData() in (maps.ABSOLUTE, maps.RELATIVE, maps.LEVELS)
             self.maps = [*own, *[self.roads] * is_on_roads, *self.more_maps()]
             self.answered.emit()
 
@@ -182,6 +193,7 @@ class Appraising(Topic):
             better = step(Monitor(lambda part, _: monitor.show(part, title), monitor.cancel))
             if shows_zones or not better.sampled:
                 better.change.row_welfare_change()  # kept, so that drawing is quick
+            before_and_after(better)  # kept likewise
             return better
 
         self.start(title, work, lambda better: self.show_appraisal(better, self._headroom))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Callable, TypeVar, Union, cast
 
 from qgis.core import QgsMapLayerProxyModel
@@ -13,6 +14,7 @@ from qgis.PyQt.QtWidgets import QLayout, QWidget
 from ...engine.errors import InputError
 from ...engine.fitting.calibration import Calibration
 from ...engine.fitting.matrix_estimation import Estimation
+from ...engine.inputs.findings import Report
 from ...engine.inputs.formats.sources import Source
 from ...engine.inputs.side_tables.count_columns import CountOptions, count_table
 from ...engine.inputs.side_tables.counts import MatchedCounts, counts_in, read_counts
@@ -20,6 +22,7 @@ from ...engine.monitor import Monitor
 from ...engine.operations.caller import Caller
 from ...engine.operations.counts import calibrated, estimated, fit_answer, validate
 from ...engine.operations.declaration import Answer
+from ...engine.operations.junctions import at_counts
 from ...engine.operations.spread_effect import spread_effect
 from ...engine.results.files.count_sheets import count_sheets, counts_plot
 from ...engine.results.files.geopackage import write_geopackage
@@ -130,7 +133,25 @@ class CountsTopic(Topic):
         save = partial(
             export, self.workspace, self, tr("Save the report"), "validation.html", write
         )
-        return [Export(tr("Report…"), save, tr("Save the comparison with the counts as HTML"))]
+        levels = Export(
+            tr("Levels of service at these counts…"),
+            self._report_levels,
+            tr("Grade the junctions by their turning counts alone, as HTML"),
+        )
+        report = Export(tr("Report…"), save, tr("Save the comparison with the counts as HTML"))
+        return [report, *[levels] * bool(self.run.model.network.controls)]
+
+    def _report_levels(self) -> None:
+        model, options, read = self.run.model, self._options(), self._reader()
+
+        def write(path: Path, monitor: Monitor) -> None:
+            source = cast(Source, cast(Reader, read)(monitor))
+            at_counts(model, source, None, options, Report(), Caller()).files["report"](
+                path, monitor
+            )
+
+        if read:
+            export(self.workspace, self, tr("Save the report"), "junctions.html", write)
 
     def compare(self) -> None:
         standard = self.settings.standard

@@ -1,4 +1,4 @@
-"""A junction's turning flows, and what a ban or a delay of one turn would do."""
+"""The junctions' levels of service, one junction's turns, and what a change there would do."""
 
 from __future__ import annotations
 
@@ -6,151 +6,171 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Optional
 
-import numpy as np
 from qgis.PyQt.QtWidgets import QLayout, QWidget
 
 from ...engine.errors import InputError
 from ...engine.monitor import Monitor
-from ...engine.operations.turn_flows import junction_answer, junction_pairs
+from ...engine.operations.caller import Caller
+from ...engine.operations.junctions import level_answer
+from ...engine.operations.turn_flows import junction_answer
 from ...engine.results.files.csv_files import write_csv
-from ...engine.results.files.junction_diagram import (
-    DOTS_A_MOVEMENT,
-    junction_diagram,
-    movement_sheet,
-    shown_movements,
+from ...engine.results.files.junction_diagram import DOTS_A_MOVEMENT, junction_diagram
+from ...engine.results.junction_replies import (
+    JunctionView,
+    junction_reply,
+    levels_reply,
+    ready_for,
+    view_of,
 )
-from ...engine.results.headlines import junction_headline, turn_name
 from ...engine.results.replies import Reply
-from ...engine.study.junction_flows import Junction, Movement, nearest_junction
+from ...engine.study.junction_flows import nearest_junction
+from ...engine.study.junction_levels import of_run
 from ...engine.study.run import Appraisal
-from ...engine.study.what_if import with_turn_change
+from ...engine.study.what_if import with_junction_changes
 from ..common import tr
 from ..layers.map_view import centre_on
 from ..widgets.details_dock import Details, Picture
 from ..widgets.export_dialog import export
+from ..widgets.junction_editor import JunctionEditor
 from ..widgets.map_tool import Click
-from ..widgets.small_widgets import button, column, combo, fill, form, holding, row
-from ..widgets.typed_numbers import NumberBox
+from ..widgets.small_widgets import button, combo, fill, row
 from .appraising import Appraising
 from .topic import Export
 
 _BASE, _TRIED = -1, -2  # beside the numbers of the kept scenarios
-_Found = tuple[Optional[Appraisal], Junction, Optional[Junction]]
 
 
 class JunctionTopic(Appraising):
-    name, help_page, opens_details = "junction", "turns#Turning flows", True
+    name, help_page, opens_details = "junction", "junctions#In the panel", True
 
     def title(self) -> tuple[str, str]:
-        return tr("Junctions"), tr("A junction's turning flows, and a ban or a delay of a turn")
+        return tr("Junctions"), tr("Turning flows and levels of service, and changes at a junction")
 
     def prompt(self) -> tuple[str, str]:
-        return tr("Click a junction on the map."), tr("You will see who turns where.")
+        how = tr("You will see who turns where, and can try signals, signs or a roundabout.")
+        return tr("Click a junction on the map."), how
 
     def build(self) -> Sequence[QWidget | QLayout]:
         self._node = -1
         self._asked: Appraisal | None = None
-        self._shown: tuple[Junction, Junction | None] | None = None
-        self.movements: list[Movement] = []
-        self.case = combo(act=self._on_case, tip=tr("Whose turning flows are shown"))
-        self.turn = combo(
-            act=self._on_turn,
-            tip=tr("The turn to change. You can also click its arrow or its row."),
-        )
-        self.ban_button = button(
-            tr("Ban it"), partial(self._change_turn, False), tr("Ban this turn, or lift its ban")
-        )
-        self.delay_button = button(
-            tr("Delay it by"),
-            partial(self._change_turn, True),
-            tr("Add a fixed delay to this turn"),
-        )
-        self.seconds = NumberBox(
-            suffix=" s", decimals=0, value=30, maximum=3600, toolTip=tr("The delay to add")
-        )
+        self._shown: JunctionView | None = None
+        self.case = combo(act=self._on_case, tip=tr("Whose flows are shown"))
+        self.editor = JunctionEditor(self.case)
+        self.editor.asked.connect(self._change)
         self.keep_button = button(
             tr("Keep as a scenario"), self._keep, tr("Keep these changes with the project")
         )
-        self._controls = holding(
-            column(
-                form((tr("Show"), self.case), (tr("Turn"), self.turn)),
-                row(self.ban_button, self.delay_button, self.seconds),
-            )
+        self.all_button = button(
+            tr("All junctions"), self._show_all, tr("Go back to the list of all junctions")
         )
         results = self.result_widgets()
-        self.exact_button.hide()
         self.workspace.scenarios_changed.connect(self._list_cases)
         self.card.keep_room()
-        return self._controls, self.keep_button, results
+        return self.editor, row(self.keep_button, self.all_button), results
 
     def on_run_changed(self) -> None:
         self._node, self._asked = -1, None
         self._list_cases()
 
+    def on_shown(self) -> None:
+        if self.run.model.network.controls and not (self.has_answer or self.is_working):
+            self._ask()
+
     def forget(self) -> None:
-        self._shown, self.movements = None, []
-        self._controls.setVisible(self._node >= 0)
+        self._shown, current = None, self.workspace.current
+        self.editor.setVisible(self._node >= 0)
+        self.editor.setEnabled(False)
+        self.case.setEnabled(True)
+        self.all_button.setVisible(
+            self._node >= 0 and bool(current and self.run.model.network.controls)
+        )
         self.keep_button.hide()
-        fill(self.turn, {})
-        self._on_turn()
         super().forget()
 
     def takes_click(self, click: Click) -> bool:
-        self._node = nearest_junction(self.run.model, click.xy)
-        if not self.has_answer:  # the diagram is about to take half of the map's room
+        if self._node < 0:  # the diagram is about to take half of the map's room
             centre_on(self.workspace.iface.mapCanvas(), click.xy, self.run.model.crs)
+        self._node = nearest_junction(self.run.model, click.xy)
         self._ask()
         return True
 
     def marked_links(self) -> Sequence[int]:
-        return [] if self.maps else sorted({m.path[0] for m in self.movements})
+        movements = self._shown.movements if self._shown and not self.appraisal else ()
+        return sorted({movement.path[0] for movement in movements})
 
     def details(self) -> Details:
-        if self._shown is None:
-            return Details()
-        model = self._asked.model if self._asked else self.run.model
-        diagram = junction_diagram(self._shown[0], model.options.driving_side)
+        if (shown := self._shown) is None:
+            if self._node >= 0:
+                return Details()
+            return self._details._replace(on_row=self._on_junction_row)
+        diagram = junction_diagram(shown.junction, shown.model.options.driving_side)
+        sheet = shown.sheet()
+        rows = [[tuple(links) for links in sheet.links].index(m.path) for m in shown.movements]
         how = tr("Click an arrow to choose its turn.")
         picture = Picture(
-            tr("Diagram"), diagram.svg, how, diagram.dots, lambda dot: (0, dot // DOTS_A_MOVEMENT)
+            tr("Diagram"), diagram.svg, how, diagram.dots, lambda n: (0, rows[n // DOTS_A_MOVEMENT])
         )
-        turns = replace(movement_sheet(model, *self._shown), title=tr("Turning flows"))
-        sheets = [turns, *super().details().sheets]
-        return Details(sheets, picture, self._on_row)
+        sheet = replace(
+            sheet, title=tr("Levels of service") if shown.control else tr("Turning flows")
+        )
+        more = super().details()
+        if more.is_draft:
+            sheet = sheet.with_note(tr("First figures, not yet checked."))
+        return Details([sheet, *more.sheets], picture, partial(self._on_row, rows), more.is_draft)
 
     def exports(self) -> list[Export]:
+        has_levels = self._shown.control if self._shown else self._node < 0 and self.has_answer
+        if has_levels:
+            names = tr("Report on levels of service…"), tr("Levels by turn…"), "junctions"
+        else:
+            names = tr("Junction diagram…"), tr("Turning flows…"), "turns"
         own = [
             Export(
-                tr("Junction diagram…"),
-                partial(self._save, "turns.html"),
-                tr("Save the diagram and its table as HTML"),
+                names[0],
+                partial(self._save, f"{names[2]}.html"),
+                tr("Save diagrams and tables as HTML"),
             ),
-            Export(
-                tr("Turning flows…"), partial(self._save, "turns.csv"), tr("Save them as a table")
-            ),
+            Export(names[1], partial(self._save, f"{names[2]}.csv"), tr("Save them as a table")),
         ]
-        return own * bool(self._shown) + super().exports()
+        tip = tr("Save the lanes and greens, with all that was assumed, as a table to edit and use")
+        controls = Export(
+            tr("Table of controls…"), partial(self._save, "controls.csv", "used"), tip
+        )
+        return (
+            own * bool(has_levels or self._shown)
+            + [controls] * bool(has_levels)
+            + super().exports()
+        )
 
-    def _on_row(self, sheet: int, row: int) -> bool:
-        if sheet == 0:
-            self.turn.setCurrentIndex(row)
+    def show_appraisal(
+        self, appraisal: Appraisal, headroom: float = 1.0, may_change: bool = False
+    ) -> None:
+        self._asked = appraisal
+        self._take(view_of(self.run, appraisal, self._node))
+        super().show_appraisal(appraisal, headroom, may_change)
+
+    def _on_row(self, rows: list[int], sheet: int, row: int) -> bool:
+        if sheet == 0 and row in rows:
+            self.editor.turn.setCurrentIndex(rows.index(row))
         return True
 
-    def _on_turn(self) -> None:
-        chosen = self.movements[self.turn.currentIndex() :][:1]
-        is_banned = any(np.isinf(movement.penalty) for movement in chosen)
-        self.ban_button.setText(tr("Allow it") if is_banned else tr("Ban it"))
-        self.ban_button.setEnabled(bool(chosen))
-        self.delay_button.setEnabled(bool(chosen) and not is_banned)
+    def _on_junction_row(self, sheet: int, row: int) -> bool:
+        entry = self._details.sheets[sheet].links[row][0]
+        self.picker.zoom_to(self._details.sheets[sheet].place(row))
+        self._node = int(self.run.model.network.ends[1][entry])
+        self._ask()
+        return False
 
-    def _change_turn(self, is_delay: bool) -> None:
-        movement = self.movements[self.turn.currentIndex()]
-        minutes = self.seconds.value() / 60 if is_delay else None
+    def _change(self, changes: list[tuple[str, float | None]]) -> None:
+        if (shown := self._shown) is None or (movement := self.editor.movement) is None:
+            return
         try:
-            self._asked = with_turn_change(self.run, self._asked, movement, minutes)
+            self._asked = with_junction_changes(
+                self.run, self._asked, shown.junction, movement, changes
+            )
         except InputError as error:
+            self._take(shown)
             self.card.refuse(str(error))
             return
         self._list_cases(_TRIED)
@@ -170,47 +190,63 @@ class JunctionTopic(Appraising):
         self._list_cases(number)
         self._ask()
 
+    def _show_all(self) -> None:
+        self.on_run_changed()
+        self._ask()
+
     def _ask(self) -> None:
         run, node, asked = self.run, self._node, self._asked
-        paths = [movement.path for movement in self.movements[self.turn.currentIndex() :][:1]]
+        if node < 0:
+            self.ask(tr("Grading the junctions"), lambda run, _: levels_reply(run))
+            return
 
-        def work(monitor: Monitor) -> _Found:
-            solved = asked and asked.solved(monitor, keeps_equilibrium=True)
-            return solved, *junction_pairs(run, solved, [node])[0]
+        def work(monitor: Monitor) -> tuple[Appraisal | None, JunctionView, Reply | None]:
+            answer = asked and ready_for(asked, node, monitor)
+            view = view_of(run, answer, node)
+            return answer, view, None if answer else junction_reply(view)
 
         self.forget()
         self.say_working(tr("Finding the turning flows"))
-        self.start(tr("Finding the turning flows"), work, partial(self._show, paths))
+        self.start(tr("Finding the turning flows"), work, lambda found: self._show(*found))
 
-    def _show(self, paths: list[tuple[int, ...]], found: _Found) -> None:
-        self._asked, junction, base = found
-        self._shown = junction, base
-        self.movements = shown_movements(junction)
-        fill(self.turn, {n: turn_name(junction, m) for n, m in enumerate(self.movements)})
-        ranks = [(m.path in paths, m.kind != "straight", m.flow) for m in self.movements]
-        self.turn.setCurrentIndex(ranks.index(max(ranks)) if ranks else -1)
-        self._on_turn()
+    def _show(self, answer: Appraisal | None, view: JunctionView, reply: Reply | None) -> None:
         self.keep_button.setVisible(self.case.currentData() == _TRIED)
-        if self._asked:
-            self.show_appraisal(self._asked)
-        else:
-            note = tr("Choose a turn below or in the diagram, to see what a ban or a delay does.")
-            self.show_reply(Reply(junction_headline(self.run.model, junction), note))
+        if answer:
+            self.show_appraisal(answer)
+        elif reply:
+            self._take(view)
+            self.show_reply(reply, [*reply.maps, self.roads] if reply.maps else ())
+
+    def _take(self, view: JunctionView) -> None:
+        self._shown = view
+        self.editor.show_junction(view.junction, view.movements, view.control)
 
     def _keep(self) -> None:
         if self._asked:
             self.keep_scenario(self._asked.scenario)
             self.keep_button.hide()
 
-    def _save(self, name: str) -> None:
-        asked, shown = self._asked, [self._shown] if self._shown else []
-        model, title = (asked.model, asked.scenario.name) if asked else (self.run.model, "")
+    def _save(self, name: str, table: str = "turns") -> None:
+        run, asked, node = self.run, self._asked, self._node
 
         def write(path: Path, monitor: Monitor) -> None:
-            answer = junction_answer(model, shown, title)
+            title = asked.scenario.name if asked else ""
+            view = view_of(run, asked and asked.finished(monitor), node) if node >= 0 else None
+            if view and not view.control:
+                answer, key = (
+                    junction_answer(view.model, [(view.junction, view.base)], title),
+                    "output",
+                )
+            elif found := view.found if view else of_run(run):
+                nodes = str(view.control.given.nodes[0]) if view and view.control else None
+                heading = tr("Levels of service") + tr(" with {}").format(title) * bool(title)
+                answer, key = (
+                    level_answer(found, nodes, Caller(), heading, view and view.before),
+                    table,
+                )
             if path.suffix == ".csv":
-                write_csv(path, answer.tables["output"].table)
+                write_csv(path, answer.tables[key].table)
             else:
                 answer.files["report"](path, monitor)
 
-        export(self.workspace, self, tr("Save the turning flows"), name, write)
+        export(self.workspace, self, tr("Save the junctions' figures"), name, write)

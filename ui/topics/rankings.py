@@ -11,10 +11,13 @@ from ...engine.operations.caller import Caller
 from ...engine.operations.closures import closures
 from ...engine.operations.critical_links import SLOPES, critical_links
 from ...engine.results import Run, replies
+from ...engine.results.junction_replies import ranking_reply
 from ..common import tr
 from ..widgets.pick_bar import PickBar
-from ..widgets.small_widgets import button, combo, form, widest_first
+from ..widgets.small_widgets import button, combo, fill, form, widest_first
 from .topic import Topic
+
+_JUNCTIONS = "junctions"
 
 
 class CriticalTopic(Topic):
@@ -27,10 +30,15 @@ class CriticalTopic(Topic):
         return "", ""
 
     def build(self) -> Sequence[QWidget | QLayout]:
-        steps = {"capacity": tr("more capacity"), "time": tr("time saved"), "toll": tr("a toll")}
-        self.rank_by = combo(steps, self._rank, tr("The small change that each road is given"))
+        self.rank_by = combo(act=self._rank, tip=tr("The small change that each place is given"))
         self.card.keep_room()
         return [form((tr("Gain from"), self.rank_by))]
+
+    def on_run_changed(self) -> None:
+        steps = {"capacity": tr("more capacity"), "time": tr("time saved"), "toll": tr("a toll")}
+        if self.run.model.network.controls:
+            steps[_JUNCTIONS] = tr("less delay at a junction")
+        fill(self.rank_by, steps, self.rank_by.currentData())
 
     def on_shown(self) -> None:
         if not (self.has_answer or self.is_working):
@@ -40,6 +48,8 @@ class CriticalTopic(Topic):
         by = self.rank_by.currentData()
 
         def question(run: Run, monitor: Monitor) -> replies.Reply:
+            if by == _JUNCTIONS:
+                return ranking_reply(run, monitor, SLOPES)
             output = critical_links(run, by, Caller(monitor)).tables["output"]
             return replies.critical_reply(run, by, output, SLOPES)
 

@@ -12,17 +12,19 @@ from qgis.PyQt.QtWidgets import QTextBrowser
 
 from ...engine.formatting import counted
 from ...engine.inputs import Checked
+from ...engine.inputs.controls.all_controls import OFFERED
 from ...engine.inputs.findings import ERROR, NOTE, WARNING, Finding, Places, Report
 from ...engine.results.units import period
 from ..common import tr
 from ..layers.map_view import zoom_to_point
 from .small_widgets import BAD, DOUBTFUL
 
-_ROAD_TYPES, _UNITS = "types", "units"
+_ROAD_TYPES, _UNITS, _CONTROLS = "types", "units", "controls"
 
 
 class CheckView(QTextBrowser):
     road_types_wanted = pyqtSignal()
+    controls_wanted = pyqtSignal()
 
     def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__(accessibleName=tr("Summary and problems"), tabChangesFocus=True)
@@ -62,6 +64,9 @@ class CheckView(QTextBrowser):
         if address.fragment() == _ROAD_TYPES:
             self.road_types_wanted.emit()
             return
+        if address.fragment() == _CONTROLS:
+            self.controls_wanted.emit()
+            return
         xy = cast(Places, self._report.findings[int(address.fragment())].places).xy
         xy = xy[np.isfinite(xy[:, 0])]
         zoom_to_point(self._canvas, xy[self._visits % len(xy)], self._report.crs)
@@ -69,12 +74,13 @@ class CheckView(QTextBrowser):
 
 
 def _urgency(finding: Finding) -> tuple[int, bool]:
-    """A wrong unit spoils every figure."""
-    return [ERROR, WARNING, NOTE].index(finding.severity), finding.kind != _UNITS
+    """A wrong unit spoils every figure. An offer comes before the other notes."""
+    return [ERROR, WARNING, NOTE].index(finding.severity), finding.kind not in (_UNITS, OFFERED)
 
 
 def _links(finding: Finding, number: int) -> str:
     links = [f'<a href="#{_ROAD_TYPES}">{tr("Fill in the road types…")}</a>'] * bool(finding.lack)
+    links += [f'<a href="#{_CONTROLS}">{tr("Use them")}</a>'] * (finding.kind == OFFERED)
     if finding.places is not None and np.isfinite(finding.places.xy).any():
         links.append(f'<a href="#{number}">{tr("Show on the map")}</a>')
     return " · ".join(links)

@@ -13,6 +13,7 @@ from qgis.PyQt.QtWidgets import QDialog, QSplitter, QVBoxLayout, QWidget
 
 from ...engine.errors import InputError
 from ...engine.inputs import Checked
+from ...engine.inputs.options import OWN
 from ..common import TITLE, tr
 from ..session.folders import unused_path, working_folder
 from ..session.inputs import Inputs
@@ -56,6 +57,7 @@ class AssignDialog(QDialog):
         self.form.changed.connect(self._on_edit)
         self.form.failed.connect(self.report.show_error)
         self.report.road_types_wanted.connect(self.form.edit_road_types)
+        self.report.controls_wanted.connect(partial(self.form.use_controls, OWN))
         workspace.confirm = partial(confirm, self)
         workspace.project_changed.connect(self._load)
         workspace.checked.connect(self._show_checked)

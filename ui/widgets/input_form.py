@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -23,17 +23,21 @@ from ...engine.errors import InputError
 from ...engine.inputs import Options
 from ...engine.inputs.findings import Lack
 from ...engine.inputs.formats.sources import find_demand_beside
+from ...engine.inputs.options import TableOptions
+from ...engine.inputs.side_tables.controls import control_table
+from ...engine.inputs.side_tables.reading import SideTable
 from ...engine.inputs.side_tables.turns import turn_table
 from ...engine.inputs.turns.all_turns import turn_source
 from ...engine.settings import SPREADS_WITH_EVIDENCE
 from ..common import tr
+from ..layers.reading import file_of, may_be_controls
 from ..session.folders import working_folder
 from ..session.inputs import ROLES, ChosenSource, Inputs
 from ..session.preview import Preview
 from .columns_dialog import ColumnsDialog
 from .option_editors import OptionEditors
 from .rows_dialog import RowsDialog
-from .small_widgets import button, column, folded, row
+from .small_widgets import add_action, button, column, folded, menu_button, row
 from .solver_settings import SolverSettings
 from .source_picker import SourcePicker
 from .table_dialogs import classes_dialog, road_types_dialog
@@ -55,7 +59,7 @@ class InputForm(QWidget):
             picker.changed.connect(self.changed)
         demand = self._demand()  # first, since it takes options from the others' folds
         pages = row(
-            column(self._roads(), self._turns(), None),
+            column(self._roads(), self._junctions(), self._turns(), None),
             column(demand, self._zones(), self._model(), None),
         )
         pages.setStretch(0, 1)
@@ -121,6 +125,18 @@ class InputForm(QWidget):
             self.editors.rows("spread", "value_of_time currency"),
             folded(column(self.editors.remaining_rows("model"), self.solver.rows())),
         )
+
+    def _junctions(self) -> QWidget:
+        choose = menu_button(
+            tr("Choose the controls"), tr("A table, or a layer of points"), self._list_controls
+        )
+        self.control_columns_button = button(
+            tr("Columns…"), self._show_control_columns, tr("See and change how the table is read")
+        )
+        rows = self.editors.rows("controls", "other_junctions", "junction_constants")
+        self.junctions = folded(column(rows, row(None, choose, self.control_columns_button)))
+        self.junctions.setTitle(tr("Delay at junctions"))
+        return self.junctions
 
     def _turns(self) -> QWidget:
         choose = button(
@@ -192,17 +208,46 @@ class InputForm(QWidget):
         if path := QFileDialog.getOpenFileName(self, tr("Turns"), folder, kinds)[0]:
             self.editors.widgets["turns"].setEditText(path)
 
+    def use_controls(self, source: str) -> None:
+        self.editors.widgets["controls"].set_value(source)
+        self.junctions.setCollapsed(False)
+        self.changed.emit()
+
+    def _list_controls(self, menu: QMenu) -> None:
+        for layer in self._project.mapLayers().values():
+            if may_be_controls(layer):
+                add_action(
+                    menu,
+                    layer.name().replace("&", "&&"),
+                    partial(self.use_controls, file_of(layer)),
+                )
+        add_action(menu, tr("A file…"), self._choose_controls)
+
+    def _choose_controls(self) -> None:
+        kinds = tr("Controls") + " (*.csv *.txt *.xlsx *.gpkg *.shp *.geojson *.osm *.pbf)"
+        folder = str(working_folder(self._project))
+        if path := QFileDialog.getOpenFileName(self, tr("Controls"), folder, kinds)[0]:
+            self.use_controls(path)
+
+    def _show_control_columns(self) -> None:
+        self._show_columns("controls", tr("Choose a table of controls first."), control_table)
+
     def _show_turn_columns(self) -> None:
+        self._show_columns(
+            "turns",
+            tr("Choose a file of turns first."),
+            lambda file, how: turn_table(turn_source(file, how.encoding), how),
+        )
+
+    def _show_columns(
+        self, name: str, refusal: str, read: Callable[[str, TableOptions], SideTable]
+    ) -> None:
         if (options := self._typed_options()) is None:
             return
-        if not options.turn_files:
-            self.failed.emit(tr("Choose a file of turns first."))
+        if name not in options.side_files:
+            self.failed.emit(refusal)
             return
-        dialog = ColumnsDialog(
-            self,
-            options.for_tables,
-            lambda how: turn_table(turn_source(options.turns, how.encoding), how),
-        )
+        dialog = ColumnsDialog(self, options.for_tables, partial(read, options.side_files[name]))
 
         def keep() -> None:
             chosen = {k: v for k, v in asdict(dialog.options).items() if k != "is_shared"}

@@ -22,7 +22,7 @@ from ..common import tr
 from .small_widgets import combo, form, row
 from .typed_numbers import as_typed, typed_number
 
-_TYPED = ("currency", "encoding", "only_rows", "carry", "ignore", "roles")
+_TYPED = ("currency", "encoding", "only_rows", "carry", "ignore", "roles", "junction_constants")
 
 
 def _tip(control: Control) -> str:

@@ -41,6 +41,10 @@ class _Rows(QAbstractTableModel):
         if role in (roles.DisplayRole, roles.ToolTipRole):
             text = column.text(self.order[index.row()])
             return text if role == roles.DisplayRole else f"<nobr>{escape(text)}</nobr>"
+        if role == roles.FontRole and self.order[index.row()] in self.sheet.totals:
+            font = self.parent().font()
+            font.setBold(True)
+            return font
         if role == roles.TextAlignmentRole and column.is_numeric:
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         return None

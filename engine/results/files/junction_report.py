@@ -82,4 +82,5 @@ def _basis(found: Analysis) -> list[str]:
         f"{figure(constants.vehicle_metres)} m of a queue.",
         *[f"Constants that differ from the usual: {'; '.join(own)}."] * bool(own),
         *remarks,
+        *found.doubts,
     ]

@@ -88,10 +88,7 @@ def maps_of(appraisal: Appraisal, view: str, headroom: float = 1.0) -> list[Styl
     if view == FLOWS_AFTER:
         maps = [scenario_flow_map(appraisal)]
     elif view == LEVELS:
-        maps = [
-            *filter(None, [scenario_level_map(appraisal)]),
-            change_map(appraisal, ABSOLUTE, headroom),
-        ]
+        maps = list(filter(None, [scenario_level_map(appraisal)]))
     elif view in (ABSOLUTE, RELATIVE):
         bands = change_map(appraisal, view, headroom)
         maps = [replace(bands, style=replace(cast(Bands, bands.style), draws_roads=False))]

@@ -6,7 +6,7 @@ import gc
 from typing import TYPE_CHECKING, Any
 
 from qgis.PyQt.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
-from qgis.PyQt.QtGui import QMouseEvent
+from qgis.PyQt.QtGui import QMouseEvent, QTextCursor
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAbstractButton, QApplication, QComboBox, QTabBar, QWidget
 
@@ -55,6 +55,13 @@ class Mouse:
         self._click(view.viewport(), view.visualRect(item).center())
         if box.currentText() != text:
             raise RuntimeError(f"{text} was not chosen.")
+
+    def follow(self, page: Any, text: str) -> None:
+        """Click a link in a page of text."""
+        self.words.append(text)
+        page.moveCursor(QTextCursor.MoveOperation.Start)
+        page.find(text)
+        self._click(page.viewport(), page.cursorRect().center() - QPoint(10, 0))
 
     def menu(self, first: str, *entries: str) -> None:
         """Go through a menu of the window's bar, or through that of a button."""

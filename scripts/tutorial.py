@@ -76,3 +76,11 @@ def play_tutorial(desktop: Desktop, mouse: Mouse, folder: Path) -> Iterator[str]
 
     mouse.menu("Plugins", "PURC Traffic", "Assign traffic…")
     yield "dialog"
+    mouse.follow(desktop.plugin.dialog.report, "Use them")
+    desktop.press(desktop.plugin.dialog.run_button)
+    mouse.press("Model")
+    mouse.press("Junctions")
+    desktop.click_at(*desktop.crossing_of("Castle Avenue", "Station Avenue"))
+    desktop.settle()
+    mouse.choose("roundabout")
+    yield "roundabout"

@@ -197,7 +197,7 @@ def _free_flow_minutes(network: Network, node: np.ndarray, monitor: Monitor) -> 
     """Return the quickest time from each of these nodes to each, or infinity with no route."""
     graph = build_graph(network, np.bincount(node, None, len(network.node_index)) > 0)
     cost = graph.sum_to_arcs(np.where(network.closed, np.inf, network.free_flow_time))
-    cost += graph.turn_cost(network.turns, "")
+    cost += graph.turn_cost(network.turn_rules, "")
     return least_costs(graph, cost, graph.source[node], graph.sink[node], monitor)
 
 

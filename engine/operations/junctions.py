@@ -156,8 +156,8 @@ def level_answer(
     junctions = [found.controls.junctions[place] for place in places]
     return Answer(
         {
-            "turns": maps.turn_table(found, places, before),
-            "arms": maps.arm_table(found, places),
+            "by_turn": maps.turn_table(found, places, before),
+            "by_arm": maps.arm_table(found, places),
             "output": maps.level_map(found, places, title, before),
             "used": controls_table(found.model, junctions),
         },
@@ -197,8 +197,8 @@ _HELP = (
     "that has a control, with a report. "
 )
 _OUTPUTS = (
-    TableOutput("turns", "Levels by turn", ""),
-    TableOutput("arms", "Levels by arm", "", is_usual=False),
+    TableOutput("by_turn", "Levels by turn", ""),
+    TableOutput("by_arm", "Levels by arm", "", is_usual=False),
     TableOutput("output", "Junctions by level of service", POINT),
     TableOutput("used", "The controls, with what was assumed", "", is_usual=False),
     FileOutput("report", "Report", (".html", ".htm")),
@@ -230,7 +230,7 @@ JUNCTIONS = Operation(
 )
 JUNCTIONS_OF_A_RUN = Operation(
     "",
-    "junctions",
+    "levelsofservice",
     "Levels of service",
     f"{_HELP}A scenario is solved exactly. Without one, the junctions are also ranked by the gain "
     "from a second less delay.",
@@ -240,7 +240,7 @@ JUNCTIONS_OF_A_RUN = Operation(
 )
 COUNTED_JUNCTIONS = Operation(
     "",
-    "countedjunctions",
+    "countedlevels",
     "Levels of service from counts",
     f"{_HELP}It needs no matrix. A Synchro file brings its own controls and counts.",
     of_roads,

@@ -26,7 +26,7 @@ from .trust_region import TrustedSteps
 
 UNSETTLED = "junctions not settled"
 _GOOD_ROUND, _GOOD_STEPS, _USEFUL_NEWTON = 0.6, 0.5, 0.9  # the part of the gap that each leaves
-_MOST_STEPS_A_ROUND, _MOST_IDLE_ROUNDS = 4, 30
+_STEPS_A_ROUND, _MOST_IDLE_ROUNDS = 4, 25
 _NEWTON_GAP, _DRIFTING_GAP = 1e-2, 1e-3
 _FIRST_SHARE, _LEAST_SHARE, _MOST_SHARE, _DRIFTING_SHARE = 0.6, 0.05, 0.8, 3.0
 _MANY_SIGNALS = 20  # among so many, some always go on changing
@@ -56,14 +56,18 @@ class _Rounds:
         self._share, self._miss = np.full(1, _FIRST_SHARE), np.zeros(1)
 
     def is_over(self, frozen_gap: float, gap: float, may_end: bool) -> bool:
-        """Count a step. More are in vain once the frozen problem's gap is the lesser part."""
+        """Count a step. More are in vain once the frozen problem's gap is the lesser part.
+
+        Rounds that gain nothing grow longer, until the frozen problem's own safeguards take hold.
+        """
         self._steps += 1
+        care = max(self.idle - 1, 1)
         if self._steps == 1:
-            self._goal = _GOOD_STEPS * frozen_gap
+            self._goal = _GOOD_STEPS**care * frozen_gap
         return may_end and (
             gap < _GOOD_ROUND * self._last_gap
             or frozen_gap <= max(self._goal, _GOOD_STEPS * gap)
-            or self._steps >= _MOST_STEPS_A_ROUND
+            or self._steps >= _STEPS_A_ROUND * care
         )
 
     def begin_another(self, gap: float, share_of_all_flow: float) -> None:

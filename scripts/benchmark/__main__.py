@@ -116,6 +116,12 @@ def turns() -> None:
     print_study("Turns on berlin-center", "turns")
 
 
+def junctions() -> None:
+    towns = "lima", "newport:10000", "newport:15000", "newport:20000"
+    print_study("Guessed controls", "guessed", *towns, module="junctions")
+    print_study("Tempe's turning counts", "tempe", "none", "own", module="junctions")
+
+
 def tolls() -> None:
     print_study("Tolls on berlin-center", "tolls")
 
@@ -246,6 +252,7 @@ if __name__ == "__main__":
             cluster,
             jacobian,
             turns,
+            junctions,
             tolls,
         )
     }

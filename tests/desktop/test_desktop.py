@@ -24,6 +24,7 @@ from purc_traffic.scripts.desktop import environment, make_profile, qgis_process
         "messy_layers.from_an_osm_file",
         "toolbox.run_every_algorithm",
         "side_tables.counts_of_newport",
+        "junctions.levels_of_tempe",
     ],
 )
 def test_with_public_data(scene, tmp_path):
@@ -38,6 +39,7 @@ def test_with_public_data(scene, tmp_path):
         "fitting.calibrate_the_city",
         "maps.pick_draw_and_print",
         "design.turn_and_optimise",
+        "junctions.make_a_roundabout",
         "side_tables.roles_of_columns",
         "side_tables.roles_of_trip_ends",
         "messy_layers.curves_filters_and_faults",

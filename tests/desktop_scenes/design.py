@@ -77,17 +77,17 @@ def _ban_a_turn(desktop, folder):
     link = desktop.busiest_link("Castle Avenue")
     desktop.click_at(*run.model.links.shapes.vertex_at(1)[link])
     desktop.settle()
-    assert any(movement.path[0] == link for movement in tab.movements)
+    assert any(movement.path[0] == link for movement in tab.editor.movements)
     look(desktop, "junction")
-    turning = [m.flow * (m.kind != "straight") for m in tab.movements]
+    turning = [m.flow * (m.kind != "straight") for m in tab.editor.movements]
     number = int(np.argmax(turning))
     for is_banned in (True, False):
         diagram = desktop.panel.details.plot
         x, y = diagram.dots[DOTS_A_MOVEMENT * number + 2]
         QTest.mouseClick(diagram, Qt.MouseButton.LeftButton, pos=QPoint(round(x), round(y)))
-        assert tab.turn.currentIndex() == number
-        desktop.press(tab.ban_button)
-        assert abs(tab.movements[number].flow - turning[number] * (not is_banned)) < 0.5
+        assert tab.editor.turn.currentIndex() == number
+        desktop.press(tab.editor.ban_button)
+        assert abs(tab.editor.movements[number].flow - turning[number] * (not is_banned)) < 0.5
         if is_banned:
             assert tab.appraisal.change.welfare_change < 0 and "changes" in visible_roles(desktop)
             look(desktop, "banned_turn")

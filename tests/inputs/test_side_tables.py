@@ -35,8 +35,12 @@ def model():
 
 
 def checked_turns(file, how=AS_GUESSED):
+    return checked_with("turns", file, how)
+
+
+def checked_with(option, file, how):
     chosen = {name: getattr(how, name) for name in ("roles", "decimal", "encoding", "link_numbers")}
-    options = Options(turns=str(file), through_zones="allow", **chosen)
+    options = Options(**{option: str(file)}, through_zones="allow", **chosen)
     return check_inputs(crossroads.roads(), crossroads.demand(), None, options)
 
 
@@ -48,6 +52,9 @@ def counts(file, model, how):
 READERS = {
     "counts": counts,
     "turns": lambda file, _, how: turns_of(checked_turns(file, how).require_model()).rows(),
+    "controls": lambda file, _, how: checked_with("controls", file, how)
+    .require_model()
+    .network.controls,
     "trip ends": lambda file, _, how: [list(c) for c in read_trip_ends(trip_end_table(file, how))],
     "scenarios": lambda file, model, how: [s.to_dict() for s in read_scenarios(file, model, how)],
     "classes": lambda file, _, how: read_classes(file, how),
@@ -59,6 +66,8 @@ READERS = {
 TABLES = {
     "counts": "site,LinkNo,count|Łęg,4,1250|Łęg,4,1250|b,3,70.5",
     "turns": "from_node,via_node,to_node,penalty|1,5,3,|1,5,4,0.25|3,5,2,ban",
+    "controls": "node,control,name,approach,lanes,saturation|5,signal,Łęg,1,1.5,1250|5,,,3,2,|"
+    "2,roundabout,,,,",
     "trip ends": "zone,productions,attractions|Łęg,1250,3.5|2,4,5|3,6,7",
     "scenarios": "scenario,change,LinkNo,amount,mode|Łęg,capacity,4,1250,set|b,toll,3,0.5,add|"
     "c,closure,2,,",
@@ -102,7 +111,7 @@ def test_titles_separators_encodings_and_decimal_commas_work_everywhere(kind, mo
     assert READERS[kind](file, model, TableOptions(encoding="cp1250", decimal="comma")) == expected
 
 
-@pytest.mark.parametrize("kind", ["counts", "turns", "trip ends", "deviations"])
+@pytest.mark.parametrize("kind", ["counts", "turns", "controls", "trip ends", "deviations"])
 def test_a_row_of_totals_is_left_out(kind, model, tmp_path):
     totals = "Total" + ",9" * TABLES[kind].partition("|")[0].count(",")
     found, expected = (

@@ -7,11 +7,12 @@ import numpy as np
 from purc_traffic.engine import Scenario
 from purc_traffic.engine.inputs import read_scenarios
 from purc_traffic.engine.inputs.side_tables.scenarios import CHANGES, NEW_ROAD
-from purc_traffic.engine.model.scenario import TURN_CHANGES
-from support.drawn_towns import SIDES, Road, draw_town
+from purc_traffic.engine.model.control.junction import KINDS as CONTROL_KINDS
+from purc_traffic.engine.model.scenario import CONTROL_CHANGES, TURN_CHANGES
+from support.drawn_towns import SIDES, Control, Road, draw_town
 
 KINDS = (*CHANGES, NEW_ROAD)
-NEEDS = {"ban": ["classes"], "toll": ["toll"]}
+NEEDS = {"ban": ["classes"], "toll": ["toll"], **{n: ["controls"] for n in CONTROL_CHANGES}}
 OTHER = dict(zip(SIDES, SIDES[::-1]))
 
 
@@ -20,7 +21,7 @@ def draw_study(seed, may_thin=True):
     rng = np.random.default_rng([seed, 1])
     kinds = [KINDS[seed % len(KINDS)], *rng.choice(KINDS, rng.integers(2))]
     # A scenario names the base's links, so its turns come before a change of layout.
-    kinds.sort(key=lambda kind: (kind == NEW_ROAD, kind not in TURN_CHANGES))
+    kinds.sort(key=lambda k: (k == NEW_ROAD, k not in TURN_CHANGES, k not in CONTROL_CHANGES))
     kinds = list(dict.fromkeys(map(str, kinds)))
     town = draw_town(seed, [need for kind in kinds for need in NEEDS.get(kind, [])], may_thin)
     if "allow_turn" in kinds:
@@ -152,6 +153,64 @@ def _turn_delay(town, rng):
     return {**_turn_cell(town, turn), "mode": "set", "amount": 0.5}
 
 
+def _junction(town, rng, is_wanted):
+    """Return a node that no other change has touched, and the cell that names its approaches."""
+    nodes = [
+        node
+        for node in town.xy
+        for control in [town.controls.get(node, Control("none"))]
+        if len(town.around(node)) > 2 and not control.is_edited and is_wanted(control)
+    ]
+    node, links = _one_of(rng, nodes), town.open_links(town.streets)
+    town.controls.setdefault(node, Control("none")).is_edited = True
+    return node, {"links": ", ".join(link for (_, end), link in links.items() if end == node)}
+
+
+def _control(kind):
+    def edit(town, rng):
+        node, row = _junction(town, rng, lambda now: now.kind != kind and not now.main)
+        town.controls[node] = Control(kind, is_edited=True)
+        return row
+
+    return edit
+
+
+def _signal(town, rng):
+    node, row = _junction(town, rng, lambda control: control.kind == "signal")
+    return node, town.controls[node], row
+
+
+def _retime(town, rng):
+    _, control, row = _signal(town, rng)
+    control.greens = {}
+    return row
+
+
+def _cycle(town, rng):
+    """Two stages lose 8 s, and share the rest."""
+    _, control, row = _signal(town, rng)
+    control.cycle, control.greens = 80, dict.fromkeys(control.greens, 36)
+    return {**row, "mode": "add", "amount": 20}
+
+
+def _green(town, rng):
+    node, control, _ = _signal(town, rng)
+    start = _one_of(rng, sorted(control.greens))
+    control.greens = {n: 32 if n in (start, 2 * node - start) else 20 for n in control.greens}
+    return {"links": town.open_links()[start, node], "mode": "set", "amount": 32}
+
+
+def _turn_lane(town, rng):
+    node, _ = _junction(town, rng, lambda control: control.kind != "none" and not control.main)
+    listed = [row[0] for row in town.turns]
+    turns = [t for t in town.movements() if t[1] == node and t not in listed]
+    turns = [t for t in turns if t[0] != t[2]]
+    shared = [t for t in turns if sum(other[0] == t[0] for other in turns) > 1]
+    turn = _one_of(rng, [t for t in shared if t[0] + t[2] != 2 * node])
+    town.controls[node].pockets.append(turn[::2])
+    return _turn_cell(town, turn)
+
+
 def _demand(town, rng):
     a, b = rng.choice(len(town.zones), 2, False)
     scope = _one_of(rng, ["all", "origin", "destination", "zone", "pair"])
@@ -226,6 +285,10 @@ def _cut(town, a, b):
         return node if {end, junction} == {a, b} else end
 
     town.turns = [((moved(p, q), q, moved(r, q)), *rest) for (p, q, r), *rest in town.turns]
+    for junction, control in town.controls.items():
+        control.greens = {moved(n, junction): green for n, green in control.greens.items()}
+        control.main = tuple(moved(n, junction) for n in control.main)
+        control.pockets = [(moved(p, junction), moved(r, junction)) for p, r in control.pockets]
     return node
 
 
@@ -246,5 +309,11 @@ EDITS = {
     "ban_turn": _ban_turn,
     "allow_turn": _allow_turn,
     "turn_delay": _turn_delay,
+    **{kind: _control(kind) for kind in CONTROL_KINDS},
+    "no_control": _control("none"),
+    "retime": _retime,
+    "cycle": _cycle,
+    "green": _green,
+    "turn_lane": _turn_lane,
     NEW_ROAD: _new_road,
 }

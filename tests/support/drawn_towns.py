@@ -3,6 +3,8 @@
 Each draws all its options together, so that every two of them meet in some town.
 """
 
+from __future__ import annotations
+
 import os
 import warnings
 from dataclasses import dataclass, field, replace
@@ -43,6 +45,16 @@ class Road:
 
 
 @dataclass
+class Control:
+    kind: str
+    cycle: float | None = None
+    greens: dict = field(default_factory=dict)  # by the node that the approach comes from
+    main: tuple = ()  # two such nodes
+    pockets: list = field(default_factory=list)  # the nodes before and after
+    is_edited: bool = False
+
+
+@dataclass
 class Town:
     xy: dict
     roads: list
@@ -55,6 +67,7 @@ class Town:
     has_node_ids: bool
     has_connectors: bool
     name_of: dict = field(default_factory=dict)
+    controls: dict = field(default_factory=dict)  # by node
 
     @property
     def streets(self):
@@ -88,6 +101,10 @@ class Town:
         links = self.open_links(self.streets)
         return [(a, b, d) for a, b in links for c, d in links if b == c]
 
+    def around(self, node):
+        """Return the nodes at the other end of its open streets."""
+        return sorted({a + b - node for a, b in self.open_links(self.streets) if node in (a, b)})
+
     def new_values(self, kind, minutes, capacity):
         values = dict.fromkeys(("toll", "background_flow", "hgv_toll", "no_hgv"), 0)
         values.update(self.by_type[kind], time=minutes, capacity=capacity, lanes=2, open=True)
@@ -97,6 +114,8 @@ class Town:
         options = {**self.options, **more}
         if self.turns:
             options["turns"] = str(self._write_turns(folder / "turns.csv"))
+        if self.controls:
+            options["controls"] = str(self._write_controls(folder / "controls.csv"))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             return assign(self._roads(), self._demand(), self._zones(), **options)
@@ -140,13 +159,34 @@ class Town:
         path.write_text("\n".join(["from_link,to_link,penalty,class", *rows]) + "\n")
         return path
 
+    def _write_controls(self, path):
+        links, rows = self.open_links(), ["x,y,control,cycle,main,approach,turns,lanes,green"]
+        for node, control in self.controls.items():
+            main = [links.get((n, node)) or links.get((node, n)) for n in control.main]
+            start = "{},{},".format(*self.xy[node])
+            rows.append(
+                f"{start}{control.kind},{control.cycle or ''},{';'.join(filter(None, main))},,,,"
+            )
+            rows += [
+                f"{start},,,{links[n, node]},,,{green}"
+                for n, green in control.greens.items()
+                if (n, node) in links
+            ]
+            rows += [
+                f"{start},,,{links[a, node]},{links[node, b]},1,"
+                for a, b in control.pockets
+                if (a, node) in links and (node, b) in links
+            ]
+        path.write_text("\n".join(rows) + "\n")
+        return path
+
 
 def pair(name):
     return f"{name}_AB,{name}_BA"
 
 
 def draw_town(seed, needs=(), may_thin=True):
-    """``needs`` names what must be there: "classes", or "toll" for tolls in a field."""
+    """``needs`` names what must be there: "classes", "controls", or "toll" for tolls in a field."""
     rng = np.random.default_rng(seed)
 
     def chance(share):
@@ -254,7 +294,31 @@ def draw_town(seed, needs=(), may_thin=True):
         own = np.random.default_rng([seed, 1]).choice(["", "none", "lane", "street", "lane,street"])
         lorries = replace(lorries, no_through=str(own))
         town.options["classes"] = [ClassOptions("cars", matrix="cars"), lorries]
+    _draw_controls(town, np.random.default_rng([seed, 2]), "controls" in needs, may_thin)
     return town
+
+
+def _draw_controls(town, rng, are_needed, may_guess):
+    """A scenario keeps the greens of a guessed signal, where a fresh run would retime it."""
+    if rng.random() > 0.3 and not are_needed:
+        return
+    links = town.open_links(town.streets)
+    nodes = [node for node in town.xy if len(town.around(node)) > 2]
+    nodes.sort(key=lambda node: any((n, node) not in links for n in town.around(node)))
+    kinds = [
+        "signal",
+        "signal",
+        *rng.permutation(["stop", "give_way", "all_way_stop", "roundabout"]),
+    ]
+    for node, kind in zip(nodes[:-1], map(str, kinds)):
+        control = town.controls[node] = Control(kind)
+        others = town.around(node)
+        if kind == "signal":
+            control.cycle, control.greens = 60, {n: 26 for n in others if (n, node) in links}
+        elif kind in ("stop", "give_way"):
+            control.main = next((a, b) for a in others for b in others if a + b == 2 * node)
+    town.options["junction_constants"] = str(rng.choice(["", "saturation=1700, slowing=4"]))
+    town.options["other_junctions"] = "guess" if rng.random() < 0.3 and may_guess else "none"
 
 
 def _draw_streets(town, grid, rng):

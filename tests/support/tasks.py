@@ -16,6 +16,10 @@ KEPT = [
 ]
 _FILES = {
     "counts.csv": "link_id,count\n1:AB,30\n2:AB,9\n3:AB,13\n4:AB,11\n5:AB,7\n7:AB,6\n8:AB,16\n",
+    "cross.csv": 'a,b,speed,capacity,wkt\n1,5,50,900,"LINESTRING (0 -500, 0 0)"\n'
+    '2,5,50,900,"LINESTRING (-500 0, 0 0)"\n4,5,50,900,"LINESTRING (500 0, 0 0)"\n',
+    "controls.csv": "node,control\n5,roundabout\n",
+    "turning.csv": "from_node,via_node,to_node,count\n1,5,2,300\n2,5,4,500\n",
     "ends.csv": "zone,productions,attractions\n1,40,0\n4,0,15\n5,0,25\n",
     "tntp/a_net.tntp": "1 2 900 2 3 0.15 4 ;\n2 1 900 2 3 0.15 4 ;\n",
     "tntp/a_trips.tntp": "Origin 1\n2 : 50;\n",
@@ -55,6 +59,9 @@ def write_tasks(folder):
     for name, text in _FILES.items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text)
+    cross = {"direction": "two_way", "controls": str(folder / "controls.csv")}
+    trips = {"origin": [1, 2], "destination": [2, 4], "trips": [300, 500]}
+    save_run(assign(folder / "cross.csv", trips, **cross), folder / "controlled.gpkg")
     write_csv(folder / "kept.csv", scenario_table(KEPT))  # as the panel exports them
 
     run, table = {"result": folder / "run.gpkg"}, {"table": folder / "kept.csv"}
@@ -79,6 +86,11 @@ def write_tasks(folder):
         "critical": Task({**run, "by": "time"}),
         "influence": Task({**run, "links": "2"}),
         "jacobian": Task({**run, "parameter": "toll", "rows": "1"}),
+        "junctions": Task({"source": folder / "controlled.gpkg", "nodes": "5"}, "level A"),
+        "levelsofservice": Task({"result": folder / "controlled.gpkg", "nodes": "5"}, "level A"),
+        "countedlevels": Task(
+            {"roads": folder / "cross.csv", "counts": folder / "turning.csv", **cross}, "level A"
+        ),
         "scenario": Task({**run, **table}, "Works"),
         "select-link": Task({**run, "links": "1"}),
         "skim": Task(run),

@@ -80,8 +80,7 @@ class JunctionTopic(Appraising):
     def forget(self) -> None:
         self._shown, current = None, self.workspace.current
         self.editor.setVisible(self._node >= 0)
-        self.editor.setEnabled(False)
-        self.case.setEnabled(True)
+        self.editor.allow_changes(False)
         self.all_button.setVisible(
             self._node >= 0 and bool(current and self.run.model.network.controls)
         )
@@ -226,7 +225,7 @@ class JunctionTopic(Appraising):
             self.keep_scenario(self._asked.scenario)
             self.keep_button.hide()
 
-    def _save(self, name: str, table: str = "turns") -> None:
+    def _save(self, name: str, table: str = "by_turn") -> None:
         run, asked, node = self.run, self._asked, self._node
 
         def write(path: Path, monitor: Monitor) -> None:

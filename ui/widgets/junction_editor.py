@@ -71,16 +71,19 @@ class JunctionEditor(QWidget):
     def movement(self) -> Movement | None:
         return next(iter(self.movements[self.turn.currentIndex() :]), None)
 
+    def allow_changes(self, may: bool) -> None:
+        """Not while an answer is awaited. Another case can still be chosen."""
+        buttons = self.retime_button, self.ban_button, self.delay_button, self.lane_button
+        for widget in (self.control, self.turn, self._timing, *buttons):
+            widget.setEnabled(may)
+
     def show_junction(
-        self,
-        junction: Junction | None,
-        movements: Sequence[Movement] = (),
-        control: JunctionControl | None = None,
+        self, junction: Junction, movements: Sequence[Movement], control: JunctionControl | None
     ) -> None:
         """The turn that was chosen stays so. Otherwise the busiest real turn is."""
         chosen = self.movement and self.movement.path
         self._control, self.movements = control, list(movements)
-        self.setEnabled(junction is not None)
+        self.allow_changes(True)
         self.control.setCurrentIndex(
             self.control.findData(control.kind if control else _NO_CONTROL)
         )
@@ -88,7 +91,7 @@ class JunctionEditor(QWidget):
             widget.setVisible(control is not None and control.kind == SIGNAL)
         self.lane_button.setVisible(control is not None)
         ranks = [(m.path == chosen, m.kind != "straight", m.flow) for m in movements]
-        names = {n: turn_name(junction, m) for n, m in enumerate(movements) if junction}
+        names = {n: turn_name(junction, m) for n, m in enumerate(movements)}
         fill(self.turn, names, ranks.index(max(ranks)) if ranks else None)
         self._on_turn()
 

@@ -17,6 +17,7 @@ from ...model.control.junction import (
     FROM_A_TABLE,
     FROM_THE_ROADS,
     GUESSED,
+    KERB,
     KIND_WORDS,
     KINDS,
     SIGNAL,
@@ -94,6 +95,7 @@ def with_controls(model: Model, roads: Table, report: Report) -> Model:
     if idle := [g for g, junction in found if not junction and g.source != GUESSED]:
         _report_idle(idle, streets, report)
     junctions = [junction for _, junction in found if junction]
+    _doubt_the_plans(junctions, report)
     _report(junctions, streets, report)
     return with_junctions(model, junctions, streets.constants)
 
@@ -166,6 +168,28 @@ def _report_idle(idle: list[Given], streets: Streets, report: Report) -> None:
         f"at the node: {listing(nodes)}. A signal there needs its greens.",
         Places(xy, as_column(nodes)),
     )
+
+
+def _doubt_the_plans(junctions: list[JunctionControl], report: Report) -> None:
+    """Roads that cross cannot both have green. The roads' own plans may be more intricate."""
+
+    def is_impossible(junction: JunctionControl) -> bool:
+        layout, longest = junction.layout, dict[int, float]()
+        for group in layout.groups:
+            arm, sides = layout.arm_of(group), {layout.turns[n].side for n in group.turns}
+            if group.greens and sides != {KERB}:
+                road = min(arm, layout.opposite[arm]) if layout.opposite[arm] >= 0 else arm
+                longest[road] = max(longest.get(road, 0), sum(group.greens))
+        return sum(sorted(longest.values())[-2:]) > (junction.given.cycle or np.inf)
+
+    if faulty := [
+        j.title for j in junctions if j.given.source == FROM_A_TABLE and is_impossible(j)
+    ]:
+        message = (
+            f"The greens of roads that cross add up to more than the cycle at {listing(faulty)}. "
+            "Give each approach its own green, in seconds."
+        )
+        report.add(WARNING, "controls", message)
 
 
 def _report(junctions: list[JunctionControl], streets: Streets, report: Report) -> None:

@@ -41,7 +41,9 @@ class AllWayStops(Block):
         headway = self._headways[0] + for_turning
         for _ in range(_ROUNDS):
             occupied = np.minimum(in_a_lane * headway / 3600, _MOST_OCCUPIED)
-            cases = self._cases(all_of(self._lanes_of_arm, 1 - occupied))
+            cases = self._cases(
+                np.maximum(all_of(self._lanes_of_arm, 1 - occupied), 1 - _MOST_OCCUPIED)
+            )
             headway = for_turning + sum(p * h for p, h in zip(cases, self._headways))
         return Service.of(
             self.lanes * 3600 / headway,

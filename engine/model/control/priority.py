@@ -31,8 +31,7 @@ _CONFLICTS: dict[int, dict[tuple[int, bool], float | None]] = {
     },
     SIDE_ACROSS: {
         **{(MAIN_STRAIGHT, NEAR): 1, (MAIN_KERB, NEAR): 0.5, (MAIN_ACROSS, NEAR): 2},
-        **{(MAIN_STRAIGHT, FAR): None, (MAIN_KERB, FAR): 0.5, (MAIN_ACROSS, FAR): 2},
-        **{(SIDE_STRAIGHT, FAR): 0.5, (SIDE_KERB, FAR): 0.5},
+        **{(MAIN_STRAIGHT, FAR): None, (MAIN_ACROSS, FAR): 2, (SIDE_STRAIGHT, FAR): 0.5},
     },
 }
 _LEAST_ROOM = 1e-2  # of a main lane's time, that its own traffic leaves
@@ -127,10 +126,7 @@ def _conflicts(layout: Layout) -> np.ndarray:
     def weight(own: Stream, place: int) -> float:
         other, is_near = streams[place], streams[place].side == own.side
         has_its_lane = other.role == MAIN_KERB and place in alone and other.side in has_straight
-        is_in_another_lane = (
-            own.role == SIDE_ACROSS and lanes >= 2 and other.role in (MAIN_KERB, SIDE_KERB)
-        )
-        if has_its_lane if is_near else is_in_another_lane:
+        if has_its_lane and is_near:
             return 0
         share = _CONFLICTS.get(own.role, {}).get((other.role, is_near), 0)
         return 1 / lanes if share is None else share

@@ -77,6 +77,7 @@ def play_tutorial(desktop: Desktop, mouse: Mouse, folder: Path) -> Iterator[str]
     mouse.menu("Plugins", "PURC Traffic", "Assign traffic…")
     yield "dialog"
     mouse.follow(desktop.plugin.dialog.report, "Use them")
+    desktop.answer("Yes")
     desktop.press(desktop.plugin.dialog.run_button)
     mouse.press("Model")
     mouse.press("Junctions")

@@ -45,6 +45,12 @@ def paths_round(network: Network, ring: list[int]) -> Iterator[Path]:
 
 
 def paths_through(model: Model, node: int) -> list[Path]:
+    controls, index = model.network.controls, model.network.node_index
+    place = controls.junction_at.get(list(index)[node]) if controls else None
+    if controls and place is not None and len(controls.junctions[place].given.nodes) > 1:
+        nodes, head = {index[n] for n in controls.junctions[place].given.nodes}, model.roads.head
+        walks = (p for p, may in model.roads.walks(nodes) if may and head[p[-1]] not in nodes)
+        return list({(p[0], p[-1]): p for p in sorted(walks, key=len, reverse=True)}.values())
     if ring := ring_through(model, node):
         return list(paths_round(model.network, ring))
     tail, head = model.network.ends

@@ -13,13 +13,11 @@ from ..errors import InputError
 from ..geometry.shapes import POINT
 from ..inputs.building.roads_alone import links_alone, model_of
 from ..inputs.checked_model import Model
-from ..inputs.findings import ERROR, WARNING, Report
+from ..inputs.findings import ERROR, Report
 from ..inputs.formats.sources import Source
 from ..inputs.link_names import items_of
 from ..inputs.options import CONTROLS, NONE, OWN, Options, TableOptions
 from ..inputs.side_tables.count_columns import CountOptions
-from ..inputs.side_tables.count_matching import UNMATCHED
-from ..inputs.side_tables.counts import read_counts
 from ..results.files.html_page import write_page
 from ..results.files.junction_report import junctions_html
 from ..results.files.saved_run import holds_a_run
@@ -27,6 +25,7 @@ from ..results.junction_wording import POOR, cautions, levels_headline
 from ..results.maps import junction_maps as maps
 from ..results.maps.control_tables import controls_table
 from ..study import junction_levels as levels
+from ..study.counted_junctions import at_counts, roads_with_counts
 from ..study.junction_levels import Analysis
 from ..study.run import Appraisal, Run
 from .caller import Caller
@@ -70,9 +69,27 @@ def of_run(
     if base is None:
         raise InputError(levels.NO_CONTROLS)
     if counts is not None:
-        return at_counts(
+        return counted_answer(
             base.model, counts, nodes, _count_options(choices, reading), Report(), caller
         )
+    answer = level_answer(base, nodes, caller)
+    ranking = maps.ranking_map(base, levels.worth_of_a_second(run, caller.monitor))
+    return replace(answer, tables={**answer.tables, "ranking": ranking})
+
+
+def of_roads(
+    roads: Source,
+    nodes: str | None,
+    counts: Source | None,
+    options: Options,
+    caller: Caller,
+    **choices: Any,
+) -> Answer:
+    report = Report()
+    model, counts = roads_with_counts(roads, counts, options, report, caller.monitor)
+    return counted_answer(
+        base.model, counts, nodes, _count_options(choices, reading), Report(), caller
+    )
     answer = level_answer(base, nodes, caller)
     ranking = maps.ranking_map(base, levels.worth_of_a_second(run, caller.monitor))
     return replace(answer, tables={**answer.tables, "ranking": ranking})
@@ -97,7 +114,7 @@ def of_roads(
     if report.has_errors:
         raise InputError("\n".join(report.messages(ERROR)))
     model = replace(model, remarks=tuple(map(str, report.findings)))
-    return at_counts(
+    return counted_answer(
         model, counts, nodes, _count_options(choices, options.for_tables), report, caller
     )
 
@@ -124,7 +141,7 @@ def _count_options(choices: Mapping[str, Any], reading: TableOptions) -> CountOp
     return CountOptions(**given, table=reading)
 
 
-def at_counts(
+def counted_answer(
     model: Model,
     counts: Source,
     nodes: str | None,
@@ -132,13 +149,8 @@ def at_counts(
     report: Report,
     caller: Caller,
 ) -> Answer:
-    matched = read_counts(counts, model, options)
-    report.findings += matched.report.findings
-    found = levels.of_counts(model, matched.counts, report)
+    found = at_counts(model, counts, options, report)
     caller.tell_findings(report)
-    found = replace(
-        found, doubts=tuple(f.message for f in report.of_kinds(WARNING, "counts", UNMATCHED))
-    )
     return level_answer(found, nodes, caller, "Levels of service at the counted flows")
 
 

@@ -90,7 +90,7 @@ def _junction_clause(appraisal: Appraisal) -> str:
     if len(places) != 1:
         return f"{figure(len(places))} junctions are changed" * bool(places)
     was, now = (
-        f"level {LETTERS[found.levels.junctions.grade[n]]} ({seconds(graded_delay(found, n))} s)"
+        f"level {LETTERS[found.levels.junctions.grade[n]]} ({seconds(graded_delay(found, n))}\xa0s)"
         if found and n >= 0
         else "no control"
         for found, n in zip((before, after), places[0])

@@ -60,7 +60,7 @@ def _columns(now: np.ndarray, before: np.ndarray | None, spills: Sequence[bool])
         was and Column("Delay before, s", was.delay, _tenths),
         Column("Delay, s", level.delay, _tenths),
         Column("Queue, m", level.queue, _whole),
-        Column("Too long", ["yes" * bool(each) for each in spills]) if any(spills) else None,
+        Column("Spills back", ["yes" * bool(each) for each in spills]) if any(spills) else None,
         was and Column("Level before", _letters(was.grade)),
         Column("Level", _letters(level.grade)),
     ]
@@ -85,7 +85,7 @@ def level_sheet(found: Analysis, place: int, drawn: Junction, before: Analysis |
     note = (
         f"{flows_sentence(found)} Turns that share lanes share their capacity. The queue is passed "
         "5% of the time."
-        + " One that is too long reaches the next junction." * any(r.spills_back for r in rows)
+        + " One that spills back is longer than its road." * any(r.spills_back for r in rows)
         + f" {_GRADING}" * (control.kind in WITH_A_MAIN_ROAD)
     )
     totals = [number for number, row in enumerate(rows) if row.is_total]

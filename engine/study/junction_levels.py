@@ -10,16 +10,11 @@ import numpy as np
 
 from ..analysis.jacobians import welfare_gradient
 from ..equilibrium import point_of
-from ..errors import InputError
-from ..formatting import counted, listing
 from ..geometry.shapes import Shapes
 from ..inputs.checked_model import Model
 from ..inputs.controls.all_controls import streets_of
-from ..inputs.findings import WARNING, Report
 from ..model.control.controls import Controls
-from ..model.control.junction import BACK
 from ..model.control.levels import Levels
-from ..model.counts import Counts
 from ..model.scenario import AT_A_LANE, CONTROL_CHANGES, LinkChange
 from ..monitor import Monitor
 from .added_links import PIECE
@@ -127,46 +122,6 @@ def rebuilt_places(
                 )
                 found += [(old, new)] * (max(old, new) >= 0)
     return list(dict.fromkeys(found))
-
-
-def of_counts(model: Model, counts: Counts, report: Report) -> Analysis:
-    """The counts are for the modelled period, and take the place of all other flows."""
-    controls = model.network.controls
-    if controls is None:
-        raise InputError(
-            "No junction has a control. Give a table of controls, the roads' own, or a guess."
-        )
-    entry = np.array([links[0] for links in counts.link_lists(model.network.link_count)])
-    is_turn = counts.turn_to >= 0
-    turn = np.where(is_turn, controls.find_turns(entry, np.maximum(counts.turn_to, 0)), -1)
-    if (turn < 0).all():
-        raise InputError(
-            "No count is of a turn at a controlled junction. Give turning counts, by from_node, "
-            "via_node and to_node or as NBL, NBT and so on, and a control for their junctions."
-        )
-    if (unused := (turn < 0) & (counts.observed > 0)).any():
-        nodes = list(dict.fromkeys(model.network.to_node[entry[unused]].tolist()))
-        what = counted(unused.sum(), "count[s] [is|are] left out")
-        message = (
-            f"{what}, at the nodes {listing(nodes)}: there is no control, or no such open turn."
-        )
-        report.add(WARNING, "counts", message)
-    weight = {part.name: part.car_equivalents for part in model.classes}
-    flow = counts.observed * [weight.get(name, 1.0) for name in counts.travel_class]
-    turns, junction = (
-        len(controls.group_of_turn),
-        controls.junction_of_element[controls.group_count :],
-    )
-    has_count = np.bincount(turn[turn >= 0], None, turns) > 0
-    is_counted = np.bincount(junction, has_count) > 0
-    is_back = [each.side == BACK for j in controls.junctions for each in j.layout.turns]
-    if (lacking := np.unique(junction[is_counted[junction] & ~(has_count | is_back)])).size:
-        names = listing([controls.junctions[place].title for place in lacking], 4)
-        report.add(
-            WARNING, "counts", f"Turns with no count are taken to have no traffic, at {names}."
-        )
-    by_turn = np.bincount(turn[turn >= 0], flow[turn >= 0], turns) / controls.constants.hour_factor
-    return Analysis(model, Levels(controls, by_turn), is_counted)
 
 
 def worth_of_a_second(run: Run, monitor: Monitor) -> np.ndarray:

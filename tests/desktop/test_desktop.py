@@ -64,7 +64,7 @@ def test_a_fitted_run_follows_its_inputs(tmp_path):
 
 
 def test_projects_of_each_version_still_open(tmp_path):
-    for name in ("project_1", "project_2", "project_3", "release_2"):
+    for name in ("project_1", "project_2", "project_3", "project_4", "release_2"):
         shutil.copytree(shared.ROOT / "tests" / "fixtures" / name, tmp_path / name)
     play("projects.open_stored_projects", tmp_path)
     play("projects.open_release_2", tmp_path)

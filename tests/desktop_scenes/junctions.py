@@ -27,6 +27,7 @@ def make_a_roundabout(desktop, folder):
     mouse.follow(dialog.report, "Use them")
     assert "signals" in dialog.report.toPlainText()
     look(desktop, "controls_dialog", dialog)
+    desktop.answer("Yes")
     desktop.press(dialog.run_button)
     run, tab = desktop.workspace.current.run, desktop.topic("junction")
     assert visible_roles(desktop) == {"junctions"} and "Level B" in legend_of(desktop, "junctions")

@@ -147,6 +147,16 @@ def open_stored_projects(desktop, folder):
     assert fitted.inputs.sources == parent.inputs.sources and len(parent.scenarios) == 1
     assert desktop.workspace.current.run.model.fit.cells["all"].nnz == 2
 
+    desktop.project.clear()
+    desktop.iface.addProject(str(folder / "project_4" / "study.qgz"))
+    desktop.settle()
+    record, run = desktop.workspace.record, desktop.workspace.current.run
+    assert record.inputs.options.controls == str(folder / "project_4" / "controls.csv")
+    assert not desktop.workspace.freshness.remark
+    after = run.appraise(record.scenarios[0]).model
+    kinds = [each.network.controls.junctions[0].kind for each in (run.model, after)]
+    assert kinds == ["signal", "roundabout"]
+
 
 def names_in(project):
     with zipfile.ZipFile(project) as archive:

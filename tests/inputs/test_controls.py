@@ -167,7 +167,8 @@ def extract(folder, tagged, ring=False):
         return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in listed.items())
 
     body = [
-        f'<node id="{n}" lon="{x / 111_320:.7f}" lat="{y / 110_574:.7f}">{tags(tagged.get(n, {}))}</node>'
+        f'<node id="{n}" lon="{x / 111_320:.7f}" lat="{y / 110_574:.7f}">'
+        f"{tags(tagged.get(n, {}))}</node>"
         for n, (x, y) in sorted(places.items())
     ]
     ways = [((n, 10 + n, 5)[: 3 - ring], {}) for n in steps]
@@ -253,7 +254,8 @@ def test_visum(code, kind, tmp_path):
     )
     text = (
         "$VISION|$VERSION:VERSNR;FILETYPE;LANGUAGE;UNIT|10;Net;ENG;KM||"
-        f"$NODE:NO;CONTROLTYPE;XCOORD;YCOORD|1;0;1000;500|2;1;500;1000|4;0;1500;1000|5;{code};1000;1000||"
+        f"$NODE:NO;CONTROLTYPE;XCOORD;YCOORD|1;0;1000;500|2;1;500;1000|4;0;1500;1000|5;"
+        f"{code};1000;1000||"
         f"$LINK:NO;FROMNODENO;TONODENO;TSYSSET;LENGTH;CAPPRT;V0PRT|{links}"
     )
     model, _ = alone(table(tmp_path, text, "a.net"), controls="own")

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import gis, shared
-from support.junctions import grid, roads, solved, table
+from support.junctions import PLAIN, grid, roads, solved, table
 
 from purc_traffic.cli import main
 from purc_traffic.engine import InputError
 from purc_traffic.engine.inputs import read_scenarios
 from purc_traffic.engine.inputs.tables.table import Table
-from purc_traffic.engine.results import open_run, save_run
+from purc_traffic.engine.results import levels_of_service, open_run, save_run
 from purc_traffic.engine.results.files.appraisal_report import report_html
 from purc_traffic.engine.results.files.csv_files import write_csv
 from purc_traffic.engine.results.headlines import change_headline
@@ -59,6 +59,22 @@ def test_counted_flows_give_the_levels_of_the_same_flows_in_a_run(tmp_path, monk
         assert float(a["delay_s"]) == pytest.approx(float(b["delay_s"]), 1e-5)
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;Ash" in page and "<b>" not in page and "not certified" in page
+
+
+def test_python_gives_the_same_for_a_run_counts_and_a_scenario(tmp_path):
+    run = controlled(tmp_path, "node,control|5,signal")
+    counts = {"node": [5], **{movement: [flow] for movement, flow in FLOWS.items()}}
+    with pytest.warns(UserWarning, match="no count are taken to have no traffic"):
+        counted = levels_of_service(
+            roads(), "arm", counts, **PLAIN, controls=str(tmp_path / "controls.csv")
+        )
+    np.testing.assert_allclose(counted["delay_s"], levels_of_service(run, "arm")["delay_s"], 1e-4)
+    (whole,) = levels_of_service(run, "junction").itertuples()
+    assert whole.second_hours == pytest.approx(sum(FLOWS.values()) / 3600)
+    answer = run.appraise(scenario_in(run, tmp_path, "Ring,roundabout,node=5,,"))
+    assert levels_of_service(answer, "junction")["delay_s_before"][0] == pytest.approx(
+        whole.delay_s
+    )
 
 
 def test_the_command_refuses_what_it_cannot_do(tmp_path, capsys, monkeypatch):

@@ -22,7 +22,7 @@ from ...engine.monitor import Monitor
 from ...engine.operations.caller import Caller
 from ...engine.operations.counts import calibrated, estimated, fit_answer, validate
 from ...engine.operations.declaration import Answer
-from ...engine.operations.junctions import at_counts
+from ...engine.operations.junctions import counted_answer
 from ...engine.operations.spread_effect import spread_effect
 from ...engine.results.files.count_sheets import count_sheets, counts_plot
 from ...engine.results.files.geopackage import write_geopackage
@@ -146,7 +146,7 @@ class CountsTopic(Topic):
 
         def write(path: Path, monitor: Monitor) -> None:
             source = cast(Source, cast(Reader, read)(monitor))
-            at_counts(model, source, None, options, Report(), Caller()).files["report"](
+            counted_answer(model, source, None, options, Report(), Caller()).files["report"](
                 path, monitor
             )
 

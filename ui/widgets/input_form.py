@@ -59,7 +59,7 @@ class InputForm(QWidget):
             picker.changed.connect(self.changed)
         demand = self._demand()  # first, since it takes options from the others' folds
         pages = row(
-            column(self._roads(), self._junctions(), self._turns(), None),
+            column(self._roads(), self._junctions(), None),
             column(demand, self._zones(), self._model(), None),
         )
         pages.setStretch(0, 1)
@@ -127,28 +127,28 @@ class InputForm(QWidget):
         )
 
     def _junctions(self) -> QWidget:
-        choose = menu_button(
+        controls = menu_button(
             tr("Choose the controls"), tr("A table, or a layer of points"), self._list_controls
         )
         self.control_columns_button = button(
             tr("Columns…"), self._show_control_columns, tr("See and change how the table is read")
         )
-        rows = self.editors.rows("controls", "other_junctions", "junction_constants")
-        self.junctions = folded(column(rows, row(None, choose, self.control_columns_button)))
-        self.junctions.setTitle(tr("Delay at junctions"))
-        return self.junctions
-
-    def _turns(self) -> QWidget:
-        choose = button(
+        turns = button(
             tr("Choose a file of turns…"), self._choose_turns, tr("A table of bans and penalties")
         )
         self.columns_button = button(
             tr("Columns…"), self._show_turn_columns, tr("See and change how the turns are read")
         )
-        rows = self.editors.remaining_rows("turns")
-        turns = folded(column(rows, row(None, choose, self.columns_button)))
-        turns.setTitle(tr("Turn bans and penalties"))
-        return turns
+        box = folded(
+            column(
+                self.editors.rows("controls", "other_junctions", "junction_constants"),
+                row(None, controls, self.control_columns_button),
+                self.editors.remaining_rows("turns"),
+                row(None, turns, self.columns_button),
+            )
+        )
+        box.setTitle(tr("Junction controls and turns"))
+        return box
 
     def _offer_spreads(self, editor: QLineEdit) -> None:
         menu = QMenu(self)
@@ -210,7 +210,6 @@ class InputForm(QWidget):
 
     def use_controls(self, source: str) -> None:
         self.editors.widgets["controls"].set_value(source)
-        self.junctions.setCollapsed(False)
         self.changed.emit()
 
     def _list_controls(self, menu: QMenu) -> None:

@@ -70,8 +70,12 @@ def constants_of(options: Options) -> Constants:
     return Constants(**values)  # type: ignore[arg-type]  # it checks them
 
 
+def has_own_controls(roads: Table) -> bool:
+    return bool({"controls", "roundabouts"} & set(roads.hints))
+
+
 def with_controls(model: Model, roads: Table, report: Report) -> Model:
-    options, has_own = model.options, bool({"controls", "roundabouts"} & set(roads.hints))
+    options, has_own = model.options, has_own_controls(roads)
     if options.controls in ("", NONE) and not options.guesses_controls:
         if has_own:
             message = (
@@ -198,7 +202,8 @@ def _report(junctions: list[JunctionControl], streets: Streets, report: Report) 
         return
     for is_guessed in (False, True):
         kinds = Counter(j.kind for j in junctions if (j.given.source == GUESSED) == is_guessed)
-        said = ", ".join(counted(kinds[kind], KIND_WORDS[kind]) for kind in KINDS if kinds[kind])
+        parts = [counted(kinds[kind], KIND_WORDS[kind]) for kind in KINDS if kinds[kind]]
+        said = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
         if said and is_guessed:
             message = f"These controls are a guess from the roads: {said}. Check those that matter."
             report.add(WARNING, "controls guessed", message)

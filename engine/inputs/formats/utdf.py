@@ -21,6 +21,7 @@ from ..tables.table import Cells, Doubt, Table
 _SIGNAL, _EXTERNAL, _UNSIGNALLED, _ROUNDABOUT = 0, 1, 3, 4
 _MOVEMENTS = "U", "L2", "L", "T", "R", "R2"  # as their lanes lie
 _SHARES_LEFT, _SHARES_RIGHT = 1, 2
+_AT_SEA = "EPSG:3857"  # in true metres near its origin, so that maps have a scale
 _FOOT, _MILE = 0.3048, 1.609344
 _CURVE = np.linspace(0, 1, 9)[:, None]
 Record = dict[str, dict[str, str]]  # by its rows' names, and by column
@@ -119,7 +120,7 @@ class Utdf:
             "speed_kmh": speed * limit,
             "capacity": lanes * (_number(self._settings.get("defflow")) or 1900),
         }
-        lines = Shapes.lines([metres * self._line(*pair) for pair in ends], "")
+        lines = Shapes.lines([metres * self._line(*pair) for pair in ends], _AT_SEA)
         roads = replace(Table.of(self._name, columns, lines), row_word="link")
         outer = [n for n in self._nodes if n is not None and self._type(n) == _EXTERNAL]
         return (
@@ -128,7 +129,7 @@ class Utdf:
             )
             .with_hints({"counts": self.counts()})
             .with_options(dialect="utdf", distance_unit="km" if self._is_metric else "miles")
-            .noted(f"{self._name} has no CRS. Its coordinates are taken as they are, in metres.")
+            .noted(f"{self._name} has no CRS, so it is drawn to scale near 0° N 0° E.")
         )
 
     def _line(self, start: Label | None, end: Label | None) -> np.ndarray:

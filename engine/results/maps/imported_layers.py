@@ -14,7 +14,7 @@ from ...inputs.building.file_zones import zones_of_the_file
 from ...inputs.building.links import Links
 from ...inputs.building.roads_alone import links_alone, model_of
 from ...inputs.building.zones import centroids_by_numbering, find_nodes
-from ...inputs.controls.all_controls import with_controls
+from ...inputs.controls.all_controls import has_own_controls, with_controls
 from ...inputs.dialects.imported import ENDS, TURN_KEY
 from ...inputs.findings import NOTE, Report
 from ...inputs.formats.sources import find_demand_beside, read_demand
@@ -129,7 +129,7 @@ def _about_nodes(links: Links) -> dict[str, np.ndarray]:
 
 def _turns_and_controls(links: Links, report: Report) -> tuple[list[TurnRow], list[StyledTable]]:
     hints, options = links.reader.roads.hints, links.reader.options
-    has_controls = bool({"controls", "roundabouts"} & set(hints)) and links.lines is not None
+    has_controls = has_own_controls(links.reader.roads) and links.lines is not None
     if not (has_controls or "turns" in hints):
         return [], []
     options = replace(options, turn_penalties=NONE, classes=())

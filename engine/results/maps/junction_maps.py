@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...formatting import round_number
 from ...inputs.tables.table import Cells, Table
 from ...model.control.junction import (
     ALL_WAY_STOP,
@@ -24,7 +25,7 @@ from ...study.junction_flows import side_name
 from ...study.junction_levels import Analysis
 from ..junction_wording import assumed
 from . import qml
-from .styles import LOSS_TO_GAIN, MARK, Shade, StyledTable, diverging, largest, zone_style
+from .styles import MARK, Shade, StyledTable, largest, rising, zone_style
 
 _COLOURS = ("#4575b4", "#abd9e9", "#ffffbf", "#fdae61", "#d73027", "#67001f")
 LEVEL_SHADES = [Shade(f"Level {LETTERS[n]}", n, n + 1, _COLOURS[n]) for n in range(len(LETTERS))]
@@ -159,7 +160,7 @@ def level_map(
             outline_width=0.45,
             outline_color=qml.rgba(MARK),
         )
-        rules += [qml.Rule("A queue is longer than its road", '"spills_back" = 1', [ring])]
+        rules += [qml.Rule("A queue spills back", '"spills_back" = 1', [ring])]
     rules += [
         qml.Rule(KIND_NAMES[kind].capitalize(), "FALSE", [qml.dot("#dddddd", 2.6, name=shape)])
         for kind, shape in _SHAPES.items()
@@ -176,7 +177,8 @@ def ranking_map(found: Analysis, hours: np.ndarray) -> StyledTable:
     order = np.argsort(-hours, kind="stable")
     table = junction_table(found).with_columns(second_hours=hours, rank=np.argsort(order) + 1)
     size = float(f"{max(largest(hours), 1e-9):.2g}")
-    style = zone_style(table, "second_hours", diverging(size, "hours", LOSS_TO_GAIN), size)
+    shades = rising([round_number(size / 5) * n for n in range(1, 5)], " hours")
+    style = zone_style(table, "second_hours", shades, size)
     return StyledTable(
         replace(table, name="junction_ranking").take(order),
         "Junctions: gain per second saved",

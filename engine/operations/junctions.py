@@ -11,12 +11,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.shapes import POINT
-from ..inputs.building.roads_alone import links_alone, model_of
 from ..inputs.checked_model import Model
-from ..inputs.findings import ERROR, Report
+from ..inputs.findings import Report
 from ..inputs.formats.sources import Source
 from ..inputs.link_names import items_of
-from ..inputs.options import CONTROLS, NONE, OWN, Options, TableOptions
+from ..inputs.options import CONTROLS, Options, TableOptions
 from ..inputs.side_tables.count_columns import CountOptions
 from ..results.files.html_page import write_page
 from ..results.files.junction_report import junctions_html
@@ -87,32 +86,6 @@ def of_roads(
 ) -> Answer:
     report = Report()
     model, counts = roads_with_counts(roads, counts, options, report, caller.monitor)
-    return counted_answer(
-        base.model, counts, nodes, _count_options(choices, reading), Report(), caller
-    )
-    answer = level_answer(base, nodes, caller)
-    ranking = maps.ranking_map(base, levels.worth_of_a_second(run, caller.monitor))
-    return replace(answer, tables={**answer.tables, "ranking": ranking})
-
-
-def of_roads(
-    roads: Source,
-    nodes: str | None,
-    counts: Source | None,
-    options: Options,
-    caller: Caller,
-    **choices: Any,
-) -> Answer:
-    report = Report()
-    links = links_alone(roads, options, report, caller.monitor.part(0, 0.6, "Reading the roads"))
-    hints, options = links.reader.roads.hints, links.reader.options
-    if options.controls in ("", NONE) and {"controls", "roundabouts"} & set(hints):
-        options = replace(options, controls=OWN)
-    if counts is None and (counts := hints.get("counts")) is None:
-        raise InputError("These are roads, and no saved result. Give their turning counts too.")
-    model = model_of(links, options, report)
-    if report.has_errors:
-        raise InputError("\n".join(report.messages(ERROR)))
     model = replace(model, remarks=tuple(map(str, report.findings)))
     return counted_answer(
         model, counts, nodes, _count_options(choices, options.for_tables), report, caller

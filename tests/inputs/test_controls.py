@@ -269,7 +269,8 @@ Distance,5,1000,,1000,1000|Speed,5,30,,40,40|Up ID,1,,5|Lanes,1,,1|Distance,1,,1
 Up ID,2,,,,5|Lanes,2,,,,2|Distance,2,,,,1000|Speed,2,,,,40
 Up ID,4,,,5|Lanes,4,,,2|Distance,4,,,1000|Speed,4,,,40|
 [Lanes]|Lane Group Data|RECORDNAME,INTID,NBL,NBR,EBT,EBR,WBL,WBT|Up Node,5,1,1,2,2,4,4
-Dest Node,5,2,4,4,1,1,2|Lanes,5,0,1,2,0,1,2|Shared,5,,0,2,,0,0|Phase1,5,,8,2,,1,6|PermPhase1,5,,,,,6,
+Dest Node,5,2,4,4,1,1,2|Lanes,5,0,1,2,0,1,2|Shared,5,,0,2,,0,0|Phase1,5,,8,2,,1,6
+PermPhase1,5,,,,,6,
 LostTime,5,4,4,4,4,4,4|SatFlow,5,0,1600,3500,0,1770,3540|Volume,5,0,120,700,90,150,600|
 [Timeplans]|Timing Plan Settings|RECORDNAME,INTID,DATA|Cycle Length,5,100|Node 0,5,5|
 [Phases]|Phasing Data|RECORDNAME,INTID,D1,D2,D6,D8|Start,5,80,0,80,50|End,5,0,50,50,80"""

@@ -12,7 +12,7 @@ from ..formatting import figure
 from ..indexing import grouped
 from ..inputs.checked_model import Model
 from ..inputs.controls.all_controls import guesses, labels_of, streets_of, with_junctions
-from ..inputs.controls.lane_groups import as_given
+from ..inputs.controls.lane_groups import MOST_ROUNDABOUT_LANES, as_given
 from ..inputs.controls.layouts import resolved
 from ..inputs.controls.places import Nodes, junction_around
 from ..inputs.controls.streets import Streets
@@ -97,11 +97,15 @@ def _by_node(network: Network) -> dict[int, JunctionControl]:
 def _of_kind(
     kind: str, nodes: Nodes, named: list[int], earlier: JunctionControl | None, streets: Streets
 ) -> JunctionControl:
-    """Its lanes stay, unless it is rebuilt as a roundabout, or from one."""
-    given = Given(kind, labels_of(nodes, streets), CHANGED)
-    if earlier and ROUNDABOUT not in (kind, earlier.kind):
-        rows = (row._replace(green=None, protected=None, phasing="") for row in earlier.given.lanes)
-        given = given._replace(lanes=tuple(rows))
+    """Its lanes stay, but a roundabout has no pockets, and no more than two lanes."""
+    rows = [
+        row._replace(green=None, protected=None, phasing="")
+        for row in (earlier.given.lanes if earlier else ())
+    ]
+    if kind == ROUNDABOUT:
+        whole = (row for row in rows if not row.ways)
+        rows = [r._replace(lanes=r.lanes and min(r.lanes, MOST_ROUNDABOUT_LANES)) for r in whole]
+    given = Given(kind, labels_of(nodes, streets), CHANGED, lanes=tuple(rows))
     if kind in WITH_A_MAIN_ROAD and not {a for a, _ in streets.turns_at(nodes)} <= set(named):
         given = given._replace(minor=tuple(sorted(named)))
     elif kind in WITH_A_MAIN_ROAD and earlier:

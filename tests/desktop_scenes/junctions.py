@@ -59,7 +59,8 @@ def make_a_roundabout(desktop, folder):
     others = used.take(np.flatnonzero([str(cell) != str(node) for cell in used.cells("node")]))
     write_csv(folder / "edited.csv", others)
     with (folder / "edited.csv").open("a", encoding="utf-8") as file:
-        file.write(f"{node},{node},,roundabout{',' * (len(used.columns) - 4)}\n")
+        cells = {"node": node, "control": "roundabout", "lanes": 2}
+        file.write(",".join(str(cells.get(name, "")) for name in used.columns) + "\n")
     inputs = desktop.workspace.record.inputs
     files = [source.file(desktop.project) for source in inputs.sources]
     fresh = assign(*files, controls=str(folder / "edited.csv"))
@@ -80,7 +81,7 @@ def levels_of_tempe(desktop, folder):
     source = Path(os.environ["PURC_SHARED"]) / "data" / "tempe" / "UTDF.csv"
     values_given = {"ROADS_FILE": str(source), "OUTPUT": str(folder / "counted.gpkg")}
     found = processing.run("purc:countedlevels", {**values_given, "BY_TURN": "memory:"})
-    assert QgsVectorLayer(found["OUTPUT"]).featureCount() == 208 and found["POOR_JUNCTIONS"] == 31
+    assert QgsVectorLayer(found["OUTPUT"]).featureCount() == 208 and found["POOR_JUNCTIONS"] == 11
 
     save_run(assign(source, tempe_trips(source), controls="own"), folder / "tempe.gpkg")
     desktop.workspace.open_result(str(folder / "tempe.gpkg"))

@@ -165,7 +165,7 @@ def test_format_4_still_opens():
 
 @pytest.mark.slow
 def test_tempe_gives_levels_from_its_own_volumes(tmp_path):
-    """At Hardy and Rio Salado, 443 go east in two lanes that have 43 s of 82."""
+    """At Hardy and Rio Salado, 443 go east. The two phases' mean greens are 46.6 and 8.2 s."""
     source = shared.folder() / "data" / "tempe" / "UTDF.csv"
     assert main(["junctions", str(source), "--out", str(tmp_path / "a.csv")]) == 0
     rows = rows_of(tmp_path / "a.csv")
@@ -173,4 +173,6 @@ def test_tempe_gives_levels_from_its_own_volumes(tmp_path):
     (east,) = (
         r for r in rows if (r["from_node"], r["via_node"], r["to_node"]) == ("486", "14", "247")
     )
-    assert (float(east["flow"]), float(east["capacity"])) == pytest.approx((443, 3539 * 43 / 82))
+    assert (float(east["flow"]), float(east["capacity"])) == pytest.approx(
+        (443, 3539 * (46.6 + 6 - 3) / (46.6 + 8.2 + 12))
+    )

@@ -32,7 +32,7 @@ from ...model.control.priority import MAIN_ACROSS, MAIN_STRAIGHT, streams_of
 from .streets import Streets
 
 _WIDE = 3  # lanes: from so many, a turn across has a lane and a stage of its own
-_MOST_ROUNDABOUT_LANES = 2
+MOST_ROUNDABOUT_LANES = 2
 
 
 class _Lanes(NamedTuple):
@@ -109,7 +109,7 @@ def _of_approach(
     count = whole.lanes or float(streets.lanes[entry])
     apart: list[int] = []
     if given.kind == ROUNDABOUT:
-        count = whole.lanes or min(count, _MOST_ROUNDABOUT_LANES)
+        count = whole.lanes or min(count, MOST_ROUNDABOUT_LANES)
     elif given.kind == SIGNAL and count >= _WIDE:
         apart = [n for n in left if layout.crosses_oncoming(layout.turns[n])]
     elif given.kind in WITH_A_MAIN_ROAD and arm not in layout.main and count >= 2:

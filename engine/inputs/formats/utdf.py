@@ -6,7 +6,7 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from ...geometry.shapes import Shapes
 from ...model.control.junction import ALL_WAY_STOP, FREE, GIVE_WAY, ROUNDABOUT, SIGNAL, STOP
 from ..tables.labels import Label, as_label
 from ..tables.table import Cells, Doubt, Table
+from .utdf_plans import Plan, Record, number_in
 
 _SIGNAL, _EXTERNAL, _UNSIGNALLED, _ROUNDABOUT = 0, 1, 3, 4
 _MOVEMENTS = "U", "L2", "L", "T", "R", "R2"  # as their lanes lie
@@ -24,7 +25,6 @@ _SHARES_LEFT, _SHARES_RIGHT = 1, 2
 _AT_SEA = "EPSG:3857"  # in true metres near its origin, so that maps have a scale
 _FOOT, _MILE = 0.3048, 1.609344
 _CURVE = np.linspace(0, 1, 9)[:, None]
-Record = dict[str, dict[str, str]]  # by its rows' names, and by column
 
 
 class _Movement(NamedTuple):
@@ -34,7 +34,7 @@ class _Movement(NamedTuple):
     cells: dict[str, str]
 
     def number(self, row: str) -> float:
-        return _number(self.cells.get(row))
+        return number_in(self.cells.get(row))
 
     def phases(self, *rows: str) -> frozenset[int]:
         return frozenset(int(self.number(f"{row}{n}")) for row in rows for n in "1234") - {0}
@@ -42,14 +42,6 @@ class _Movement(NamedTuple):
 
 def is_utdf(text: str) -> bool:
     return bool(re.match(r'\s*"?\[(Network|Nodes)\]', text)) and "INTID" in text[:5000].upper()
-
-
-def _number(text: str | None) -> float:
-    """A star marks a value that Synchro worked out."""
-    try:
-        return float((text or "0").lstrip("*").replace(",", "."))
-    except ValueError:
-        raise InputError(f"“{text}” in the UTDF file is no number. Export it again.") from None
 
 
 class Utdf:
@@ -83,7 +75,7 @@ class Utdf:
         return found
 
     def _type(self, node: Label | None) -> int:
-        return int(_number(self._nodes.get(node, {}).get("TYPE")))
+        return int(number_in(self._nodes.get(node, {}).get("TYPE")))
 
     @cached_property
     def _links(self) -> dict[tuple[Label | None, Label | None], dict[str, str]]:
@@ -92,7 +84,7 @@ class Utdf:
             (as_label(start), node): {row: cells.get(side, "") for row, cells in record.items()}
             for node, record in self._records("links").items()
             for side, start in record.get("up id", {}).items()
-            if as_label(start) and _number(record.get("lanes", {}).get(side, "1"))
+            if as_label(start) and number_in(record.get("lanes", {}).get(side, "1"))
         }
 
     def table(self, wanted: str) -> Table:
@@ -108,7 +100,7 @@ class Utdf:
         ends, links = list(self._links), list(self._links.values())
         metres, speed = (1.0, 1.0) if self._is_metric else (_FOOT, _MILE)
         lanes, distance, limit = (
-            np.array([_number(link.get(row)) or np.nan for link in links])
+            np.array([number_in(link.get(row)) or np.nan for link in links])
             for row in ("lanes", "distance", "speed")
         )
         columns: dict[str, Cells] = {
@@ -118,7 +110,7 @@ class Utdf:
             "lanes": lanes,
             "length_m": metres * distance,
             "speed_kmh": speed * limit,
-            "capacity": lanes * (_number(self._settings.get("defflow")) or 1900),
+            "capacity": lanes * (number_in(self._settings.get("defflow")) or 1900),
         }
         lines = Shapes.lines([metres * self._line(*pair) for pair in ends], _AT_SEA)
         roads = replace(Table.of(self._name, columns, lines), row_word="link")
@@ -136,9 +128,9 @@ class Utdf:
         """Each direction of a curved link holds the Bézier point that is near its own end."""
         if not (start in self._nodes and end in self._nodes):
             return np.zeros((0, 2))
-        a, d = (np.array([_number(self._nodes[n].get(k)) for k in "XY"]) for n in (start, end))
+        a, d = (np.array([number_in(self._nodes[n].get(k)) for k in "XY"]) for n in (start, end))
         b, c = (
-            np.array([_number(link.get(f"curve pt {k}")) for k in "xy"])
+            np.array([number_in(link.get(f"curve pt {k}")) for k in "xy"])
             if link.get("curve pt x")
             else at
             for link, at in ((self._links.get((end, start), {}), a), (self._links[start, end], d))
@@ -216,9 +208,11 @@ class Utdf:
         for node in self._nodes:
             groups, number = self._groups.get(node, []), controller.get(node, node)
             kind, main = self._control(node)
-            cycle = _number(plans.get(number, {}).get("cycle length", {}).get("DATA"))
+            plan = Plan(plans.get(number, {}), phases.get(number, {}))
             junction: dict[str, object] = {"node": node, "junction": node, "control": kind}
-            rows += [{**junction, "main": main, "cycle": cycle * (kind == SIGNAL)}] * bool(kind)
+            rows += [{**junction, "main": main, "cycle": plan.cycle * (kind == SIGNAL)}] * bool(
+                kind
+            )
             for group in groups if kind else ():
                 lanes = sum(m.number("lanes") for m in group) or 1
                 row: dict[str, object] = {
@@ -229,8 +223,8 @@ class Utdf:
                     / lanes
                     * (kind == SIGNAL),
                 }
-                if kind == SIGNAL and cycle:
-                    timing = _timing(group, phases.get(number, {}), cycle)
+                if kind == SIGNAL and plan.cycle:
+                    timing = _timing(group, plan)
                     unphased += [node] * (not timing)
                     row |= timing
                 rows.append({**junction, **row})
@@ -248,7 +242,7 @@ class Utdf:
             return {_SIGNAL: SIGNAL, _ROUNDABOUT: ROUNDABOUT}.get(self._type(node), ""), ""
         record = self._lanes.get(node, {})
         sign_of = {
-            as_label(start): _number(cell)
+            as_label(start): number_in(cell)
             for column, cell in record.get("signcontrol", {}).items()
             for own, start in record.get("up node", {}).items()
             if own[:2] == column[:2] and (as_label(start), node) in self._links
@@ -283,25 +277,13 @@ def _lane_groups(approach: list[_Movement]) -> Iterator[list[_Movement]]:
         yield [movement for n, movement in enumerate(approach) if group_of.get(n) == first]
 
 
-def _timing(group: list[_Movement], phases: Record, cycle: float) -> dict[str, object]:
-    """The effective green is what its phases cover, less the lost time of each start."""
+def _timing(group: list[_Movement], plan: Plan) -> dict[str, object]:
     owners = [movement for movement in group if movement.number("lanes")]
     if all(
         -1 in m.phases("phase", "permphase") or m.number("right channeled") == 2 for m in owners
     ):
         return {"phasing": FREE}
-    tenths = np.arange(0.05, cycle, 0.1)
-
-    def green(numbers: frozenset[int]) -> float:
-        is_green = np.zeros(len(tenths), bool)
-        for number in numbers:
-            cells = [phases.get(row, {}).get(f"D{number}") for row in ("start", "end")]
-            start, end = map(_number, cells)
-            is_green |= all(cells) and (tenths - start) % cycle < ((end - start) % cycle or cycle)
-        starts = (is_green & ~np.roll(is_green, 1)).sum()
-        seconds = cycle * is_green.mean() - starts * owners[0].number("losttime")
-        return round(max(float(seconds), 1.0), 1) if is_green.any() else 0.0
-
+    green = partial(plan.green, lost_time=owners[0].number("losttime"))
     whole = green(frozenset().union(*(m.phases("phase", "permphase") for m in owners)))
     turning = [m for m in group if m.name != "T" and m.phases("phase", "permphase")]
     if not (whole and turning):

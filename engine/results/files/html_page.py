@@ -27,7 +27,8 @@ tr { border-bottom: 1px solid #e4e4e4 } .number { text-align: right; white-space
 .narrow { max-width: 420px; margin: 10px auto }
 th.number { white-space: normal } th { vertical-align: bottom }
 .total { font-weight: 600; background: #f4f4f4 } section { break-inside: avoid }
-.dense table { font-size: 10.5px } .dense .narrow { max-width: 340px; margin: 6px auto }
+.dense table { font-size: 10.5px }
+.dense td + td { white-space: nowrap } .dense .narrow { max-width: 340px; margin: 6px auto }
 .small { font-size: 11px; color: #444 }
 """
 

@@ -136,7 +136,9 @@ def _solved(
             classes = [
                 replace(c, demand=replace(c.demand, trips=c.demand.trips * scale)) for c in classes
             ]
-    return solve_near(start, scaled_links(base.network, scales), classes, monitor, spread)
+    return solve_near(
+        start, scaled_links(base.network.with_free_greens(), scales), classes, monitor, spread
+    )
 
 
 class _Linearised:

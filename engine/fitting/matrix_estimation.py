@@ -69,7 +69,9 @@ def estimate_demand(
     while solves < _MOST_SOLVES and step.any():
         step *= min(1, _LONGEST_STEP / np.abs(prior.logarithms(step)).max(initial=1e-300))
         part = monitor.part(0.06, 0.7).share(solves, _MOST_SOLVES, "Adjusting the matrix")
-        trial = solve_near(current, base.network, prior.classes(z + step), part.part(0, 0.6))
+        trial = solve_near(
+            current, base.network.with_free_greens(), prior.classes(z + step), part.part(0, 0.6)
+        )
         solves += 1
         gain = 1 - linear.objective(trial.validate(counts).modelled, step) / linear.objective()
         if gain <= 0:

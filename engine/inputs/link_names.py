@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..formatting import listing
 from ..indexing import grouped
 from ..model.columns import Label
+from ..model.control.paths import Roads
 from ..model.layout_changes import redirected
 from ..model.network import Network
 from ..model.scenario import OPENING_CHANGES, Edit, LinkChange
@@ -137,12 +138,29 @@ class LinkNames:
         nodes = text.split(">") if text.count(">") > 1 and "," not in text else []
         items = list(map(">".join, zip(nodes, nodes[1:]))) or re.split("[,;]", text)
         paths = chained([self.find(item) for item in items], *self.network.ends)
+        if not paths and len(items) == 2:
+            paths = self._across_a_junction(*(self.find(item).tolist() for item in items))
         if len(paths) != 1 or len(items) < 2:
             raise InputError(
                 f"“{text}” names {'several turns' if paths[1:] else 'no turn'}. Give the link "
                 "before it and the link after it, or three nodes as FROM>VIA>TO."
             )
         return np.array(paths[0])
+
+    def _across_a_junction(self, entries: list[int], exits: list[int]) -> list[tuple[int, ...]]:
+        """Return the ways between them through a controlled junction of several nodes."""
+        network, controls = self.network, self.network.controls
+        if controls is None:
+            return []
+        places = {controls.junction_at.get(node) for node in network.to_node[entries].tolist()}
+        roads, index = Roads(*network.ends), network.node_index
+        return [
+            path
+            for place in places
+            if place is not None
+            for path, may in roads.walks({index[n] for n in controls.junctions[place].given.nodes})
+            if may and path[0] in entries and path[-1] in exits
+        ]
 
     def doubt(self, texts: Iterable[str]) -> str:
         """Warn of bare numbers that are the roads' own ids too, for other links. Or return ""."""

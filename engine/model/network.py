@@ -139,6 +139,10 @@ class Network:
             return flow
         return np.append(flow, self.controls.from_links(flow))
 
+    def with_free_greens(self) -> Network:
+        """Return it with the greens that were assumed following the flows again."""
+        return replace(self, controls=self.controls.untimed()) if self.controls else self
+
     @cached_property
     def element_background(self) -> np.ndarray:
         return self.with_junction_flows(self.background_flow)

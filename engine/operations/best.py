@@ -143,6 +143,11 @@ def find_capacity(
     appraisal = appraisal_of(run, best, "capacity", "Best use of the budget")
     appraisal = replace(appraisal, scenario=replace(appraisal.scenario, cost=round(best.cost, 2)))
     outcome = capacity_outcome(appraisal, best, aim, lane, lane_cost, budget)
+    if network.controls and np.isin(links, network.controls.turn_links[0]).any():
+        outcome.sentences.append(
+            "These lanes end before the controlled junctions, where a lane is often worth far "
+            "more. Try that as a scenario or a project, with more lanes or a turning lane."
+        )
     if (lanes[best.values > 0] == 0).any():
         outcome.sentences.append(
             f"Where the lanes are not known, one adds {figure(_LANE_CAPACITY)} vehicles an hour, "

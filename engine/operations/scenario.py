@@ -23,12 +23,14 @@ from ..inputs.side_tables.scenarios import (
 from ..model.scenario import MODES, Edit, LinkChange, Scenario
 from ..monitor import Monitor
 from ..results.files.appraisal_report import write_report
+from ..results.junction_sheets import changes_sheet
 from ..results.maps import change_maps
 from ..results.units import period
 from ..results.wording import crossing_sentence, trust, welfare_rows, zone_clause
 from ..study.change_names import adds_up, describe_change
 from ..study.cordons import CROSSINGS, crossing_links
 from ..study.every_pair import for_every_pair
+from ..study.junction_levels import before_and_after
 from ..study.link_groups import most_in_a_row
 from ..study.many_scenarios import appraise_all
 from ..study.run import METHODS, Appraisal, Run
@@ -47,6 +49,7 @@ from .parameters import (
     Text,
 )
 
+_MOST_JUNCTIONS = 3
 CORDON = (
     Features(
         "cordon",
@@ -112,6 +115,9 @@ def appraise_each(
         caller.say(f"  In {period(run.model)}:")
         for label, value, unit in welfare_rows(run.model, appraisal.change):
             caller.say(f"  {label}: {figure(value, signed=True)} {unit}")
+        junctions = changes_sheet(*before_and_after(appraisal), appraisal.model)
+        for row in range(len(junctions))[:_MOST_JUNCTIONS]:
+            caller.say(f"  {junctions.row_in_words(row)}")
     return appraisals
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..formatting import figure
 from ..inputs.checked_model import Model
-from ..model.control.levels import LETTERS
 from ..model.scenario import CONTROL_CHANGES, DemandChange, NewRoad
 from ..study.junction_flows import Junction, Movement
 from ..study.junction_levels import before_and_after, rebuilt_places
@@ -14,7 +13,7 @@ from ..study.link_groups import busiest_in_series
 from ..study.road_names import directed_names, in_a_sentence
 from ..study.run import Appraisal, Run
 from .files.junction_diagram import arm_letter
-from .junction_wording import graded_delay, seconds
+from .junction_wording import level_in_brief
 from .units import flow_unit, money, period
 from .wording import crossing_links, least_flow, moves_traffic
 
@@ -89,13 +88,13 @@ def _junction_clause(appraisal: Appraisal) -> str:
     places = rebuilt_places(appraisal, before, after)
     if len(places) != 1:
         return f"{figure(len(places))} junctions are changed" * bool(places)
-    was, now = (
-        f"level {LETTERS[found.levels.junctions.grade[n]]} ({seconds(graded_delay(found, n))}\xa0s)"
-        if found and n >= 0
-        else "no control"
-        for found, n in zip((before, after), places[0])
-    )
-    return f"The junction goes from {was} to {now}"
+    sides = [
+        (found, n) if found and n >= 0 else None for found, n in zip((before, after), places[0])
+    ]
+    was, now = (level_in_brief(*side) if side else "no control" for side in sides)
+    found, place = next(filter(None, sides))
+    title = found.controls.junctions[place].name or found.controls.junctions[place].title
+    return f"{title[:1].upper()}{title[1:]} goes from {was} to {now}"
 
 
 def _opening(appraisal: Appraisal) -> str:

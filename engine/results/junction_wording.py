@@ -27,12 +27,14 @@ METHOD = (
 
 def assumed(junction: JunctionControl, model: Model) -> list[str]:
     given, layout = junction.given, junction.layout
-    unsaid = {arm.entry for arm in junction.arms} - {-1, *(r.entry for r in given.lanes if r.lanes)}
-    is_signal, has_lanes = junction.kind == SIGNAL, model.network.lanes[list(unsaid)].all()
+    unsaid = {arm.entry for arm in junction.arms} - {-1, *(r.entry for r in given.lanes if r.ways)}
+    unknown = unsaid - {row.entry for row in given.lanes if row.lanes}
+    is_signal, has_lanes = junction.kind == SIGNAL, model.network.lanes[list(unknown)].all()
     parts = {
         "the control": given.source == GUESSED,
         "the main road": bool(layout.main and not (given.main or given.minor)),
         "the lanes' use" if has_lanes else "the lanes": bool(unsaid),
+        "the stages": is_signal and not any(row.phasing or row.green for row in given.lanes),
         "the cycle": is_signal and not given.cycle,
         "the greens": is_signal and not all(group.greens for group in layout.groups),
     }
@@ -43,6 +45,12 @@ def control_sentence(junction: JunctionControl, model: Model) -> str:
     text = KIND_NAMES[junction.kind].capitalize()
     if junction.timing:
         text += f", with a cycle of {round(junction.timing.cycle)} s"
+    if junction.layout.main:
+        links = (max(junction.arms[n][1:]) for n in junction.layout.main)
+        names = (
+            model.links.columns["name"][n] or f"link {model.network.link_labels[n]}" for n in links
+        )
+        text += f". The main road is {' and '.join(dict.fromkeys(map(str, names)))}"
     parts = assumed(junction, model)
     return f"{text}." + f" Assumed: {', '.join(parts)}." * bool(parts)
 
@@ -60,6 +68,16 @@ def level_clause(found: Analysis, place: int) -> str:
     letter, delay = LETTERS[found.levels.junctions.grade[place]], graded_delay(found, place)
     where = " on its worst arm" * (found.controls.junctions[place].kind in WITH_A_MAIN_ROAD)
     return f"level {letter}{where}, with {seconds(delay)} s of delay a vehicle"
+
+
+def level_in_brief(found: Analysis, place: int) -> str:
+    """A turn at F may have lost all its traffic, and so not show in the junction's level."""
+    levels, has_main = found.levels, found.controls.junctions[place].kind in WITH_A_MAIN_ROAD
+    grade, worst = levels.junctions.grade[place], levels.turns.grade[levels.turns_of(place)].max()
+    more = " on the worst arm" * has_main + f", with a turn at {LETTERS[worst]}" * bool(
+        worst >= POOR > grade
+    )
+    return f"level {LETTERS[grade]} ({seconds(graded_delay(found, place))}\xa0s{more})"
 
 
 def level_headline(found: Analysis, place: int) -> str:

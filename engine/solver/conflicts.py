@@ -29,7 +29,7 @@ _GOOD_ROUND, _GOOD_STEPS, _USEFUL_NEWTON = 0.6, 0.5, 0.9  # the part of the gap 
 _STEPS_A_ROUND, _MOST_IDLE_ROUNDS = 4, 25
 _NEWTON_GAP, _DRIFTING_GAP = 1e-2, 1e-3
 _FIRST_SHARE, _LEAST_SHARE, _MOST_SHARE, _DRIFTING_SHARE = 0.6, 0.05, 0.8, 3.0
-_MANY_SIGNALS = 20  # among so many, some always go on changing
+_MANY_SIGNALS = 50  # among so many, some always go on changing
 _MOST_TIMING_ROUNDS, _MOST_TIMING_SETBACKS = 25, 4
 _NAMED_SHARE = 0.1  # of the worst junction's unsettled delay
 

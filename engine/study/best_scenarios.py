@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from ..monitor import CancelCallback, Monitor, ProgressCallback
 from .added_links import Edited
 from .edited_model import combined
 from .feature_pieces import feature_sides
+from .junction_levels import are_alternatives, changed_junctions
 from .run import Appraisal, Run, solution_of
 
 
@@ -78,11 +80,15 @@ def best_projects(
         name = f"Best projects: {', '.join(projects[n].name for n in chosen) or 'none'}"
         return Appraisal(run, combined(run.model, name, [projects[n] for n in chosen]))
 
-    for project in projects:  # so that a slip in the last does not waste the others
-        Appraisal(run, project).inputs()
+    # This also finds a slip in the last project before the others are solved.
+    at_junctions = [changed_junctions(Appraisal(run, project)) for project in projects]
     leader: list[tuple[float, Appraisal]] = []
 
     def gain_of(chosen: Projects, monitor: Monitor) -> float:
+        if any(
+            are_alternatives(*two) for two in combinations((at_junctions[n] for n in chosen), 2)
+        ):
+            return -np.inf
         quiet = Monitor(lambda fraction, _: monitor.report(fraction), monitor.cancel)
         tried = together(chosen)
         after = solution_of(tried, quiet)

@@ -61,8 +61,13 @@ def with_control_change(model: Model, change: LinkChange) -> Model:
     return with_junctions(model, [*kept, *filter(None, changed)], streets.constants)
 
 
-def after_changes(model: Model, before: Model, turned: Iterable[int] = ()) -> Model:
-    """Work the junctions out again where the roads differ, or a turn from these links does."""
+def after_changes(
+    model: Model, before: Model, planned: Network, turned: Iterable[int] = ()
+) -> Model:
+    """Work the junctions out again where the roads differ, or a turn from these links does.
+
+    A turn that is opened again gets back the green that it has in the ``planned`` network.
+    """
     network, old = model.network, before.network
     if network.controls is None and not model.options.guesses_controls:
         return model
@@ -74,7 +79,7 @@ def after_changes(model: Model, before: Model, turned: Iterable[int] = ()) -> Mo
     streets, at = streets_of(model), _by_node(network)
     touched = {id(at[node]) for node in nodes if node in at}
     junctions = [
-        resolved(each.given, streets, each) if id(each) in touched else each
+        resolved(each.given, streets, _as_in(planned, each)) if id(each) in touched else each
         for each in _junctions(network)
     ]
     if model.options.guesses_controls and network.link_count > count:
@@ -83,6 +88,14 @@ def after_changes(model: Model, before: Model, turned: Iterable[int] = ()) -> Mo
         new = [node for node, place in places if place is None or not was.is_junction(place)]
         junctions += [resolved(given, streets) for given in guesses(new, at, streets)]
     return with_junctions(model, filter(None, junctions), streets.constants)
+
+
+def _as_in(planned: Network, junction: JunctionControl) -> JunctionControl:
+    controls = planned.controls
+    if not controls or (place := controls.junction_at.get(junction.given.nodes[0])) is None:
+        return junction
+    entries = {arm.entry for arm in controls.junctions[place].arms} | {-1}
+    return controls.junctions[place] if all(a.entry in entries for a in junction.arms) else junction
 
 
 def _junctions(network: Network) -> Sequence[JunctionControl]:

@@ -77,6 +77,7 @@ def _renamed(link: Label, stems: Mapping[str, str]) -> Label:
 class _Editor:
     def __init__(self, base: Model) -> None:
         self._base = base
+        self._planned = base.network  # with the last timings that were chosen
         self.edited = Edited(base, np.arange(base.network.link_count))
         self._with_rules: Model | None = None  # as it was when the junction rules came off
 
@@ -89,10 +90,12 @@ class _Editor:
         elif change.quantity in CONTROL_CHANGES:
             self.restore_rules()
             self._set(with_control_change(self.edited.model, change))
+            self._planned = self.edited.model.network
         elif change.quantity in TURN_CHANGES:
             self.restore_rules()
             model = _with_link_change(self.edited, change).model
-            self._set(after_changes(model, model, model.network.find_links(change.links[:-1])))
+            turned = model.network.find_links(change.links[:-1])
+            self._set(after_changes(model, model, self._planned, turned))
         else:
             if change.quantity in _OF_THE_LAYOUT:
                 self._remove_rules()
@@ -110,7 +113,7 @@ class _Editor:
     def restore_rules(self) -> None:
         if (before := self._with_rules) is not None:
             model = with_junction_rules(self.edited.model, before.network.link_count)
-            self._set(after_changes(model, before))
+            self._set(after_changes(model, before, self._planned))
             self._with_rules = None
 
     def _set(self, model: Model) -> None:

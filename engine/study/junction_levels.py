@@ -13,7 +13,9 @@ from ..equilibrium import point_of
 from ..geometry.shapes import Shapes
 from ..inputs.checked_model import Model
 from ..inputs.controls.all_controls import streets_of
+from ..model.columns import Label
 from ..model.control.controls import Controls
+from ..model.control.junction import KINDS
 from ..model.control.levels import Levels
 from ..model.scenario import AT_A_LANE, CONTROL_CHANGES, LinkChange
 from ..monitor import Monitor
@@ -57,7 +59,7 @@ class Analysis:
 
     @cached_property
     def room(self) -> np.ndarray:
-        """By approach: the metres back to the junction before it."""
+        """By approach: the metres back to the junction before it. One vehicle always fits."""
         streets, km, found = streets_of(self.model), self.model.network.length, []
         tail, is_controlled = streets.roads.tail, self.controls.junction_at.__contains__
         for link in self.levels.entries.tolist():
@@ -74,7 +76,7 @@ class Analysis:
                     break
                 stretch += behind
             found.append(1000 * km[stretch].sum())
-        return np.array(found)
+        return np.maximum(found, self.controls.constants.vehicle_metres)
 
     @cached_property
     def spills_back(self) -> np.ndarray:
@@ -105,23 +107,35 @@ def before_and_after(appraisal: Appraisal) -> tuple[Analysis | None, Analysis | 
     return other[0] if other else of_run(appraisal.run), own
 
 
-def rebuilt_places(
-    appraisal: Appraisal, before: Analysis | None, after: Analysis | None
-) -> list[tuple[int, int]]:
-    """Return the places before and after, or −1, of the junctions that the scenario changes."""
-    network, found = appraisal.model.network, []
+def changed_junctions(appraisal: Appraisal) -> dict[Label, set[str]]:
+    """Return what the scenario does to junctions, at each node that it names."""
+    network, found = appraisal.model.network, dict[Label, set[str]]()
     for change in appraisal.scenario.changes:
         if isinstance(change, LinkChange) and change.quantity in CONTROL_CHANGES:
             entries = change.links[: 1 if change.quantity in AT_A_LANE else None]
             for link in network.find_links(entries).tolist():
                 while (piece := f"{network.link_labels[link]}{PIECE}") in network.link_index:
                     link = network.link_index[piece]
-                node = network.to_node[link]
-                old, new = (
-                    s.controls.junction_at.get(node, -1) if s else -1 for s in (before, after)
-                )
-                found += [(old, new)] * (max(old, new) >= 0)
-    return list(dict.fromkeys(found))
+                found.setdefault(network.to_node[link], set()).add(change.quantity)
+    return found
+
+
+def are_alternatives(a: dict[Label, set[str]], b: dict[Label, set[str]]) -> bool:
+    """A junction gets one control, and a signal one timing. Only its lanes add up."""
+    rebuilds = {*KINDS, "no_control"}
+    return any(
+        (a[node] | b[node]) & rebuilds or (a[node] - {"turn_lane"} and b[node] - {"turn_lane"})
+        for node in a.keys() & b.keys()
+    )
+
+
+def rebuilt_places(
+    appraisal: Appraisal, before: Analysis | None, after: Analysis | None
+) -> list[tuple[int, int]]:
+    """Return the places before and after, or −1, of the junctions that the scenario changes."""
+    at = [side.controls.junction_at if side else {} for side in (before, after)]
+    places = ((at[0].get(node, -1), at[1].get(node, -1)) for node in changed_junctions(appraisal))
+    return [pair for pair in dict.fromkeys(places) if max(pair) >= 0]
 
 
 def worth_of_a_second(run: Run, monitor: Monitor) -> np.ndarray:

@@ -36,7 +36,7 @@ def make_a_roundabout(desktop, folder):
 
     desktop.click_at(*desktop.crossing_of("Castle Avenue", "Station Avenue"))
     desktop.settle()
-    assert "Assumed: the cycle, the greens" in note_of(desktop)
+    assert "the cycle, the greens" in note_of(desktop)
     look(desktop, "signal")
     cycle = tab.editor.cycle.value()
     tab.editor.cycle.setValue(cycle + 20)
@@ -47,7 +47,7 @@ def make_a_roundabout(desktop, folder):
     mouse.choose("all-way stop")
     mouse.choose("roundabout")
     (change,) = tab.appraisal.scenario.changes
-    assert "The junction goes from level" in headline_of(desktop)
+    assert "Castle Avenue goes from level" in headline_of(desktop)
     assert table_of(desktop, "Levels of service")["Level before"][-1]
     look(desktop, "roundabout")
     if tab.exact_button.isEnabled():
@@ -81,7 +81,7 @@ def levels_of_tempe(desktop, folder):
     source = Path(os.environ["PURC_SHARED"]) / "data" / "tempe" / "UTDF.csv"
     values_given = {"ROADS_FILE": str(source), "OUTPUT": str(folder / "counted.gpkg")}
     found = processing.run("purc:countedlevels", {**values_given, "BY_TURN": "memory:"})
-    assert QgsVectorLayer(found["OUTPUT"]).featureCount() == 208 and found["POOR_JUNCTIONS"] == 11
+    assert QgsVectorLayer(found["OUTPUT"]).featureCount() == 208 and found["POOR_JUNCTIONS"] == 10
 
     save_run(assign(source, tempe_trips(source), controls="own"), folder / "tempe.gpkg")
     desktop.workspace.open_result(str(folder / "tempe.gpkg"))

@@ -60,7 +60,7 @@ def test_the_main_road_is_given_or_follows_the_road_types(rows, main, tmp_path):
         ("node,control,cycle|5,signal,1.5", "Give 20 to 600 seconds"),
         ("node,control,cycle,green|5,signal,60,70", "longer than the cycle"),
         ("node,control,approach,lanes|5,signal,High Road,2", "“High Road” is no road of this"),
-        ("node,control,approach,turns|5,signal,EB,L|5,signal,EB,LT", "two rows for one turn"),
+        ("node,control,approach,turns|5,signal,EB,L|5,signal,EB,left", "two rows for one turn"),
         ("node,control,phasing|5,signal,lagging", "the phasing is “lagging”"),
     ],
 )
@@ -96,6 +96,27 @@ def test_greens_that_overlap_are_doubted(tmp_path):
     assert "add up to more than" in str(checked(roads(), FLOWS, controls=controls).report)
 
 
+def test_rows_are_read_as_an_engineer_means_them(tmp_path):
+    def read(rows):
+        return junctions(checked(roads(), FLOWS, controls=table(tmp_path, rows)))[0]
+
+    stops = "|".join(f"5,stop,{side}" for side in ("NB", "EB", "SB", "WB"))
+    assert read(f"node,control,approach|{stops}").kind == "all_way_stop"
+    shared = read("node,control,approach,turns|5,signal,EB,LT|5,signal,EB,TR").layout.groups
+    assert sorted((len(group.turns), group.lanes) for group in shared)[-1] == (3, 2)
+    arrow = read("node,control,cycle,approach,turns,green|5,signal,90,,,30|5,,,EB,left,10")
+    assert (10, 0) in arrow.timing.greens
+
+
+@pytest.mark.parametrize(
+    ("hours", "factor", "expected"),
+    [(1, 0.8, 1), (1, 2.5, 2.5), (2, 1.1, 2), (3, 2.6, 2.6), (3, 1, 3), (24, 12, 12), (24, 1, 10)],
+)
+def test_the_capacity_factor_makes_flows_hourly_only_if_it_fits(hours, factor, expected):
+    found = checked(roads(), FLOWS, controls="guess", period_hours=hours, capacity_factor=factor)
+    assert found.model.network.controls.constants.hour_factor == expected
+
+
 def test_a_control_at_no_junction_is_reported(tmp_path):
     found = checked(roads(), FLOWS, controls=table(tmp_path, "node,control|5,stop|1,signal|9,stop"))
     assert (
@@ -126,6 +147,7 @@ def test_a_ring_is_one_junction_whose_delay_counts_once(tmp_path):
         assert (rows[ends]["flow"], rows[ends]["delay_s"]) == pytest.approx(
             (row["flow"], row["delay_s"])
         )
+    assert len(run.model.find_turn("2:AB, 3:BA")) == 5  # three quarters of the way round
     added = run.base.vehicle_hours - solved(ring, FLOWS, direction="oneway").base.vehicle_hours
     assert 3600 * added == pytest.approx(sum(r["flow"] * r["delay_s"] for r in rows.values()))
 

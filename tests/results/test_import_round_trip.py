@@ -98,6 +98,21 @@ def tntp(folder):
 
 
 @source
+def utdf(folder):
+    nodes = [
+        f"{n},3,{72_000 * (x - 9):.0f},{111_000 * (y - 49.65):.0f}" for n, (x, y) in LON_LAT.items()
+    ]
+    rows = ["[Network]", "Metric,1", "[Nodes]", "INTID,TYPE,X,Y", *nodes, "[Links]"]
+    rows.append("RECORDNAME,INTID,NB,SB")
+    for node in {end for _, end in ENDS}:
+        own = [(a, 1, 1200, speed) for (a, b), speed in zip(ENDS, SPEEDS) if b == node]
+        for name, *cells in zip(("Up ID", "Lanes", "Distance", "Speed"), *own):
+            rows.append(",".join(map(str, [name, node, *cells])))
+    (folder / "utdf.csv").write_text("\n".join(rows))
+    return folder / "utdf.csv", None
+
+
+@source
 def gmns(folder):
     """Zone 1 is at node 2, and zone 2 at both the nodes 1 and 5."""
     made = rows(

@@ -9,13 +9,16 @@ from support import gis, shared
 from support.junctions import PLAIN, grid, roads, solved, table
 
 from purc_traffic.cli import main
-from purc_traffic.engine import InputError
+from purc_traffic.engine import Counts, InputError, estimate_demand
 from purc_traffic.engine.inputs import read_scenarios
+from purc_traffic.engine.inputs.formats.wkt_column import with_wkt_shapes
 from purc_traffic.engine.inputs.tables.table import Table
-from purc_traffic.engine.results import levels_of_service, open_run, save_run
+from purc_traffic.engine.results import best_projects, levels_of_service, open_run, save_run
 from purc_traffic.engine.results.files.appraisal_report import report_html
 from purc_traffic.engine.results.files.csv_files import write_csv
+from purc_traffic.engine.results.files.geopackage import write_geopackage
 from purc_traffic.engine.results.headlines import change_headline
+from purc_traffic.engine.results.maps.styles import StyledTable
 
 FLOWS = {"EBT": 600, "WBT": 500, "EBL": 90, "NBL": 120, "NBR": 60, "SBT": 70}
 
@@ -176,3 +179,36 @@ def test_tempe_gives_levels_from_its_own_volumes(tmp_path):
     assert (float(east["flow"]), float(east["capacity"])) == pytest.approx(
         (443, 3539 * (46.6 + 6 - 3) / (46.6 + 8.2 + 12))
     )
+
+
+def test_a_ban_that_is_lifted_changes_nothing(tmp_path):
+    run = controlled(tmp_path, "node,control,lanes|5,signal,3")
+    rows = "Undone,ban_turn,2>5>3,,|Undone,allow_turn,2>5>3,,"
+    answer = run.appraise(scenario_in(run, tmp_path, rows), exact=True)
+    assert answer.model.network.controls == run.model.network.controls
+
+
+def test_projects_for_one_junction_are_alternatives(tmp_path):
+    run = controlled(tmp_path, "node,control,cycle,green|5,signal,150,71")
+    rows = "Ring,roundabout,node=5,,", "Short,cycle,node=5,60,set", "Stop,all-way stop,node=5,,"
+    projects = [scenario_in(run, tmp_path, row) for row in rows]
+    assert best_projects(run, projects, [1, 1, 1], 3).choice.chosen == (0,)
+
+
+def test_a_fitted_run_has_the_greens_of_its_own_flows(tmp_path):
+    run = controlled(tmp_path, "node,control|5,signal")
+    fit = estimate_demand(run.base, Counts([[0], [2]], [400, 500]))
+    demand = fit.demand
+    flows = dict(zip(zip(demand.origin.tolist(), demand.destination.tolist()), demand.trips))
+    fresh = solved(roads(), flows, controls=str(tmp_path / "controls.csv"))
+    assert fresh.base.welfare == pytest.approx(fit.equilibrium.welfare, 1e-6)
+    assert fresh.model.network.controls != run.model.network.controls
+
+
+def test_a_geopackage_of_inputs_is_no_saved_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_geopackage(
+        tmp_path / "a.gpkg", [StyledTable(with_wkt_shapes(Table.of("roads", roads())), "")]
+    )
+    words = ["--counts", table(tmp_path, "node,EBT|5,90", "counts.csv"), "--controls", "guess"]
+    assert main(["junctions", "a.gpkg", "--direction", "two_way", *words]) == 0

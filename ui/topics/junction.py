@@ -237,7 +237,11 @@ class JunctionTopic(Appraising):
                     "output",
                 )
             elif found := view.found if view else of_run(run):
-                nodes = str(view.control.given.nodes[0]) if view and view.control else None
+                nodes = (
+                    str(view.control.given.nodes[0])
+                    if view and view.control and table != "used"
+                    else None
+                )
                 heading = tr("Levels of service") + tr(" with {}").format(title) * bool(title)
                 answer, key = (
                     level_answer(found, nodes, Caller(), heading, view and view.before),

@@ -9,7 +9,7 @@ import numpy as np
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QWidget
 
-from ...engine.model.control.junction import KIND_NAMES, SIGNAL, JunctionControl
+from ...engine.model.control.junction import CHANGED, KIND_NAMES, SIGNAL, JunctionControl
 from ...engine.results.headlines import turn_name
 from ...engine.study.junction_flows import Junction, Movement
 from ..common import tr
@@ -126,5 +126,8 @@ class JunctionEditor(QWidget):
         typed = zip(
             ("cycle", "green"), (self.cycle.value(), self.green.value()), self._timing_now()
         )
-        if changes := [(name, seconds) for name, seconds, now in typed if seconds != now]:
-            self.asked.emit(changes)
+        changes = {name: seconds for name, seconds, now in typed if seconds != now}
+        if changes and self._control and self._control.given.source == CHANGED:
+            changes = {"cycle": self.cycle.value(), **changes}  # or it would follow the green
+        if changes:
+            self.asked.emit(list(changes.items()))

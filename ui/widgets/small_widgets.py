@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from html import escape
 from typing import Any, Callable
 
 from qgis.gui import QgsCollapsibleGroupBoxBasic
-from qgis.PyQt.QtCore import QEvent, QObject, Qt
+from qgis.PyQt.QtCore import QEvent, QObject, Qt, QTimer
 from qgis.PyQt.QtWidgets import (
     QAbstractSpinBox,
     QBoxLayout,
@@ -273,12 +274,26 @@ class Progress(QWidget):
             self._show_state()
 
 
+def _start(timer: QTimer, _: object) -> None:
+    timer.start()
+
+
+def _bring_into_sight(box: QgsCollapsibleGroupBoxBasic) -> None:
+    area = box.parentWidget()
+    while area is not None and not isinstance(area, QScrollArea):
+        area = area.parentWidget()
+    if area is not None and not box.isCollapsed():
+        area.ensureWidgetVisible(box, 0, 0)
+
+
 def folded(layout: QLayout) -> QWidget:
     box = QgsCollapsibleGroupBoxBasic(tr("More settings"))
     layout.setContentsMargins(6, 6, 6, 6)
     box.setLayout(layout)
     box.setFlat(True)
     box.setCollapsed(True)
+    timer = QTimer(box, singleShot=True, interval=50, timeout=partial(_bring_into_sight, box))
+    box.collapsedStateChanged.connect(partial(_start, timer))
     for opener in box.findChildren(QToolButton):
         opener.setToolTip(opener.toolTip() or tr("Show or hide these settings"))
     return box

@@ -43,16 +43,20 @@ from .streets import Streets
 OFFERED = "controls offered"
 _LONGEST_PEAK_HOURS = 4
 _HOURS_LIKE_THE_PEAK = 10  # that make up a day's traffic
+_MOST_PEAKED = 0.6  # a period's mean flow, over that of its busiest hour
 _STOP_LINE_CAPACITY = 1000  # a lane an hour: a link with less has a signal's share of green in it
 
 
+def _hour_factor(options: Options) -> float:
+    """The capacity factor is the period's traffic in hours, unless it cannot mean that."""
+    hours, factor = options.period_hours, options.capacity_factor
+    usual = min(hours, _HOURS_LIKE_THE_PEAK)
+    fits = factor >= 1 / _MOST_PEAKED if hours == 1 else _MOST_PEAKED * usual <= factor <= hours
+    return factor if fits and factor != 1 else usual
+
+
 def constants_of(options: Options) -> Constants:
-    hours = options.period_hours
-    factor = (
-        min(hours, _HOURS_LIKE_THE_PEAK)
-        if options.capacity_factor == 1
-        else options.capacity_factor
-    )
+    hours, factor = options.period_hours, _hour_factor(options)
     values: dict[str, object] = {
         "hour_factor": factor,
         "queue_hours": hours if max(hours, factor) <= _LONGEST_PEAK_HOURS else 1.0,
@@ -99,7 +103,7 @@ def with_controls(model: Model, roads: Table, report: Report) -> Model:
     if idle := [g for g, junction in found if not junction and g.source != GUESSED]:
         _report_idle(idle, streets, report)
     junctions = [junction for _, junction in found if junction]
-    _doubt_the_plans(junctions, report)
+    _doubt_the_plans(junctions, streets.constants.least_green, report)
     _report(junctions, streets, report)
     return with_junctions(model, junctions, streets.constants)
 
@@ -174,16 +178,16 @@ def _report_idle(idle: list[Given], streets: Streets, report: Report) -> None:
     )
 
 
-def _doubt_the_plans(junctions: list[JunctionControl], report: Report) -> None:
+def _doubt_the_plans(junctions: list[JunctionControl], least_green: float, report: Report) -> None:
     """Roads that cross cannot both have green. The roads' own plans may be more intricate."""
 
     def is_impossible(junction: JunctionControl) -> bool:
         layout, longest = junction.layout, dict[int, float]()
         for group in layout.groups:
             arm, sides = layout.arm_of(group), {layout.turns[n].side for n in group.turns}
-            if group.greens and sides != {KERB}:
+            if junction.kind == SIGNAL and sides != {KERB}:
                 road = min(arm, layout.opposite[arm]) if layout.opposite[arm] >= 0 else arm
-                longest[road] = max(longest.get(road, 0), sum(group.greens))
+                longest[road] = max(longest.get(road, 0), sum(group.greens or [least_green]))
         return sum(sorted(longest.values())[-2:]) > (junction.given.cycle or np.inf)
 
     if faulty := [
@@ -221,6 +225,12 @@ def _report(junctions: list[JunctionControl], streets: Streets, report: Report) 
             "model a peak hour. The junction constant hour_factor sets the share."
         )
         report.add(WARNING, "controls by day", message)
+    elif {constants.hour_factor, streets.model.options.capacity_factor} != {1}:
+        message = (
+            f"At the junctions, the period's flows are divided by {figure(constants.hour_factor)} "
+            "to make them hourly. The junction constant hour_factor sets that."
+        )
+        report.add(NOTE, "controls", message)
     entries = [arm.entry for j in junctions if j.kind == SIGNAL for arm in j.arms if arm.entry >= 0]
     by_lane = (streets.hourly_capacity / streets.lanes)[entries]
     by_lane = by_lane[(by_lane > 0) & (streets.network.alpha[entries] > 0)]

@@ -161,7 +161,9 @@ def _in_stages(lanes: list[_Lanes], layout: Layout) -> Iterator[LaneGroup]:
 
     for (turns, count, row), arm, phasing, crosses in zip(lanes, arm_of, phasings, crossing):
         is_wide = count >= 2 or max(width[arm], width.get(layout.opposite[arm], 0)) >= _WIDE
-        needs_its_own = all(crosses) and is_wide and not row.green
+        greens = [each.row.green for each, its in zip(lanes, arm_of) if its == arm]
+        has_an_arrow = len(greens) > 1 and greens.count(row.green) == 1
+        needs_its_own = all(crosses) and (has_an_arrow if row.green else is_wide)
         phasing = phasing or (PROTECTED if arm in alone or needs_its_own else PERMITTED)
         stages = (
             stage(arm, phasing == BOTH or arm not in alone) if phasing in (PROTECTED, BOTH) else -1,

@@ -57,54 +57,43 @@ def signed_junctions(
     at_node = grouped(sign.node for sign in signs)
     junctions: list[Signed] = []
     done: set[int] = set()
-    is_ring = set(ring_links).__contains__
+    lit = {sign.node for sign in signs if sign.kind == SIGNAL}
+    is_ring, lit_rings = set(ring_links).__contains__, set[int]()
     for start in (streets.roads.tail[link] for link in ring_links if streets.is_open[link]):
-        if start not in done:
-            done |= (ring := spread([start], streets, is_ring))
-            own = [signs[n] for node in ring for n in at_node.get(node, ())]
-            junctions += _of_ring(
-                ring, {s.node for s in own if s.kind == SIGNAL}, ring_links, streets
-            )
-
-    lit = {sign.node for sign in signs if sign.kind == SIGNAL} - done
+        if start not in done and start not in lit_rings:
+            if (ring := spread([start], streets, is_ring)) & lit:
+                lit_rings |= ring  # each entry is then a junction of its own
+            else:
+                done |= ring
+                junctions.append(Signed(ROUNDABOUT, ring))
+    near_lights = set[int]().union(*(crossing_at(node, streets) for node in lit)) - done
 
     def joins_signals(link: int) -> bool:
         ends = {streets.roads.tail[link], streets.roads.head[link]}
-        return bool(streets.network.length[link] <= _ONE_SIGNAL_KM) and ends <= lit
+        return bool(streets.network.length[link] <= _ONE_SIGNAL_KM) and ends <= near_lights
 
     unused = len(found) - len(signs)
     for node in sorted(at_node, key=lambda node: node not in lit):
-        if node in done:
+        if node in done or node in lit_rings - lit:
             continue
-        joined = spread([node], streets, joins_signals)
-        nodes = frozenset().union(*(crossing_at(each, streets) for each in joined))
-        if nodes & done or len(nodes) > MOST_NODES:
-            nodes = frozenset([node])
+        crossing = crossing_at(node, streets)
+        joined = spread(crossing, streets, joins_signals)
+        widest = frozenset[int]().union(*(crossing_at(each, streets) for each in joined))
+        fitting = (n for n in (widest, crossing) if len(n) <= MOST_NODES and not n & done)
+        nodes = next(fitting, frozenset([node]))
         done |= nodes
         own = [signs[n] for each in nodes for n in at_node.get(each, ())]
         junction = _of_signs(own, nodes, streets)
         junctions += [junction] if junction else []
         unused += 0 if junction else len(own)
+    for node in sorted(lit_rings - done):
+        links = streets.links_at(node)
+        if sum(streets.roads.head[link] == node for link in links) > 1:
+            junctions.append(Signed(GIVE_WAY, frozenset([node]), tuple(filter(is_ring, links))))
     if unused:
         message = "OSM signal[s] or sign[s] [is|are] for a crossing, or at no junction of the roads"
         report.add(NOTE, "controls", f"{counted(unused, message)}, and left out.")
     return junctions
-
-
-def _of_ring(
-    ring: Nodes, lit: set[int], ring_links: Sequence[int], streets: Streets
-) -> list[Signed]:
-    """With signals, each entry is a junction of its own."""
-    if not lit:
-        return [Signed(ROUNDABOUT, ring)]
-    return [
-        Signed(
-            SIGNAL if node in lit else GIVE_WAY, frozenset([node]), tuple({*links} & {*ring_links})
-        )
-        for node in sorted(ring)
-        for links in [streets.links_at(node)]
-        if sum(streets.roads.head[link] == node for link in links) > 1
-    ]
 
 
 def _of_signs(signs: list[_Sign], nodes: Nodes, streets: Streets) -> Signed | None:

@@ -24,6 +24,7 @@ _MOVEMENTS = "U", "L2", "L", "T", "R", "R2"  # as their lanes lie
 _SHARES_LEFT, _SHARES_RIGHT = 1, 2
 _AT_SEA = "EPSG:3857"  # in true metres near its origin, so that maps have a scale
 _FOOT, _MILE = 0.3048, 1.609344
+_HARDLY_OPPOSED = 0.95  # of the saturation flow, when the turn is permitted
 _CURVE = np.linspace(0, 1, 9)[:, None]
 
 
@@ -289,4 +290,7 @@ def _timing(group: list[_Movement], plan: Plan) -> dict[str, object]:
     if not (whole and turning):
         return {"green": whole} if whole else {}
     turning = [m for m in turning if m.name[0] == "L"] or turning
+    opposed, free = (sum(m.number(row) for m in owners) for row in ("satflowperm", "satflow"))
+    if owners[0].name[0] == "L" and opposed > _HARDLY_OPPOSED * free > 0:
+        return {"green": whole, "protected": whole}  # nothing runs against it in its phases
     return {"green": whole, "protected": min(whole, *(green(m.phases("phase")) for m in turning))}

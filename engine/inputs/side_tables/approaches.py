@@ -21,6 +21,8 @@ def approaches(names: LinkNames, text: str, change: str) -> np.ndarray:
             raise InputError("The run has no signals. Assign it with junction controls.")
         return np.array([each.links_of(each.layout.turns[0])[0] for each in signals])
     if change in AT_A_LANE:
+        if text.strip().lower().startswith("node"):
+            raise InputError(f"A {change} is for one approach, such as 4>5, or a turn, as 4>5>6.")
         links = [names.named(item) for item in items]
         if (
             len(items) > 2

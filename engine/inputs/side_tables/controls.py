@@ -54,12 +54,18 @@ CONTROL_TABLE = Kind(
         Role("x", "X", "x xcoord lon long longitude easting"),
         Role("y", "Y", "y ycoord lat latitude northing"),
         Role("main", "Main road", "main mainroad major majorroad"),
-        Role("cycle", "Cycle (s)", "cycle cycles cycletime cyclelength umlauf umlaufzeit"),
+        Role(
+            "cycle",
+            "Cycle (s)",
+            "cycle cycles cycletime cycletimes cyclelength cyclelengths umlauf umlaufzeit",
+        ),
         Role("approach", "Approach", "approach fromnode fromlink from link links linkid"),
         Role("turns", "Turns", "turns turn movement movements tonode tolink to"),
         Role("lanes", "Lanes", "lanes numlanes"),
         Role("saturation", "Saturation flow of a lane", "saturation saturationflow satflow"),
-        Role("green", "Green (s)", "green greens greentime effectivegreen"),
+        Role(
+            "green", "Green (s)", "green greens greentime greentimes effectivegreen effectivegreens"
+        ),
         Role("protected", "Of which protected (s)", "protected protecteds"),
         Role("phasing", "Phasing", "phasing"),
     ),
@@ -231,6 +237,10 @@ class _Reader:
         labels = tuple(streets.labels[node] for node in sorted(nodes))
         kinds = list(dict.fromkeys(row.kind for row in rows if row.kind))
         kinds = [kind for kind in kinds if kind != NONE] or kinds
+        if set(kinds) == set(WITH_A_MAIN_ROAD):
+            named = self._side.table.name_rows(np.array(numbers))
+            self._report.add(WARNING, "controls", f"In {named}, all the signs are taken as stops.")
+            kinds = [STOP]
         cycles = {self._numbers["cycle"][n] for n in numbers} - {None}
         place = f"the junction at {listing(labels)}" if self._has_ids else "one junction"
         if len(kinds) > 1 or len(cycles) > 1:
@@ -266,9 +276,12 @@ class _Reader:
             minor += entries * (row.kind in WITH_A_MAIN_ROAD and not own)
             main += entries * (row.kind == NONE)
             lanes += own
+        lanes = _with_shared_lanes(lanes)
         if twice := junction.claimed_twice(lanes):
             raise self._fault(numbers, f"the approach {twice} has two rows for one turn. Keep one.")
-        signed = tuple(sorted({*minor} - {*main}))
+        signed, entries = tuple(sorted({*minor} - {*main})), [entry for entry, _ in junction.pairs]
+        if kind == STOP and len(signed) > 2 and {*entries} <= {*signed}:
+            kind, signed = ALL_WAY_STOP, ()
         return Given(kind, labels, source, tuple(sorted({*main})), signed, cycle, tuple(lanes))
 
     def _lanes(
@@ -295,6 +308,20 @@ class _Reader:
         for entry in named:
             ways = junction.ways(turns, entry)
             yield GivenLanes(entry, ways, lanes, saturation, green, protected, phasing)
+
+
+def _with_shared_lanes(rows: list[GivenLanes]) -> list[GivenLanes]:
+    """Lanes such as LT and TR, which share a turn and their timing, are one group."""
+    found: list[GivenLanes] = []
+    for row in rows:
+        for other in list(found):
+            is_alike = other._replace(ways=row.ways, lanes=row.lanes) == row
+            if is_alike and {*other.ways} & {*row.ways} and {*other.ways} != {*row.ways}:
+                found.remove(other)
+                ways = tuple(dict.fromkeys(other.ways + row.ways))
+                row = row._replace(ways=ways, lanes=(other.lanes or 1) + (row.lanes or 1))
+        found.append(row)
+    return found
 
 
 class _Junction:

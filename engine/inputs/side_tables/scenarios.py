@@ -93,7 +93,8 @@ def read_change(
     }
     text["links"] = str(cells["links"]) if isinstance(cells.get("links"), str) else text["links"]
     what, mode, amount = text["change"].lower(), text["mode"].lower(), text["amount"]
-    what = {"free_flow_time": "time", "close": "closure"}.get(what, what)
+    what = what.replace(" ", "_").replace("-", "_")
+    what = {"free_flow_time": "time", "close": "closure", "signals": "signal"}.get(what, what)
     require_choice("The change", what, CHANGES)
     unused: tuple[str, ...] = (
         ("links",) if what == "demand" else ("origin", "destination", "zone", "class")
@@ -103,6 +104,8 @@ def read_change(
         raise InputError(
             f"A change of {what} cannot be limited by {listing(given)}. Leave that empty."
         )
+    if what == "turn_lane" and mode != "percent" and amount not in ("", "0", "1"):
+        raise InputError("A turn_lane adds one lane. Leave its amount empty, and repeat the row.")
     if what in WITHOUT_AMOUNT:
         mode, amount = "set", "0"
     if amount.endswith("%"):
@@ -157,7 +160,7 @@ def scenarios_in(
     names, report = model.link_names.taking(options.link_numbers), side.report()
     columns = {name: side.texts(name) for name in COLUMNS} | {"links": link_texts(side, names)}
     for row, (what, node) in enumerate(zip(columns["change"], side.texts("node"))):
-        if what.lower() in CONTROL_CHANGES and not columns["links"][row]:
+        if what.lower() not in ("demand", NEW_ROAD) and not columns["links"][row]:
             columns["links"][row] = ", ".join(f"node={each}" for each in items_of(node))
     refuse_unread_directions(side, columns["links"])
     if doubt := names.doubt(columns["links"]):

@@ -72,8 +72,8 @@ _SETTINGS = ("perturbation", "spread", "value_of_time", "tolerance", "max_iterat
 def require_savable(path: Path, inputs: Sequence[object]) -> None:
     require_writable(path, inputs, (".gpkg",))
     require_free(path, RUN_LAYERS, is_run=True)
-    if holds_a_run(path) and (facts := read_facts(path)):
-        _require_known_format(path, facts)
+    if holds_a_run(path):
+        _require_known_format(path, read_facts(path))
 
 
 def save_run(
@@ -190,7 +190,8 @@ def _demand(model: Model) -> Table:
 
 
 def holds_a_run(path: Path) -> bool:
-    return path.suffix.lower() == ".gpkg" and "purc_run" in existing_tables(path)[0]
+    is_listed = path.suffix.lower() == ".gpkg" and "purc_run" in existing_tables(path)[0]
+    return is_listed and bool(read_facts(path))
 
 
 def saved_welfare(path: Path) -> float | None:

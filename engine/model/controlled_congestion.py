@@ -19,6 +19,7 @@ from .control.service import Service
 from .network import Network
 
 _DOUBLING_MINUTES, _BISECTIONS = 0.5, 12
+_NO_LIMIT = 1e3
 
 
 def congestion_of(network: Network, of_links: Congestion | None = None) -> Congestion:
@@ -45,6 +46,13 @@ class ControlledCongestion(Congestion):
     def frozen_at(self, flow: np.ndarray) -> ControlledCongestion:
         frozen = copy(self)
         frozen._frozen, frozen._thawed = self.service(flow), (self, flow[self._turns])
+        return frozen
+
+    def without_queues(self) -> ControlledCongestion:
+        """Freeze the delays of an empty network."""
+        frozen = self.frozen_at(0 * self._background)
+        service = cast(Service, frozen._frozen)
+        frozen._frozen = service._replace(capacity=_NO_LIMIT * service.capacity)
         return frozen
 
     def thawed(self, flow: np.ndarray) -> tuple[ControlledCongestion, np.ndarray]:

@@ -6,7 +6,9 @@ steps, those turning flows move on. Far off, each moves a share of the way to it
 the share shrinks where it swings. Near the end they take Newton's step, with the coupling in D,
 and the frozen step that follows completes it.
 
-Greens that follow the flows draw more flow, and may never settle. They are then held.
+Greens that follow the flows draw more flow, so a turn that an early step floods could keep most of
+the cycle. They therefore start from the flows that there would be with no queues. If there are
+many, or they do not settle, they are held before the end.
 """
 
 from __future__ import annotations
@@ -27,10 +29,9 @@ from .trust_region import TrustedSteps
 UNSETTLED = "junctions not settled"
 _GOOD_ROUND, _GOOD_STEPS, _USEFUL_NEWTON = 0.6, 0.5, 0.9  # the part of the gap that each leaves
 _STEPS_A_ROUND, _MOST_IDLE_ROUNDS = 4, 25
-_NEWTON_GAP, _DRIFTING_GAP = 1e-2, 1e-3
+_GAP_WITHOUT_QUEUES, _NEWTON_GAP, _DRIFTING_GAP = 5e-2, 1e-2, 1e-3
 _FIRST_SHARE, _LEAST_SHARE, _MOST_SHARE, _DRIFTING_SHARE = 0.6, 0.05, 0.8, 3.0
-_MANY_SIGNALS = 50  # among so many, some always go on changing
-_MOST_TIMING_ROUNDS, _MOST_TIMING_SETBACKS = 25, 4
+_LEAST_TIMING_ROUNDS, _MOST_TIMING_ROUNDS, _MOST_TIMING_SETBACKS = 3, 25, 4
 _NAMED_SHARE = 0.1  # of the worst junction's unsettled delay
 
 
@@ -93,6 +94,9 @@ class ConflictIteration(Iteration):
     def _iterate(self, steps: TrustedSteps, reaches: list[float]) -> tuple[State, str]:
         first, own, self._rounds = steps.centre, self._problem, _Rounds()
         self._freeze(first, first.assumed)
+        self._has_queues = not (reaches and _congestion(first).controls.needs_timing)
+        if not self._has_queues:
+            self._problem = replace(own, congestion=_congestion(first).without_queues())
         try:
             frozen = TrustedSteps(replace(first, problem=self._problem))
             state, reason = super()._iterate(frozen, reaches)
@@ -116,7 +120,16 @@ class ConflictIteration(Iteration):
         super()._record(self._recorded, length, factor)
 
     def _is_solved(self, state: State, reaches: list[float]) -> bool:
-        return super()._is_solved(self._recorded, reaches)
+        return self._has_queues and super()._is_solved(self._recorded, reaches)
+
+    def _keep(self, centre: State) -> None:
+        if self._has_queues:
+            super()._keep(centre)
+
+    def _last(self, centre: State) -> State:
+        if not self._has_queues:
+            self._freeze(self._whole(centre), centre.assumed)
+        return super()._last(centre)
 
     def _reason_to_end(self, idle: int) -> str:
         reason = super()._reason_to_end(idle)
@@ -124,6 +137,9 @@ class ConflictIteration(Iteration):
 
     def _moves_on(self, steps: TrustedSteps) -> bool:
         centre, whole, rounds = steps.centre, self._recorded, self._rounds
+        if not self._has_queues:
+            self._has_queues = steps.may_move and centre.gap < _GAP_WITHOUT_QUEUES
+            return self._has_queues and self._move(steps, whole, whole.flow)
         if not rounds.is_over(centre.gap, whole.gap, steps.may_move):
             return False
         miss = whole.flow - whole.assumed
@@ -136,7 +152,10 @@ class ConflictIteration(Iteration):
             model = linearise(whole, whole.assumed, self._monitor, rough=True)
             found = model.solve_loosely(miss, self._step_tolerance(whole), self._monitor)
             step = found.u + found.remainder
-        frozen = self._freeze(whole, np.maximum(whole.assumed + step, 0))
+        return self._move(steps, whole, np.maximum(whole.assumed + step, 0))
+
+    def _move(self, steps: TrustedSteps, whole: State, flow: np.ndarray) -> bool:
+        frozen, centre = self._freeze(whole, flow), steps.centre
         steps.move_to(self._problem, frozen.nearest_on_curve(centre.assumed, centre.cost))
         return True
 
@@ -144,9 +163,9 @@ class ConflictIteration(Iteration):
         controls, rounds = _congestion(whole).controls, self._rounds
         if self._is_rough or whole.problem.others or not controls.needs_timing:
             return False
-        is_many = sum(junction.needs_timing for junction in controls.junctions) > _MANY_SIGNALS
+        is_near = share_of_all_flow < _NEWTON_GAP and rounds.count > _LEAST_TIMING_ROUNDS
         return (
-            (is_many and share_of_all_flow < _NEWTON_GAP)
+            (controls.greens_drift and is_near)
             or rounds.count > _MOST_TIMING_ROUNDS
             or rounds.setbacks >= _MOST_TIMING_SETBACKS
         )

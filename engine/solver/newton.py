@@ -185,7 +185,7 @@ class Iteration:
             self._keep(steps.centre)
             self._monitor.check()
             if reason := self._reason_to_end(idle):
-                return self._load(self._problem, steps.centre.assumed, self._exact), reason
+                return self._last(steps.centre), reason
 
             wanted = _spread_factor(factor, steps.centre, refusals * may_widen)
             if wanted != factor:
@@ -215,6 +215,9 @@ class Iteration:
                 trial.dual < centre.dual - centre.rounding or trial.residual < least_residual / 2
             )
             idle, least_residual = 0 if gains else idle + 1, min(least_residual, trial.residual)
+
+    def _last(self, centre: State) -> State:
+        return self._load(self._problem, centre.assumed, self._exact)
 
     def _moves_on(self, steps: TrustedSteps) -> bool:
         """Change the problem between two steps, if it is one that follows the flows."""

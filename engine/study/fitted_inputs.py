@@ -68,7 +68,7 @@ def with_fit(checked: Checked, fitted: Model, monitor: Monitor = UNWATCHED) -> C
     _tell_values(model, fit, said)
     model = replace(
         model,
-        network=fitted_links(model.network, road_types_of(model), fit),
+        network=_with_greens(fitted_links(model.network, road_types_of(model), fit), fitted, said),
         classes=tuple(
             replace(part, spread=part.spread and fit.class_spreads.get(part.name, part.spread))
             for part in model.classes
@@ -84,6 +84,16 @@ def with_fit(checked: Checked, fitted: Model, monitor: Monitor = UNWATCHED) -> C
         report.add(finding.severity, finding.kind, finding.message)
     remarks = (*model.remarks, *map(str, said.findings))
     return Checked(report, checked.options, replace(model, remarks=remarks))
+
+
+def _with_greens(network: Network, fitted: Model, said: Report) -> Network:
+    """Timed anew, the signals would give other flows than those that met the counts."""
+    if not (network.controls and fitted.network.controls):
+        return network
+    controls = network.controls.with_timings_of(fitted.network.controls)
+    if controls is not network.controls:
+        said.add(NOTE, "fit", "Signals that are as in the fitted run keep its greens.")
+    return replace(network, controls=controls)
 
 
 def _tell_values(model: Model, fit: ModelFit, said: Report) -> None:

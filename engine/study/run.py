@@ -250,7 +250,8 @@ class Appraisal:
             return self.solved(monitor)
 
     def _next_answer(self, monitor: Monitor, samples_first: bool) -> Appraisal | None:
-        if self.against:
+        controls = self.model.network.controls
+        if self.against or (controls and controls.greens_drift):
             return None
         if self.focused and not self.accuracy:
             return self.checked(monitor)

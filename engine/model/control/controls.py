@@ -34,6 +34,7 @@ _BLOCKS: dict[str, type[Block]] = {
     ROUNDABOUT: Roundabouts,
 }
 _SIZES = (6, 12, 24)  # in turns: a block's derivatives take as long as if all had its most
+_FEW_SIGNALS = 8
 _STEP = 1e-20  # imaginary, so nothing is subtracted and it can be as small as this
 
 
@@ -151,6 +152,17 @@ class Controls:
     @cached_property
     def needs_timing(self) -> bool:
         return any(junction.needs_timing for junction in self.junctions)
+
+    @cached_property
+    def greens_drift(self) -> bool:
+        """Whether so many follow the flows that they would go on for long, and to no single end."""
+        return sum(junction.needs_timing for junction in self.junctions) > _FEW_SIGNALS
+
+    def with_timings_of(self, other: Controls) -> Controls:
+        """Take the settled greens of the signals that are the same there."""
+        settled = {each._replace(settled=None): each for each in other.junctions if each.settled}
+        own = enumerate(self.junctions)
+        return self.with_junctions({n: settled[each] for n, each in own if each in settled})
 
     def timed(self, by_turn: np.ndarray) -> Controls:
         """Give each signal that has no plan the one for these flows."""

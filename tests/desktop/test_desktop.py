@@ -36,9 +36,9 @@ def test_with_public_data(scene, tmp_path):
     [
         "pages.the_tutorial",
         "workbench.ask_everything",
-        "fitting.calibrate_the_city",
-        "maps.pick_draw_and_print",
-        "design.turn_and_optimise",
+        pytest.param("fitting.calibrate_the_city", marks=pytest.mark.slow),
+        pytest.param("maps.pick_draw_and_print", marks=pytest.mark.slow),
+        pytest.param("design.turn_and_optimise", marks=pytest.mark.slow),
         "junctions.make_a_roundabout",
         "side_tables.roles_of_columns",
         "side_tables.roles_of_trip_ends",

@@ -15,7 +15,12 @@ from . import look
 
 ALGORITHMS = [operation for operation in all_operations() if operation.algorithm]
 # What a form lets the user leave out, and is then told of.
-REFUSALS = {"capacity": "is needed", "projects": "is needed", "scenario": "link"}
+REFUSALS = {
+    "capacity": "is needed",
+    "projects": "is needed",
+    "scenario": "link",
+    "countedlevels": "turning counts",
+}
 
 
 def _run(operation, values, outputs):
@@ -68,7 +73,7 @@ def read_each_form(desktop, folder):
             elif parameter.name == "result":
                 assert field.parameterValue() == path, place
                 assert field.parameterDefinition().defaultValue() is None
-            elif parameter.name in ("roads", "counts", "demand"):
+            elif parameter.name in ("roads", "counts", "demand") and parameter.is_required:
                 layer = desktop.project.mapLayer(field.parameterValue())
                 assert layer.source().endswith(f"layername={parameter.name}"), place
         form.close()

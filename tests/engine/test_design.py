@@ -59,7 +59,8 @@ def test_tolls_on_the_nine_node_network(data, count, known):
     assert np.count_nonzero(best.values) <= (count or 18)
 
 
-@pytest.mark.parametrize(("scale", "known"), [(1, 199.63), pytest.param(2, 522.64, marks=SLOW)])
+@pytest.mark.parametrize(("scale", "known"), [(1, 199.63), (2, 522.64)])
+@SLOW
 def test_capacity_on_the_sixteen_link_network(data, scale, known):
     network, demand, links = design_case(
         data, "sixteen_link", Demand([1, 6], [6, 1], [5 * scale, 10 * scale])
@@ -93,10 +94,8 @@ def test_capacity_in_sioux_falls(data):
     )
 
 
-@pytest.mark.parametrize(
-    ("share", "known"),
-    [(0.25, 6227.9), pytest.param(0.5, 5678.1, marks=SLOW), pytest.param(0.75, 5294.0, marks=SLOW)],
-)
+@pytest.mark.parametrize(("share", "known"), [(0.25, 6227.9), (0.5, 5678.1), (0.75, 5294.0)])
+@SLOW
 def test_projects_in_sioux_falls(data, share, known):
     network, demand = read_tntp(data / "sioux-falls", 1, 1)
     new = pandas.read_csv(data / "design" / "sioux_falls_projects.csv")

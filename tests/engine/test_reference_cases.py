@@ -34,6 +34,7 @@ def test_both_back_ends_give_the_reference(name):
     assert np.abs(results[0].flow - results[1].flow).sum() < 1e-6 * results[0].flow.sum()
 
 
+@pytest.mark.slow
 def test_a_dense_matrix_gives_the_reference():
     case, texts = read_case("chicago-sketch"), set()
     base = solve(*case, backend="compiled", progress=lambda _, text: texts.add(text.split()[0]))
@@ -91,6 +92,7 @@ def test_a_small_spread_gives_the_published_deterministic_flows(backend, data):
     assert np.abs(base.flow - published).sum() < 0.002 * published.sum()
 
 
+@pytest.mark.slow
 def test_a_grid_of_equal_links_converges_and_is_symmetric(backend):
     tail, head = networks.grid_ends(60)
     corners = [0, 59, 3540, 3599]

@@ -10,6 +10,7 @@ import warnings
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pytest
 
 from purc_traffic.engine.inputs import ClassOptions, RoadType
 from purc_traffic.engine.model.delay import DELAY_FUNCTIONS
@@ -27,9 +28,12 @@ TYPES = {"avenue": "other national roads", "street": "urban roads", "lane": "sma
 BY_SIDE = ("time", "capacity", "lanes", "alpha", "beta", "toll", "background_flow", "hgv_toll")
 
 
-def seeds(usual):
-    """PURC_DRAWS=2000 runs so many, and PURC_DRAWS=500:600 those seeds."""
-    return range(*map(int, os.environ.get("PURC_DRAWS", str(usual)).split(":")))
+def seeds(usual, more=0):
+    """The ``more`` are slow tests. PURC_DRAWS=2000 runs so many, and 500:600 those seeds."""
+    if "PURC_DRAWS" in os.environ:
+        return range(*map(int, os.environ["PURC_DRAWS"].split(":")))
+    later = (pytest.param(seed, marks=pytest.mark.slow) for seed in range(usual, usual + more))
+    return [*range(usual), *later]
 
 
 @dataclass(eq=False)

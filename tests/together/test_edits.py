@@ -56,7 +56,7 @@ def with_free_turns_of(edited, town):
     return town if is_split else replace(town, turns=town.turns + free)
 
 
-@pytest.mark.parametrize("seed", seeds(2 * len(KINDS)))
+@pytest.mark.parametrize("seed", seeds(len(KINDS), len(KINDS)))
 def test_a_change_equals_a_fresh_run_on_the_edited_inputs(seed, tmp_path, monkeypatch):
     town, edited, rows = draw_study(seed, may_thin=False)
     monkeypatch.setenv("PURC_BACKEND", town.backend)

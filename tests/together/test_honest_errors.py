@@ -35,7 +35,7 @@ def assert_honest(answer, exact, figures=FIGURES):
         assert miss <= ABOUT * stated * size + noise, f"{name}: {miss} of {size}, {answer.verdict}"
 
 
-@pytest.mark.parametrize("seed", seeds(3 * len(KINDS)))
+@pytest.mark.parametrize("seed", seeds(len(KINDS), 2 * len(KINDS)))
 def test_a_stated_error_is_honest(seed, tmp_path, monkeypatch):
     town, _, rows = draw_study(seed)
     monkeypatch.setenv("PURC_BACKEND", town.backend)
@@ -66,7 +66,7 @@ def test_a_stated_error_is_honest(seed, tmp_path, monkeypatch):
                 assert_honest(answer, exact, figures)
 
 
-@pytest.mark.parametrize("seed", seeds(2 * len(KINDS)))
+@pytest.mark.parametrize("seed", seeds(len(KINDS), len(KINDS)))
 def test_samples_work_with_every_option(seed, tmp_path, monkeypatch):
     """A town's first answers get the few pairs that a region's would, in proportion."""
     for module in (focused_answer, focused_round):

@@ -103,7 +103,7 @@ def continued(network, classes, start, **settings):
     return solve(network, classes, start=stopped, max_iterations=200)
 
 
-@pytest.mark.parametrize("seed", seeds(10))
+@pytest.mark.parametrize("seed", seeds(5, 5))
 def test_a_reopened_and_a_continued_run_answer_as_a_fresh_one(seed, tmp_path, monkeypatch):
     town, _, rows = draw_study(seed)
     monkeypatch.setenv("PURC_BACKEND", town.backend)
@@ -124,7 +124,7 @@ def test_a_reopened_and_a_continued_run_answer_as_a_fresh_one(seed, tmp_path, mo
             assert found.sampling.errors == pytest.approx(expected.sampling.errors, 0.1), how
 
 
-@pytest.mark.parametrize("seed", seeds(10))
+@pytest.mark.parametrize("seed", seeds(5, 5))
 def test_a_scenarios_own_equilibrium_answers_as_a_fresh_one(seed, tmp_path, monkeypatch):
     town, _, rows = draw_study(seed + 7 * (seed < 10))
     monkeypatch.setenv("PURC_BACKEND", town.backend)

@@ -35,12 +35,12 @@ def test_with_public_data(scene, tmp_path):
     "scene",
     [
         "pages.the_tutorial",
-        "workbench.ask_everything",
+        pytest.param("workbench.ask_everything", marks=pytest.mark.slow),
         pytest.param("fitting.calibrate_the_city", marks=pytest.mark.slow),
         pytest.param("maps.pick_draw_and_print", marks=pytest.mark.slow),
         pytest.param("design.turn_and_optimise", marks=pytest.mark.slow),
         "junctions.make_a_roundabout",
-        "side_tables.roles_of_columns",
+        pytest.param("side_tables.roles_of_columns", marks=pytest.mark.slow),
         "side_tables.roles_of_trip_ends",
         "messy_layers.curves_filters_and_faults",
     ],
@@ -49,6 +49,7 @@ def test_with_made_up_data(scene, tmp_path):
     play(scene, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_keyboard_a_small_screen_and_a_dark_theme(tmp_path):
     play("workbench.by_keyboard_in_the_dark", tmp_path, theme="Night Mapping")
 

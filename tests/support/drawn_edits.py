@@ -3,6 +3,7 @@
 from copy import deepcopy
 
 import numpy as np
+import pytest
 
 from purc_traffic.engine import Scenario
 from purc_traffic.engine.inputs import read_scenarios
@@ -206,7 +207,9 @@ def _turn_lane(town, rng):
     turns = [t for t in town.movements() if t[1] == node and t not in listed]
     turns = [t for t in turns if t[0] != t[2]]
     shared = [t for t in turns if sum(other[0] == t[0] for other in turns) > 1]
-    turn = _one_of(rng, [t for t in shared if t[0] + t[2] != 2 * node])
+    if not (turning := [t for t in shared if t[0] + t[2] != 2 * node]):
+        pytest.skip("No turn at this junction shares its lanes.")
+    turn = _one_of(rng, turning)
     town.controls[node].pockets.append(turn[::2])
     return _turn_cell(town, turn)
 

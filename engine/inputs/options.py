@@ -160,7 +160,7 @@ class Options:
         "",
         "roads",
         "Split at shared vertices",
-        "Join lines where they share a vertex.",
+        "Join lines where they share a vertex. By default, yes for OSM.",
         ("no", "yes"),
     )
     skip_faulty: bool = _option(
@@ -203,7 +203,7 @@ class Options:
     )
     trips_field: str = _option("", "demand", "Trips field", "In a table with a row for each pair.")
     matrix: str = _option(
-        "", "demand", "Matrix or sheet", "Which one of an OMX file or a workbook."
+        "", "demand", "Matrix or sheet", "Which one of an OMX, Visum or Emme file, or a workbook."
     )
     lookup: str = _option("", "demand", "Zone lookup", "Which labels of an OMX file.")
     scale: float = _option(1.0, "demand", "Scale factor on trips", "Multiplies all trips.")
@@ -225,7 +225,11 @@ class Options:
     )
     currency: str = _option("", "model", "Currency", "Shown beside amounts of money.")
     driving_side: str = _option(
-        "right", "model", "Driving side", "Where bands are drawn.", ("right", "left")
+        "right",
+        "model",
+        "Driving side",
+        "It decides which turns cross the oncoming traffic, and where bands are drawn.",
+        ("right", "left"),
     )
     perturbation: str = _option(
         Settings.perturbation,
@@ -288,7 +292,8 @@ class Options:
         "",
         "demand",
         "Thin the matrix",
-        "Let a sample stand for its small cells. By default, only if it does not fit in memory.",
+        "Let a sample stand for its small cells. By default, only if it does not fit in memory or "
+        "has over 5 million pairs.",
         ("no", "yes"),
     )
     sampling_error: float = _option(

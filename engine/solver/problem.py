@@ -26,7 +26,9 @@ from .pairs import Pairs
 from .workers import available_cores
 
 DEFAULT_CLASS = "all"
-_TURN_KM = 1e-5  # a turn needs some perturbation, and should have next to none
+# A turn needs some perturbation, and should have next to none. Flows with and without a table of
+# turns still differ by a few millionths, even if no route makes those turns.
+_TURN_KM = 1e-5
 _TURNING_LANE_KM = 0.02
 _MOST_PORTABLE_THREADS = 4  # beyond this they only queue for the interpreter lock
 

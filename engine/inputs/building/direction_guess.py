@@ -1,4 +1,7 @@
-"""Whether a row of the roads is one direction, or a street that may have two."""
+"""Whether a row of the roads is one direction, or a street that may have two.
+
+A direction field is passed over if most of its two-way rows have a twin that runs the other way.
+"""
 
 from __future__ import annotations
 

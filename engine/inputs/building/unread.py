@@ -1,4 +1,9 @@
-"""Warn of what a source of roads holds about routes, and the model does not use."""
+"""Warn of what a source of roads holds about routes, and the model does not use.
+
+A field or a table gets a warning if it is not read, its name suggests access, direction, time of
+day, speed, tolls or turns, and its values vary. The tables are those of a GMNS folder, a Visum
+network, or the roads' GeoPackage or database.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,9 @@
 """Share each approach's turns among its lanes, and at a signal give each group its stages.
 
 Lanes that are given for certain turns come on top of the link's own, as pockets do.
+
+A link with no lanes has one for every 1.1 saturation flows of hourly capacity, up to four. After a
+closure or a ban, assumed lanes go to the turns that are left.
 """
 
 from __future__ import annotations

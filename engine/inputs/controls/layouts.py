@@ -1,4 +1,8 @@
-"""Work out a controlled junction from what was said of it. The roads supply the rest."""
+"""Work out a controlled junction from what was said of it. The roads supply the rest.
+
+Unless it is named, the main road is not among the approaches that have a row with only a sign. It
+then goes by type, name, lanes and capacity.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The sources of road tables. Each is tried in turn, and guessing by field names comes last."""
+"""The sources of road tables. Each is tried in turn, and guessing by field names comes last.
+
+A new source needs a file here, its place in the list, and its name in ``options.DIALECTS``.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The roads that ``import`` writes. Their own fields say what the source said of its nodes."""
+"""The roads that ``import`` writes. Their own fields say what the source said of its nodes.
+
+Assigning them gives the flows of the source. Their centroid fields go before the zones'
+``is_centroid``. An only_* sign has become plain bans.
+"""
 
 from __future__ import annotations
 

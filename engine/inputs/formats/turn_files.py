@@ -1,4 +1,8 @@
-"""The turn files of Emme and Cube, which have no header of the usual kind."""
+"""The turn files of Emme and Cube, which have no header of the usual kind.
+
+Emme's ``tpf`` is 0 for a ban and −1 for a free turn. A line of Cube's has three nodes, a set, and
+minutes or −1 for a ban.
+"""
 
 from __future__ import annotations
 

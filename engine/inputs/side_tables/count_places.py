@@ -1,4 +1,8 @@
-"""Where each row of counts was counted: on links that it names, at a place, or on a turn."""
+"""Where each row of counts was counted: on links that it names, at a place, or on a turn.
+
+Nodes or a link id name one direction, unless counts of two directions share them. A two-way count
+on a divided road takes both carriageways.
+"""
 
 from __future__ import annotations
 

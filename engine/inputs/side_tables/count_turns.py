@@ -1,4 +1,8 @@
-"""Find the turn that was counted: from link to link, from arm to arm, or by its approach."""
+"""Find the turn that was counted: from link to link, from arm to arm, or by its approach.
+
+At a roundabout, two links are the arms in and out. A junction of several nodes is joined up only if
+it is a roundabout or has a control.
+"""
 
 from __future__ import annotations
 

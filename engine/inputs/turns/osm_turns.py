@@ -1,4 +1,8 @@
-"""OpenStreetMap's restrictions as turns: no_* bans one, and only_* bans all the others."""
+"""OpenStreetMap's restrictions as turns: no_* bans one, and only_* bans all the others.
+
+They go by way of a node or of roads, and heed ``except`` and ``restriction:hgv``. An only_u_turn
+allows its U-turn. Those for certain hours are listed, and not applied.
+"""
 
 from __future__ import annotations
 

@@ -21,6 +21,7 @@ from .model.counts import Counts
 from .model.demand import Demand, TravelClass
 from .model.network import Network
 from .model.scenario import DemandChange, LinkChange, NewRoad, Scenario
+from .model.site import Site, SiteAccess
 from .model.turns import Turns
 from .settings import Settings
 
@@ -46,6 +47,8 @@ __all__ = [
     "Scenario",
     "SelectLink",
     "Settings",
+    "Site",
+    "SiteAccess",
     "Skims",
     "Standard",
     "TravelClass",

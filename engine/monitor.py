@@ -46,6 +46,10 @@ class Monitor:
         """Return one of several equal parts."""
         return self.part(index / count, (index + 1) / count, text)
 
+    def titled(self, text: str) -> Monitor:
+        """Return a monitor that shows this text, whatever its steps say."""
+        return Monitor(lambda fraction, _: self.show(fraction, text), self.cancel)
+
     def silent(self) -> Monitor:
         return Monitor(cancel=self.cancel)
 

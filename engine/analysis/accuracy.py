@@ -10,7 +10,7 @@ import numpy as np
 
 LARGEST_USEFUL_ERROR = 0.15
 LARGEST_FINAL_ERROR = 0.03
-FLOWS, BENEFIT = "flows", "benefit"
+FLOWS, BENEFIT, DISPLACED = "flows", "benefit", "displaced traffic"
 BY_PLACE = ("benefit by origin", "benefit by destination", "benefit by pair")
 
 

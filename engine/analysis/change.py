@@ -17,6 +17,7 @@ from ..solver.problem import Problem
 from ..solver.reaction import burden, growth
 from .operating_point import Flows, OperatingPoint
 from .same_pieces import with_same_pieces
+from .site_traffic import SiteTraffic, is_of_a_new_site, site_traffic
 
 STRANDED, REACTED = 0, 3  # these stand beside the orders of a gain
 
@@ -31,6 +32,7 @@ class Details(NamedTuple):
 
     by_row: Callable[[int], np.ndarray]
     junctions: AtJunctions
+    sites: SiteTraffic | None = None
 
     def __call__(self, order: int) -> np.ndarray:
         return self.by_row(order)
@@ -73,6 +75,10 @@ class Change:
     @property
     def _junctions(self) -> AtJunctions:
         return self._by_row.junctions
+
+    @property
+    def _sites(self) -> SiteTraffic | None:
+        return self._by_row.sites
 
     @property
     def cost_change(self) -> np.ndarray:
@@ -235,7 +241,9 @@ def compare(
         money_change=float(by_class @ base.money_per_minute),
         stranded_trips=float(by_row[STRANDED].sum()),
         reconnected_trips=sum(part.reconnected for part in parts),
-        **totals_between(base, other.problem, flows, links, by_row.__getitem__),
+        **totals_between(
+            base, other.problem, flows, links, by_row.__getitem__, site_traffic(base, other, links)
+        ),
     )
 
 
@@ -266,6 +274,7 @@ def totals_between(
     after: Flows,
     links: Alignment,
     by_row: Callable[[int], np.ndarray],
+    sites: SiteTraffic | None,
 ) -> LinkTotals:
     class_flow, turn_minutes = after.class_flow, after.turn_minutes - base.turn_minutes
     flow = np.array([part.car_equivalents for part in other.classes]) @ class_flow
@@ -276,6 +285,7 @@ def totals_between(
 
     minutes, length = summed(base.time, time), other.network.by_element(other.network.length)
     flow_change = links.difference(base.car_equivalents @ base.class_flow, flow)
+    junctions = AtJunctions(after.flow[other.network.link_count :], links.on_junctions(minutes))
     return {
         "flow_change": links.on_links(flow_change),
         "time_change": links.on_links(links.difference(base.time, time) * links.is_in_both),
@@ -283,9 +293,7 @@ def totals_between(
         "toll_revenue_change": float(summed(base.class_toll, tolls).sum()),
         "vehicle_hours_change": float(minutes.sum() + turn_minutes) / 60,
         "vehicle_km_change": float(summed(base.length, length).sum()),
-        "_by_row": Details(
-            by_row, AtJunctions(after.flow[other.network.link_count :], links.on_junctions(minutes))
-        ),
+        "_by_row": Details(by_row, junctions, sites),
     }
 
 
@@ -324,6 +332,7 @@ def trip_gains(
     new_trips = (before.trips * new)[~np.isnan(old - new)].sum()
     if after is not before:
         old, new, _ = burdens(after)
+    old = np.where(is_of_a_new_site(after, base.network, other.network), 0, old)  # not cut off
     new_trips -= (after.trips * new)[~np.isnan(old - new)].sum()
     reconnected = after.trips[~np.isnan(new) & np.isnan(old)].sum()
     return TripGains(gains, stranded, float(new_trips), float(reconnected), reacting)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .accuracy import BENEFIT, BY_PLACE, FLOWS
+from .accuracy import BENEFIT, BY_PLACE, DISPLACED, FLOWS
 from .change import Change
 from .operating_point import OperatingPoint
 
@@ -60,6 +60,8 @@ def figures_of(base: OperatingPoint, change: Change) -> dict[str, Figure]:
     }
     if change._junctions.minutes.size:
         figures["delays at junctions"] = Figure(change._junctions.minutes, minutes)
+    if change._sites:
+        figures[DISPLACED] = Figure(change.flow_change - change._sites.flow, flow)
     for name, value in zip(BY_PLACE, (by_origin, by_destination, by_pair)):
         figures[name] = Figure(value, minutes)
     for k, part in enumerate(base.classes if len(base.classes) > 1 else ()):

@@ -87,7 +87,7 @@ def _shares_hit(
         and has_same_access(old, new, links.to_base)
         and (rules is None or rules.u_turns == getattr(new.turn_rules, "u_turns", None))
     )
-    if not is_alike or set(old.centroids.tolist()) != set(new.centroids.tolist()):
+    if not is_alike or {*old.centroids.tolist(), *new.sites} != set(new.centroids.tolist()):
         every = [np.ones(len(part.origin)) for part in base.classes]
         return np.zeros(base.class_flow.shape, bool), every
     cost, shares = bare.congestion.cost(elements.to_scenario(base.state.assumed)), []

@@ -44,6 +44,7 @@ from .operating_point import Flows, OperatingPoint
 from .other_pairs import OtherPairs, Remainder
 from .pair_samples import Pool, drawn, largest, pair_count
 from .row_gains import RowGains
+from .site_traffic import site_traffic
 
 ALL = math.inf
 STEERING_POOL = 4000  # pairs, for Newton's matrix
@@ -171,6 +172,7 @@ class Round:
             self.row_weights,
             self._strata(),
         )
+        sites = site_traffic(self.before, after, links)
         return Change(
             exact=False,
             class_cost_change=links.on_links(cost_change),
@@ -180,7 +182,7 @@ class Round:
             money_change=float(by_class @ base.money_per_minute),
             stranded_trips=float(sum(part.stranded.sum() for part in gains)),
             reconnected_trips=sum(part.reconnected for part in gains),
-            **totals_between(base, problem, flows, links, by_row),
+            **totals_between(base, problem, flows, links, by_row, sites),
         )
 
     @cached_property

@@ -42,6 +42,11 @@ class Segments:
     def in_plane(self, xy: np.ndarray, crs: str) -> np.ndarray:
         return east_and_north(transformed(xy, crs, self._crs), self._crs, self._origin)
 
+    def metres_along(self, line: np.ndarray) -> np.ndarray:
+        """Return how far each vertex of a line is from its start."""
+        steps = np.diff(self.in_plane(line, self._crs), axis=0)
+        return np.append(0, np.cumsum(np.hypot(*steps.T)))
+
     @cached_property
     def _dots(self) -> tuple[cKDTree, np.ndarray]:
         count = (self._length // _STEP_METRES).astype(np.intp).clip(0, 2000) + 1

@@ -47,10 +47,13 @@ class Demand:
         return Demand(self.origin[rows], self.destination[rows], self.trips[rows])
 
     def with_row(self, origin: Label, destination: Label, trips: float) -> Demand:
+        return self.followed_by(Demand([origin], [destination], [trips]))
+
+    def followed_by(self, other: Demand) -> Demand:
         return Demand(
-            [*self.origin.tolist(), origin],
-            [*self.destination.tolist(), destination],
-            np.append(self.trips, trips),
+            self.origin.tolist() + other.origin.tolist(),
+            self.destination.tolist() + other.destination.tolist(),
+            np.append(self.trips, other.trips),
         )
 
 
@@ -61,9 +64,9 @@ class SampledDemand(Demand):
     chance: Column = column()
     """By row: that of being drawn, or NaN for a cell that is kept as it is."""
 
-    def with_row(self, origin: Label, destination: Label, trips: float) -> Demand:
-        rows = super().with_row(origin, destination, trips)
-        chance = np.append(self.chance, np.nan)
+    def followed_by(self, other: Demand) -> Demand:
+        rows = super().followed_by(other)
+        chance = np.append(self.chance, chances_of(other))
         return SampledDemand(rows.origin, rows.destination, rows.trips, chance)
 
 

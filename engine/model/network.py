@@ -83,6 +83,8 @@ class Network:
     """The classes for which the opposite of ``no_through`` holds, separated by commas."""
     controls: Controls | None = None
     """The controlled junctions, as the inputs give them. They ban U-turns as ``turns`` do."""
+    sites: Column = column(())
+    """The centroids that a scenario's sites have added."""
 
     def __post_init__(self) -> None:
         count = columns.row_count(self.from_node, self.to_node, self.free_flow_time)
@@ -108,6 +110,7 @@ class Network:
         self._set("through_exceptions", columns.fitted("through_exceptions", names, count))
         centroids = columns.as_list(() if self.centroids is None else self.centroids)
         self._set("centroids", columns.labels("centroids", centroids, len(centroids)))
+        self._set("sites", np.array(self.sites, object))
         self._check_ids()
         self._check_delay_parameters()
         if self.turns is not None:

@@ -17,6 +17,7 @@ from .control.junction import KINDS
 from .demand import TravelClass
 from .layout_changes import redirected, with_copied_links, with_lanes
 from .network import Network
+from .site import Site
 from .turns import TurnRow, Turns
 
 LINK_QUANTITIES = ("capacity", "free_flow_time", "speed", "toll", "alpha", "beta", "closure")
@@ -310,7 +311,7 @@ class NewRoad:
                 raise InputError(f"A new road's toll is {self.toll:g}. Use zero or more.")
 
 
-Edit = Union[LinkChange, DemandChange, NewRoad]
+Edit = Union[LinkChange, DemandChange, NewRoad, Site]
 
 
 @dataclass(frozen=True)
@@ -320,7 +321,9 @@ class Scenario:
     name: str
     changes: Sequence[Edit] = ()
     cost: float | None = None
-    """Of building it, for the choice among projects."""
+    """Of building it, for the choice among projects and its value for money."""
+    running_cost: float | None = None
+    """For each year."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "changes", tuple(self.changes))
@@ -331,6 +334,10 @@ class Scenario:
         return list(dict.fromkeys(link for links in parts for link in links))
 
     @property
+    def sites(self) -> list[Site]:
+        return [change for change in self.changes if isinstance(change, Site)]
+
+    @property
     def has_closure(self) -> bool:
         return any(getattr(change, "quantity", "") == "closure" for change in self.changes)
 
@@ -338,7 +345,7 @@ class Scenario:
     def is_marginal(self) -> bool:
         """Whether it leaves the ways that can be driven as they are."""
         kinds = (getattr(change, "quantity", type(change)) for change in self.changes)
-        return not {NewRoad, *WITHOUT_AMOUNT, *TURN_CHANGES, *TIMING_CHANGES} & set(kinds)
+        return not {NewRoad, Site, *WITHOUT_AMOUNT, *TURN_CHANGES, *TIMING_CHANGES} & set(kinds)
 
     def apply(
         self,
@@ -352,8 +359,9 @@ class Scenario:
                 if isinstance(change, LinkChange):
                     before, network = network, change.apply(network)
                     classes = change.apply_to_classes(before, network, classes)
-                elif isinstance(change, NewRoad):
-                    raise InputError("A new road needs the roads' geometry. Use a run's appraise.")
+                elif isinstance(change, (NewRoad, Site)):
+                    what = "site" if isinstance(change, Site) else "new road"
+                    raise InputError(f"A {what} needs the roads' geometry. Use a run's appraise.")
                 else:
                     classes = change.apply(network, classes, node_of)
         except InputError as error:
@@ -361,7 +369,8 @@ class Scenario:
         return network, list(classes)
 
     def to_dict(self) -> dict[str, object]:
-        priced = {} if self.cost is None else {"cost": self.cost}
+        costs = {"cost": self.cost, "running_cost": self.running_cost}
+        priced = {name: amount for name, amount in costs.items() if amount is not None}
         return {"name": self.name, "changes": [asdict(change) for change in self.changes], **priced}
 
     @classmethod
@@ -370,8 +379,9 @@ class Scenario:
             "links": LinkChange,
             "points": NewRoad,
             "amount": DemandChange,
+            "arrivals": Site,
         }
         changes = [
             next(kinds[key] for key in kinds if key in item)(**item) for item in stored["changes"]
         ]
-        return cls(stored["name"], changes, stored.get("cost"))
+        return cls(stored["name"], changes, stored.get("cost"), stored.get("running_cost"))

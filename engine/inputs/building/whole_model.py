@@ -26,7 +26,7 @@ from ..turns.junction_index import JunctionIndex
 from .links import Links
 from .zones import Zones, centroids_by_numbering
 
-_ON_CONNECTORS = {
+ON_CONNECTORS = {
     "capacity": np.inf,
     "alpha": 0.0,
     "beta": 1.0,
@@ -106,7 +106,7 @@ def _network(
     zone, node = zones.connector_zone, zones.connector_node
     km, count = np.tile(zones.connector_km, 2), 2 * len(zone)
     added = {
-        **_ON_CONNECTORS,
+        **ON_CONNECTORS,
         "length": km,
         "free_flow_time": 60 * km / options.connector_speed,
     }

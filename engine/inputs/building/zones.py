@@ -22,7 +22,7 @@ from .directions import read_yes_no
 from .links import Links
 
 CONNECTORS, CENTROIDS = "connectors", "centroids"
-_MOTORWAY_KM_PER_HOUR = 95
+MOTORWAY_KM_PER_HOUR = 95
 _LONG_CONNECTOR_KM, _IMPOSSIBLE_CONNECTOR_KM = 5, 100
 _AT_NODE_METRES = 100
 
@@ -198,13 +198,11 @@ def _centroids_at(zones: Zones, links: Links) -> np.ndarray:
 def _connectable_nodes(links: Links, options: Options, report: Report) -> np.ndarray:
     barred = ~links.reader.of_type("connectors", bool)
     if options.road_type == NONE:
-        barred = (
-            60 * links.values["length"] > _MOTORWAY_KM_PER_HOUR * links.values["free_flow_time"]
-        )
+        barred = 60 * links.values["length"] > MOTORWAY_KM_PER_HOUR * links.values["free_flow_time"]
         barred &= links.values["free_flow_time"] > 0
         if barred.any():
             message = (
-                f"With no road types, links faster than {_MOTORWAY_KM_PER_HOUR} km/h count as "
+                f"With no road types, links faster than {MOTORWAY_KM_PER_HOUR} km/h count as "
                 "motorways and get no connector."
             )
             report.add(NOTE, "connectors", message)

@@ -15,6 +15,7 @@ from .controls import Controls
 from .junction import SIGNAL, WITH_A_MAIN_ROAD, JunctionControl
 
 LETTERS = "ABCDEF"
+POOR = LETTERS.index("E")
 _NEXT_TO_NO_FLOW = 0.5
 _ONE_IN_TWENTY, _RARE_OVERFLOW = 1.645, 3.0
 

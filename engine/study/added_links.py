@@ -10,16 +10,36 @@ import numpy as np
 
 from ..inputs.checked_model import Model
 from ..inputs.tables.table import Table
+from ..model.columns import Label
 from ..model.demand import TravelClass
 from ..model.network import Network
+from ..model.site import Site
 
 PIECE = "+"  # ends the id of a split link's second piece
+
+
+class LaidSite(NamedTuple):
+    site: Site
+    node: str  # also its zone's label
+    junctions: tuple[Label, ...]  # by access: the node where it meets the roads
+    links: range  # its accesses, and the pieces that those cut off
 
 
 class Edited(NamedTuple):
     model: Model
     like: np.ndarray
     """By link: the base's link that it is, or is a piece of, or −1."""
+    cuts: tuple[tuple[int, int], ...] = ()
+    """Each piece, with the link that it was cut from."""
+    sites: tuple[LaidSite, ...] = ()
+
+    def after(self, earlier: Edited) -> Edited:
+        """Take for its base a model whose links are its own first ones."""
+        like = np.arange(len(self.like))
+        like[len(earlier.like) :] = -1
+        for piece, link in self.cuts[len(earlier.cuts) :]:
+            like[piece] = like[link]
+        return Edited(self.model, like, sites=self.sites[len(earlier.sites) :])
 
 
 def extended(
@@ -34,4 +54,4 @@ def extended(
         classes=tuple(classes),
         links=Table.of("links", values, shapes),
     )
-    return Edited(model, np.append(edited.like, like))
+    return edited._replace(model=model, like=np.append(edited.like, like))

@@ -20,6 +20,7 @@ from ..model.scenario import (
     LinkChange,
     NewRoad,
 )
+from ..model.site import Site
 from .road_names import directed_names, in_a_sentence
 
 _QUANTITIES = {
@@ -56,6 +57,11 @@ def _amount(amount: float, mode: str, unit: str) -> str:
     if mode == "percent":
         return f"{figure(amount, signed=True)}%"
     return f"{'set to ' * (mode == 'set')}{figure(amount, signed=mode == 'add')} {unit}".strip()
+
+
+def site_size(site: Site) -> str:
+    trips = f"{figure(site.arrivals)} in, {figure(site.departures)} out"
+    return f"{figure(site.size)} {site.unit}".strip() + f": {trips}" if site.size else trips
 
 
 def adds_up(change: LinkChange) -> bool:
@@ -95,6 +101,8 @@ def _describe(
         details += [f"{figure(per_km * change.speed)} {speed_unit}"] if change.speed else []
         kind = ", ".join(filter(None, [kind, *details]))
         return f"New road{f' {change.name}' * bool(change.name)}{f' ({kind})' * bool(kind)}"
+    if isinstance(change, Site):
+        return f"{change.name or 'New site'} ({site_size(change)})"
     if isinstance(change, DemandChange):
         scope = zip(
             ("of class", "from", "to", "from and to"),

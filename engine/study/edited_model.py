@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from ..equilibrium import Equilibrium
 from ..errors import InputError
 from ..inputs.checked_model import Model
 from ..inputs.junction_rules import turns_of, with_junction_rules, without_junction_rules
@@ -25,37 +27,47 @@ from ..model.scenario import (
     NewRoad,
     Scenario,
 )
+from ..model.site import Site
 from .added_links import PIECE, Edited, extended
 from .control_changes import after_changes, with_control_change
 from .feature_pieces import passage_shares
 from .new_roads import free_names, with_road
+from .site_accesses import access_controls, free_site_names, with_accesses
+from .site_trips import with_site_trips
 from .thinned_changes import with_demand_change
 
 _OF_THE_LAYOUT = ("closure", "lanes", *DIRECTION_CHANGES)
 
 
-def edited_model(model: Model, scenario: Scenario) -> Edited:
+def edited_model(
+    model: Model, base: Equilibrium, scenario: Scenario, first: Sequence[Edit] = ()
+) -> Edited:
+    """Roads are built before sites, and those among ``first`` before all others."""
     editor = _Editor(model)
+    built = [change for change in scenario.changes if isinstance(change, (NewRoad, Site))]
+    built.sort(key=lambda change: (change not in first, isinstance(change, Site)))
     try:
-        for change in _in_order(scenario.changes, editor):
+        for change in _in_order(scenario.changes, built, editor):
             editor.make(change)
+        editor.restore_rules()
+        return with_site_trips(editor.edited, model, base)  # last, so that no growth scales them
     except InputError as error:
-        raise InputError(f"Scenario “{scenario.name}”: {error}") from None
-    editor.restore_rules()
-    return editor.edited
+        raise type(error)(f"Scenario “{scenario.name}”: {error}") from None
 
 
 def combined(model: Model, name: str, scenarios: Sequence[Scenario]) -> Scenario:
-    """Return all their changes as one scenario. Each still means its own new roads.
+    """Return all their changes as one scenario. Each still means its own new links.
 
     Those that open a direction come last, so that it gets what the others do to its road.
     """
     changes: list[Edit] = []
-    names = free_names(model.network)
+    names, site_names = free_names(model.network), free_site_names(model)
     for scenario in sorted(scenarios, key=_opens_a_direction):
         roads = [change for change in scenario.changes if isinstance(change, NewRoad)]
         alone = free_names(model.network)
         stems = {next(alone): next(names) for _ in roads}
+        alone = free_site_names(model)
+        stems |= {next(alone): next(site_names) for _ in scenario.sites}
         changes += [
             replace(change, links=[_renamed(link, stems) for link in change.links])
             if isinstance(change, LinkChange)
@@ -70,8 +82,8 @@ def _opens_a_direction(scenario: Scenario) -> bool:
 
 
 def _renamed(link: Label, stems: Mapping[str, str]) -> Label:
-    stem, colon, side = str(link).partition(":")
-    return stems[stem] + colon + side if stem in stems else link
+    stem = re.split("[:.]", str(link))[0]
+    return stems[stem] + str(link)[len(stem) :] if stem in stems else link
 
 
 class _Editor:
@@ -87,6 +99,11 @@ class _Editor:
         elif isinstance(change, NewRoad):
             self._remove_rules()
             self.edited = with_road(self.edited, change, self._bare_base)
+        elif isinstance(change, Site):
+            self._remove_rules()
+            self.edited = with_accesses(self.edited, change)
+            for control in access_controls(self.edited):
+                self.make(control)
         elif change.quantity in CONTROL_CHANGES:
             self.restore_rules()
             self._set(with_control_change(self.edited.model, change))
@@ -120,15 +137,15 @@ class _Editor:
         self.edited = self.edited._replace(model=model)
 
 
-def _in_order(changes: Sequence[Edit], editor: _Editor) -> Iterator[Edit]:
+def _in_order(changes: Sequence[Edit], built: Sequence[Edit], editor: _Editor) -> Iterator[Edit]:
     """Change each link as soon as it is there, so that the change holds for all its pieces."""
-    waiting: list[Edit] = [change for change in changes if not isinstance(change, NewRoad)]
-    for road in (change for change in changes if isinstance(change, NewRoad)):
+    waiting: list[Edit] = [each for each in changes if not isinstance(each, (NewRoad, Site))]
+    for new in built:
         for change in [waiting.pop(0) for _ in range(len(waiting))]:
             now, later = _parted(change, editor.edited.model.network.link_index)
             waiting += later
             yield from now
-        yield road
+        yield new
     yield from waiting
 
 

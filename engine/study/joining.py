@@ -22,23 +22,23 @@ _NODE_METRES, _LINK_METRES = 15, 60
 _BY_LENGTH = ("length", "free_flow_time", "toll", "fixed_cost")
 
 
-def joined(edited: Edited, xy: np.ndarray, new_node: str) -> tuple[Edited, Label, np.ndarray]:
-    """Return the node at a position, and where it lies. Links are split to make it, if need be."""
+def joined(
+    edited: Edited, xy: np.ndarray, new_node: str, what: str, among: np.ndarray | None = None
+) -> tuple[Edited, Label, np.ndarray]:
+    """Return the node at a position, and where it lies. Links are split to make it, if need be.
+
+    ``what`` names the position in a message. ``among`` marks the links that it may join.
+    """
     model = edited.model
     network, lines = model.network, cast(Shapes, model.links.shapes)
-    segments = Segments(lines, model.is_road)
+    segments = Segments(lines, model.is_road if among is None else among)
     point = segments.in_plane(xy[None], model.crs)[0]
     near = segments.near(point, _LINK_METRES)
     if not near.row.size:
-        raise InputError(
-            f"The {new_node.split()[-1]} of a new road is over {_LINK_METRES} m from any "
-            "road. Move it onto one."
-        )
+        raise InputError(f"{what} is over {_LINK_METRES} m from any road. Move it onto one.")
     link, share = near.row[0], near.share[0]
     line = lines.take(near.row[:1]).xy
-    along = np.append(
-        0, np.cumsum(np.hypot(*np.diff(segments.in_plane(line, model.crs), axis=0).T))
-    )
+    along = segments.metres_along(line)
     if min(share, 1 - share) * along[-1] <= _NODE_METRES:
         nodes = network.from_node if share < 0.5 else network.to_node
         return edited, nodes[link : link + 1].tolist()[0], line[-(share >= 0.5).item()]
@@ -90,4 +90,5 @@ def _split(
     signs = [sign._replace(paths=tuple(map(in_pieces, sign.paths))) for sign in model.only_turns]
     shortened = replace(shortened, only_turns=tuple(signs))
     network = replace(network, **values)
-    return extended(edited._replace(model=shortened), network, classes, rows, edited.like[one])
+    cut = edited._replace(model=shortened, cuts=(*edited.cuts, (old.link_count, int(link))))
+    return extended(cut, network, classes, rows, edited.like[one])

@@ -14,6 +14,7 @@ from ..analysis.change import REACTED, STRANDED, Change
 from ..equilibrium import element_flows, point_of, restore
 from ..inputs.checked_model import Model
 from ..model.scenario import DemandChange, Scenario
+from ..model.site import Site
 from ..monitor import UNWATCHED, Monitor
 from ..settings import Settings
 from ..solver.dask_client import client_at, results, submit
@@ -45,8 +46,9 @@ def appraise_all(
         ]
     point_of(run.base)
     client = client_at(scheduler, monitor)
-    # The whole matrix is large, and only a change in demand looks at it.
-    has_demand = any(isinstance(edit, DemandChange) for s in scenarios for edit in s.changes)
+    # The whole matrix is large, and only a change in demand or a site looks at it.
+    edits = (edit for scenario in scenarios for edit in scenario.changes)
+    has_demand = any(isinstance(edit, (DemandChange, Site)) for edit in edits)
     model = run.model if has_demand else replace(run.model, thinning=None)
     settings = replace(run.base.settings, threads=1, scheduler="")
     recipe = submit(client, _Recipe, uuid.uuid4().hex, model, settings, element_flows(run.base))

@@ -47,7 +47,8 @@ def with_road(edited: Edited, road: NewRoad, base: Model) -> Edited:
     name = next(free_names(model.network))
     xy, ends = transformed(np.array(road.points), road.crs, model.crs).copy(), []
     for place, end in ((0, "start"), (-1, "end")):
-        edited, node, xy[place] = joined(edited, xy[place], f"{name} {end}")
+        what = f"The {end} of a new road"
+        edited, node, xy[place] = joined(edited, xy[place], f"{name} {end}", what)
         ends.append(node)
     if ends[0] == ends[1]:
         raise InputError("A new road starts and ends at one junction. Draw it between two places.")

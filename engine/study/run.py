@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.accuracy import (
+    DISPLACED,
     FLOWS,
     Accuracy,
     is_close_enough,
@@ -159,7 +160,7 @@ class Appraisal:
     @property
     def edited(self) -> Edited:
         if not self._edited:
-            self._edited.append(edited_model(self.run.model, self.scenario))
+            self._edited.append(edited_model(self.run.model, self.run.base, self.scenario))
         return self._edited[0]
 
     @property
@@ -335,6 +336,8 @@ class Appraisal:
         if len(self.edited.like) == self.run.model.network.link_count:
             return accuracy
         sizes = {FLOWS: float(np.abs(self.flow_change).sum())}
+        if sites := self.change._sites:
+            sizes[DISPLACED] = float(np.abs(self.flow_change - sites.flow).sum())
         for part, before, after in zip(
             self.model.classes, self.class_flow_before, self.class_flow_after
         ):

@@ -118,6 +118,10 @@ class SideTable:
             )
         return values
 
+    def numbers_of(self, role: str) -> np.ndarray:
+        """All are NaN if no column has the role."""
+        return self.numbers(self.field(role)) if self.has(role) else np.full(len(self), np.nan)
+
     def with_roles(self, roles: Mapping[str, str]) -> SideTable:
         """Change what was guessed. The user's own choices stay."""
         guessed = {column: role for column, role in roles.items() if column not in self.given}

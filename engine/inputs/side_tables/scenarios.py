@@ -25,6 +25,7 @@ from ...model.scenario import (
     NewRoad,
     Scenario,
 )
+from ...model.site import Site
 from ..checked_model import Model
 from ..field_names import (
     DESTINATION,
@@ -50,6 +51,7 @@ from .naming import (
 )
 from .new_roads import OF_A_ROAD, ROAD_COLUMNS, new_roads_in, road_cells
 from .reading import UNREAD, Kind, Role, SideTable, read_side_table
+from .sites import OF_A_SITE, SITE_COLUMNS, site_cells, sites_in
 
 COLUMNS = (
     "scenario",
@@ -69,7 +71,7 @@ CHANGES = (
     *LAYOUT_QUANTITIES,
     *CONTROL_CHANGES,
 )
-NEW_ROAD = "new_road"
+NEW_ROAD, SITE = "new_road", "site"
 _OTHER_UNITS = ("s", "h", "mph", "m/s")
 SCENARIOS = Kind(
     "the scenarios",
@@ -79,7 +81,9 @@ SCENARIOS = Kind(
         OWN_ID._replace(is_key=False),
         Role("node", "Junction's node", "node nodeid"),
         Role("cost", "Cost", "cost"),
+        Role("running_cost", "Running cost a year", "runningcost runningcosts"),
         *OF_A_ROAD,
+        *OF_A_SITE,
     ),
 )
 
@@ -133,6 +137,8 @@ def read_change(
 
 def change_table(source: Source, model: Model, options: TableOptions) -> SideTable:
     side = read_side_table(source, SCENARIOS, options.after(model.options))
+    if SITE not in map(str.lower, side.texts("change")):  # such columns are then the user's own
+        side = side.with_roles({c: UNREAD for role in OF_A_SITE for c in side.fields(role.name)})
     rows = zip(side.texts("scenario"), side.texts("change"))  # a scenario may be called "All"
     side = side.without_totals([is_total_label(name) and not change for name, change in rows])
     return with_own_id(side, model.link_names.taking(options.link_numbers), side.has("links"))
@@ -160,7 +166,7 @@ def scenarios_in(
     names, report = model.link_names.taking(options.link_numbers), side.report()
     columns = {name: side.texts(name) for name in COLUMNS} | {"links": link_texts(side, names)}
     for row, (what, node) in enumerate(zip(columns["change"], side.texts("node"))):
-        if what.lower() not in ("demand", NEW_ROAD) and not columns["links"][row]:
+        if what.lower() not in ("demand", NEW_ROAD, SITE) and not columns["links"][row]:
             columns["links"][row] = ", ".join(f"node={each}" for each in items_of(node))
     refuse_unread_directions(side, columns["links"])
     if doubt := names.doubt(columns["links"]):
@@ -172,9 +178,9 @@ def scenarios_in(
             if not name:
                 raise InputError("The scenario has no name. Fill it in.")
             cells = {key: column[row] for key, column in columns.items()}
-            if cells["change"].lower() == NEW_ROAD:
+            if (what := cells["change"].lower()) in (NEW_ROAD, SITE):
                 own = replace(side, table=side.table.take(np.array([row])))
-                change: Edit = new_roads_in(own, "", report)[0]
+                change: Edit = (sites_in(own) if what == SITE else new_roads_in(own, "", report))[0]
             else:
                 change = read_change(names_in.get(name, names), cells, side.decimal)
                 names_in[name] = names_in.get(name, names).after(change)
@@ -231,19 +237,29 @@ def _refuse_unread_limits(side: SideTable) -> None:
 
 def read_costs(side: SideTable) -> dict[str, float]:
     """Return the cost of each scenario that has one, which one of its rows gives, or all alike."""
-    values = side.numbers(side.field("cost")) if side.has("cost") else np.full(len(side), np.nan)
-    if np.isnan(values).all():
+    if not (costs := _amounts_by_scenario(side, "cost")):
         raise InputError(
             f"No scenario of {side.name} has a cost. Give each project its own, in a column “cost”."
         )
-    names, costs = np.array(side.texts("scenario")), {}
+    return costs
+
+
+def priced(scenarios: Sequence[Scenario], side: SideTable) -> list[Scenario]:
+    """Give them the costs and the running costs that their table has."""
+    costs, running = (_amounts_by_scenario(side, role) for role in ("cost", "running_cost"))
+    return [replace(s, cost=costs.get(s.name), running_cost=running.get(s.name)) for s in scenarios]
+
+
+def _amounts_by_scenario(side: SideTable, role: str) -> dict[str, float]:
+    names, values, costs = np.array(side.texts("scenario")), side.numbers_of(role), {}
+    what = role.replace("_", " ")
     for name in dict.fromkeys(names[~np.isnan(values)].tolist()):
         given = np.unique(values[(names == name) & ~np.isnan(values)])
         if len(given) != 1 or given[0] < 0:
             rows = side.table.name_rows(np.flatnonzero(names == name))
             raise InputError(
-                f"The project “{name}” needs one cost, of zero or more, in {rows}. Give the whole "
-                "cost on one row."
+                f"The project “{name}” needs one {what}, of zero or more, in {rows}. Give the "
+                f"whole {what} on one row."
             )
         costs[name] = float(given[0])
     return costs
@@ -256,6 +272,9 @@ def scenario_table(scenarios: Sequence[Scenario]) -> Table:
         for change in scenario.changes:
             if isinstance(change, NewRoad):
                 rows.append({"scenario": scenario.name, "change": NEW_ROAD, **road_cells(change)})
+                continue
+            if isinstance(change, Site):
+                rows.append({"scenario": scenario.name, "change": SITE, **site_cells(change)})
                 continue
             row: dict[str, object] = {
                 "scenario": scenario.name,
@@ -270,9 +289,11 @@ def scenario_table(scenarios: Sequence[Scenario]) -> Table:
                 row.update(change="demand", origin=change.origin, destination=change.destination)
                 row.update({"zone": change.zone, "class": change.travel_class})
             rows.append(row)
-    costs = {scenario.name: scenario.cost for scenario in scenarios if scenario.cost is not None}
-    rows = [{**row, "cost": costs.get(str(row["scenario"]))} for row in rows]
-    names = (
-        COLUMNS + ("cost",) * bool(costs) + ROAD_COLUMNS * any("geometry" in row for row in rows)
-    )
+    names: tuple[str, ...] = COLUMNS
+    for field in ("cost", "running_cost"):
+        costs = {scenario.name: getattr(scenario, field) for scenario in scenarios}
+        rows = [{**row, field: costs[str(row["scenario"])]} for row in rows]
+        names += (field,) * any(cost is not None for cost in costs.values())
+    kinds = {row["change"] for row in rows}
+    names += ROAD_COLUMNS * (NEW_ROAD in kinds) + SITE_COLUMNS * (SITE in kinds)
     return Table.of("scenarios", {name: [row.get(name) for row in rows] for name in names})

@@ -105,8 +105,16 @@ def junction_pairs(
         return [(junction, None) for junction in before]
     labels, index = list(run.model.network.node_index), appraisal.model.network.node_index
     same = [index[labels[node]] for node in nodes]
-    return list(
-        zip(junctions_at(appraisal.model, appraisal.equilibrium, same, whole_rings), before)
+    after = junctions_at(appraisal.model, appraisal.equilibrium, same, whole_rings)
+    return [(new, _on_the_paths_of(new, old, appraisal)) for new, old in zip(after, before)]
+
+
+def _on_the_paths_of(new: Junction, old: Junction, appraisal: Appraisal) -> Junction:
+    """A turn from a link that was cut is now one from its last piece."""
+    like = appraisal.edited.like
+    paths = {tuple(dict.fromkeys(like[list(m.path)].tolist())): m.path for m in new.movements}
+    return replace(
+        old, movements=[m._replace(path=paths.get(m.path, m.path)) for m in old.movements]
     )
 
 

@@ -70,7 +70,8 @@ class Site:
     arrivals: float
     departures: float
     name: str = ""
-    accesses: Sequence[SiteAccess] = (SiteAccess(),)
+    accesses: Sequence[SiteAccess] = ()
+    """By default one, both ways, on the nearest road that suits."""
     pass_by: float = 0.0
     """The percentage of its trips that are stops on a way past it."""
     distribution: str = ""

@@ -17,10 +17,11 @@ from ..inputs.formats.sources import Source
 from ..inputs.link_names import items_of
 from ..inputs.options import CONTROLS, Options, TableOptions
 from ..inputs.side_tables.count_columns import CountOptions
+from ..model.control.levels import POOR
 from ..results.files.html_page import write_page
 from ..results.files.junction_report import junctions_html
 from ..results.files.saved_run import holds_a_run
-from ..results.junction_wording import POOR, cautions, levels_headline
+from ..results.junction_wording import cautions, levels_headline
 from ..results.maps import junction_maps as maps
 from ..results.maps.control_tables import controls_table
 from ..study import junction_levels as levels

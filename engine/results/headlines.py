@@ -7,6 +7,7 @@ import numpy as np
 from ..formatting import figure
 from ..inputs.checked_model import Model
 from ..model.scenario import CONTROL_CHANGES, DemandChange, NewRoad
+from ..model.site import Site
 from ..study.junction_flows import Junction, Movement
 from ..study.junction_levels import before_and_after, rebuilt_places
 from ..study.link_groups import busiest_in_series
@@ -150,7 +151,7 @@ def _changed_roads(model: Model, links: np.ndarray) -> str:
 
 def _benefit_clauses(appraisal: Appraisal) -> list[str]:
     model, change = appraisal.model, appraisal.change
-    adds_trips = any(isinstance(part, DemandChange) for part in appraisal.scenario.changes)
+    adds_trips = any(isinstance(part, (DemandChange, Site)) for part in appraisal.scenario.changes)
     who = "the other travellers" if change.stranded_trips else "travellers"
     who = "existing travellers" if adds_trips else who
     minutes, revenue = change.existing_welfare_change, change.toll_revenue_change

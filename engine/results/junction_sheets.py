@@ -16,7 +16,7 @@ from ..study.junction_levels import Analysis
 from .files.junction_diagram import arm_label, shown_movements
 from .junction_wording import flows_sentence
 from .maps.junction_maps import earlier_turns
-from .sheets import Column, Sheet, signed
+from .sheets import Column, Sheet, signed, whole
 from .units import period
 
 _NO_LEVEL = np.full(len(Level._fields), np.nan)
@@ -38,31 +38,27 @@ def _at(level: Level | None, row: int) -> np.ndarray:
     return _NO_LEVEL if level is None or row < 0 else np.array([column[row] for column in level])
 
 
-def _whole(value: float) -> str:
-    return figure(round(value))
-
-
-def _tenths(value: float) -> str:
+def tenths(value: float) -> str:
     return fixed(value, 1 if value < 100 else 0)
 
 
-def _letters(grades: np.ndarray) -> list[str]:
+def letters(grades: np.ndarray) -> list[str]:
     return ["" if np.isnan(grade) else LETTERS[int(grade)] for grade in grades]
 
 
 def _columns(now: np.ndarray, before: np.ndarray | None, spills: Sequence[bool]) -> list[Column]:
     level, was = Level(*now.T), None if before is None else Level(*before.T)
     columns = [
-        was and Column("Flow before", was.flow, _whole),
-        Column("Flow", level.flow, _whole),
-        Column("Capacity", level.capacity, _whole),
+        was and Column("Flow before", was.flow, whole),
+        Column("Flow", level.flow, whole),
+        Column("Capacity", level.capacity, whole),
         Column("Saturation", level.saturation, lambda x: fixed(x, 2)),
-        was and Column("Delay before, s", was.delay, _tenths),
-        Column("Delay, s", level.delay, _tenths),
-        Column("Queue, m", level.queue, _whole),
+        was and Column("Delay before, s", was.delay, tenths),
+        Column("Delay, s", level.delay, tenths),
+        Column("Queue, m", level.queue, whole),
         Column("Spills back", ["yes" * bool(each) for each in spills]) if any(spills) else None,
-        was and Column("Level before", _letters(was.grade)),
-        Column("Level", _letters(level.grade)),
+        was and Column("Level before", letters(was.grade)),
+        Column("Level", letters(level.grade)),
     ]
     return list(filter(None, columns))
 
@@ -73,9 +69,7 @@ def level_sheet(found: Analysis, place: int, drawn: Junction, before: Analysis |
     columns = [
         Column(*named) for named in zip(("From", "Turn", "Lanes"), zip(*(r.words for r in rows)))
     ]
-    columns += [Column("Green, s", np.array([r.green for r in rows]), _whole)] * bool(
-        control.timing
-    )
+    columns += [Column("Green, s", np.array([r.green for r in rows]), whole)] * bool(control.timing)
     was = np.array([row.before for row in rows])
     columns += _columns(
         np.array([row.level for row in rows]),
@@ -193,8 +187,8 @@ def ranking_sheet(found: Analysis, hours: np.ndarray) -> Sheet:
         [(found, place) for place in places],
         found.model,
         Column("Control", _kinds(found, places)),
-        Column("Flow", level.flow, _whole),
-        Column("Delay, s", level.delay, _tenths),
+        Column("Flow", level.flow, whole),
+        Column("Delay, s", level.delay, tenths),
         Column("Level", level.letters),
         Column("Gain, hours", hours[places], signed),
         note=f"The gain in {period(found.model)} if everyone waits a second less. "
@@ -252,11 +246,11 @@ def changes_sheet(before: Analysis | None, after: Analysis | None, model: Model)
         ],
         model,
         Column("Control", [new if old == new else f"{old} → {new}" for old, new in kinds]),
-        Column("Flow before", was.flow, _whole),
-        Column("Flow after", now.flow, _whole),
-        Column("Delay before, s", was.delay, _tenths),
-        Column("Delay after, s", now.delay, _tenths),
-        Column("Level before", _letters(was.grade)),
-        Column("Level after", _letters(now.grade)),
+        Column("Flow before", was.flow, whole),
+        Column("Flow after", now.flow, whole),
+        Column("Delay before, s", was.delay, tenths),
+        Column("Delay after, s", now.delay, tenths),
+        Column("Level before", letters(was.grade)),
+        Column("Level after", letters(now.grade)),
         note=f"Those that are rebuilt, change their level, or gain or lose a second. {_GRADING}",
     )

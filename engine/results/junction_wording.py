@@ -13,11 +13,10 @@ from ..model.control.junction import (
     WITH_A_MAIN_ROAD,
     JunctionControl,
 )
-from ..model.control.levels import LETTERS
+from ..model.control.levels import LETTERS, POOR
 from ..study.junction_levels import Analysis
 from .units import flow_unit
 
-POOR = LETTERS.index("E")
 METHOD = (
     "Capacities and delays follow the Highway Capacity Manual's formulas in a simpler form, and "
     "are not certified. Signals are fixed-time and stand alone. Pedestrians, turns on red, short "

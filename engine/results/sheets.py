@@ -23,12 +23,22 @@ def signed(value: float) -> str:
     return figure(value, signed=True)
 
 
+def whole(value: float) -> str:
+    return figure(round(value))
+
+
+def whole_change(value: float) -> str:
+    return signed(round(value))
+
+
 class Column(NamedTuple):
     """The heading holds the unit. Numbers come as an array, so that they sort and copy as such."""
 
     heading: str
     cells: Sequence[str] | np.ndarray
     written: Callable[[float], str] = figure
+    is_figure: bool = False
+    """Its texts are set like numbers."""
 
     @property
     def is_numeric(self) -> bool:
@@ -68,6 +78,15 @@ class Sheet:
     def row_in_words(self, row: int) -> str:
         cells = ((column.heading, column.text(row)) for column in self.columns)
         return "; ".join(f"{heading}: {text}" for heading, text in cells if text)
+
+    def lines(self, most: int) -> list[str]:
+        """Return its first rows and its note, for a log."""
+        lines = [
+            f"  {name}. " + "; ".join(f"{a}: {b}" for a, b in zip(self.header[1:], cells) if b)
+            for name, *cells in self.rows(most)
+        ]
+        more = f"And {figure(len(self) - len(lines))} more. " * (len(self) > len(lines))
+        return [*lines, more + self.note] if lines else []
 
     def with_note(self, caveat: str) -> Sheet:
         return replace(self, note=f"{caveat} {self.note}")

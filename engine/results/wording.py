@@ -110,6 +110,7 @@ def crossing_links(appraisal: Appraisal) -> np.ndarray:
     if (
         len(changes) > _MOST_CROSSINGS
         or len(kinds) > 1
+        or appraisal.scenario.sites
         or not kinds.isdisjoint(TURN_CHANGES + CONTROL_CHANGES)
     ):
         return np.zeros(0, int)

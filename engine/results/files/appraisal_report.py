@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from html import escape
 from pathlib import Path
 
 from ...formatting import figure, listing
+from ...inputs.checked_model import Model
 from ...model.delay import DELAY_TITLES
 from ...study.change_names import change_in_words, describe_change
 from ...study.junction_levels import before_and_after, rebuilt_places
-from ...study.run import Appraisal
+from ...study.run import Appraisal, Run
 from ..change_sheets import affected_sheet, new_road_sheet
 from ..headlines import change_headline
 from ..junction_sheets import changes_sheet
@@ -31,29 +33,9 @@ _UNUSUAL_FORMS = {"quadratic": " (of the quadratic form)"}
 
 
 def report_html(appraisal: Appraisal, *more: str) -> str:
-    model, base, change = appraisal.model, appraisal.run.base, appraisal.change
-    settings = base.settings
-    classes = [
-        f"Vehicles ({part.name}): value of time {figure(value)} "
-        f"{model.options.currency}{' ' * bool(model.options.currency)}an hour, "
-        f"spread {figure(part.spread or settings.spread)} min/km"
-        f"{_UNUSUAL_FORMS.get(part.perturbation or settings.perturbation, '')}, "
-        f"car equivalents {figure(part.car_equivalents)}."
-        for part, value in zip(model.classes, base.value_of_time)
-    ]
+    model, change = appraisal.model, appraisal.change
     changed = model.network.link_labels[appraisal.changed_links].tolist()
-    functions = sorted(set(model.network.delay_function.tolist()))
-    basis = [
-        f"{figure(model.network.link_count)} links and {figure(len(model.zones))} zones; "
-        f"{trips_sentence(appraisal.run)}.",
-        *[f"Changed links: {listing(changed, _MOST_IDS)}."] * bool(changed),
-        *basis_sentences(model),
-        *classes,
-        "Perturbed utility route choice equilibrium. "
-        f"Delay function: {', '.join(DELAY_TITLES[name] for name in functions)}. "
-        f"{base.status}",
-        *input_warnings(model),
-    ]
+    own = [f"Changed links: {listing(changed, _MOST_IDS)}."] * bool(changed)
     listed = () if any(more) else appraisal.scenario.changes  # a search has its own table
     changes = [change_in_words(appraisal.run.model, part) for part in listed]
     for part in appraisal.against.scenario.changes if appraisal.against else ():
@@ -70,8 +52,34 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
         html_sheet(new_road_sheet(appraisal)),
         html_sheet(affected_sheet(appraisal, _MOST_AFFECTED)),
         *_junctions(appraisal),
-        f'<h2>Trips and settings</h2><div class="small">{html_list(basis, 14)}</div>',
+        basis_html(appraisal.run, model, *own),
     )
+
+
+def basis_html(run: Run, model: Model, *more: str, title: str = "Trips and settings") -> str:
+    """``model`` is the run's, or that of one of its scenarios."""
+    base, settings = run.base, run.base.settings
+    classes = [
+        f"Vehicles ({part.name}): value of time {figure(value)} "
+        f"{model.options.currency}{' ' * bool(model.options.currency)}an hour, "
+        f"spread {figure(part.spread or settings.spread)} min/km"
+        f"{_UNUSUAL_FORMS.get(part.perturbation or settings.perturbation, '')}, "
+        f"car equivalents {figure(part.car_equivalents)}."
+        for part, value in zip(model.classes, base.value_of_time)
+    ]
+    functions = sorted(set(model.network.delay_function.tolist()))
+    basis = [
+        f"{figure(model.network.link_count)} links and {figure(len(run.model.zones))} zones; "
+        f"{trips_sentence(run)}.",
+        *more,
+        *basis_sentences(model),
+        *classes,
+        "Perturbed utility route choice equilibrium. "
+        f"Delay function: {', '.join(DELAY_TITLES[name] for name in functions)}. "
+        f"{base.status}",
+        *input_warnings(model),
+    ]
+    return f'<h2>{escape(title)}</h2><div class="small">{html_list(basis, 14 + len(more))}</div>'
 
 
 def _junctions(appraisal: Appraisal) -> list[str]:

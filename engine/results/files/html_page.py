@@ -29,6 +29,10 @@ th.number { white-space: normal } th { vertical-align: bottom }
 .total { font-weight: 600; background: #f4f4f4 } section { break-inside: avoid }
 .dense table { font-size: 10.5px }
 .dense td + td { white-space: nowrap } .dense .narrow { max-width: 340px; margin: 6px auto }
+.wide table { font-size: 10.5px } .wide td + td:last-child { white-space: normal }
+.pair svg { max-height: 270px } .pair p { text-align: center; font-weight: 600 }
+.case { font-size: 17px; border-top: 2px solid #222; padding-top: 8px; break-before: page }
+* { print-color-adjust: exact; -webkit-print-color-adjust: exact }
 .small { font-size: 11px; color: #444 }
 """
 
@@ -51,14 +55,15 @@ def html_table(
         )
 
     body = "".join(line(row, "td", n in totals) for n, row in enumerate(rows))
-    return f"<table>{line(header, 'th') if header else ''}{body}</table>"
+    head = f"<thead>{line(header, 'th')}</thead>" if header else ""  # it is printed on each page
+    return f"<table>{head}{body}</table>"
 
 
 def html_sheet(sheet: Sheet, most: int | None = None, above: str = "") -> str:
     """``above`` is HTML to stand between the title and the table."""
     if not len(sheet):
         return ""
-    numeric = [place for place, column in enumerate(sheet.columns) if column.is_numeric]
+    numeric = [n for n, column in enumerate(sheet.columns) if column.is_numeric or column.is_figure]
     rows = sheet.rows(most)
     more = f"And {figure(len(sheet) - len(rows))} more. " * (len(rows) < len(sheet))
     table = html_table(rows, numeric, sheet.header, sheet.totals)
@@ -80,6 +85,19 @@ def headline(text: str) -> str:
 
 def html_picture(title: str, svg: str) -> str:
     return svg and f"<h2>{escape(title)}</h2>{svg}"
+
+
+def styled(name: str, *parts: str) -> str:
+    """A "wide" table has small type, and a "dense" one does not wrap either."""
+    return f'<div class="{name}">{"".join(parts)}</div>'
+
+
+def kept_together(*parts: str) -> str:
+    return f"<section>{''.join(parts)}</section>"
+
+
+def paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>" if text else ""
 
 
 def narrow(svg: str) -> str:

@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formatting import figure
 from ...inputs.checked_model import Model
 from ...study.junction_flows import Junction, Movement
-from ..sheets import Column, Sheet
+from ..sheets import Column, Sheet, whole, whole_change
 from ..units import flow_unit, period
 from .html_page import html_sheet, narrow
 from .svg_plots import svg_document, svg_path, svg_text, text_width
@@ -97,7 +96,7 @@ def junction_diagram(junction: Junction, driving_side: str) -> Diagram:
     side = 1 if driving_side == "right" else -1
     lanes = _Lanes(movements, count, side)
     arms = _Arms(junction.bearings, lanes.kerbs, side)
-    totals = [_whole(sum(m.flow for m in movements if m.to_arm == arm)) for arm in range(count)]
+    totals = [whole(sum(m.flow for m in movements if m.to_arm == arm)) for arm in range(count)]
     end = _STUB + 6 + max(map(text_width, [*totals, *map(_flow_text, movements)]))
 
     parts: list[str] = []
@@ -213,7 +212,7 @@ def _colour(arm: int) -> str:
 
 
 def _flow_text(m: Movement) -> str:
-    return "banned" if np.isinf(m.penalty) else _whole(m.flow)
+    return "banned" if np.isinf(m.penalty) else whole(m.flow)
 
 
 def _polygon(corners: list[np.ndarray], colour: str) -> str:
@@ -266,24 +265,20 @@ def movement_sheet(model: Model, junction: Junction, base: Junction | None) -> S
     ]
     note = f"Flows are {flow_unit(model)} in {period(model)}."
     if base is None:
-        columns.append(Column("Flow", flow, _whole))
+        columns.append(Column("Flow", flow, whole))
     else:
         earlier = {m.path: m.flow for m in base.movements}
         before = np.array([earlier.get(m.path, np.nan) for m in movements], float)
         columns += [
-            Column("Flow before", before, _whole),
-            Column("Flow after", flow, _whole),
-            Column("Change", flow - before, lambda value: figure(round(value), True)),
+            Column("Flow before", before, whole),
+            Column("Flow after", flow, whole),
+            Column("Change", flow - before, whole_change),
         ]
         note += " A turn on a new link has no flow before." * bool(np.isnan(before).any())
     seconds = np.array([60 * m.penalty if np.isfinite(m.penalty) else np.nan for m in movements])
     if (seconds > 0).any():
         columns.append(Column("Turn delay, s", seconds))
     return Sheet(junction.title, columns, model, [m.path for m in movements], note=note)
-
-
-def _whole(flow: float) -> str:
-    return figure(round(flow))
 
 
 def arm_label(junction: Junction, arm: int) -> str:

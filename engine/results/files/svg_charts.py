@@ -12,14 +12,17 @@ from ...geometry.geodesy import east_and_north
 from ...indexing import starts
 from ...inputs.checked_model import Model
 from ...inputs.tables.table import Table
+from ...study.added_links import LaidSite
 from ...study.run import Appraisal
-from ..maps.styles import FAINT, HIGHLIGHT, MARK, Shade, diverging, in_use
+from ...study.site_accesses import ACCESS_TYPE
+from ..maps.styles import FAINT, HIGHLIGHT, MARK, Shade, diverging, in_use, largest
 from ..units import flow_unit
-from ..wording import largest_change, least_flow, moves_traffic
-from .svg_plots import svg_document, svg_path, svg_text
+from ..wording import largest_change, least_flow
+from .svg_plots import svg_document, svg_path, svg_text, text_width
 
 _WIDTH, _HEIGHT, _LEGEND_WIDTH = 720, 400, 165
 _WIDEST_BAND = 7.0
+_MOST_LABELS, _MOST_TRIED_LABELS = 9, 400
 
 
 def _shifted(line: np.ndarray, distance: float) -> np.ndarray:
@@ -30,22 +33,29 @@ def _shifted(line: np.ndarray, distance: float) -> np.ndarray:
     )
 
 
-def change_map_svg(appraisal: Appraisal) -> str:
-    """Draw the part of the network where the changes are. Return "" if it has no geometry."""
-    model, change = appraisal.model, appraisal.flow_change
-    shapes = model.links.shapes
+def change_map_svg(appraisal: Appraisal, part: np.ndarray | None = None, title: str = "") -> str:
+    """Draw the part of the network where the changes are. Return "" if it has no geometry.
+
+    A ``part`` of the change is drawn in the same frame as the whole.
+    """
+    model, whole = appraisal.model, appraisal.flow_change
+    shapes, change = model.links.shapes, whole if part is None else part
     if shapes is None or not len(shapes.xy):
         return ""
-    size = max(largest_change(appraisal), least_flow(appraisal.run))
+    most, least = largest(change[model.is_road]), least_flow(appraisal.run)
+    size = max(most, least)
     unit, count = flow_unit(model), shapes.vertices_of_row
     xy, drawn = east_and_north(shapes.xy, shapes.crs), model.is_road & (count > 1)
-    notable = np.abs(change) > 0.05 * size
+    notable = np.abs(whole) > (0.05 if part is None else 0.1) * max(
+        largest_change(appraisal), least
+    )
     notable[appraisal.changed_links] = True
     focus = xy[np.repeat(notable & drawn, count)] if (notable & drawn).any() else xy
     frame = np.array([_WIDTH - _LEGEND_WIDTH, _HEIGHT])
     extent = np.maximum(1.15 * np.ptp(focus, axis=0), 0.05 * np.ptp(xy, axis=0).max() + 1e-9)
     zoom = float((frame / extent).min())
-    page = (xy - (focus.min(axis=0) + focus.max(axis=0)) / 2) * zoom * (1, -1) + frame / 2
+    middle = (focus.min(axis=0) + focus.max(axis=0)) / 2
+    page = (xy - middle) * zoom * (1, -1) + frame / 2
     lines = np.split(page, starts(count)[1:])
     inside = np.bincount(
         np.repeat(np.arange(len(count)), count),
@@ -55,7 +65,7 @@ def change_map_svg(appraisal: Appraisal) -> str:
     drawn &= inside > 0
 
     side = 1 if model.options.driving_side == "right" else -1
-    shades = in_use(diverging(size, ""), change[drawn]) * moves_traffic(appraisal)
+    shades = in_use(diverging(size, ""), change[drawn]) * (most >= least)
     width = np.maximum(_WIDEST_BAND * np.abs(change) / size, 0.8)
 
     def band(link: int, colour: str, extra: float = 0.0) -> str:
@@ -73,16 +83,21 @@ def change_map_svg(appraisal: Appraisal) -> str:
     for colour, casing in ((HIGHLIGHT, 7), (MARK, 2.5), ("#fff", 0)):
         parts += [band(link, colour, casing) for link in marked]
     parts += coloured(marked)
+    sites = [
+        (laid.site.name or "Site", _place_of(laid, lines, model)) for laid in appraisal.edited.sites
+    ]
+    parts += _labels(model, lines, np.where(drawn, np.abs(change), 0), sites, frame)
 
     left = frame[0] + 12
     parts += [f'<rect x="{frame[0]}" width="{_LEGEND_WIDTH}" height="{_HEIGHT}" fill="#fff"/>']
-    parts += [svg_text(left, 18, f"Flow change, {unit}", more='font-weight="bold"')]
+    parts += [svg_text(left, 18, title or "Flow change", more='font-weight="bold"')]
+    parts += [svg_text(left, 32, f"in {unit}")]
     sample = round_number(size / 2.5)
     keys = [(s.label, s.colour, 4.0) for s in shades] or [("No change", FAINT, 1.0)]
-    keys += [("Changed road", HIGHLIGHT, 7.0)] * bool(marked)
+    keys += [("Access or change" if sites else "Changed road", HIGHLIGHT, 7.0)] * bool(marked)
     keys += [(f"Width of {figure(sample)}", "#777", _WIDEST_BAND * sample / size)] * bool(shades)
     for row, (label, colour, thickness) in enumerate(keys):
-        y = 38 + 19 * row
+        y = 52 + 19 * row
         parts += [
             svg_path([np.array([[left + 3, y], [left + 24, y]])], colour, thickness),
             svg_text(left + 34, y + 4, label),
@@ -95,7 +110,50 @@ def change_map_svg(appraisal: Appraisal) -> str:
             svg_path([bar], "#222", 1.5),
             svg_text(left, _HEIGHT - 17, f"{figure(span)} {distance}"),
         ]
-    return svg_document(_WIDTH, _HEIGHT, "Map of the flow changes", parts)
+    return svg_document(_WIDTH, _HEIGHT, title or "Map of the flow changes", parts)
+
+
+def _place_of(laid: LaidSite, lines: list[np.ndarray], model: Model) -> np.ndarray:
+    link = next(
+        n for n in laid.links if laid.node in (model.network.from_node[n], model.network.to_node[n])
+    )
+    return lines[link][0 if model.network.from_node[link] == laid.node else -1]
+
+
+def _labels(
+    model: Model,
+    lines: list[np.ndarray],
+    size: np.ndarray,
+    sites: list[tuple[str, np.ndarray]],
+    frame: np.ndarray,
+) -> list[str]:
+    """Name the sites, and then the roads that change most, where no other name stands."""
+    parts, boxes, named = [], list[np.ndarray](), set[str]()
+
+    def write(text: str, at: np.ndarray, style: str) -> bool:
+        box = at + np.outer([-1, 1], [text_width(text, 10) / 2 + 2, 8])
+        is_free = not any(((box[0] < high) & (box[1] > low)).all() for low, high in boxes)
+        if fits := bool(is_free and (box[0] > 0).all() and (box[1] < frame).all()):
+            boxes.append(box)
+            halo = 'font-size="10" stroke="#fff" stroke-width="3" paint-order="stroke"'
+            parts.append(svg_text(at[0], at[1] + 3, text, "middle", f"{halo} {style}"))
+        return fits
+
+    for _, (x, y) in sites:
+        boxes.append(np.array([[x - 6, y - 6], [x + 6, y + 6]]))
+        parts.append(
+            f'<rect x="{x - 5:.1f}" y="{y - 5:.1f}" width="10" height="10" fill="{HIGHLIGHT}" '
+            f'stroke="{MARK}" stroke-width="1.2"/>'
+        )
+    for name, at in sites:
+        any(write(name, at + np.array([0, rise]), 'font-weight="bold"') for rise in (-15, 15))
+    names, types = model.links.columns["name"], model.links.columns["road_type"]
+    for link in np.argsort(-size, kind="stable")[:_MOST_TRIED_LABELS].tolist():
+        is_due = size[link] > 0.1 * size.max() and types[link] != ACCESS_TYPE
+        if is_due and names[link] and names[link] not in named and len(named) < _MOST_LABELS:
+            at = (lines[link][0] + lines[link][-1]) / 2 - (0, 11)
+            named |= {names[link]} if write(str(names[link]), at, "") else set()
+    return parts
 
 
 def points_map_svg(

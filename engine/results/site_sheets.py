@@ -1,0 +1,203 @@
+"""The tables of a site's impact, for the panel and the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..formatting import figure, fixed
+from ..model.control.junction import KIND_NAMES
+from ..model.site import BOTH, IN, OUT
+from ..study.added_links import LaidSite
+from ..study.junction_levels import Analysis
+from ..study.road_names import directed_names, road_name
+from ..study.road_stretches import stretch_names
+from ..study.site_accesses import ACCESS_TYPE
+from ..study.site_impact import Places, SiteImpact, figure_at
+from .junction_sheets import letters, tenths
+from .junction_wording import graded_delay
+from .maps.change_maps import most_affected
+from .sheets import Column, Sheet, link_sheet, whole, whole_change
+from .site_wording import (
+    distribution_clause,
+    levels_remark,
+    passing_stretches,
+    threshold_names,
+    thresholds_sentence,
+)
+from .units import flow_unit, period
+from .wording import least_flow
+
+_WAY_WORDS = {BOTH: "in and out", IN: "in only", OUT: "out only"}
+_LEAST_SHARE = 0.0005
+
+
+def _percent(value: float) -> str:
+    return f"{figure(round(value, 1 if abs(value) < 100 else 0), signed=True)}%"
+
+
+def flows_note(impact: SiteImpact) -> str:
+    model = impact.appraisal.model
+    background = ", with the background flow" * bool(model.network.background_flow.any())
+    return f"Flows are {flow_unit(model)} in {period(model)}{background}."
+
+
+def _flow_columns(places: Places, rows: np.ndarray) -> list[Column]:
+    return [
+        Column("Flow before", places.before[rows], whole),
+        Column("Site traffic", places.own[rows], whole_change),
+        Column("Displaced", (places.rise - places.own)[rows], whole_change),
+        Column("Flow after", places.after[rows], whole),
+        Column("Change", places.percent[rows], _percent),
+    ]
+
+
+def _passed(impact: SiteImpact, places: Places, groups: Sequence[Sequence[int]]) -> Column:
+    names = threshold_names(impact.thresholds)
+    found = ({name for row in rows for name in places.passed(row)} for rows in groups)
+    return Column("Passes", [", ".join(names[n] for n in names if n in own) for own in found])
+
+
+def roads_sheet(impact: SiteImpact) -> Sheet:
+    model, links, stretches = impact.appraisal.model, impact.links, passing_stretches(impact)
+    rise = links.rise
+    rows = np.array([stretch[int(rise[stretch].argmax())] for stretch in stretches], int)
+    capacity = model.network.capacity[rows]
+    return Sheet(
+        "Roads that pass a threshold",
+        [
+            Column("Road", stretch_names(model, stretches)),
+            *_flow_columns(links, rows),
+            Column(
+                "Of capacity",
+                np.where(np.isinf(capacity), np.nan, 100 * links.after[rows] / capacity),
+                lambda value: f"{whole(value)}%",
+            ),
+            _passed(impact, links, stretches),
+        ],
+        model,
+        stretches,
+        note=f"{flows_note(impact)} A road is given where its flow rises most. "
+        f"{thresholds_sentence(impact)}",
+    )
+
+
+def graded_delays(found: Analysis | None, places: np.ndarray) -> np.ndarray:
+    return np.array([graded_delay(found, n) if found and n >= 0 else np.nan for n in places])
+
+
+def control_names(found: Analysis | None, places: np.ndarray) -> list[str]:
+    junctions = found.controls.junctions if found else ()
+    return [KIND_NAMES[junctions[n].kind] if n >= 0 else "" for n in places]
+
+
+def impact_junctions_sheet(impact: SiteImpact) -> Sheet:
+    found, rows = impact.junctions, impact.listed_junctions()
+    sides = list(zip(impact.levels, (found.was[rows], found.now[rows])))
+    levels = []
+    if any(impact.levels):
+        was, now = (letters(figure_at(*side, "grade")) for side in sides)
+        kinds = zip(*(control_names(*side) for side in sides))
+        levels = [
+            Column("Control", [b if a in (b, "") else f"{a} → {b or 'none'}" for a, b in kinds]),
+            Column("Delay before, s", graded_delays(*sides[0]), tenths),
+            Column("Delay after, s", graded_delays(*sides[1]), tenths),
+            Column("Level", [b if a in (b, "") else f"{a} → {b or '–'}" for a, b in zip(was, now)]),
+        ]
+    flows = _flow_columns(found.flows, rows)
+    worst = " A stop or give-way junction has the delay and the level of its worst arm."
+    return Sheet(
+        "Junctions",
+        [
+            Column("Junction", [_capitalised(impact.junction_name(row)) for row in rows]),
+            *(column for column in flows if not (levels and column.heading == "Displaced")),
+            *levels,
+            _passed(impact, found.flows, rows[:, None].tolist()),
+        ],
+        impact.appraisal.model,
+        [found.entries[row] for row in rows],
+        note=f"The accesses, and those that pass a threshold. {flows_note(impact)} They are of "
+        f"all arms.{worst * bool(levels)} {levels_remark(impact)}".strip(),
+    )
+
+
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _approaches(impact: SiteImpact, laid: LaidSite) -> Iterator[tuple[int, float, float]]:
+    """Yield each road at the accesses, with the percentages of arrivals and of departures."""
+    model = impact.appraisal.model
+    network, (tail, head) = model.network, model.network.ends
+    gates = [network.node_index[node] for node in laid.junctions]
+    is_road = model.links.columns["road_type"] != ACCESS_TYPE
+    for end, flows, trips, is_in in (
+        (head, impact.traffic.arriving[laid.node], laid.site.arrivals, True),
+        (tail, impact.traffic.leaving[laid.node], laid.site.departures, False),
+    ):
+        # A road between two accesses carries what has been counted at the first.
+        is_outer = np.isin(end, gates) & ~np.isin(tail + head - end, gates) & is_road
+        for link in np.flatnonzero(is_outer & (flows > _LEAST_SHARE * trips)).tolist():
+            share = 100 * flows[link] / trips
+            yield link, share if is_in else np.nan, np.nan if is_in else share
+
+
+def approach_sheet(impact: SiteImpact) -> Sheet:
+    model, laid_sites = impact.appraisal.model, impact.appraisal.edited.sites
+    rows = [(laid, *row) for laid in laid_sites for row in _approaches(impact, laid)]
+    links = [[link] for _, link, _, _ in rows]
+    shares = np.reshape([row[2:] for row in rows], (-1, 2))
+    trips = np.reshape([(row[0].site.arrivals, row[0].site.departures) for row in rows], (-1, 2))
+
+    def share(value: float) -> str:
+        return f"{fixed(value, 0 if value >= 9.5 else 1)}%"
+
+    return Sheet(
+        "Shares on the approach roads",
+        [
+            *[Column("Site", [row[0].site.name or row[0].node for row in rows])]
+            * (len(laid_sites) > 1),
+            Column("Road", directed_names(model, links)),
+            Column("Of arrivals", shares[:, 0], share),
+            Column("Of departures", shares[:, 1], share),
+            Column("Vehicles", np.nansum(shares * trips, axis=1) / 100, whole),
+        ],
+        model,
+        links,
+        note=f"On the roads that meet the accesses, in {period(model)}, with any pass-by trips.",
+    )
+
+
+def displaced_sheet(impact: SiteImpact, count: int = 100) -> Sheet:
+    appraisal, moved = impact.appraisal, impact.displaced_flow
+    links = most_affected(appraisal.model, moved, least_flow(appraisal.run), count)
+    return link_sheet(
+        "Displaced traffic",
+        appraisal.model,
+        links,
+        *_flow_columns(impact.links, links),
+        note=f"{flows_note(impact)} A road is listed where most other traffic leaves or joins it.",
+    )
+
+
+def site_sentences(impact: SiteImpact) -> list[str]:
+    """Say what each site was taken to be."""
+    model, sentences = impact.appraisal.model, []
+    for laid in impact.appraisal.edited.sites:
+        site, accesses = laid.site, []
+        for access, node in zip(site.accesses, laid.junctions):
+            is_there = (np.array(model.network.ends) == model.network.node_index[node]).any(axis=0)
+            is_there &= model.is_road & (model.links.columns["road_type"] != ACCESS_TYPE)
+            road = road_name(model, [int(np.where(is_there, impact.links.after, -1).argmax())])
+            control = f", {KIND_NAMES[access.control]}" if access.control else ""
+            accesses.append(f"{road} ({_WAY_WORDS[access.way]}{control})")
+        size = f"{figure(site.size)} {site.unit}".strip() + ", with " if site.size else ""
+        whose = f" of {site.travel_class or model.classes[0].name}" * (len(model.classes) > 1)
+        stops = f" Of these, {figure(site.pass_by)}% pass by anyway." * bool(site.pass_by)
+        sentences.append(
+            f"{site.name or 'The site'}: {size}{figure(site.arrivals)} arrivals and "
+            f"{figure(site.departures)} departures{whose} in {period(model)}.{stops} Its trips "
+            f"are spread {distribution_clause(site)}. Access is from {' and '.join(accesses)}."
+        )
+    return sentences

@@ -1,0 +1,171 @@
+"""A site's impact in words, for the panel, the log and the report."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..analysis.accuracy import DISPLACED, LARGEST_FINAL_ERROR, in_percent
+from ..formatting import counted, figure
+from ..inputs.checked_model import Model
+from ..model.site import GRAVITY, SHARES, Site
+from ..study.change_names import site_size
+from ..study.road_names import directed_names, in_a_sentence
+from ..study.road_stretches import in_stretches
+from ..study.site_impact import LEVEL, PERCENT, SATURATION, VEHICLES, SiteImpact, Thresholds
+from ..study.site_size import LARGEST, PASSING, LargestSize
+from ..study.site_trips import NEIGHBOUR_COUNT, USUAL_DECAY
+from .units import flow_unit, money, period
+from .wording import least_flow
+
+_LEAST_HOURS = 0.005
+
+
+def passing_stretches(impact: SiteImpact) -> list[list[int]]:
+    """Return the stretches that pass a threshold, that with the largest rise first."""
+    links = impact.links
+    stretches = in_stretches(impact.appraisal.model, np.flatnonzero(links.margin >= 1))
+    rise = links.rise
+    return sorted(stretches, key=lambda stretch: -rise[stretch].max())
+
+
+def site_headline(impact: SiteImpact) -> str:
+    model, sites, hours = impact.appraisal.model, impact.sites, impact.delay_hours
+    trips = sum(site.arrivals + site.departures for site in sites)
+    who = "the site’s" if len(sites) == 1 else f"the {len(sites)} sites’"
+    effect = f"{'delay' if hours > 0 else 'save'} existing travellers"
+    effect += f" {'by ' * (hours > 0)}{figure(abs(hours))} hours"
+    effect = effect if abs(hours) >= _LEAST_HOURS else "hardly delay existing travellers"
+    if len(impact.appraisal.scenario.changes) > len(sites):
+        who = f"with the other changes, {who}"
+    return f"In {period(model)}, {who} {figure(trips)} trips {effect}. {passing_sentence(impact)}"
+
+
+def passing_sentence(impact: SiteImpact) -> str:
+    if not impact.thresholds.in_use:
+        return "No threshold is set."
+    roads, junctions = len(passing_stretches(impact)), (impact.junctions.flows.margin >= 1).sum()
+    if not roads + junctions:
+        return "No road or junction passes a threshold."
+    parts = [counted(roads, "road[s]")] * bool(roads)
+    parts += [counted(junctions, "junction[s]")] * bool(junctions)
+    return f"{' and '.join(parts)} {'passes' if roads + junctions == 1 else 'pass'} a threshold."
+
+
+def displaced_sentence(impact: SiteImpact) -> str:
+    model, moved = impact.appraisal.model, impact.displaced_flow * impact.is_judged
+    if -moved.min() < least_flow(impact.appraisal.run):
+        return "Hardly any other traffic changes its route."
+    off, on = map(in_a_sentence, directed_names(model, [[moved.argmin()], [moved.argmax()]]))
+    text = f"Up to {figure(-moved.min())} other {flow_unit(model)} leave {off}"
+    return text + f", and up to {figure(moved.max())} take {on}" * bool(moved.max() >= 0.5) + "."
+
+
+def site_rows(impact: SiteImpact) -> list[tuple[str, str]]:
+    model, change = impact.appraisal.model, impact.appraisal.change
+    per_km, distance, _ = model.options.shown_distance
+    lost = (
+        f"{figure(impact.delay_hours, True)} hours, or {money(model, -change.money_change, True)}"
+    )
+    rows = [("Delay to existing travellers", lost)]
+    if not impact.appraisal.sampled:  # its error is known only for that and for the flows
+        driven = per_km * change.vehicle_km_change
+        rows += [
+            ("Time on the road", f"{figure(change.vehicle_hours_change, True)} vehicle-hours"),
+            ("Distance driven", f"{figure(driven, True)} vehicle-{distance}"),
+        ]
+        if any(part.elasticity for part in model.classes):
+            rows += [("Other trips gained or lost", f"{figure(change.trips_change, True)} trips")]
+    stranded = "Stranded, and not in the delay", f"{figure(change.stranded_trips)} trips"
+    return [stranded] * bool(change.stranded_trips) + rows
+
+
+def threshold_names(limits: Thresholds) -> dict[str, str]:
+    """As a table's cell lists those that are passed."""
+    return {
+        PERCENT: f"{figure(limits.percent)}%",
+        VEHICLES: f"{figure(limits.vehicles)} an hour",
+        LEVEL: "level",
+        SATURATION: "capacity",
+    }
+
+
+def threshold_clauses(limits: Thresholds) -> dict[str, str]:
+    least = f" (and {figure(limits.least)} vehicles an hour)" * bool(limits.least)
+    clauses = {
+        PERCENT: f"a rise of {figure(limits.percent)}%{least}",
+        VEHICLES: f"a rise of {figure(limits.vehicles)} vehicles an hour",
+        LEVEL: "a worse level of service",
+        SATURATION: f"a flow over {figure(limits.saturation)}% of capacity",
+    }
+    return {name: clauses[name] for name in limits.in_use}
+
+
+def thresholds_sentence(impact: SiteImpact) -> str:
+    if not (clauses := threshold_clauses(impact.thresholds)):
+        return "No threshold is set."
+    factor, model = impact.hour_factor, impact.appraisal.model
+    hourly = f" The flows of {period(model)} are {figure(factor)} times an hour’s." * (factor != 1)
+    return f"The thresholds: {'; '.join(clauses.values())}.{hourly}"
+
+
+def distribution_clause(site: Site) -> str:
+    if site.distribution == SHARES:
+        return f"by the given shares of {counted(len(site.shares), 'zone[s]')}"
+    if site.distribution == GRAVITY:
+        return f"by gravity, with a decay of {figure(site.decay or USUAL_DECAY)} a minute"
+    return f"like those of the {NEIGHBOUR_COUNT} nearest zones"
+
+
+def site_cautions(impact: SiteImpact) -> list[str]:
+    model, accuracy = impact.appraisal.model, impact.appraisal.stated_accuracy
+    found = []
+    if period(model) == "the modelled period" and impact.hour_factor == 1:
+        found += [
+            "The capacities look too large for an hour, but the thresholds take the modelled "
+            "period for one. Give its length in hours, and assign again."
+        ]
+    elif impact.hour_factor != 1 and any(site.size for site in impact.sites):
+        found += [f"The trip rates are taken to be for {period(model)}, and not for an hour."]
+    error = accuracy.errors.get(DISPLACED, 0.0) if accuracy else 0.0
+    if impact.appraisal.is_final and error > 5 * LARGEST_FINAL_ERROR:
+        found += [f"The displaced traffic is only within about {in_percent(error)}%."]
+    return found
+
+
+def levels_remark(impact: SiteImpact) -> str:
+    """Say where the level of service could not be judged."""
+    found = impact.junctions
+    if impact.appraisal.model.network.controls is None:
+        return "The model has no junction controls, and so no levels of service."
+    is_bare = (found.is_access & (found.now < 0)).any()
+    return "An access with no control has no delay, and no level of service." * bool(is_bare)
+
+
+def size_sentence(found: LargestSize, limits: Thresholds, model: Model) -> str:
+    passed = threshold_clauses(limits).get(found.threshold, "")
+    if not found.factor:
+        return f"However small the site is, there is {passed} {found.place}."
+    sites = list(map(_rounded_down, found.sites))
+    trips = sum(site.arrivals + site.departures for site in sites)
+    size = site_size(sites[0]) if len(sites) == 1 else f"{figure(trips)} trips"
+    who = "The site" if len(sites) == 1 else "Together, the sites"
+    if not found.threshold:
+        return f"No threshold is passed, even at {figure(LARGEST)} times the size ({size})."
+    beyond = f"there is {passed} {found.place}"
+    if found.threshold == PASSING:
+        beyond = "more vehicles would stop than pass by"
+    percent = figure(math.floor(100 * found.factor) or 100 * found.factor)
+    return (
+        f"{who} can be {percent}% of the size given ({size} in {period(model)}). Beyond that, "
+        f"{beyond}."
+    )
+
+
+def _rounded_down(site: Site) -> Site:
+    """To the digits that the search vouches for."""
+    size = site.size or site.arrivals + site.departures
+    step = 10.0 ** (math.floor(math.log10(size)) - 2)
+    step = max(step, 1.0) if size >= 10 else step
+    return site.scaled(math.floor(size / step + 1e-9) * step / size)

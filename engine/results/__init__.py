@@ -2,15 +2,22 @@
 
 from ..study.best_scenarios import best_projects
 from ..study.run import Appraisal, Run, assign
+from ..study.site_impact import SiteImpact, Thresholds
 from .files.saved_run import open_run, save_run
 from .levels_of_service import levels_of_service
+from .site_results import largest_site, site_impact, write_site_report
 
 __all__ = [
     "Appraisal",
     "Run",
+    "SiteImpact",
+    "Thresholds",
     "assign",
     "best_projects",
+    "largest_site",
     "levels_of_service",
     "open_run",
     "save_run",
+    "site_impact",
+    "write_site_report",
 ]

@@ -1,0 +1,171 @@
+"""The report on the impact of sites, as HTML that needs no other file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from html import escape
+
+from ...formatting import figure
+from ...model.site import Site
+from ...study.backgrounds import without
+from ...study.change_names import change_in_words
+from ...study.junction_flows import Junction
+from ...study.site_impact import SiteImpact
+from ...study.site_study import BASE_NAME, Case, SiteStudy, turning_flows
+from ..junction_sheets import level_sheet
+from ..junction_wording import METHOD, control_sentence, level_clause
+from ..site_comparison import compared_junctions_sheet, compared_roads_sheet, totals_sheet
+from ..site_sheets import (
+    approach_sheet,
+    displaced_sheet,
+    impact_junctions_sheet,
+    roads_sheet,
+    site_sentences,
+)
+from ..site_wording import (
+    displaced_sentence,
+    site_cautions,
+    site_headline,
+    site_rows,
+    thresholds_sentence,
+)
+from ..units import period
+from ..wording import trust
+from .appraisal_report import basis_html
+from .html_page import (
+    banner,
+    headline,
+    html_list,
+    html_sheet,
+    html_table,
+    kept_together,
+    page,
+    paragraph,
+    side_by_side,
+    styled,
+)
+from .junction_diagram import junction_diagram, movement_sheet
+from .svg_charts import change_map_svg
+
+_MOST_ROWS, _MOST_DISPLACED, _MOST_DRAWN, _MOST_CHANGES = 40, 6, 6, 12
+_METHOD = (
+    "Each site is a new zone. Its trips and all others then choose their routes together, so some "
+    "other traffic gives way: that is the displaced traffic. The delay to existing travellers is "
+    "their whole loss, from slower roads and from longer routes."
+)
+
+
+def site_report_html(study: SiteStudy, sizes: Mapping[str, str] | None = None) -> str:
+    """``sizes`` has the sentence on the largest size, by the name of its case."""
+    own = [case for case in study.cases if case.impact]
+    names = dict.fromkeys(site.name for impact in study.impacts for site in impact.sites)
+    subject = " and ".join(names) if all(names) and len(names) <= 2 else own[0].name
+    parts = []
+    if len(own) > 1:
+        parts += [
+            headline(f"{case.name}. {site_headline(i)}") for case, i in zip(own, study.impacts)
+        ]
+    comparison = _comparison(study) if len(study.cases) > 2 else []
+    for case, impact in zip(own, study.impacts):
+        size = (sizes or {}).get(case.name, "")
+        if len(own) > 1:
+            parts += [*comparison, f'<h2 class="case">{escape(case.name)}</h2>']
+            comparison = []
+        parts += _section(study, case, impact, size, comparison)
+    has_levels = any(case.run.model.network.controls for case in study.cases)
+    method = [_METHOD, thresholds_sentence(study.impacts[0]), *[METHOD] * has_levels]
+    basis = basis_html(study.run, study.run.model, *method, title="Method and settings")
+    return page(f"Traffic impact: {subject}", *parts, kept_together(basis))
+
+
+def _comparison(study: SiteStudy) -> list[str]:
+    model = study.run.model
+
+    def described(case: Case) -> str:
+        changes = [change_in_words(model, each) for each in case.scenario.changes[:_MOST_CHANGES]]
+        more = len(case.scenario.changes) - len(changes)
+        return (
+            f"{case.name}: {'; '.join(changes)}" + f"; and {figure(more)} more" * bool(more) + "."
+        )
+
+    sheets = totals_sheet(study), compared_roads_sheet(study), compared_junctions_sheet(study)
+    first, *others = (styled("wide", html_sheet(sheet)) for sheet in sheets)
+    cases = styled("small", html_list(list(map(described, study.cases[1:])), len(study.cases)))
+    return [kept_together(first, cases), *map(kept_together, others)]
+
+
+def _section(
+    study: SiteStudy, case: Case, impact: SiteImpact, size: str, comparison: list[str]
+) -> list[str]:
+    answer, cautions = impact.appraisal, site_cautions(impact)
+    measures = [
+        change_in_words(study.run.model, change)
+        for change in without(answer.scenario.changes, impact.sites)
+        if not isinstance(change, Site)
+    ]
+    against = "the base" if case.against == BASE_NAME else f"“{case.against}”"
+    also = f" What is displaced has the effect of these too: {'; '.join(measures)}." * bool(
+        measures
+    )
+    return [
+        headline(site_headline(impact)),
+        banner(" ".join([trust(answer), *cautions]), answer.is_sound and not cautions),
+        html_list(site_sentences(impact), len(impact.sites)),
+        paragraph(f"“Before” is {against}.{also}"),
+        kept_together("<h2>How large it can be</h2>", paragraph(size)) * bool(size),
+        kept_together(
+            "<h2>The site’s own traffic</h2>",
+            change_map_svg(answer, impact.site_flow, "Site traffic"),
+        ),
+        kept_together(html_sheet(approach_sheet(impact))),
+        kept_together(
+            "<h2>The traffic that it displaces</h2>",
+            paragraph(displaced_sentence(impact)),
+            change_map_svg(answer, impact.displaced_flow, "Displaced traffic"),
+        ),
+        kept_together(
+            styled(
+                "wide",
+                html_sheet(
+                    replace(
+                        displaced_sheet(impact, _MOST_DISPLACED), title="Where most is displaced"
+                    )
+                ),
+            )
+        ),
+        kept_together(
+            f"<h2>What changes in {period(answer.model)}</h2>", html_table(site_rows(impact), [1])
+        ),
+        *comparison,
+        styled("wide", html_sheet(roads_sheet(impact), _MOST_ROWS)),
+        styled("wide", html_sheet(impact_junctions_sheet(impact), _MOST_ROWS)),
+        *_junctions(impact),
+    ]
+
+
+def _junctions(impact: SiteImpact) -> list[str]:
+    """Draw the accesses, and the first few of the others."""
+    found, listed = impact.junctions, impact.listed_junctions()
+    rows = listed[: found.is_access.sum() + _MOST_DRAWN].tolist()
+    drawn = [_junction(impact, row, *pair) for row, pair in zip(rows, turning_flows(impact, rows))]
+    if len(rows) < len(listed):
+        drawn += [paragraph(f"Those are the first {len(rows)} of {figure(len(listed))} junctions.")]
+    return drawn
+
+
+def _junction(impact: SiteImpact, row: int, after: Junction, before: Junction | None) -> str:
+    model, (was, now), place = impact.appraisal.model, impact.levels, impact.junctions.now[row]
+    sheet, said = movement_sheet(model, after, before), ""
+    if now and place >= 0:
+        sheet = level_sheet(now, place, after, was)
+        control = control_sentence(now.controls.junctions[place], model)
+        said = paragraph(f"{control} With the site it is at {level_clause(now, place)}.")
+    without_it, with_it = (
+        paragraph(caption) + junction_diagram(each, model.options.driving_side).svg if each else ""
+        for caption, each in (("Before", before), ("After", after))
+    )
+    pictures = side_by_side(without_it, with_it) if before else styled("narrow", with_it)
+    name = impact.junction_name(row)
+    sheet = replace(sheet, title=name[:1].upper() + name[1:])
+    return kept_together(styled("dense", html_sheet(sheet, above=said + styled("pair", pictures))))

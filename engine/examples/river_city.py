@@ -195,6 +195,19 @@ def _controls(roads: Table) -> Table:
     return Table.of("controls", values, Shapes.points(np.array([places[n] for n in nodes]), _CRS))
 
 
+def _rates() -> Table:
+    """For the morning peak hour. They stand for no survey."""
+    uses = "Houses", "Offices", "Supermarket"
+    values: dict[str, Cells] = {
+        "land_use": [f"{use} (made up)" for use in uses],
+        "unit": ["dwellings", "100 m²", "100 m²"],
+        "arrivals": np.array([0.15, 1.2, 3.0]),
+        "departures": np.array([0.45, 0.2, 2.5]),
+        "pass_by": np.array([0.0, 0.0, 30.0]),
+    }
+    return Table.of("rates", values)
+
+
 def build() -> list[StyledTable]:
     generator = np.random.default_rng(7)
     river = _polygons("river", {"name": ["River"]}, [_box(-20.5, 0.22, 19.5, 0.78, 160)])
@@ -204,6 +217,7 @@ def build() -> list[StyledTable]:
 
     roads = _roads(generator)
     return [
+        StyledTable(_rates(), "Trip rates (made up)"),
         StyledTable(_demand(generator), "Trips, morning peak hour"),
         StyledTable(_zones(), "Zones", style("Zone", qml.fill("#f7f5f0"))),
         StyledTable(river, "River", style("River", qml.fill("#d5e8f2", outline="#d5e8f2"))),

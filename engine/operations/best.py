@@ -23,7 +23,6 @@ from ..results.files.appraisal_report import write_report
 from ..results.files.design_report import Outcome, capacity_outcome, project_outcome, toll_outcome
 from ..results.maps.change_maps import summary_table
 from ..results.maps.styles import StyledTable
-from ..results.sheets import Sheet
 from ..study.best_scenarios import appraisal_of, best_projects
 from ..study.feature_pieces import passage_shares
 from ..study.link_groups import toll_points
@@ -180,18 +179,9 @@ def find_projects(
     return project_outcome(*found, each, costs, budget, aim)
 
 
-def _sheet_lines(sheet: Sheet) -> list[str]:
-    lines = [
-        f"  {name}. " + "; ".join(f"{a}: {b}" for a, b in zip(sheet.header[1:], cells) if b)
-        for name, *cells in sheet.rows(_MOST_SAID)
-    ]
-    more = f"And {figure(len(sheet) - len(lines))} more. " * (len(sheet) > len(lines))
-    return [*lines, more + sheet.note] if lines else []
-
-
 def _answer(outcome: Outcome, caller: Caller) -> Answer:
     appraisal = outcome.appraisal
-    for line in [outcome.headline, *outcome.sentences, *_sheet_lines(outcome.sheet)]:
+    for line in [outcome.headline, *outcome.sentences, *outcome.sheet.lines(_MOST_SAID)]:
         caller.say(line)
     kept = scenario_table([appraisal.scenario])
     return Answer(

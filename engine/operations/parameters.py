@@ -70,6 +70,10 @@ class Amount(Text):
     """A number. On a command line it may end in a percent sign."""
 
 
+class Place(Text):
+    """A point as "x,y". In QGIS it can be clicked, and then ends in its CRS in brackets."""
+
+
 @dataclass(frozen=True)
 class Number(Parameter):
     is_whole: bool = False

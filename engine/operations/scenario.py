@@ -68,6 +68,14 @@ CORDON = (
 )
 
 
+BACKGROUND = Text(
+    "background",
+    "Background scenario",
+    "The name of one that happens anyway, such as growth. The others get its changes, and are "
+    "measured against it.",
+)
+
+
 def links_across(run: Run, cordon: Source, way: str, links: object = None) -> str:
     if links:
         raise InputError("Give either links or a cordon.")
@@ -235,7 +243,7 @@ SCENARIO = Operation(
             "Amount",
             "A percentage, or in the unit of what changes: minutes, km/h, lanes, money, or "
             "vehicles in the modelled period; seconds for a cycle or a green. A time or a toll is "
-            "put on each link.",
+            "put on each feature.",
             suggestion=-10,
         ),
         Choice(

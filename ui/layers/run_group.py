@@ -46,6 +46,8 @@ _DEPTH = {  # link maps lie at 0
     "problems": -1,
     "count_comparison": -1,
     "zones_to_pick": -1,
+    "sites": -2,
+    "site_junctions": -1,
     ROADS: 1,
     "connectors": 1,
     "trip_end_changes": 2,

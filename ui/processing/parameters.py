@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterPoint,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorLayer,
     QgsVectorLayer,
@@ -65,6 +66,8 @@ def _plain_definitions(parameter: kinds.Parameter) -> list[QgsProcessingParamete
         # Choices go by name, so that scripts survive a longer list. The first is the default.
         choices = list(dict.fromkeys([default or _AUTO, *parameter.choices]))
         return [QgsProcessingParameterEnum(*named, choices, False, choices[0], False, True)]
+    if isinstance(parameter, kinds.Place):
+        return [QgsProcessingParameterPoint(*named, optional=optional)]
     if isinstance(parameter, kinds.Features):
         return [QgsProcessingParameterFeatureSource(*named, _ANY_TABLE, optional=optional)]
     if isinstance(parameter, kinds.MatrixSource):
@@ -98,6 +101,9 @@ def value_of(
         return read("Double") if read("String") else None
     if isinstance(parameter, kinds.Choice):
         return None if read("EnumString") == _AUTO and not parameter.default else read("EnumString")
+    if isinstance(parameter, kinds.Place) and not isinstance(given.get(name), (str, type(None))):
+        point, crs = read("Point"), read("PointCrs")
+        return f"{point.x()!r},{point.y()!r}" + f" [{crs.authid() or crs.toWkt()}]" * crs.isValid()
     if isinstance(parameter, kinds.Features):
         source, layer = read("Source"), read("VectorLayer")
         if source is None and given.get(name):

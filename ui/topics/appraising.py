@@ -190,7 +190,7 @@ class Appraising(Topic):
         shows_zones = self.view.currentData() in ("origin", "destination")
 
         def work(monitor: Monitor) -> Appraisal:
-            better = step(Monitor(lambda part, _: monitor.show(part, title), monitor.cancel))
+            better = step(monitor.titled(title))
             if shows_zones or not better.sampled:
                 better.change.row_welfare_change()  # kept, so that drawing is quick
             before_and_after(better)  # kept likewise

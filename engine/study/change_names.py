@@ -87,6 +87,11 @@ def change_in_words(model: Model, change: Edit, each: str = "link") -> str:
     return text
 
 
+def changes_in_words(model: Model, changes: Sequence[Edit], most: int = 12) -> str:
+    more = f"; and {figure(len(changes) - most)} more" * (len(changes) > most)
+    return "; ".join(change_in_words(model, each) for each in changes[:most]) + more
+
+
 def _describe(
     model: Model, change: Edit, describe_links: Callable[[Model, Sequence[Label]], str], each: str
 ) -> str:

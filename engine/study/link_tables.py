@@ -23,8 +23,14 @@ def link_table(name: str, model: Model, values: Mapping[str, np.ndarray]) -> Tab
 def class_columns(
     model: Model, prefix: str, by_class: Iterable[np.ndarray]
 ) -> dict[str, np.ndarray]:
+    return class_fields([part.name for part in model.classes], prefix, by_class)
+
+
+def class_fields(
+    classes: Iterable[str], prefix: str, by_class: Iterable[np.ndarray]
+) -> dict[str, np.ndarray]:
     """Return a column for each class, if there are several, named in plain letters."""
-    names = [plain_name(part.name)[:30] for part in model.classes]
+    names = [plain_name(name)[:30] for name in classes]
     if len(set(names)) < len(names) or not all(name.isascii() and name for name in names):
         names = [f"{number}" for number in range(1, len(names) + 1)]
     return {f"{prefix}_of_{name}": row for name, row in zip(names, by_class) if len(names) > 1}

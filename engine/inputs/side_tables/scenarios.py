@@ -191,7 +191,12 @@ def scenarios_in(
         raise InputError(
             "\n".join(errors) or f"{side.name} holds no scenarios. Add a row for each change."
         )
-    return [Scenario(name, parts) for name, parts in changes.items()], report
+    scenarios = [Scenario(name, parts) for name, parts in changes.items()]
+    try:
+        return priced(scenarios, side), report
+    except InputError as error:  # only those who need the costs are stopped by them
+        report.add(WARNING, "costs", f"The costs are not read. {error}")
+        return scenarios, report
 
 
 def _refuse_unread_limits(side: SideTable) -> None:

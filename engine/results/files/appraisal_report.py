@@ -11,10 +11,12 @@ from ...model.delay import DELAY_TITLES
 from ...study.change_names import change_in_words, describe_change
 from ...study.junction_levels import before_and_after, rebuilt_places
 from ...study.run import Appraisal, Run
+from ...study.value_terms import Terms
 from ..change_sheets import affected_sheet, new_road_sheet
 from ..headlines import change_headline
 from ..junction_sheets import changes_sheet
 from ..units import period
+from ..value_wording import own_value_sentences
 from ..wording import (
     basis_sentences,
     crossing_sentence,
@@ -32,7 +34,7 @@ _MOST_AFFECTED, _MOST_IDS, _MOST_DRAWN = 8, 20, 4
 _UNUSUAL_FORMS = {"quadratic": " (of the quadratic form)"}
 
 
-def report_html(appraisal: Appraisal, *more: str) -> str:
+def report_html(appraisal: Appraisal, *more: str, terms: Terms | None = None) -> str:
     model, change = appraisal.model, appraisal.change
     changed = model.network.link_labels[appraisal.changed_links].tolist()
     own = [f"Changed links: {listing(changed, _MOST_IDS)}."] * bool(changed)
@@ -40,7 +42,7 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
     changes = [change_in_words(appraisal.run.model, part) for part in listed]
     for part in appraisal.against.scenario.changes if appraisal.against else ():
         changes.append(f"Compared with: {change_in_words(appraisal.run.model, part)}")
-    title = scenario_title(appraisal)
+    title, value = scenario_title(appraisal), own_value_sentences(appraisal, terms)
     if title in (*changes[:1], *(describe_change(model, part) for part in listed[:1])):
         changes = changes * (len(changes) > 1)  # the title says it all
     return page(
@@ -49,6 +51,7 @@ def report_html(appraisal: Appraisal, *more: str) -> str:
         banner(f"{trust(appraisal)} {crossing_sentence(appraisal)}", appraisal.is_sound),
         change_map_svg(appraisal),
         f"<h2>What changes in {period(model)}</h2>{html_table(figure_rows(model, change), [1])}",
+        f"<h2>Over the years</h2>{html_list(value)}" * bool(value),
         html_sheet(new_road_sheet(appraisal)),
         html_sheet(affected_sheet(appraisal, _MOST_AFFECTED)),
         *_junctions(appraisal),
@@ -90,5 +93,5 @@ def _junctions(appraisal: Appraisal) -> list[str]:
     return [html_sheet(changes_sheet(before, after, appraisal.model), _MOST_AFFECTED), *drawn]
 
 
-def write_report(path: Path, appraisal: Appraisal, *more: str) -> None:
-    write_page(path, report_html(appraisal, *more))
+def write_report(path: Path, appraisal: Appraisal, *more: str, terms: Terms | None = None) -> None:
+    write_page(path, report_html(appraisal, *more, terms=terms))

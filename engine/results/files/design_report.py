@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,16 @@ from ...design.optimisation import Best
 from ...design.project_choice import ProjectChoice
 from ...formatting import counted, figure, fixed, listing
 from ...inputs.checked_model import Model
+from ...study.link_tables import ratio
 from ...study.road_names import directed_names, in_a_sentence
 from ...study.road_stretches import in_stretches, stretch_names
 from ...study.run import Appraisal
+from ...study.scheme_value import running_cost_of
+from ...study.value_terms import Terms
 from ..sheets import Column, Sheet, signed
 from ..units import flow_unit, money, money_unit, period
+from ..value_sheets import RATIO
+from ..value_wording import own_value_sentences, ratio_text
 from .html_page import headline, html_list, html_picture, html_sheet, narrow
 from .svg_plots import BLUE, ORANGE, Plot
 
@@ -124,7 +130,13 @@ def _curve(model: Model, curve: np.ndarray, aim: str, across: str) -> Plot:
 
 
 def capacity_outcome(
-    appraisal: Appraisal, best: Best, aim: str, lane: np.ndarray, cost: np.ndarray, budget: float
+    appraisal: Appraisal,
+    best: Best,
+    aim: str,
+    lane: np.ndarray,
+    cost: np.ndarray,
+    budget: float,
+    terms: Terms | None = None,
 ) -> Outcome:
     """``lane`` and ``cost`` are the capacity and the cost of a lane on each of the best's links."""
     model, lanes = appraisal.model, best.values / lane
@@ -148,7 +160,7 @@ def capacity_outcome(
     what = f"Adding {figure(float(added @ length))} lane-{distance} on {_where(model, stretches)}"
     if len(stretches) == 1:
         what = f"Adding {counted(mean[0], 'lane[s]')} on {_where(model, stretches)}"
-    sentences = _cost_sentences(appraisal, best.cost, budget, aim) * bool(stretches)
+    sentences = _cost_sentences(appraisal, best.cost, budget, aim, terms) * bool(stretches)
     if (np.abs(lanes - lanes.round()) > 0.05).any():
         sentences += ["Parts of a lane are allowed: each adds that part of a lane's capacity."]
     return Outcome(
@@ -166,6 +178,7 @@ def project_outcome(
     costs: Sequence[float],
     budget: float,
     aim: str,
+    terms: Terms | None = None,
 ) -> Outcome:
     model, names = appraisal.model, [project.scenario.name for project in projects]
     alone = np.array([choice.gains.get((n,), np.nan) for n in range(len(names))])
@@ -187,9 +200,23 @@ def project_outcome(
         sure = f"This is the best of {tried} that were tried. A better one may exist."
     else:
         sure = f"The search was stopped after {tried}, so this is only the best so far."
+    running = np.array([running_cost_of(each.scenario, terms or Terms()) for each in projects])
+    whole = replace(appraisal.scenario, running_cost=running[list(choice.chosen)].sum())
+    priced, gains = replace(appraisal, scenario=whole), np.where(np.isinf(alone), np.nan, alone)
+    over_years, note = [], f"A cost is paid once. A gain is that of {period(model)}."
+    if terms and aim == "total":
+        worth = terms.present_value(terms.times_a_year([model])[0]) * gains
+        whole_cost = costs + running * terms.discount_factors.sum()
+        over_years = [
+            Column("Present value alone", worth, signed),
+            Column("Net present value alone", worth - whole_cost, signed),
+            Column(RATIO, ratio(worth, whole_cost), ratio_text),
+        ]
+        note += f" Present values are over {counted(terms.years, 'year[s]')}"
+        note += ", without the price on CO₂." if terms.co2_price else "."
     sentences = [
         *[f"They are {listing(chosen, 20)}."] * (len(chosen) > 2),
-        *_cost_sentences(appraisal, sum(costs[n] for n in choice.chosen), budget, aim)
+        *_cost_sentences(priced, sum(costs[n] for n in choice.chosen), budget, aim, terms)
         * bool(chosen),
         *[sure] * (len(choice.gains) > 1),
         *_on_a_sample(appraisal, aim) * bool(chosen),
@@ -215,15 +242,12 @@ def project_outcome(
             Column("Project", names),
             Column("Chosen", ["yes" if n in choice.chosen else "no" for n in range(len(names))]),
             Column(f"Cost, {money_unit(model)}", np.array(costs, float)),
-            Column(
-                f"{_NAME_OF_GAIN[aim]} alone, {_gain_unit(model, aim)}",
-                np.where(np.isinf(alone), np.nan, alone),
-                signed,
-            ),
+            Column(f"{_NAME_OF_GAIN[aim]} alone, {_gain_unit(model, aim)}", gains, signed),
+            *over_years,
         ],
         model,
         [[index[link] for link in ids if link in index] for ids in places],
-        note=f"A cost is paid once. A gain is that of {period(model)}.",
+        note=note,
     )
     return Outcome(appraisal, answer, sentences, sheet)
 
@@ -293,7 +317,9 @@ def _answer(appraisal: Appraisal, best: Best, aim: str, what: str, kind: str) ->
     return f"{what} {_gains(appraisal.model, gain_in(appraisal.change, aim), aim)}."
 
 
-def _cost_sentences(appraisal: Appraisal, cost: float, budget: float, aim: str) -> list[str]:
+def _cost_sentences(
+    appraisal: Appraisal, cost: float, budget: float, aim: str, terms: Terms | None
+) -> list[str]:
     model, hours = appraisal.model, appraisal.change.vehicle_hours_change
     time = (
         f"Time on the road {'rises' if hours > 0 else 'falls'} by {figure(abs(hours))} "
@@ -303,9 +329,11 @@ def _cost_sentences(appraisal: Appraisal, cost: float, budget: float, aim: str) 
     again = f"comes again each time that {period(model)} does"
     if model.options.year_factor != 1:
         again = f"is {_amount(model, times * gain_in(appraisal.change, aim), aim)} a year"
+    priced = replace(appraisal, scenario=replace(appraisal.scenario, cost=cost))
     return [
-        f"It costs {money(model, cost)}, of a budget of {figure(budget)}. That is paid once, while "
-        f"the gain {again}.",
+        f"It costs {money(model, cost)}, of a budget of {figure(budget)}."
+        + f" That is paid once, while the gain {again}." * (terms is None),
+        *own_value_sentences(priced, terms),
         *[time] * (aim != "vehicle_hours"),
     ]
 

@@ -31,6 +31,8 @@ th.number { white-space: normal } th { vertical-align: bottom }
 .dense td + td { white-space: nowrap } .dense .narrow { max-width: 340px; margin: 6px auto }
 .wide table { font-size: 10.5px } .wide td + td:last-child { white-space: normal }
 .pair svg { max-height: 270px } .pair p { text-align: center; font-weight: 600 }
+.short svg { max-height: 205px; border: 0 }
+.lower svg { display: block; width: 88%; margin: auto }
 .case { font-size: 17px; border-top: 2px solid #222; padding-top: 8px; break-before: page }
 * { print-color-adjust: exact; -webkit-print-color-adjust: exact }
 .small { font-size: 11px; color: #444 }

@@ -9,7 +9,7 @@ from html import escape
 from ...formatting import figure
 from ...model.site import Site
 from ...study.backgrounds import without
-from ...study.change_names import change_in_words
+from ...study.change_names import change_in_words, changes_in_words
 from ...study.junction_flows import Junction
 from ...study.site_impact import SiteImpact
 from ...study.site_study import BASE_NAME, Case, SiteStudy, turning_flows
@@ -48,7 +48,7 @@ from .html_page import (
 from .junction_diagram import junction_diagram, movement_sheet
 from .svg_charts import change_map_svg
 
-_MOST_ROWS, _MOST_DISPLACED, _MOST_DRAWN, _MOST_CHANGES = 40, 6, 6, 12
+_MOST_ROWS, _MOST_DISPLACED, _MOST_DRAWN = 40, 6, 6
 _METHOD = (
     "Each site is a new zone. Its trips and all others then choose their routes together, so some "
     "other traffic gives way: that is the displaced traffic. The delay to existing travellers is "
@@ -82,16 +82,10 @@ def site_report_html(study: SiteStudy, sizes: Mapping[str, str] | None = None) -
 def _comparison(study: SiteStudy) -> list[str]:
     model = study.run.model
 
-    def described(case: Case) -> str:
-        changes = [change_in_words(model, each) for each in case.scenario.changes[:_MOST_CHANGES]]
-        more = len(case.scenario.changes) - len(changes)
-        return (
-            f"{case.name}: {'; '.join(changes)}" + f"; and {figure(more)} more" * bool(more) + "."
-        )
-
+    said = [f"{c.name}: {changes_in_words(model, c.scenario.changes)}." for c in study.cases[1:]]
     sheets = totals_sheet(study), compared_roads_sheet(study), compared_junctions_sheet(study)
     first, *others = (styled("wide", html_sheet(sheet)) for sheet in sheets)
-    cases = styled("small", html_list(list(map(described, study.cases[1:])), len(study.cases)))
+    cases = styled("small", html_list(said, len(said)))
     return [kept_together(first, cases), *map(kept_together, others)]
 
 

@@ -64,7 +64,11 @@ def _add_parameter(group: argparse._ActionsContainer, parameter: kinds.Parameter
         group.add_argument(flag, dest=parameter.name, action=action, help=text)
         return
     text += "" if default is None else f" Default: {default}."
-    if parameter.is_positional:
+    if isinstance(parameter, kinds.Files):
+        added = group.add_argument(parameter.name, nargs="*", default=[])
+    elif isinstance(parameter, kinds.Numbers):
+        added = group.add_argument(flag, nargs="+", action="extend", metavar="X")
+    elif parameter.is_positional:
         added = group.add_argument(parameter.name, nargs=None if parameter.is_required else "?")
     else:
         added = group.add_argument(flag, required=parameter.is_required, metavar="X")

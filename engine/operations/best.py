@@ -27,10 +27,12 @@ from ..study.best_scenarios import appraisal_of, best_projects
 from ..study.feature_pieces import passage_shares
 from ..study.link_groups import toll_points
 from ..study.run import Appraisal, Run
+from ..study.value_terms import Terms
 from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
 from .parameters import ELASTICITY, READING, RESULT, TIME_LIMIT, Choice, File, Links, Number, Text
 from .scenario import CORDON, details, links_across, told_scenarios
+from .terms import TERMS
 
 COST_UNITS = ("lane_km", "link")
 _MOST_SAID = 12
@@ -118,6 +120,7 @@ def find_capacity(
     aim: str = "total",
     highest: float | None = None,
     minutes: float | None = None,
+    terms: Terms | None = None,
 ) -> Outcome:
     network, monitor = run.model.network, _watched(caller, minutes)
     if links is None:
@@ -141,7 +144,7 @@ def find_capacity(
     )
     appraisal = appraisal_of(run, best, "capacity", "Best use of the budget")
     appraisal = replace(appraisal, scenario=replace(appraisal.scenario, cost=round(best.cost, 2)))
-    outcome = capacity_outcome(appraisal, best, aim, lane, lane_cost, budget)
+    outcome = capacity_outcome(appraisal, best, aim, lane, lane_cost, budget, terms)
     if network.controls and np.isin(links, network.controls.turn_links[0]).any():
         outcome.sentences.append(
             "These lanes end before the controlled junctions, where a lane is often worth far "
@@ -163,6 +166,7 @@ def find_projects(
     aim: str,
     caller: Caller,
     minutes: float | None = None,
+    terms: Terms | None = None,
 ) -> Outcome:
     monitor = _watched(caller, minutes)
     found = best_projects(
@@ -176,7 +180,7 @@ def find_projects(
         stop=monitor.stop,
     )
     each = [Appraisal(run, project) for project in projects]
-    return project_outcome(*found, each, costs, budget, aim)
+    return project_outcome(*found, each, costs, budget, aim, terms)
 
 
 def _answer(outcome: Outcome, caller: Caller) -> Answer:
@@ -227,6 +231,7 @@ def projects(
     aim: str,
     elasticity: float | None,
     minutes: float | None,
+    terms: Terms | None,
     reading: TableOptions,
     caller: Caller,
 ) -> Answer:
@@ -234,7 +239,9 @@ def projects(
     scenarios, costs = told_scenarios(side, run, reading, caller), read_costs(side)
     prices = [costs[scenario.name] for scenario in scenarios]
     run = run.with_elasticity(elasticity)
-    return _answer(find_projects(run, scenarios, prices, budget, aim, caller, minutes), caller)
+    return _answer(
+        find_projects(run, scenarios, prices, budget, aim, caller, minutes, terms), caller
+    )
 
 
 _AIM = Choice(
@@ -308,6 +315,7 @@ CAPACITY = Operation(
         Number("highest", "Most lanes to add", "2 by default.", least=0),
         ELASTICITY,
         TIME_LIMIT,
+        TERMS,
     ],
     _OUTPUTS,
     group="design",
@@ -333,6 +341,7 @@ PROJECTS = Operation(
         _AIM,
         ELASTICITY,
         TIME_LIMIT,
+        TERMS,
         READING,
     ],
     _OUTPUTS,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from ..monitor import Monitor
 from ..results.files.earlier_formats import outdated_rule
 from ..results.files.saved_run import open_run
 from ..study.run import Run
+from ..study.value_study import period_names
 from .caller import Caller
 
 Values = Mapping[str, object]
@@ -86,6 +88,20 @@ class Number(Parameter):
             raise InputError(f"“{self.label}” is needed. Give a number.")
         if value is not None and self.least is not None and value < self.least:
             raise InputError(f"“{self.label}” is {value:g}. Give {self.least:g} or more.")
+
+
+class Numbers(Text):
+    """Gives the function a list, or None. A command takes them one after the other."""
+
+    def read(self, values: Values, run: Run | None, caller: Caller) -> list[float] | None:
+        given = values[self.name] or ""
+        text = " ".join(map(str, given)) if isinstance(given, list) else str(given)
+        try:
+            return [float(item) for item in re.split(r"[\s,;]+", text) if item] or None
+        except ValueError:
+            raise InputError(
+                f"“{self.label}” is “{text}”. Give numbers, with spaces between them."
+            ) from None
 
 
 @dataclass(frozen=True)
@@ -187,6 +203,41 @@ RESULT = SavedRun(
     argument="run",
     file_filter="GeoPackage (*.gpkg)",
 )
+
+
+class Files(File):
+    """Any number of them."""
+
+    def files(self, values: Values) -> list[str]:
+        return list(map(str, cast("Sequence[object] | None", values[self.name]) or ()))
+
+
+class SavedRuns(Parameter):
+    """Gives the function one run or more, restored, by the names of their files."""
+
+    def parts(self) -> Sequence[Parameter]:
+        more = Files(
+            "more_results",
+            "The results of other periods",
+            "On the same network.",
+            is_positional=True,
+            file_filter=RESULT.file_filter,
+        )
+        return [RESULT, more]
+
+    def files(self, values: Values) -> list[str]:
+        return [file for part in self.parts() for file in part.files(values)]
+
+    def read(self, values: Values, run: Run | None, caller: Caller) -> dict[str, Run]:
+        paths = list(map(Path, self.files(values)))
+        if len({path.resolve() for path in paths}) < len(paths):
+            caller.warn("A run is given twice, and so counts twice.")
+        parts = (caller.part(n / len(paths), (n + 1) / len(paths)) for n in range(len(paths)))
+        runs = [RESULT.read({RESULT.name: path}, None, part) for path, part in zip(paths, parts)]
+        return dict(zip(period_names(paths), runs))
+
+
+RESULTS = SavedRuns("runs", "Saved results")
 _EVERYDAY_OPTIONS = (
     *("period_hours", "capacity_factor", "spread", "value_of_time", "currency", "scale"),
     *("length_unit", "time_unit", "speed_unit", "controls"),

@@ -14,7 +14,7 @@ from ..results.maps.styles import StyledTable, numbered
 from ..study.run import Run
 from .caller import Caller
 from .declaration import TABLE_ENDINGS, Answer, Operation
-from .parameters import SavedRun, Values
+from .parameters import SavedRun, SavedRuns, Values
 
 _OPENING_SHARE = 0.4
 
@@ -35,9 +35,9 @@ def perform(operation: Operation, values: Values, targets: Targets, caller: Call
     run: Run | None = None
     for parameter in operation.parameters:
         value: object
-        if isinstance(parameter, SavedRun):
+        if isinstance(parameter, (SavedRun, SavedRuns)):
             value = parameter.read(values, None, caller.part(0, _OPENING_SHARE))
-            run = run or value
+            run = run or (value if isinstance(value, Run) else None)
             caller = caller.part(_OPENING_SHARE, 1)
         else:
             value = parameter.read(values, run, caller)

@@ -16,6 +16,7 @@ from ..inputs.side_tables.scenarios import (
     CHANGES,
     COLUMNS,
     change_table,
+    priced,
     read_change,
     read_costs,
     scenarios_in,
@@ -26,6 +27,7 @@ from ..results.files.appraisal_report import write_report
 from ..results.junction_sheets import changes_sheet
 from ..results.maps import change_maps
 from ..results.units import period
+from ..results.value_wording import own_value_sentences
 from ..results.wording import crossing_sentence, trust, welfare_rows, zone_clause
 from ..study.change_names import adds_up, describe_change
 from ..study.cordons import CROSSINGS, crossing_links
@@ -34,6 +36,7 @@ from ..study.junction_levels import before_and_after
 from ..study.link_groups import most_in_a_row
 from ..study.many_scenarios import appraise_all
 from ..study.run import METHODS, Appraisal, Run
+from ..study.value_terms import Terms
 from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
 from .parameters import (
@@ -48,6 +51,7 @@ from .parameters import (
     Links,
     Text,
 )
+from .terms import TERMS
 
 _MOST_JUNCTIONS = 3
 CORDON = (
@@ -105,14 +109,14 @@ def told_scenarios(
     side: SideTable, run: Run, reading: TableOptions, caller: Caller
 ) -> list[Scenario]:
     """Return those that are projects. As in the panel, a scenario with no cost is none."""
-    scenarios, costs = all_scenarios(side, run, reading, caller), read_costs(side)
+    scenarios, costs = priced(all_scenarios(side, run, reading, caller), side), read_costs(side)
     if others := [f"“{each.name}”" for each in scenarios if each.name not in costs]:
         caller.warn(f"Left out, for lack of a cost: {listing(others)}. A free project costs 0.")
     return [each for each in scenarios if each.name in costs]
 
 
 def appraise_each(
-    run: Run, scenarios: Sequence[Scenario], method: str, caller: Caller
+    run: Run, scenarios: Sequence[Scenario], method: str, caller: Caller, terms: Terms | None = None
 ) -> list[Appraisal]:
     appraisals = appraise_all(run, scenarios, method, caller.monitor, caller.scheduler)
     for scenario, appraisal in zip(scenarios, appraisals):
@@ -126,6 +130,8 @@ def appraise_each(
         junctions = changes_sheet(*before_and_after(appraisal), appraisal.model)
         for row in range(len(junctions))[:_MOST_JUNCTIONS]:
             caller.say(f"  {junctions.row_in_words(row)}")
+        for sentence in own_value_sentences(appraisal, terms):
+            caller.say(f"  {sentence}")
     return appraisals
 
 
@@ -143,7 +149,9 @@ def _warn_of_links_in_a_row(run: Run, change: Edit, caller: Caller) -> None:
         )
 
 
-def details(appraisal: Appraisal, every_pair: Monitor | None = None) -> Answer:
+def details(
+    appraisal: Appraisal, every_pair: Monitor | None = None, terms: Terms | None = None
+) -> Answer:
     by_pair = for_every_pair(appraisal, every_pair) if every_pair else appraisal
     levels = change_maps.scenario_level_map(appraisal)
     return Answer(
@@ -154,7 +162,7 @@ def details(appraisal: Appraisal, every_pair: Monitor | None = None) -> Answer:
             "flows": change_maps.scenario_flow_map(appraisal),
             **({"junctions": levels} if levels else {}),
         },
-        {"report": lambda path, _: write_report(path, appraisal)},
+        {"report": lambda path, _: write_report(path, appraisal, terms=terms)},
     )
 
 
@@ -169,6 +177,7 @@ def scenario(
     crossing: str,
     every_pair: bool,
     elasticity: float | None,
+    terms: Terms | None,
     reading: TableOptions,
     caller: Caller,
     **cells: object,
@@ -197,7 +206,7 @@ def scenario(
     if name and name not in names:
         raise InputError(f"The table has no scenario “{name}”. It has: {', '.join(names)}.")
 
-    appraisals = appraise_each(run, scenarios, "exact" if exact else method, caller)
+    appraisals = appraise_each(run, scenarios, "exact" if exact else method, caller, terms)
     shown = appraisals[names.index(name) if name else 0]
     if clause := zone_clause(shown):
         caller.say(
@@ -206,7 +215,7 @@ def scenario(
             else f"The benefit is from the sample, {clause}. To come closer, route every pair."
         )
     monitor = caller.monitor.part(1, 1) if every_pair else None
-    answer = details(shown, monitor)
+    answer = details(shown, monitor, terms)
     return Answer(
         {**answer.tables, "summary": change_maps.summary_table(appraisals)},
         answer.files,
@@ -215,7 +224,9 @@ def scenario(
             "total_money": shown.change.total_money_change,
             "stranded_trips": shown.change.stranded_trips,
         },
-        series=cache(lambda: [details(a, monitor) for a in appraisals if table and not name]),
+        series=cache(
+            lambda: [details(a, monitor, terms) for a in appraisals if table and not name]
+        ),
     )
 
 
@@ -287,6 +298,7 @@ SCENARIO = Operation(
             is_advanced=True,
         ),
         ELASTICITY,
+        TERMS,
         READING,
     ],
     [

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterPoint,
     QgsProcessingParameterString,
@@ -81,6 +82,9 @@ def _plain_definitions(parameter: kinds.Parameter) -> list[QgsProcessingParamete
             QgsProcessingParameterVectorLayer(*named, _ANY_TABLE, optional=optional),
             QgsProcessingParameterField(*field, None, named[0], optional=optional),
         ]
+    if isinstance(parameter, kinds.Files):
+        kind = QgsProcessing.SourceType.TypeFile
+        return [QgsProcessingParameterMultipleLayers(*named, kind, optional=optional)]
     if isinstance(parameter, kinds.File):
         kind = files.Folder if parameter.is_folder else files.File
         return [QgsProcessingParameterFile(*named, kind, "", None, optional, parameter.file_filter)]
@@ -104,6 +108,10 @@ def value_of(
     if isinstance(parameter, kinds.Place) and not isinstance(given.get(name), (str, type(None))):
         point, crs = read("Point"), read("PointCrs")
         return f"{point.x()!r},{point.y()!r}" + f" [{crs.authid() or crs.toWkt()}]" * crs.isValid()
+    if isinstance(parameter, kinds.Files):
+        return [file for file in read("FileList") if file]
+    if isinstance(parameter, kinds.Numbers) and isinstance(given.get(name), (list, tuple)):
+        return list(given[name])
     if isinstance(parameter, kinds.Features):
         source, layer = read("Source"), read("VectorLayer")
         if source is None and given.get(name):

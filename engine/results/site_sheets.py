@@ -181,6 +181,11 @@ def displaced_sheet(impact: SiteImpact, count: int = 100) -> Sheet:
     )
 
 
+def impact_sheets(impact: SiteImpact) -> list[Sheet]:
+    makers = roads_sheet, impact_junctions_sheet, approach_sheet, displaced_sheet
+    return [sheet for make in makers if len(sheet := make(impact))]
+
+
 def site_sentences(impact: SiteImpact) -> list[str]:
     """Say what each site was taken to be."""
     model, sentences = impact.appraisal.model, []

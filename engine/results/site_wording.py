@@ -65,10 +65,10 @@ def displaced_sentence(impact: SiteImpact) -> str:
 def site_rows(impact: SiteImpact) -> list[tuple[str, str]]:
     model, change = impact.appraisal.model, impact.appraisal.change
     per_km, distance, _ = model.options.shown_distance
-    lost = (
-        f"{figure(impact.delay_hours, True)} hours, or {money(model, -change.money_change, True)}"
-    )
-    rows = [("Delay to existing travellers", lost)]
+    rows = [
+        ("Delay to existing travellers", f"{figure(impact.delay_hours, True)} hours"),
+        ("The cost of that", money(model, -change.money_change, True)),
+    ]
     if not impact.appraisal.sampled:  # its error is known only for that and for the flows
         driven = per_km * change.vehicle_km_change
         rows += [

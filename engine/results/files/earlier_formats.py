@@ -14,7 +14,8 @@ What each format added, and what a run from before it opens with:
     ``purc_arrays``. Before: no controls.
 
 A project of version 3 keeps the roles of side tables, and a fitted run in it names its inputs. One
-of version 4 may name controls, and changes to them.
+of version 4 may name controls, and changes to them. Version 5 adds sites and running costs to the
+scenarios, each run's periods a year, the terms of a value for money, and a site's thresholds.
 
 The examples in ``tests/fixtures`` are never rewritten:
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -9,8 +10,10 @@ import numpy as np
 
 from ...geometry.geodesy import transformed
 from ...geometry.shapes import Shapes
+from ...inputs.checked_model import Model
 from ...inputs.tables.table import Cells, Table
 from ...model.control.levels import LETTERS
+from ...model.site import Site
 from ...study.site_impact import SiteImpact, figure_at
 from ..units import flow_unit
 from ..wording import least_flow, scenario_title, standing
@@ -18,7 +21,7 @@ from . import qml
 from .change_maps import change_map, signed_bands
 from .styles import HIGHLIGHT, MARK, Bands, StyledTable, largest, per_millimetre
 
-OWN, DISPLACED_FLOW, PASSING = "site_flow", "displaced_flow", "passing"
+OWN, DISPLACED_FLOW, PASSING = VIEWS = "site_flow", "displaced_flow", "passing"
 _SUBJECTS = {OWN: "Site traffic", DISPLACED_FLOW: "Displaced traffic"}
 _WIDEST_MM = 3.5
 _PASSES = "#b2182b"
@@ -27,7 +30,7 @@ _PASSES = "#b2182b"
 def site_flow_map(impact: SiteImpact, field: str = OWN) -> StyledTable:
     appraisal = impact.appraisal
     table, run = impact.link_table(), appraisal.run
-    size = largest(table.columns[field][appraisal.model.is_road])
+    size = largest(table.columns[field][impact.is_judged])
     style = signed_bands(run, field, size, flow_unit(run.model), "Access or changed road")
     # Displaced traffic is drawn larger than the site's, but must not look like a flood.
     scale = max(size, largest(impact.site_flow) / 4, least_flow(run))
@@ -47,11 +50,26 @@ def passing_map(impact: SiteImpact) -> StyledTable:
     return StyledTable(replace(table.with_columns(rise=rise), name="passing_roads"), title, style)
 
 
+def site_maps_of(impact: SiteImpact, view: str) -> list[StyledTable]:
+    """Return the layers of one of the ``VIEWS``. They leave the roads to ``road_map``."""
+    if not impact.appraisal.is_showable:
+        return []
+    bands = passing_map(impact) if view == PASSING else site_flow_map(impact, view)
+    maps = [replace(bands, style=replace(cast(Bands, bands.style), draws_roads=False))]
+    maps += [site_junction_map(impact)] if view == PASSING else []
+    return [replace(each, is_draft=not impact.appraisal.is_final) for each in maps]
+
+
 def site_points(impact: SiteImpact) -> StyledTable:
-    model, sites = impact.appraisal.model, impact.sites
+    zones = [laid.node for laid in impact.appraisal.edited.sites]
+    return site_markers(impact.appraisal.model, impact.sites, zones)
+
+
+def site_markers(model: Model, sites: Sequence[Site], zones: Sequence[str] = ()) -> StyledTable:
+    """Sites have no ``zones`` until they are joined to the roads."""
     xy = np.vstack([transformed(np.array([site.at]), site.crs, model.crs) for site in sites])
     values: dict[str, Cells] = {
-        "zone": [laid.node for laid in impact.appraisal.edited.sites],
+        "zone": list(zones) or [""] * len(sites),
         "name": [site.name or None for site in sites],
         **{
             name: np.array([getattr(site, name) for site in sites])

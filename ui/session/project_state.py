@@ -12,12 +12,15 @@ from qgis.core import QgsProject
 from ...engine.errors import InputError
 from ...engine.inputs.options import TableOptions
 from ...engine.model.scenario import Scenario
+from ...engine.results import Terms, Thresholds
 from ..common import tr
 from .earlier_projects import with_inputs_of_parent
 from .inputs import ChosenSource, Inputs
 
-STATE_VERSION = 4
-_ENTRY, _COUNTS = ("purc_traffic", "state"), ("purc_traffic", "counts")
+STATE_VERSION = 5
+COUNTS, RATES = "counts", "rates"
+_SCOPE = "purc_traffic"
+_ENTRY = _SCOPE, "state"
 
 
 @dataclass
@@ -27,6 +30,7 @@ class RunRecord:
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     welfare: float | None = None  # of the run whose maps the project shows
     display: dict[str, object] = field(default_factory=dict)  # options changed since it was saved
+    periods_a_year: float | None = None  # zero leaves it out of a value for money
 
     @property
     def path(self) -> Path:
@@ -50,6 +54,8 @@ class ProjectState:
     active_id: str = ""
     tables: dict[str, TableOptions] = field(default_factory=dict)
     """How the user wants side tables read, by layer id or by file name."""
+    terms: Terms = field(default_factory=Terms)
+    thresholds: Thresholds = field(default_factory=Thresholds)
 
     def write(self, project: QgsProject) -> None:
         def portable(inputs: Inputs) -> dict[str, object]:
@@ -60,6 +66,7 @@ class ProjectState:
                 "id": run.id,
                 "welfare": run.welfare,
                 "display": run.display,
+                "periods_a_year": run.periods_a_year,
                 "inputs": portable(run.inputs),
                 "scenarios": [s.to_dict() for s in run.scenarios],
             }
@@ -76,6 +83,8 @@ class ProjectState:
                         "runs": runs,
                         "active": self.active_id,
                         "tables": {name: asdict(how) for name, how in self.tables.items()},
+                        "terms": asdict(self.terms),
+                        "thresholds": asdict(self.thresholds),
                     }
                 ),
             )
@@ -100,6 +109,7 @@ class ProjectState:
                     run["id"],
                     run["welfare"],
                     run.get("display", {}),
+                    run.get("periods_a_year"),
                 )
                 for run in stored["runs"]
             ]
@@ -110,6 +120,8 @@ class ProjectState:
                 runs,
                 stored["active"],
                 {name: TableOptions(**how) for name, how in stored.get("tables", {}).items()},
+                Terms(**stored.get("terms", {})),
+                Thresholds(**stored.get("thresholds", {})),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
@@ -128,11 +140,11 @@ def stored_state(project: QgsProject | None) -> ProjectState:
         return ProjectState()
 
 
-def remember_counts(project: QgsProject, source: ChosenSource) -> None:
-    if source != last_counts(project):
-        project.writeEntry(*_COUNTS, [source.layer_id, project.writePath(source.path)])
+def remember_source(project: QgsProject, kind: str, source: ChosenSource) -> None:
+    if source != last_source(project, kind):
+        project.writeEntry(_SCOPE, kind, [source.layer_id, project.writePath(source.path)])
 
 
-def last_counts(project: QgsProject) -> ChosenSource:
-    layer_id, path = (*project.readListEntry(*_COUNTS)[0], "", "")[:2]
+def last_source(project: QgsProject, kind: str) -> ChosenSource:
+    layer_id, path = (*project.readListEntry(_SCOPE, kind)[0], "", "")[:2]
     return ChosenSource(layer_id, project.readPath(path))

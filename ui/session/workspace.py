@@ -19,6 +19,7 @@ from ...engine.formatting import use_marks
 from ...engine.inputs.options import TableOptions
 from ...engine.model.scenario import Scenario
 from ...engine.monitor import Monitor
+from ...engine.results import Terms, Thresholds
 from ...engine.results.files.saved_run import saved_welfare
 from ..common import machine_settings, tr
 from ..layers.attachments import drop_drafts, refill_live_layers, store_live_layers
@@ -42,6 +43,7 @@ class Workspace(QObject):
     solve_took = pyqtSignal(float)  # seconds
     checked = pyqtSignal(object)
     scenarios_changed = pyqtSignal()
+    terms_changed = pyqtSignal()
 
     def __init__(self, iface: Any, project: QgsProject) -> None:
         super().__init__()
@@ -125,6 +127,24 @@ class Workspace(QObject):
         if record := self.record:
             named = replace(scenario, name=record.unused_name(scenario.name))
             self.set_scenarios([*record.scenarios, named], len(record.scenarios))
+
+    @property
+    def terms(self) -> Terms | None:
+        """For the active run alone, once its periods a year are given."""
+        times = self.record and self.record.periods_a_year
+        return replace(self.state.terms, periods_a_year=times) if times else None
+
+    def set_terms(self, terms: Terms, periods_a_year: Mapping[str, float]) -> None:
+        """The periods are by the id of a run."""
+        self.state.terms = terms
+        for run in self.state.runs:
+            run.periods_a_year = periods_a_year.get(run.id)
+        self._store()
+        self.terms_changed.emit()
+
+    def set_thresholds(self, thresholds: Thresholds) -> None:
+        self.state.thresholds = thresholds
+        self._store()
 
     def open_result(self, path: str) -> None:
         record = self.record_at(Path(path)) or RunRecord(Inputs(result_path=path))

@@ -42,7 +42,7 @@ from ..layers.run_group import file_layer
 from ..layers.writing import Prepared
 from ..session.folders import unused_path
 from ..session.inputs import ChosenSource
-from ..session.project_state import RunRecord, last_counts, remember_counts
+from ..session.project_state import COUNTS, RunRecord, last_source, remember_source
 from ..session.shown_run import ShownRun
 from ..session.slots import EXPORT, FIT
 from ..widgets.count_settings import CountSettings
@@ -117,7 +117,7 @@ class CountsTopic(Topic):
 
     def on_shown(self) -> None:
         source = self.source.source()
-        source = last_counts(self.workspace.project) if source == ChosenSource() else source
+        source = last_source(self.workspace.project, COUNTS) if source == ChosenSource() else source
         self.source.set_source(source)
         named = [n for n in self.source.offered_layers() if "count" in n.name().lower()]
         if named and source == ChosenSource():
@@ -175,7 +175,7 @@ class CountsTopic(Topic):
         self.spread_button.setVisible(not has_counts)
 
     def _on_source(self) -> None:
-        remember_counts(self.workspace.project, self.source.source())
+        remember_source(self.workspace.project, COUNTS, self.source.source())
         if self.source.source() == ChosenSource():
             self.clear()
         else:

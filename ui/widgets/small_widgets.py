@@ -125,6 +125,11 @@ def form(*rows: tuple[str, QWidget | QLayout]) -> QFormLayout:
     return layout
 
 
+def show_row(layout: QFormLayout, field: QWidget, is_shown: bool) -> None:
+    for widget in (layout.labelForField(field), field):
+        widget.setVisible(is_shown)
+
+
 def scrolling(layout: QLayout, margin: int = 6) -> QScrollArea:
     content, area = QWidget(), QScrollArea()
     layout.setContentsMargins(margin, margin, margin, margin)

@@ -14,6 +14,7 @@ _WORDS = {
     "zones": ("zone", "centroid", "taz"),
     "demand": ("demand", "trip", "matrix"),
     "counts": ("count",),
+    "rates": ("rates",),
     "trip_ends": ("ends", "land", "zone", "taz"),
 }
 

@@ -133,7 +133,7 @@ def _choose_projects(desktop):
     tab = desktop.topic("projects")
     desktop.press(tab.find_button)
     assert "give each a cost" in tab.card.error.text()
-    for box in tab.costs[:2]:
+    for box in tab.costs.boxes["cost"][:2]:
         QTest.mouseClick(box.lineEdit(), Qt.MouseButton.LeftButton)
         QApplication.sendEvent(box, QFocusEvent(QEvent.Type.FocusIn))  # Xvfb gives no focus
         desktop.pause(0.02)
@@ -152,5 +152,5 @@ def _choose_projects(desktop):
     kept = tab.scenarios
     desktop.workspace.set_scenarios([kept[0], replace(kept[1], cost=0.0), *kept[2:]])
     desktop.press(tab.find_button)
-    assert tab.costs[1].text() == "free" and tab.scenarios[1].cost == 0
+    assert tab.costs.boxes["cost"][1].text() == "free" and tab.scenarios[1].cost == 0
     assert tab.outcome.sheet.columns[1].cells == ["no", "yes"]

@@ -21,6 +21,7 @@ from ...engine.results.headlines import change_headline, diversion_sentence
 from ...engine.results.junction_sheets import changes_sheet
 from ...engine.results.maps import change_maps as maps
 from ...engine.results.maps.styles import StyledTable
+from ...engine.results.sheets import Sheet
 from ...engine.results.units import period
 from ...engine.results.wording import draft_sentence, method_sentence, shown_rows
 from ...engine.study.every_pair import for_every_pair
@@ -32,6 +33,7 @@ from ..widgets.small_widgets import Figures, button, column, combo, form, holdin
 from .topic import Export, Topic
 
 _SETTLE_MS, _POLL_MS, _LONGEST_PAINT_SECONDS = 300, 30, 2.0
+_WITH_OWN_ROADS = ("origin", "destination", maps.FLOWS_AFTER, maps.FLOWS_BEFORE)
 
 
 class Appraising(Topic):
@@ -40,16 +42,7 @@ class Appraising(Topic):
     def result_widgets(self) -> QWidget:
         """Return what is shown only beside an answer."""
         self._headroom, self._shown_at = 1.0, 0.0
-        views = {
-            maps.ABSOLUTE: tr("Flow change"),
-            maps.RELATIVE: tr("Flow change in %"),
-            "origin": tr("Benefit by origin"),
-            "destination": tr("Benefit by destination"),
-            maps.FLOWS_AFTER: tr("Flows after"),
-            maps.FLOWS_BEFORE: tr("Flows of the base"),
-            maps.LEVELS: tr("Levels of service"),
-        }
-        self.view = combo(views, self._draw, tr("What the map shows of this answer"))
+        self.view = combo(self.views(), self._draw, tr("What the map shows of this answer"))
         self.exact_button = button(
             tr("Solve e&xactly"), self.solve_exactly, tr("Solve the whole model with this change")
         )
@@ -61,6 +54,23 @@ class Appraising(Topic):
         self._timer = QTimer(self, singleShot=True, timeout=self._refine)
         self.workspace.jobs.cancelled.connect(self._on_cancel)
         return self._results
+
+    def views(self) -> dict[str, str]:
+        return {
+            maps.ABSOLUTE: tr("Flow change"),
+            maps.RELATIVE: tr("Flow change in %"),
+            "origin": tr("Benefit by origin"),
+            "destination": tr("Benefit by destination"),
+            maps.FLOWS_AFTER: tr("Flows after"),
+            maps.FLOWS_BEFORE: tr("Flows of the base"),
+            maps.LEVELS: tr("Levels of service"),
+        }
+
+    def maps_of(self, appraisal: Appraisal, view: str) -> list[StyledTable]:
+        return maps.maps_of(appraisal, view, self._headroom)
+
+    def figure_rows(self, appraisal: Appraisal) -> list[tuple[str, str]]:
+        return shown_rows(appraisal)
 
     def stop_refining(self) -> None:
         self._timer.stop()
@@ -83,7 +93,7 @@ class Appraising(Topic):
         if appraisal.is_showable:
             self.card.say(*self.sentences(appraisal))
             title = tr("Change in {}").format(period(appraisal.model))
-            self.figures.show_rows(title, shown_rows(appraisal))
+            self.figures.show_rows(title, self.figure_rows(appraisal))
         else:
             self.say_working(tr("Working out the answer"))
             self.figures.hide()
@@ -117,9 +127,14 @@ class Appraising(Topic):
         sheets += [] if appraisal.sampled else [zone_sheet(appraisal)]  # that takes all pairs
         junctions = changes_sheet(*before_and_after(appraisal), appraisal.model)
         sheets += filter(len, [new_road_sheet(appraisal), junctions])
-        if not appraisal.is_final:
-            sheets = [sheet.with_note(tr("First figures, not yet checked.")) for sheet in sheets]
-        return Details(sheets, is_draft=not appraisal.is_final)
+        return self.as_details(sheets)
+
+    def as_details(self, sheets: Sequence[Sheet]) -> Details:
+        if self.appraisal and self.appraisal.is_final:
+            return Details(sheets)
+        return Details(
+            [s.with_note(tr("First figures, not yet checked.")) for s in sheets], is_draft=True
+        )
 
     def exports(self) -> list[Export]:
         if self.appraisal is None:
@@ -154,13 +169,13 @@ class Appraising(Topic):
         asked = self.appraisal
         if slot == self.name and asked and asked.is_showable and not asked.is_final:
             note = f"{tr('Cancelled.')} {draft_sentence(asked)}"
-            self.card.say(change_headline(asked), note, False)
+            self.card.say(self.sentences(asked)[0], note, False)
             self.card.offer(tr("Check it"), partial(self.show_appraisal, asked, self._headroom))
 
     def _draw(self) -> None:
         if self.appraisal:
-            own = maps.maps_of(self.appraisal, self.view.currentData(), self._headroom)
-            is_on_roads = self.view.currentData() in (maps.ABSOLUTE, maps.RELATIVE, maps.LEVELS)
+            own = self.maps_of(self.appraisal, self.view.currentData())
+            is_on_roads = self.view.currentData() not in _WITH_OWN_ROADS
             self.maps = [*own, *[self.roads] * is_on_roads, *self.more_maps()]
             self.answered.emit()
 
@@ -201,9 +216,10 @@ class Appraising(Topic):
     def _write_report(self) -> None:
         if appraisal := self.appraisal:
             more = self.more_for_the_report()
+            terms = None if more else self.workspace.terms  # a search tells its own value
 
             def write(path: Path, monitor: Monitor) -> None:
-                write_report(path, appraisal.finished(monitor), more)
+                write_report(path, appraisal.finished(monitor), more, terms=terms)
 
             export(self.workspace, self, tr("Save the report"), "appraisal.html", write)
 

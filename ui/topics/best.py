@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, Callable
 
 import numpy as np
-from qgis.PyQt.QtWidgets import QFormLayout, QLayout, QLineEdit, QSpinBox, QWidget
+from qgis.PyQt.QtWidgets import QLayout, QLineEdit, QSpinBox, QWidget
 
 from ...engine.errors import InputError
 from ...engine.operations.best import find_capacity, find_projects, find_tolls
@@ -16,6 +15,7 @@ from ...engine.operations.caller import Caller
 from ...engine.results import Appraisal
 from ...engine.results.files.design_report import Outcome
 from ..common import tr
+from ..widgets.cost_list import CostList
 from ..widgets.details_dock import Details, Picture
 from ..widgets.pick_bar import PickBar
 from ..widgets.small_widgets import (
@@ -23,8 +23,6 @@ from ..widgets.small_widgets import (
     combo,
     folded,
     form,
-    keep_from_the_wheel,
-    label,
     widest_first,
 )
 from ..widgets.typed_numbers import NumberBox
@@ -61,7 +59,7 @@ class _Search(Appraising):
         aim = form((tr("Aim for"), self.aim))
         return *settings, aim, last, self.find_button, *self.long_settings(), results
 
-    def long_settings(self) -> Sequence[QLayout]:
+    def long_settings(self) -> Sequence[QWidget]:
         """Return what would push the button out of sight."""
         return ()
 
@@ -246,6 +244,7 @@ class LanesTopic(_SearchOnRoads):
             cost_per=self.cost_per.currentData(),
             aim=self.aim.currentData(),
             highest=self.lanes.value(),
+            terms=self.workspace.terms,
         )
 
 
@@ -263,51 +262,24 @@ class ProjectsTopic(_Search):
 
     def settings(self) -> Sequence[QWidget | QLayout]:
         self.budget = self.money(tr("What may be spent, once"), 1e7)
-        self.costs: list[NumberBox] = []
-        self._projects = QFormLayout()
-        self.workspace.scenarios_changed.connect(self._list_projects)
+        self.costs = CostList(self.workspace)
+        self.costs.typed.connect(self._on_setting)
+        self.workspace.scenarios_changed.connect(self.on_run_changed)
         return [form((tr("Budget"), self.budget))]
 
-    def long_settings(self) -> Sequence[QLayout]:
-        return [self._projects]
+    def long_settings(self) -> Sequence[QWidget]:
+        return [self.costs]
 
     def on_run_changed(self) -> None:
-        self._list_projects()
-
-    def _list_projects(self) -> None:
-        if [box.accessibleName() for box in self.costs] != [s.name for s in self.scenarios]:
-            self._money_boxes, self.costs = [self.budget], []
-            while self._projects.rowCount():
-                self._projects.removeRow(0)
-            for scenario in self.scenarios:
-                box = self.money(tr("What it costs to build"))
-                box.setAccessibleName(scenario.name)
-                box.setFixedWidth(150)
-                box.editingFinished.connect(self._store_costs)
-                keep_from_the_wheel(box)
-                self._projects.addRow(box, label(scenario.name))
-                self.costs.append(box)
-        for box, scenario in zip(self.costs, self.scenarios):
-            box.blockSignals(True)
-            box.setSpecialValueText(tr("free") if scenario.cost == 0 else tr("no cost: left out"))
-            box.setValue(scenario.cost or 0)
-            box.blockSignals(False)
+        self.costs.show_costs()
         super().on_run_changed()
         if not (self.has_answer or self.is_working):
             self.forget()
 
-    def _store_costs(self) -> None:
-        """A box that was not touched keeps what a table gave: no cost, a cost of 0, or cents."""
-        priced = [
-            s if box.value() == round(s.cost or 0) else replace(s, cost=box.value() or None)
-            for s, box in zip(self.scenarios, self.costs)
-        ]
-        if priced != self.scenarios:
-            self.workspace.set_scenarios(priced)
-
     def search(self) -> Callable[..., Outcome]:
-        self._store_costs()
+        self.costs.store()
         if not (projects := [each for each in self.scenarios if each.cost is not None]):
             raise InputError(tr("Keep some changes as scenarios, and give each a cost here."))
         costs, aim = [project.cost or 0 for project in projects], self.aim.currentData()
-        return partial(find_projects, self.run, projects, costs, self.budget.value(), aim)
+        budget, terms = self.budget.value(), self.workspace.terms
+        return partial(find_projects, self.run, projects, costs, budget, aim, terms=terms)

@@ -82,6 +82,7 @@ class Desktop:
             "freshness",
             "install",
             *self.panel.topics,
+            *(slot for topic in self.panel.topics.values() for slot in topic.other_slots),
         )
 
         def is_idle() -> bool:

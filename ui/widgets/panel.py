@@ -24,9 +24,11 @@ from ..topics.counts import CountsTopic
 from ..topics.flows import FlowsTopic
 from ..topics.junction import JunctionTopic
 from ..topics.scenarios import ScenariosTopic
+from ..topics.site import SiteTopic
 from ..topics.topic import Topic
 from ..topics.two_runs import TwoRunsTopic
 from ..topics.uncertainty import UncertaintyTopic
+from ..topics.value import ValueTopic
 from .details_dock import Details, DetailsDock
 from .export_menu import fill_export_menu
 from .help import show_help
@@ -55,7 +57,7 @@ def _pages() -> dict[tuple[str, str], list[type[Topic]]]:
             *(FlowsTopic, CountsTopic, JunctionTopic, TwoRunsTopic)
         ],
         (tr("What if"), tr("Change something, and see where the traffic goes")): [
-            *(ChangeTopic, ScenariosTopic)
+            *(ChangeTopic, ScenariosTopic, SiteTopic, ValueTopic)
         ],
         (tr("Find"), tr("Trace traffic, rank roads, and search for what is best")): [
             *(traces.UsersTopic, traces.InfluenceTopic, traces.RoutesTopic),

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..formatting import figure, fixed
+from ..formatting import figure
 from ..model.control.junction import KIND_NAMES
 from ..model.site import BOTH, IN, OUT
-from ..study.added_links import LaidSite
 from ..study.junction_levels import Analysis
-from ..study.road_names import directed_names, road_name
+from ..study.road_names import road_name
 from ..study.road_stretches import stretch_names
 from ..study.site_accesses import ACCESS_TYPE
 from ..study.site_impact import Places, SiteImpact, figure_at
+from .approach_shares import approach_sheet, ring_sheet
 from .junction_sheets import letters, tenths
 from .junction_wording import graded_delay
 from .maps.change_maps import most_affected
@@ -30,7 +30,6 @@ from .units import flow_unit, period
 from .wording import least_flow
 
 _WAY_WORDS = {BOTH: "in and out", IN: "in only", OUT: "out only"}
-_LEAST_SHARE = 0.0005
 
 
 def _percent(value: float) -> str:
@@ -56,7 +55,7 @@ def _flow_columns(places: Places, rows: np.ndarray) -> list[Column]:
 def _passed(impact: SiteImpact, places: Places, groups: Sequence[Sequence[int]]) -> Column:
     names = threshold_names(impact.thresholds)
     found = ({name for row in rows for name in places.passed(row)} for rows in groups)
-    return Column("Passes", [", ".join(names[n] for n in names if n in own) for own in found])
+    return Column("Threshold", [", ".join(names[n] for n in names if n in own) for own in found])
 
 
 def roads_sheet(impact: SiteImpact) -> Sheet:
@@ -126,49 +125,6 @@ def _capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _approaches(impact: SiteImpact, laid: LaidSite) -> Iterator[tuple[int, float, float]]:
-    """Yield each road at the accesses, with the percentages of arrivals and of departures."""
-    model = impact.appraisal.model
-    network, (tail, head) = model.network, model.network.ends
-    gates = [network.node_index[node] for node in laid.junctions]
-    is_road = model.links.columns["road_type"] != ACCESS_TYPE
-    for end, flows, trips, is_in in (
-        (head, impact.traffic.arriving[laid.node], laid.site.arrivals, True),
-        (tail, impact.traffic.leaving[laid.node], laid.site.departures, False),
-    ):
-        # A road between two accesses carries what has been counted at the first.
-        is_outer = np.isin(end, gates) & ~np.isin(tail + head - end, gates) & is_road
-        for link in np.flatnonzero(is_outer & (flows > _LEAST_SHARE * trips)).tolist():
-            share = 100 * flows[link] / trips
-            yield link, share if is_in else np.nan, np.nan if is_in else share
-
-
-def approach_sheet(impact: SiteImpact) -> Sheet:
-    model, laid_sites = impact.appraisal.model, impact.appraisal.edited.sites
-    rows = [(laid, *row) for laid in laid_sites for row in _approaches(impact, laid)]
-    links = [[link] for _, link, _, _ in rows]
-    shares = np.reshape([row[2:] for row in rows], (-1, 2))
-    trips = np.reshape([(row[0].site.arrivals, row[0].site.departures) for row in rows], (-1, 2))
-
-    def share(value: float) -> str:
-        return f"{fixed(value, 0 if value >= 9.5 else 1)}%"
-
-    return Sheet(
-        "Shares on the approach roads",
-        [
-            *[Column("Site", [row[0].site.name or row[0].node for row in rows])]
-            * (len(laid_sites) > 1),
-            Column("Road", directed_names(model, links)),
-            Column("Of arrivals", shares[:, 0], share),
-            Column("Of departures", shares[:, 1], share),
-            Column("Vehicles", np.nansum(shares * trips, axis=1) / 100, whole),
-        ],
-        model,
-        links,
-        note=f"On the roads that meet the accesses, in {period(model)}, with any pass-by trips.",
-    )
-
-
 def displaced_sheet(impact: SiteImpact, count: int = 100) -> Sheet:
     appraisal, moved = impact.appraisal, impact.displaced_flow
     links = most_affected(appraisal.model, moved, least_flow(appraisal.run), count)
@@ -182,7 +138,7 @@ def displaced_sheet(impact: SiteImpact, count: int = 100) -> Sheet:
 
 
 def impact_sheets(impact: SiteImpact) -> list[Sheet]:
-    makers = roads_sheet, impact_junctions_sheet, approach_sheet, displaced_sheet
+    makers = roads_sheet, impact_junctions_sheet, approach_sheet, ring_sheet, displaced_sheet
     return [sheet for make in makers if len(sheet := make(impact))]
 
 

@@ -62,6 +62,7 @@ class Analysis:
         """By approach: the metres back to the junction before it. One vehicle always fits."""
         streets, km, found = streets_of(self.model), self.model.network.length, []
         tail, is_controlled = streets.roads.tail, self.controls.junction_at.__contains__
+        sites = self.model.network.sites.tolist()
         for link in self.levels.entries.tolist():
             stretch = [link]
             while len(stretch) < _LONGEST_QUEUE_LINKS:
@@ -75,7 +76,8 @@ class Analysis:
                 ):
                     break
                 stretch += behind
-            found.append(1000 * km[stretch].sum())
+            is_from_a_site = streets.labels[tail[link]] in sites  # whose car park holds any queue
+            found.append(np.nan if is_from_a_site else 1000 * km[stretch].sum())
         return np.maximum(found, self.controls.constants.vehicle_metres)
 
     @cached_property

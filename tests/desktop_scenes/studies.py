@@ -93,12 +93,12 @@ def a_site_in_the_city(desktop, folder):
     assert "move the access to a busier road" in topic.card.error.text()
     assert "sites" in visible_roles(desktop)
     look(desktop, "site_refused")
-    mouse.press("Move it")
+    mouse.press("Move")
     desktop.click(_nearest(desktop, "Market Avenue", (1250, -450)))
     assert "220 trips" in inspect_page(desktop, "site") and editor.pass_by.value() == 30
     assert_allclose(sorted(_on_access_links(desktop).values()), [100, 120], rtol=1e-3)
 
-    mouse.press("Add another")
+    mouse.press("Add")
     desktop.click(_nearest(desktop, "South Quay", (1250, -450)))
     mouse.choose("out only")
     mouse.choose("give way")

@@ -117,16 +117,16 @@ class SiteEditor(QWidget):
         self.move_button, self.add_button = (
             tool_button(text, partial(self._await_access, adds), tip)
             for text, adds, tip in (
-                (tr("Move it"), False, tr("Then click the road that this access is to meet")),
-                (tr("Add another"), True, tr("Then click the road that the new access is to meet")),
+                (tr("Move"), False, tr("Then click the road that this access is to meet")),
+                (tr("Add"), True, tr("Then click the road that the new access is to meet")),
             )
         )
         self.remove_button = tool_button(
             tr("Remove"), self._remove_access, tr("Remove this access")
         )
         return [
-            (tr("Access"), row(self.access, self.way, self.control)),
-            ("", row(self.move_button, self.add_button, self.remove_button, None)),
+            (tr("Access"), row(self.way, self.control)),
+            ("", row(self.access, self.move_button, self.add_button, self.remove_button, None)),
         ]
 
     def _more_rows(self) -> Any:

@@ -17,7 +17,8 @@ body { font: 12px/1.35 system-ui, sans-serif; color: #222; max-width: 720px; mar
 h1 { font-size: 20px; margin: 0 0 4px } h2 { font-size: 14px; margin: 16px 0 4px }
 h2 { break-after: avoid } svg, tr { break-inside: avoid }
 .fails { color: #a34a00; font-weight: bold }
-p, ul { margin: 4px 0 } svg { width: 100%; border: 1px solid #ddd; box-sizing: border-box }
+p, ul { margin: 4px 0 }
+svg { width: 100%; border: 1px solid #ddd; padding: 1px; box-sizing: border-box }
 .trust { padding: 5px 9px; margin: 8px 0; border-left: 4px solid #2166ac; background: #eef4fa }
 .doubt { border-color: #b35806; background: #fdf1e2; font-weight: bold }
 .columns { display: grid; grid-template-columns: 1fr 1fr; gap: 0 24px; align-items: start }
@@ -29,7 +30,8 @@ th.number { white-space: normal } th { vertical-align: bottom }
 .total { font-weight: 600; background: #f4f4f4 } section { break-inside: avoid }
 .dense table { font-size: 10.5px }
 .dense td + td { white-space: nowrap } .dense .narrow { max-width: 340px; margin: 6px auto }
-.wide table { font-size: 10.5px } .wide td + td:last-child { white-space: normal }
+.wide table { font-size: 10.5px } .wide .number + td { white-space: nowrap }
+.number + :not(.number) { padding-left: 12px }
 .pair svg { max-height: 270px } .pair p { text-align: center; font-weight: 600 }
 .short svg { max-height: 205px; border: 0 }
 .lower svg { display: block; width: 88%; margin: auto }

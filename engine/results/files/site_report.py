@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from html import escape
 
+import numpy as np
+
 from ...formatting import figure
 from ...model.site import Site
 from ...study.backgrounds import without
@@ -13,11 +15,11 @@ from ...study.change_names import change_in_words, changes_in_words
 from ...study.junction_flows import Junction
 from ...study.site_impact import SiteImpact
 from ...study.site_study import BASE_NAME, Case, SiteStudy, turning_flows
+from ..approach_shares import approach_sheet, ring_sheet
 from ..junction_sheets import level_sheet
 from ..junction_wording import METHOD, control_sentence, level_clause
 from ..site_comparison import compared_junctions_sheet, compared_roads_sheet, totals_sheet
 from ..site_sheets import (
-    approach_sheet,
     displaced_sheet,
     impact_junctions_sheet,
     roads_sheet,
@@ -48,7 +50,7 @@ from .html_page import (
 from .junction_diagram import junction_diagram, movement_sheet
 from .svg_charts import change_map_svg
 
-_MOST_ROWS, _MOST_DISPLACED, _MOST_DRAWN = 40, 6, 6
+_MOST_ROWS, _MOST_DISPLACED, _MOST_DRAWN = 100, 6, 6
 _METHOD = (
     "Each site is a new zone. Its trips and all others then choose their routes together, so some "
     "other traffic gives way: that is the displaced traffic. The delay to existing travellers is "
@@ -102,17 +104,22 @@ def _section(
     also = f" What is displaced has the effect of these too: {'; '.join(measures)}." * bool(
         measures
     )
+    rise = np.where(impact.links.margin >= 1, answer.flow_change, 0.0)
+    passing = change_map_svg(answer, rise, "Rise in flow")
     return [
         headline(site_headline(impact)),
         banner(" ".join([trust(answer), *cautions]), answer.is_sound and not cautions),
         html_list(site_sentences(impact), len(impact.sites)),
-        paragraph(f"“Before” is {against}.{also}"),
+        paragraph(f"It is measured against {against}, which the tables call “before”.{also}"),
         kept_together("<h2>How large it can be</h2>", paragraph(size)) * bool(size),
         kept_together(
             "<h2>The site’s own traffic</h2>",
             change_map_svg(answer, impact.site_flow, "Site traffic"),
         ),
-        kept_together(html_sheet(approach_sheet(impact))),
+        *(
+            kept_together(styled("wide", html_sheet(of(impact))))
+            for of in (approach_sheet, ring_sheet)
+        ),
         kept_together(
             "<h2>The traffic that it displaces</h2>",
             paragraph(displaced_sentence(impact)),
@@ -132,19 +139,20 @@ def _section(
             f"<h2>What changes in {period(answer.model)}</h2>", html_table(site_rows(impact), [1])
         ),
         *comparison,
-        styled("wide", html_sheet(roads_sheet(impact), _MOST_ROWS)),
+        styled("wide", html_sheet(roads_sheet(impact), _MOST_ROWS, passing)),
         styled("wide", html_sheet(impact_junctions_sheet(impact), _MOST_ROWS)),
         *_junctions(impact),
     ]
 
 
 def _junctions(impact: SiteImpact) -> list[str]:
-    """Draw the accesses, and the first few of the others."""
+    """Draw the accesses, and a few of the others. Those with a control come first."""
     found, listed = impact.junctions, impact.listed_junctions()
-    rows = listed[: found.is_access.sum() + _MOST_DRAWN].tolist()
+    first = np.argsort(~(found.is_access | (found.now >= 0))[listed], kind="stable")
+    rows = listed[first][: found.is_access.sum() + _MOST_DRAWN].tolist()
     drawn = [_junction(impact, row, *pair) for row, pair in zip(rows, turning_flows(impact, rows))]
     if len(rows) < len(listed):
-        drawn += [paragraph(f"Those are the first {len(rows)} of {figure(len(listed))} junctions.")]
+        drawn += [paragraph(f"That is {len(rows)} of the {figure(len(listed))} junctions listed.")]
     return drawn
 
 

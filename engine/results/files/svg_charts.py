@@ -42,7 +42,8 @@ def change_map_svg(appraisal: Appraisal, part: np.ndarray | None = None, title: 
     shapes, change = model.links.shapes, whole if part is None else part
     if shapes is None or not len(shapes.xy):
         return ""
-    most, least = largest(change[model.is_road]), least_flow(appraisal.run)
+    is_street = model.is_road & (model.links.columns["road_type"] != ACCESS_TYPE)
+    most, least = largest(change[is_street]), least_flow(appraisal.run)
     size = max(most, least)
     unit, count = flow_unit(model), shapes.vertices_of_row
     xy, drawn = east_and_north(shapes.xy, shapes.crs), model.is_road & (count > 1)
@@ -66,7 +67,7 @@ def change_map_svg(appraisal: Appraisal, part: np.ndarray | None = None, title: 
 
     side = 1 if model.options.driving_side == "right" else -1
     shades = in_use(diverging(size, ""), change[drawn]) * (most >= least)
-    width = np.maximum(_WIDEST_BAND * np.abs(change) / size, 0.8)
+    width = np.clip(_WIDEST_BAND * np.abs(change) / size, 0.8, _WIDEST_BAND)
 
     def band(link: int, colour: str, extra: float = 0.0) -> str:
         return svg_path(

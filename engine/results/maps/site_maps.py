@@ -33,7 +33,7 @@ def site_flow_map(impact: SiteImpact, field: str = OWN) -> StyledTable:
     size = largest(table.columns[field][impact.is_judged])
     style = signed_bands(run, field, size, flow_unit(run.model), "Access or changed road")
     # Displaced traffic is drawn larger than the site's, but must not look like a flood.
-    scale = max(size, largest(impact.site_flow) / 4, least_flow(run))
+    scale = max(size, largest(impact.site_flow) / (1 if field == OWN else 4), least_flow(run))
     backdrop = cast(Bands, change_map(appraisal).style).backdrop_per_mm
     style = replace(style, per_mm=per_millimetre(scale, _WIDEST_MM), backdrop_per_mm=backdrop)
     title = f"{_SUBJECTS[field]}: {scenario_title(appraisal)} ({standing(appraisal)})"

@@ -22,6 +22,7 @@ from ..errors import InputError, require_choice
 from ..fitting.gravity_model import DETERRENCE
 from ..formatting import figure, listing
 from ..geometry.geodesy import in_metres, transformed
+from ..geometry.segments import Segments
 from ..geometry.shapes import Shapes
 from ..inputs.checked_model import Model
 from ..model import columns
@@ -33,11 +34,12 @@ from ..solver.graph import Graph, build_graph
 from ..solver.problem import class_open_links
 from ..solver.shortest import least_costs
 from .added_links import Edited, LaidSite
-from .site_accesses import access_id, suitable_roads, title_of, ways_of
+from .site_accesses import access_id, title_of, ways_of
 
 NEIGHBOUR_COUNT = 5
 USUAL_DECAY = DETERRENCE["exponential"][0]
 _LEAST_METRES = 100  # a zone that is nearer weighs no more
+_SAME_PLACE_METRES = 1
 
 
 class TooFewPassError(InputError):
@@ -187,12 +189,13 @@ class _Trips:
         return matrix[near].T @ (1 / (total[near] * np.maximum(metres[near], _LEAST_METRES)))
 
     def _by_gravity(self, way: str) -> np.ndarray:
-        """Costs are counted from the base's node that is nearest to each access."""
+        """Costs are counted from where each access meets the base's roads, or comes nearest."""
         model, point = self._model, point_of(self._base)
         network, part = model.network, point.classes[self._index]
-        gates = self._gates(way)
+        own_cost, (links, shares) = part.routing_cost(point.shared_cost), self._gates(way)
+        gates = (network.to_node if way == OUT else network.from_node)[links].tolist()
         graph = _graph_of(model, [*self._nodes.tolist(), *gates])
-        cost = graph.sum_to_arcs(part.routing_cost(point.shared_cost))
+        cost = graph.sum_to_arcs(own_cost)
         cost += graph.turn_cost(network.turn_rules, part.travel_class.name)
         zones, here = (columns.positions(network.node_index, n) for n in (self._nodes, gates))
         if way == OUT:
@@ -200,22 +203,28 @@ class _Trips:
         else:
             back = replace(graph, tail=graph.head, head=graph.tail)
             minutes = least_costs(back, cost, graph.sink[here], graph.source[zones], UNWATCHED)
-        minutes = np.where(here[:, None] == zones, 0, minutes).min(axis=0)
+        to_the_gate = shares * np.nan_to_num(own_cost[links], posinf=0)  # a scenario may open it
+        minutes = (np.where(here[:, None] == zones, 0, minutes) + to_the_gate[:, None]).min(axis=0)
         size = np.ravel(self._matrix(way).sum(axis=0))
         known = (size > 0) & np.isfinite(minutes)
         extra = np.where(known, minutes, np.inf) - (minutes[known].min() if known.any() else 0)
         return size * np.exp(-(self._site.decay or USUAL_DECAY) * extra)
 
-    def _gates(self, way: str) -> list[Label]:
+    def _gates(self, way: str) -> tuple[np.ndarray, np.ndarray]:
+        """Return the base's links at the accesses, and the share of each that a trip drives."""
         model, edited = self._model, self._edited.model
-        roads = np.flatnonzero(suitable_roads(model))
-        roads = roads if roads.size else np.flatnonzero(model.is_road)
-        starts = in_metres(cast(Shapes, model.links.shapes).take(roads).vertex_at(0), model.crs)
         ids = [access_id(self._laid.node, n + 1, way) for n in range(len(self._site.accesses))]
         own = edited.network.find_links([each for each in ids if each in edited.network.link_index])
         ends = cast(Shapes, edited.links.shapes).take(own).vertex_at(1 if way == OUT else 0)
-        metres = np.linalg.norm(in_metres(ends, model.crs)[:, None] - starts, axis=2)
-        return list(model.network.from_node[roads[np.nanargmin(metres, axis=1)]].tolist())
+        segments = Segments(cast(Shapes, model.links.shapes), model.is_road & ~model.network.closed)
+        links, shares = [], []
+        for point in segments.in_plane(ends, model.crs):
+            vertex = np.linalg.norm(segments.start - point, axis=1)
+            near = segments.near(point, np.nanmin(vertex) + _SAME_PLACE_METRES)
+            is_there = near.metres <= near.metres[0] + _SAME_PLACE_METRES
+            links.append(near.row[is_there])
+            shares.append(1 - near.share[is_there] if way == OUT else near.share[is_there])
+        return np.concatenate(links), np.concatenate(shares)
 
     def _stopping(self, demand: Demand) -> np.ndarray:
         """Return the pass-by trips that each row gives."""

@@ -33,6 +33,7 @@ _ALWAYS_HARMLESS = (
 )
 _GIVEN_ROLE = re.compile(r"\s*(.+?)\s*=\s*([^,;=]+?)\s*(?:[,;]|$)")
 _ALL_OF = re.compile(r"(all|total( of)?) (zones|links|sites)", re.IGNORECASE)
+_AGAINST_A_FORMULA = re.compile(r"^'(?=\s*[-=+@])")  # as our own CSV files are written
 _SAMPLED_CELLS = 20_000
 
 
@@ -179,6 +180,8 @@ class SideTable:
 
 
 def text_of(cell: object) -> str:
+    if isinstance(cell, str):
+        cell = _AGAINST_A_FORMULA.sub("", cell)
     if isinstance(cell, str) and "," in cell:  # "1,0" may be two links
         return clean_text(cell)
     return "" if (label := as_label(cell)) is None else str(label)

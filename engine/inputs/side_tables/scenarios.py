@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...errors import InputError, require_choice
 from ...formatting import listing
+from ...model.columns import Label
 from ...model.scenario import (
     CONTROL_CHANGES,
     FOR_A_CLASS,
@@ -72,6 +74,7 @@ CHANGES = (
     *CONTROL_CHANGES,
 )
 NEW_ROAD, SITE = "new_road", "site"
+_ADDED_LINK = re.compile(r"(site \d+\.\d+:(in|out)|new \d+:(AB|BA))\+*|.+:(AB|BA)\++")
 _OTHER_UNITS = ("s", "h", "mph", "m/s")
 SCENARIOS = Kind(
     "the scenarios",
@@ -125,14 +128,22 @@ def read_change(
     if what == "demand":
         zones = {name: as_label(text[name]) for name in ("origin", "destination", "zone")}
         return DemandChange(number, mode, travel_class=text["class"] or None, **zones)
-    find = names.find_turn if what in TURN_CHANGES else names.find
-    found = (
-        approaches(names, text["links"], what) if what in CONTROL_CHANGES else find(text["links"])
-    )
-    links = names.network.link_labels[found]
+    links = _link_ids(names, text["links"], what)
     return LinkChange(
         links, "free_flow_time" if what == "time" else what, number, mode, text["class"] or None
     )
+
+
+def _link_ids(names: LinkNames, text: str, what: str) -> list[Label]:
+    """A link that a new road or a site adds is not there yet, so its id is checked later."""
+    ids, items = names.network.link_labels, items_of(text)
+    added = {item for item in items if _ADDED_LINK.fullmatch(item) and not names.named(item)}
+    if added:
+        named = ([item] if item in added else ids[names.find(item)].tolist() for item in items)
+        return [link for links in named for link in links]
+    find = names.find_turn if what in TURN_CHANGES else names.find
+    found = approaches(names, text, what) if what in CONTROL_CHANGES else find(text)
+    return list(ids[found].tolist())
 
 
 def change_table(source: Source, model: Model, options: TableOptions) -> SideTable:

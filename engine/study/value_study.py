@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -82,6 +83,8 @@ def central_study(
         raise InputError("Give at least one run, and one scenario to value.")
     terms.times_a_year([run.model for run in runs.values()])
     require_one_network(runs)
+    for each in scenarios:
+        _require_amounts(each)
     for name, run in runs.items():  # so that a slip in the last does not waste the others
         with _in_run(name, runs):
             for each in scenarios:
@@ -89,6 +92,14 @@ def central_study(
     appraisals = _appraised(runs, scenarios, background, monitor)
     schemes = [scheme_value(own, terms) for own in appraisals]
     return ValueStudy(schemes, runs, scenarios, background, appraisals)
+
+
+def _require_amounts(scenario: Scenario) -> None:
+    for what, amount in (("cost", scenario.cost), ("running cost", scenario.running_cost)):
+        if not (amount is None or (isinstance(amount, Real) and 0 <= float(amount) < np.inf)):
+            raise InputError(
+                f"The {what} of “{scenario.name}” is {amount!r}. Use a number, of zero or more."
+            )
 
 
 def with_other_demand(study: ValueStudy, monitor: Monitor) -> ValueStudy:
@@ -132,12 +143,16 @@ def _appraised(
 
 
 def _with_demand(run: Run, percent: float, monitor: Monitor) -> Run:
-    """It is a base of its own: those trips are made, whatever the elasticity."""
+    """It is a base of its own, whatever the elasticity. Signals with no plan are timed for it."""
     model = with_demand_change(run.model, DemandChange(percent))
+    network = model.network.with_free_greens()
+    # Greens that follow the flows could settle elsewhere from another start.
+    is_timed_anew = network.controls is not None and network.controls.needs_timing
     base = solve(
-        model.network,
+        network,
         model.classes,
-        start=run.base,
+        **asdict(run.base.settings),
+        start=None if is_timed_anew else run.base,
         progress=monitor.report,
         cancel=monitor.cancel,
         reacts=False,

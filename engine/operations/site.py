@@ -212,8 +212,8 @@ SITE = Operation(
         RESULT,
         Place("at", "Position of the site", "As x,y in the roads' CRS."),
         Number("arrivals", "Arrivals", "Vehicles in the modelled period.", least=0),
-        Number("departures", "Departures", least=0),
-        Text("name", "Its name"),
+        Number("departures", "Departures", "Vehicles in the modelled period.", least=0),
+        Text("name", "Its name", "For the maps and the report."),
         Features(
             "sites",
             "Or a layer of sites",
@@ -264,7 +264,13 @@ SITE = Operation(
             _USUAL.vehicles,
             least=0,
         ),
-        Flag("level", "Threshold: a worse level of service", default=True, opposite="no-level"),
+        Flag(
+            "level",
+            "Threshold: a worse level of service",
+            "At a controlled junction.",
+            default=True,
+            opposite="no-level",
+        ),
         Number(
             "saturation",
             "Threshold: % of capacity",
@@ -276,7 +282,8 @@ SITE = Operation(
         Number(
             "least",
             "A rise in % must also be so many vehicles an hour",
-            default=_USUAL.least,
+            "That keeps empty roads off the list.",
+            _USUAL.least,
             is_advanced=True,
             least=0,
         ),

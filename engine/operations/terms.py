@@ -24,7 +24,7 @@ _OF_THE_YEARS = (
         "years", "Years", "Of benefit, after it is built.", _USUAL.years, is_whole=True, least=1
     ),
     Number("discount", "Discount rate, % a year", "", _USUAL.discount, least=0),
-    Number("growth", "Growth of the benefits, % a year", "", _USUAL.growth),
+    Number("growth", "Growth of the benefits, % a year", "From the second year on.", _USUAL.growth),
     Number("running_cost", "Running cost a year", "For a scenario with none of its own.", least=0),
     Number("co2_price", "Price of a tonne of CO₂", "With none, CO₂ has no money value.", least=0),
     Numbers(

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
+from support import market_town
 from support.networks import grid_ends, two_classes
 
 import purc_traffic
@@ -28,12 +29,13 @@ from purc_traffic.engine import (
     Network,
     NotConvergedWarning,
     Scenario,
+    Site,
     Turns,
     solve,
 )
 from purc_traffic.engine.inputs.options import ClassOptions
 from purc_traffic.engine.monitor import UNWATCHED
-from purc_traffic.engine.results import assign
+from purc_traffic.engine.results import SiteImpact, assign
 from purc_traffic.engine.solver import cluster_watch, dask_client, prepared_system
 from purc_traffic.engine.study.many_scenarios import appraise_all
 
@@ -173,6 +175,17 @@ def test_default_scenarios_of_a_thinned_run_with_turns_are_alike_on_a_cluster(cl
             theirs.change.row_welfare_change(), ours.change.row_welfare_change(), 0, 1e-3
         )
         assert theirs.accuracy.error == pytest.approx(ours.accuracy.error, rel=1e-4)
+
+
+def test_a_site_is_alike_on_a_cluster(cluster):
+    run, site = market_town.run(), Site(market_town.at(800, -40), 170, 60, pass_by=20)
+    here, there = (
+        SiteImpact(appraise_all(run, [Scenario("Shop", [site])], "exact", UNWATCHED, scheduler)[0])
+        for scheduler in ("", cluster.scheduler_address)
+    )
+    assert here.site_flow.max() == pytest.approx(170)
+    for name in ("site_flow", "displaced_flow", "delay_hours"):
+        assert_allclose(getattr(there, name), getattr(here, name), atol=1e-5)
 
 
 def test_a_worker_that_dies_costs_no_result(cluster):

@@ -25,7 +25,9 @@ from purc_traffic.engine.inputs.junction_rules import turns_of
 from purc_traffic.engine.inputs.options import AS_GUESSED
 from purc_traffic.engine.inputs.side_tables.deviations import read_uncertainty
 from purc_traffic.engine.inputs.side_tables.option_tables import read_classes, read_road_types
+from purc_traffic.engine.inputs.side_tables.sites import read_share_table, site_table, sites_in
 from purc_traffic.engine.inputs.side_tables.trip_ends import read_trip_ends, trip_end_table
+from purc_traffic.engine.inputs.side_tables.trip_rates import read_trip_rates
 from purc_traffic.engine.results import open_run, save_run
 
 
@@ -62,6 +64,9 @@ READERS = {
     "deviations": lambda file, model, how: read_uncertainty(
         model, "capacity", None, (file, "sd"), None, how
     )["std"].tolist(),
+    "sites": lambda file, _, how: sites_in(site_table(file, how)),
+    "trip rates": lambda file, _, how: read_trip_rates(file, how)[0],
+    "shares": lambda file, _, how: read_share_table(file, how)[0],
 }
 TABLES = {
     "counts": "site,LinkNo,count|Łęg,4,1250|Łęg,4,1250|b,3,70.5",
@@ -74,6 +79,10 @@ TABLES = {
     "classes": "name,scale,value_of_time|Łęg,0.5,1250|b,1,|c,2,9",
     "road types": "name,speed,lane_capacity|Łęg,30.5,1250|b,50,900|c,70,1800",
     "deviations": "LinkNo,sd|4,1250|3,0.5|2,7",
+    "sites": "name,x,y,arrivals,departures|Łęg,1250,40.5,1250,3.5|b,20,30,4,0|c,5,6,7,8",
+    "trip rates": "land_use,unit,arrivals,departures,pass_by|Łęg,dwelling,0.5,1250,|"
+    "b,100 m2,4,3,30|c,room,1,2,",
+    "shares": "zone,share|Łęg,12.5|2,80|3,7.5",
 }
 STRANGE_CELLS = [
     ["0.1", "2", "-1"],
@@ -111,7 +120,7 @@ def test_titles_separators_encodings_and_decimal_commas_work_everywhere(kind, mo
     assert READERS[kind](file, model, TableOptions(encoding="cp1250", decimal="comma")) == expected
 
 
-@pytest.mark.parametrize("kind", ["counts", "turns", "controls", "trip ends", "deviations"])
+@pytest.mark.parametrize("kind", sorted(READERS.keys() - {"scenarios", "classes", "road types"}))
 def test_a_row_of_totals_is_left_out(kind, model, tmp_path):
     totals = "Total" + ",9" * TABLES[kind].partition("|")[0].count(",")
     found, expected = (

@@ -9,6 +9,8 @@ from purc_traffic.engine.operations import all_operations
 COMMANDS = {operation.command: operation for operation in all_operations() if operation.command}
 # Each of these needs one of several things, so that none of them is required.
 NEED_A_CHOICE = ("scenario", "uncertainty")
+# These say what else they need.
+ASK_FOR = {"site": "Give a site's position", "value": "Say how often the modelled period occurs"}
 
 
 @pytest.fixture(scope="module")
@@ -48,9 +50,10 @@ def test_with_only_what_is_required(name, tasks, capsys):
     operation = COMMANDS[name]
     code = run(operation, tasks[name].required(operation), out_of(operation) * operation.needs_out)
     errors = capsys.readouterr().err
-    assert (
-        ("Give either" in errors or "is required" in errors) if name in NEED_A_CHOICE else not code
-    )
+    if name in NEED_A_CHOICE:
+        assert "Give either" in errors or "is required" in errors
+    else:
+        assert (code == 1 and ASK_FOR[name] in errors) if name in ASK_FOR else not code
 
 
 @pytest.mark.parametrize("name", COMMANDS)

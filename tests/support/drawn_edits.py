@@ -1,30 +1,33 @@
 """Each kind of change twice: as a scenario's rows, and as an edit to a town's own tables."""
 
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from purc_traffic.engine import Scenario
-from purc_traffic.engine.inputs import read_scenarios
-from purc_traffic.engine.inputs.side_tables.scenarios import CHANGES, NEW_ROAD
+from purc_traffic.engine.inputs import Options, RoadType, read_scenarios
+from purc_traffic.engine.inputs.side_tables.scenarios import CHANGES, NEW_ROAD, SITE
 from purc_traffic.engine.model.control.junction import KINDS as CONTROL_KINDS
 from purc_traffic.engine.model.scenario import CONTROL_CHANGES, TURN_CHANGES
-from support.drawn_towns import SIDES, Control, Road, draw_town
+from support.drawn_towns import SIDES, Control, Road, draw_town, pair
 
 KINDS = (*CHANGES, NEW_ROAD)
 NEEDS = {"ban": ["classes"], "toll": ["toll"], **{n: ["controls"] for n in CONTROL_CHANGES}}
 OTHER = dict(zip(SIDES, SIDES[::-1]))
+SITE_ZONE = 800
 
 
-def draw_study(seed, may_thin=True):
+def draw_study(seed, may_thin=True, needs=()):
     """Return a town, the town after one or two changes, and the rows of that scenario."""
     rng = np.random.default_rng([seed, 1])
     kinds = [KINDS[seed % len(KINDS)], *rng.choice(KINDS, rng.integers(2))]
     # A scenario names the base's links, so its turns come before a change of layout.
     kinds.sort(key=lambda k: (k == NEW_ROAD, k not in TURN_CHANGES, k not in CONTROL_CHANGES))
     kinds = list(dict.fromkeys(map(str, kinds)))
-    town = draw_town(seed, [need for kind in kinds for need in NEEDS.get(kind, [])], may_thin)
+    needs = [*needs, *(need for kind in kinds for need in NEEDS.get(kind, []))]
+    town = draw_town(seed, needs, may_thin)
     if "allow_turn" in kinds:
         turn = _one_of(rng, town.movements())
         town.turns = [row for row in town.turns if row[0] != turn] + [(turn, "ban", "")]
@@ -32,6 +35,15 @@ def draw_study(seed, may_thin=True):
     edited = deepcopy(town)
     rows = [{"change": kind, **EDITS[kind](edited, rng)} for kind in kinds]
     return town, edited, rows
+
+
+def draw_site_study(seed, may_thin=True):
+    """As ``draw_study``, with a site as the last change, or as the only one."""
+    rng = np.random.default_rng([seed, 3])
+    town, edited, rows = draw_study(seed, may_thin, [SITE])
+    if rng.random() < 0.4:
+        edited, rows = deepcopy(town), []
+    return town, edited, [*rows, {"change": SITE, **_site(edited, rng)}]
 
 
 def scenario_of(rows, model) -> Scenario:
@@ -270,8 +282,72 @@ def _new_road(town, rng):
     }
 
 
-def _cut(town, a, b):
-    node, share = 900, 0.4
+def _site(town, rng):
+    """It stands beside a street, with one access, or with one in and another out."""
+    links = town.open_links(town.streets)
+    a, b = _one_of(rng, [(a, b) for a, b in links if (b, a) in links and _is_a_block(town, a, b)])
+    east, north = np.subtract(town.xy[b], town.xy[a])
+    # Where connectors are generated, a fresh run would let others drive through the site.
+    gates = {_one_of(rng, ["both", *["in"] * town.has_connectors]): _cut(town, a, b, 901)}
+    if "in" in gates:
+        gates["out"] = _cut(town, 901, b, 902)
+    town.xy[SITE_ZONE] = tuple(np.add(town.xy[901], (-0.2 * north, 0.2 * east)).round(1))
+    _with_fields_for_constants(town)
+    types = [*town.options["road_types"], RoadType("access", copenhagen="urban roads")]
+    town.options.update(road_types=types, delay_function="curve")
+    town.by_type["access"] = {"curve": "bpr", "alpha": 0, "beta": 1, "weight": 1}
+    for way, gate in gates.items():
+        minutes = 0.06 * town.metres([SITE_ZONE, gate]) / Options().connector_speed
+        road = Road([SITE_ZONE, gate], "access", town.new_values("access", minutes, 1e9))
+        for side, other in zip(SIDES, ("in", "out")):
+            road.sides[side].update(open=way != other, lanes=1)
+        town.roads.append(road)
+
+    arrivals, departures = rng.uniform(20, 250, 2).round().tolist()
+    chosen, shares = rng.choice(len(town.zones), 3, False), np.array([50, 30, 20])
+    name = _one_of(rng, list(town.trips))
+    own = {part.name: part.scale for part in town.options.get("classes", [])}.get(name, 1)
+    listed = "; ".join(f"{town.zones[n]}={share}" for n, share in zip(chosen, shares))
+    town.zones.append(SITE_ZONE)
+    town.trips = {key: np.pad(matrix, (0, 1)) for key, matrix in town.trips.items()}
+    unscaled = shares / 100 / own / town.options["scale"]
+    town.trips[name][chosen, -1], town.trips[name][-1, chosen] = np.outer(
+        [arrivals, departures], unscaled
+    )
+    return {
+        "geometry": "POINT ({} {})".format(*town.xy[SITE_ZONE]),
+        "arrivals": arrivals,
+        "departures": departures,
+        "access": "; ".join("{} {} {}".format(*town.xy[n], way) for way, n in gates.items()),
+        "shares": listed,
+        "class": name if len(town.trips) > 1 else None,
+    }
+
+
+def _is_a_block(town, a, b):
+    return np.abs(np.subtract(town.xy[a], town.xy[b])).min() < 130 and max(a, b) < SITE_ZONE
+
+
+def _with_fields_for_constants(town):
+    """What a run gives to all roads, an access does not get."""
+
+    def as_field(name, given):
+        if given in ("none", pair(name)):
+            return given
+        for road in town.roads:
+            for values in road.sides.values():
+                values[name] = float(given)
+        return pair(name)
+
+    options = town.options
+    options.update({name: as_field(name, options[name]) for name in ("toll", "background_flow")})
+    if "classes" in options:
+        cars, lorries = options["classes"]
+        options["classes"] = [cars, replace(lorries, toll=as_field("hgv_toll", lorries.toll))]
+
+
+def _cut(town, a, b, node=900):
+    share = 0.4
     town.xy[node] = tuple((1 - share) * np.array(town.xy[a]) + share * np.array(town.xy[b]))
     road = next(road for road in town.streets if {(a, b), (b, a)} & set(road.steps("AB")))
     whole = town.metres(road.nodes)

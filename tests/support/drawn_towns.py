@@ -75,7 +75,7 @@ class Town:
 
     @property
     def streets(self):
-        return [road for road in self.roads if road.kind != "connector"]
+        return [road for road in self.roads if road.kind not in ("connector", "access")]
 
     @property
     def is_thinned(self):
@@ -190,7 +190,7 @@ def pair(name):
 
 
 def draw_town(seed, needs=(), may_thin=True):
-    """``needs`` names what must be there: "classes", "controls", or "toll" for tolls in a field."""
+    """``needs`` names what must be there: "classes", "controls", "site", or "toll" in a field."""
     rng = np.random.default_rng(seed)
 
     def chance(share):
@@ -220,6 +220,8 @@ def draw_town(seed, needs=(), may_thin=True):
     backend = one_of([name for name in BACKENDS if name != "auto"])
     has_node_ids = chance(0.5)
     town = Town(xy, [], [], {}, [], {}, by_type, backend, has_node_ids, chance(0.5) or has_node_ids)
+    if "site" in needs:  # a centroid is found only at a connector, which an access is not
+        town.has_connectors = has_node_ids
     _draw_streets(town, grid, rng)
     _draw_zones(town, grid.ravel() if is_thinned else rng.choice(grid.ravel(), 5, False))
 
@@ -366,7 +368,8 @@ def flows_by_place(model, class_flow):
     ends = np.hstack([lines.vertex_at(0), lines.vertex_at(1)]).round(0)
     found = {}
     for place, flow in zip(map(tuple, ends.tolist()), class_flow.T):
-        found[place] = found.get(place, 0) + flow
+        if place[:2] != place[2:]:  # the connector of a zone that stands on its node
+            found[place] = found.get(place, 0) + flow
     return found
 
 

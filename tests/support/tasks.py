@@ -96,6 +96,8 @@ def write_tasks(folder):
         "skim": Task(run),
         "turns": Task({**run, **table, "nodes": "2", "name": "Works"}),
         "uncertainty": Task({**run, "parameter": "demand", "cv": 0.2}),
+        "site": Task({**run, "at": "500,-40", "arrivals": 6, "departures": 2}, "6 arrivals"),
+        "value": Task({**run, **table, "periods_a_year": 500}, "“Wider” pays"),
         "tolls": Task({**run, "links": "1,3", "form": "per_km", "highest": 2}),
         "capacity": Task({**run, "budget": 10, "cost": 20}),
         "projects": Task({**run, **table, "budget": 10}, "for lack of a cost: “Works”"),

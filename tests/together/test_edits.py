@@ -1,12 +1,14 @@
 """A scenario gives what a fresh run on the edited inputs gives, whatever the options."""
 
+import re
 from dataclasses import fields, replace
 
 import numpy as np
 import pytest
-from support.drawn_edits import EDITS, KINDS, draw_study, scenario_of
+from support.drawn_edits import EDITS, KINDS, draw_site_study, draw_study, scenario_of
 from support.drawn_towns import TURN_SCATTER, assert_same_flows, draw_town, flows_by_place, seeds
 
+from purc_traffic.engine import InputError
 from purc_traffic.engine.inputs import ClassOptions, Options
 from purc_traffic.engine.inputs.options import DISPLAY_OPTIONS
 
@@ -60,6 +62,23 @@ def with_free_turns_of(edited, town):
 def test_a_change_equals_a_fresh_run_on_the_edited_inputs(seed, tmp_path, monkeypatch):
     town, edited, rows = draw_study(seed, may_thin=False)
     monkeypatch.setenv("PURC_BACKEND", town.backend)
+    assert_equals_a_fresh_run(town, edited, rows, tmp_path)
+
+
+@pytest.mark.parametrize("seed", seeds(3, 20))
+def test_a_site_equals_a_fresh_run_with_its_zone_and_its_trips(seed, tmp_path, monkeypatch):
+    town, edited, rows = draw_site_study(seed, may_thin=False)
+    monkeypatch.setenv("PURC_BACKEND", town.backend)
+    try:
+        assert_equals_a_fresh_run(town, edited, rows, tmp_path)
+    except InputError as error:
+        assert re.search("no route (to|from) the site|no zone", str(error))
+        fresh = edited.run(tmp_path)
+        lost = trips_of(edited) * np.isnan(trip_costs(edited, fresh.model, fresh.base))
+        assert lost[:, -1].any() or lost[:, :, -1].any()
+
+
+def assert_equals_a_fresh_run(town, edited, rows, tmp_path):
     run = town.run(tmp_path)
     answer = run.first_answer(scenario_of(rows, run.model)).solved(keeps_equilibrium=True)
     change = answer.change
@@ -71,11 +90,17 @@ def test_a_change_equals_a_fresh_run_on_the_edited_inputs(seed, tmp_path, monkey
     before = trip_costs(town, run.model, base)
     ratio = np.ones_like(before)
     np.divide(trip_costs(town, answer.model, answer.equilibrium), before, ratio, where=before > 0)
-    growth, unreacted = np.nan_to_num(ratio, nan=1) ** elasticity, trips_of(edited)
-    edited.trips = dict(zip(edited.trips, np.array(list(edited.trips.values())) * growth))
+    growth, count = np.nan_to_num(ratio, nan=1) ** elasticity, len(town.zones)
+    unreacted = trips_of(edited)[:, :count, :count]
+    for matrix, own in zip(edited.trips.values(), growth):
+        matrix[:count, :count] *= own  # a site's trips do not react
     fresh = edited.run(tmp_path)
-    if connector_ends(fresh.model) != connector_ends(run.model):
+    sites = {tuple(np.round(edited.xy[zone])) for zone in edited.zones[count:]}
+    if connector_ends(fresh.model) - sites != connector_ends(run.model):
         pytest.skip("A fresh run joins its zones elsewhere, and a scenario is meant not to.")
+    on_accesses = fresh.base.class_flow[:, fresh.model.links.columns["road_type"] == "access"]
+    if sites and on_accesses.sum() > rows[-1]["arrivals"] + rows[-1]["departures"] + 1e-3:
+        pytest.skip("Others turn round in a road with a connector, and are meant not to in a site.")
     if any(len(edited.around(n)) < 3 and c.greens for n, c in edited.controls.items()):
         pytest.skip("A signal's point finds no junction now, and a scenario keeps its plan.")
 

@@ -1,13 +1,16 @@
 """A stated error holds against the exact solve of the whole matrix, for every figure."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from support.drawn_edits import KINDS, draw_study, scenario_of
+from support.drawn_edits import KINDS, draw_site_study, draw_study, scenario_of
 from support.drawn_towns import ABOUT, TURN_SCATTER, seeds
 
-from purc_traffic.engine import InputError
+from purc_traffic.engine import DemandChange, InputError, Scenario
 from purc_traffic.engine.analysis import focused_answer, focused_round
 from purc_traffic.engine.analysis.accuracy import zone_error
+from purc_traffic.engine.results import site_impact
 from purc_traffic.engine.results.maps.change_maps import welfare_map
 from purc_traffic.engine.study.run import Appraisal
 
@@ -64,6 +67,31 @@ def test_a_stated_error_is_honest(seed, tmp_path, monkeypatch):
         else:
             if "within about" in answer.verdict:
                 assert_honest(answer, exact, figures)
+
+
+@pytest.mark.parametrize("seed", seeds(3, 24))
+def test_a_sites_stated_error_is_honest(seed, tmp_path, monkeypatch):
+    """The other changes are its background, half the time with growth."""
+    town, _, rows = draw_site_study(seed)
+    monkeypatch.setenv("PURC_BACKEND", town.backend)
+    run, rng = town.run(tmp_path), np.random.default_rng([seed, 4])
+    whole = town.run(tmp_path, thin="no") if town.is_thinned else run
+    *others, site = scenario_of(rows, run.model).changes
+    spread = {"distribution": str(rng.choice(["neighbours", "gravity"])), "shares": ()}
+    site = replace(site, pass_by=5 * rng.integers(2), **spread).scaled(rng.choice([0.1, 1]))
+    scenario = Scenario("Drawn", [*others, *[DemandChange(15)] * (seed % 2), site])
+    try:
+        exact = site_impact(whole, scenario, exact=True).appraisal
+    except InputError as error:
+        assert "no zone" in str(error).lower() or "as they pass by" in str(error)
+        pytest.skip("The drawn changes have cut the site off, or emptied its road.")
+
+    impact = site_impact(run, scenario)
+    answer = impact.appraisal
+    assert town.is_thinned or answer.change.exact or answer.accuracy.percent <= 3
+    displaced = {"displaced": lambda each: each.flow_change - each.change._sites.flow}
+    assert_honest(answer, exact, FIGURES | displaced)
+    assert_honest(answer, exact, {"own": lambda each: each.change._sites.flow})
 
 
 @pytest.mark.parametrize("seed", seeds(len(KINDS), len(KINDS)))

@@ -12,7 +12,7 @@ from support.drawn_edits import KINDS, draw_study, scenario_of
 from support.drawn_towns import assert_same_flows, flows_by_place, seeds
 
 from purc_traffic.engine import Counts, Equilibrium, NotConvergedWarning, solve
-from purc_traffic.engine.results import Run, open_run, save_run
+from purc_traffic.engine.results import Run, Terms, open_run, save_run, value_for_money
 
 
 def figures(change):
@@ -144,6 +144,20 @@ def test_a_scenarios_own_equilibrium_answers_as_a_fresh_one(seed, tmp_path, monk
         reacted.append(replace(part, demand=replace(part.demand, trips=trips)))
     fresh = solve(network, reacted, **run.model.options.solver_settings())
     assert_same_answers(fresh, own, "own")
+
+
+@pytest.mark.parametrize("seed", seeds(1, 9))
+def test_a_value_with_other_demand_is_that_of_a_fresh_run(seed, tmp_path, monkeypatch):
+    """Not on a thinned matrix, whose sample follows the trips."""
+    town, _, rows = draw_study(seed, may_thin=False)
+    monkeypatch.setenv("PURC_BACKEND", town.backend)
+    run, more = town.run(tmp_path), town.run(tmp_path, scale=1.1 * town.options["scale"])
+    scenario, terms = scenario_of(rows, run.model), Terms(1, demand_range=10)
+    found = value_for_money(run, scenario, terms).schemes[0].more_demand
+    fresh = value_for_money(more, scenario, replace(terms, demand_range=0)).schemes[0]
+    assert found.annual[1:] == pytest.approx(fresh.annual[1:], rel=1e-4, abs=1e-3)
+    total = more.appraise(scenario, exact=True).change.total_money_change
+    assert found.annual_benefit == pytest.approx(total, rel=1e-4, abs=1e-3)
 
 
 def costs_of(base, name, origin, destination):

@@ -64,8 +64,8 @@ def ring_sheet(impact: SiteImpact) -> Sheet:
         return _Cordon((ends & ~starts, starts & ~ends), (start + end, start + end))
 
     note = (
-        f"Roads with {figure(_LEAST_FURTHER_OUT)}% or more. Trips that end nearer than that are "
-        "on none of them."
+        f"Roads with under {figure(_LEAST_FURTHER_OUT)}% are left out, and so are the trips that "
+        "do not go so far."
     )
     found = list(map(at_the_ring, impact.appraisal.edited.sites if model.crs else ()))
     title = f"Shares 1 {distance.removesuffix('s')} from the site"

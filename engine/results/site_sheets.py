@@ -105,7 +105,10 @@ def impact_junctions_sheet(impact: SiteImpact) -> Sheet:
             Column("Level", [b if a in (b, "") else f"{a} → {b or '–'}" for a, b in zip(was, now)]),
         ]
     flows = _flow_columns(found.flows, rows)
-    worst = " A stop or give-way junction has the delay and the level of its worst arm."
+    worst = (
+        " The flow after is net of displaced traffic. A stop or give-way junction has the delay "
+        "and the level of its worst arm."
+    )
     return Sheet(
         "Junctions",
         [

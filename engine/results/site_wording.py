@@ -37,9 +37,9 @@ def site_headline(impact: SiteImpact) -> str:
     effect = f"{'delay' if hours > 0 else 'save'} existing travellers"
     effect += f" {'by ' * (hours > 0)}{figure(abs(hours))} hours"
     effect = effect if abs(hours) >= _LEAST_HOURS else "hardly delay existing travellers"
-    if len(impact.appraisal.scenario.changes) > len(sites):
-        who = f"with the other changes, {who}"
-    return f"In {period(model)}, {who} {figure(trips)} trips {effect}. {passing_sentence(impact)}"
+    who += f" {figure(trips)} trips"
+    who += " and the other changes" * (len(impact.appraisal.scenario.changes) > len(sites))
+    return f"In {period(model)}, {who} {effect}. {passing_sentence(impact)}"
 
 
 def passing_sentence(impact: SiteImpact) -> str:

@@ -25,6 +25,7 @@ from purc_traffic.scripts.desktop import environment, make_profile, qgis_process
         "toolbox.run_every_algorithm",
         "side_tables.counts_of_newport",
         "junctions.levels_of_tempe",
+        "studies.a_site_in_roanoke",
     ],
 )
 def test_with_public_data(scene, tmp_path):
@@ -42,6 +43,8 @@ def test_with_public_data(scene, tmp_path):
         "junctions.make_a_roundabout",
         pytest.param("side_tables.roles_of_columns", marks=pytest.mark.slow),
         "side_tables.roles_of_trip_ends",
+        pytest.param("studies.a_site_in_the_city", marks=pytest.mark.slow),
+        pytest.param("studies.value_of_schemes", marks=pytest.mark.slow),
         "messy_layers.curves_filters_and_faults",
     ],
 )
@@ -65,7 +68,7 @@ def test_a_fitted_run_follows_its_inputs(tmp_path):
 
 
 def test_projects_of_each_version_still_open(tmp_path):
-    for name in ("project_1", "project_2", "project_3", "project_4", "release_2"):
+    for name in (*(f"project_{version}" for version in range(1, 6)), "release_2"):
         shutil.copytree(shared.ROOT / "tests" / "fixtures" / name, tmp_path / name)
     play("projects.open_stored_projects", tmp_path)
     play("projects.open_release_2", tmp_path)

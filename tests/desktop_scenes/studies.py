@@ -107,10 +107,10 @@ def a_site_in_the_city(desktop, folder):
     assert_allclose([np.nansum(shares[n]) for n in ("Of arrivals", "Of departures")], 100, 0.02)
     inspect_page(desktop, "site_two_accesses")
 
-    mouse.choose("rise in vehicles")
-    mouse.press("Find")
-    assert "Beyond that, there is a rise of 30 vehicles an hour" in topic.largest.text()
+    mouse.choose("by the rise in flow")
+    mouse.press("How large can it be?")
     inspect_page(desktop, "site_largest")
+    assert "Beyond that, there is a rise of 30 vehicles an hour" in topic.largest.text()
     mouse.press("Keep as a scenario")
     (kept,) = workspace.record.scenarios
     workspace.keep_scenario(Scenario("Growth", [DemandChange(10)]))
@@ -135,7 +135,7 @@ def _survive_a_save_and_a_run(desktop, mouse, folder, kept):
     desktop.settle()
     dialog = open_dialog(desktop)
     dialog.editors.widgets["spread"].setText("1.5")
-    desktop.answer("Replace this run")
+    desktop.answer("Yes")
     desktop.press(dialog.run_button)
     topic = desktop.topic("site")
     mouse.menu("…", f"Open “{kept.name}”")

@@ -43,11 +43,9 @@ from ..widgets.small_widgets import (
     combo,
     fill,
     folded,
-    form,
     holding,
     menu_button,
     row,
-    widest_first,
 )
 from ..widgets.threshold_editor import ThresholdEditor
 from .appraising import Appraising
@@ -95,14 +93,13 @@ class SiteTopic(Appraising):
             tr("Solve it exactly, and save a report in HTML"),
         )
         self.limit = combo(act=self._forget_size, tip=tr("The threshold that it must not pass"))
-        self.size_button = button(tr("Find"), self._find_size, tr("Find how large it can be"))
-        self.largest = Notice()
-        self._sizing = holding(
-            column(
-                form((tr("Largest size by"), widest_first(self.limit, self.size_button))),
-                self.largest,
-            )
+        self.size_button = button(
+            tr("How large can it be?"),
+            self._find_size,
+            tr("Find where it first passes a threshold"),
         )
+        self.largest = Notice()
+        self._sizing = holding(column(row(self.size_button, self.limit), self.largest))
         for text, field in self.thresholds.rows:
             self.editor.more.addRow(text, field)
         self.editor.changed.connect(self._ask)
@@ -130,11 +127,11 @@ class SiteTopic(Appraising):
         )
         self.thresholds.set_value(self.workspace.state.thresholds)
         limits = {
-            **({LEVEL: tr("level of service")} if model.network.controls else {}),
-            SATURATION: tr("capacity"),
-            PERCENT: tr("rise in %"),
-            VEHICLES: tr("rise in vehicles"),
-            _ANY: tr("any threshold"),
+            **({LEVEL: tr("by level of service")} if model.network.controls else {}),
+            SATURATION: tr("by capacity"),
+            PERCENT: tr("by the rise in %"),
+            VEHICLES: tr("by the rise in flow"),
+            _ANY: tr("by any threshold"),
         }
         fill(self.limit, limits, next(iter(limits)))
         self._list_backgrounds()

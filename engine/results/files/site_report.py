@@ -141,15 +141,15 @@ def _section(
         *comparison,
         styled("wide", html_sheet(roads_sheet(impact), _MOST_ROWS, passing)),
         styled("wide", html_sheet(impact_junctions_sheet(impact), _MOST_ROWS)),
-        *_junctions(impact),
+        *_junctions(impact, _MOST_DRAWN if len(study.impacts) == 1 else _MOST_DRAWN // 2),
     ]
 
 
-def _junctions(impact: SiteImpact) -> list[str]:
+def _junctions(impact: SiteImpact, count: int) -> list[str]:
     """Draw the accesses, and a few of the others. Those with a control come first."""
     found, listed = impact.junctions, impact.listed_junctions()
     first = np.argsort(~(found.is_access | (found.now >= 0))[listed], kind="stable")
-    rows = listed[first][: found.is_access.sum() + _MOST_DRAWN].tolist()
+    rows = listed[first][: found.is_access.sum() + count].tolist()
     drawn = [_junction(impact, row, *pair) for row, pair in zip(rows, turning_flows(impact, rows))]
     if len(rows) < len(listed):
         drawn += [paragraph(f"That is {len(rows)} of the {figure(len(listed))} junctions listed.")]

@@ -15,7 +15,7 @@ from qgis.PyQt.QtCore import QEvent
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QToolBar
 
-from purc_traffic.engine.results import assign, save_run
+from purc_traffic.engine.results import Terms, Thresholds, assign, save_run, site_impact
 from purc_traffic.engine.solver import newton
 from purc_traffic.ui.session.slots import PREPARE
 
@@ -156,6 +156,18 @@ def open_stored_projects(desktop, folder):
     after = run.appraise(record.scenarios[0]).model
     kinds = [each.network.controls.junctions[0].kind for each in (run.model, after)]
     assert kinds == ["signal", "roundabout"]
+
+    desktop.project.clear()
+    desktop.iface.addProject(str(folder / "project_5" / "study.qgz"))
+    desktop.settle()
+    workspace = desktop.workspace
+    shop, wider = workspace.record.scenarios
+    assert workspace.terms == Terms(500, years=30, discount=3.5, growth=1, co2_price=80)
+    assert workspace.state.thresholds == Thresholds(percent=10, level=False)
+    assert (wider.cost, wider.running_cost) == (5000, 40)
+    (site,) = shop.sites
+    assert (site.size, site.shares, site.accesses[0].way) == (150, ((4, 60), (5, 40)), "out")
+    assert np.isclose(site_impact(workspace.current.run, shop).site_flow.max(), 2)
 
 
 def names_in(project):

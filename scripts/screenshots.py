@@ -18,6 +18,23 @@ def take_pictures(desktop: Desktop) -> None:
             dialog.result_file.setFilePath("river_city_result.gpkg")  # not this machine's folder
         if f"images/{step}.png" in manual:
             desktop.picture(folder / f"{step}.png", dialog if step == "dialog" else None)
+    _place_a_site(desktop, Mouse(desktop))
+    desktop.picture(folder / "site.png")
+
+
+def _place_a_site(desktop: Desktop, mouse: Mouse) -> None:
+    mouse.press("What if")
+    mouse.press("New site")
+    desktop.zoom_to_roads(0.45)
+    editor = desktop.panel.front.editor
+    for box, text in (
+        (editor.name, "Supermarket"),
+        (editor.arrivals, "170"),
+        (editor.departures, "60"),
+    ):
+        mouse.write(box, text)
+    desktop.click_at(1000, -700)
+    desktop.settle()
 
 
 drive(take_pictures)

@@ -17,6 +17,7 @@ from support.shared import ROOT
 
 from purc_traffic.cli import main
 from purc_traffic.engine.equilibrium import solving
+from purc_traffic.engine.inputs.side_tables.trip_rates import read_trip_rates
 from purc_traffic.engine.model import network
 from purc_traffic.engine.operations import all_operations
 from purc_traffic.scripts.desktop import environment, make_profile, qgis_process
@@ -45,6 +46,28 @@ def test_the_commands(folder):
     for line in blocks("batch.md", "sh")[0].splitlines():
         assert main(shlex.split(line)[1:]) == 0, line
     assert len((folder / "summary.csv").read_text().splitlines()) == 1 + 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("study", "field"), [("site", "site_flow"), ("value", "bcr")])
+def test_the_studies(study, field, folder):
+    page = {"site": "sites.md", "value": "value.md"}[study]
+    (folder / "schemes.csv").write_text(blocks("value.md", "csv")[0])
+    for line in blocks(page, "sh")[0].splitlines():
+        assert main(shlex.split(line)[1:]) == 0, line
+    with (folder / f"{study}.csv").open(encoding="utf-8") as file:
+        assert max(float(row[field]) for row in csv.DictReader(file)) > 1
+    assert "<svg" in (folder / f"{study}.html").read_text(encoding="utf-8")
+
+
+def test_the_trip_rates(tmp_path):
+    (tmp_path / "rates.csv").write_text(blocks("sites.md", "csv")[0])
+    assert read_trip_rates(tmp_path / "rates.csv")[0]["Supermarket"] == ("m2", 0.03, 0.025, 30)
+
+
+def test_the_manual_is_short():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in pages) < 13_000
 
 
 def test_the_processing_examples(folder):

@@ -229,8 +229,10 @@ def clicks() -> None:
         for case in ("roanoke", "berlin-center"):
             save_run(solve_model(mapped_model(case)), result := f"{folder}/{case}.gpkg")
             for backend in _BACKENDS:
-                runs[f"{case} {backend}"] = in_qgis("clicks.py", backend, PURC_RESULT=result)
-    print_runs("Closures in QGIS", runs)
+                runs[f"{case} {backend}"] = in_qgis(
+                    "clicks.py", backend, PURC_RESULT=result, PURC_SITES="1"
+                )
+    print_runs("Closures and sites in QGIS", runs)
 
 
 if __name__ == "__main__":

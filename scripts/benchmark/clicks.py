@@ -5,13 +5,16 @@ from __future__ import annotations
 import json
 import os
 import time
+from functools import partial
 from pathlib import Path
 from typing import Callable
 
 import numpy as np
 
+from purc_traffic.engine.results.maps.styles import StyledTable
 from purc_traffic.scripts.benchmark.measure import busy_links
 from purc_traffic.scripts.driver import Desktop, drive
+from purc_traffic.ui.widgets.map_tool import Click
 
 
 def until_painted(desktop: Desktop, act: Callable[[], object]) -> float:
@@ -28,6 +31,10 @@ def until_painted(desktop: Desktop, act: Callable[[], object]) -> float:
     return painted[-1] - start
 
 
+def _is_an_answer(item: object) -> bool:
+    return isinstance(item, StyledTable) and item.table.name in ("changes", "site_flows")
+
+
 def measure(desktop: Desktop) -> None:
     folder, panel, jobs = Path(os.environ["PURC_FOLDER"]), desktop.panel, desktop.workspace.jobs
     desktop.tidy(1366, 768)
@@ -40,14 +47,17 @@ def measure(desktop: Desktop) -> None:
     desktop.choose(topic.editor.quantity, "closure")
     paints: list[tuple[float, bool]] = []
     desktop.canvas.mapCanvasRefreshed.connect(
-        lambda: paints.append((time.perf_counter(), len(topic.maps) > 1))
+        lambda: paints.append((time.perf_counter(), any(map(_is_an_answer, panel.front.maps))))
     )
 
     def click(link: int) -> tuple[float, float]:
+        return timed(lambda: panel.picker.set_links([link]))
+
+    def timed(ask: Callable[[], object]) -> tuple[float, float]:
         paints.clear()
-        start = time.perf_counter()
-        panel.picker.set_links([link])
-        desktop.wait(lambda: topic.appraisal and topic.appraisal.is_final, 900)
+        start, front = time.perf_counter(), panel.front
+        ask()
+        desktop.wait(lambda: front.appraisal and front.appraisal.is_final, 900)
         final = time.perf_counter() - start
         desktop.wait(lambda: any(is_answer for _, is_answer in paints), 20)
         desktop.settle()
@@ -74,6 +84,12 @@ def measure(desktop: Desktop) -> None:
         "A plain repaint, s": np.median(repaints),
         "Answer to painted map, in repaints": np.median(updates) / np.median(repaints),
     }
+    if os.environ.get("PURC_SITES"):
+        sites, lines = desktop.topic("site"), desktop.workspace.current.run.model.links.shapes
+        places = lines.take(np.array(links[1:])).centres()
+        rows = [timed(partial(sites.takes_click, Click(xy, None, False))) for xy in places]
+        names = "A site: click to first map, s", "A site: click to checked figures, s"
+        figures |= dict(zip(names, np.median(rows, axis=0)))
     (folder / "figures.json").write_text(json.dumps(figures))
     if os.environ.get("PURC_PICTURES"):
         desktop.picture(Path(os.environ["PURC_PICTURES"]) / "clicked.png")

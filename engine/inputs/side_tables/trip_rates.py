@@ -15,7 +15,8 @@ from ...formatting import listing
 from ..findings import Report
 from ..formats.sources import Source
 from ..options import AS_GUESSED, TableOptions
-from ..tables.table import plain_name
+from ..tables.numbers import read_numbers
+from ..tables.table import as_column, plain_name
 from .reading import Kind, Role, SideTable, read_side_table
 
 ARRIVALS = Role("arrivals", "Arrivals", "arrivals arrival in inbound entering tripsin ratein")
@@ -37,7 +38,9 @@ TRIP_RATES = Kind(
     ),
     "total|twoway|code",
 )
-_SO_MANY = re.compile(r"(?:per\s+)?(\d+(?:[ ,.]000)?)?\s*(.*)", re.IGNORECASE | re.DOTALL)
+# Only a power of ten is a count: "4 bed house" is one house.
+_SO_MANY = re.compile(r"(?is)(?:per\s+)?(?:(10*(?:[ ,.]000)?)(?![-\d.,]|\s*bed)\s*)?(.*)")
+_OTHER_COUNT = re.compile(r"(?i)[.,]?\d(?!\d*(-|\s*bed))")
 
 
 class TripRate(NamedTuple):
@@ -55,7 +58,8 @@ def read_trip_rates(
     side.require("land_use")
     names = [" ".join(cells).strip() for cells in zip(*map(side.texts, ("land_use", "period")))]
     arrivals, departures = (side.numbers(side.require(n)) for n in ("arrivals", "departures"))
-    if (faulty := ~(np.minimum(arrivals, departures) >= 0) | ~np.array(names, bool)).any():
+    is_a_rate = (np.minimum(arrivals, departures) >= 0) & np.isfinite(arrivals + departures)
+    if (faulty := ~is_a_rate | ~np.array(names, bool)).any():
         raise InputError(
             f"The land use or a rate is missing or below zero in "
             f"{side.table.name_rows(np.flatnonzero(faulty))}. Fill it in, or remove the row."
@@ -66,19 +70,28 @@ def read_trip_rates(
             "or its period in a column period."
         )
     rates = {}
-    for row, (name, stops, per) in enumerate(zip(names, pass_by_in(side), side.texts("per"))):
-        unit = f"{per} {side.texts('unit')[row]}".strip()
-        count, unit = (_SO_MANY.findall(unit) or [("", "")])[0]
-        size = float(re.sub(r"\D", "", count) or 1)
-        if not size or re.match(r"[.,]?\d", unit):
-            raise InputError(
-                f"The unit in {side.table.name_rows(np.array([row]))} is not understood. Write it "
-                "as in dwelling, or 100 m2."
-            )
+    for row, (name, stops) in enumerate(zip(names, pass_by_in(side))):
+        size, unit = _unit_of(side, row)
         rates[name] = TripRate(unit, arrivals[row] / size, departures[row] / size, stops or 0.0)
     if not rates:
         raise InputError(f"{side.name} holds no trip rates. Add a row for each land use.")
     return rates, side.report()
+
+
+def _unit_of(side: SideTable, row: int) -> tuple[float, str]:
+    """Return how many units a rate is for, and their name. The column per may hold either."""
+    per, unit = side.texts("per")[row], side.texts("unit")[row]
+    size = read_numbers(as_column([per]), side.name, side.decimal).values[0]
+    count, name = _SO_MANY.findall(f"{per} {unit}".strip() if np.isnan(size) else unit)[0]
+    counted = float(re.sub(r"\D", "", count) or 1)
+    if np.isnan(size) and not _OTHER_COUNT.match(name):
+        return counted, name
+    if not (0 < size < np.inf and counted in (1, size)):
+        raise InputError(
+            f"The unit in {side.table.name_rows(np.array([row]))} is not understood. Write it as "
+            "in dwelling or 100 m2, or give the number of units apart, in a column per."
+        )
+    return float(size), name
 
 
 def percentages(side: SideTable, role: str) -> np.ndarray:

@@ -123,9 +123,12 @@ def site(
         )
     elif not table:
         raise InputError("Give a site's position, a layer of sites, or a table of scenarios.")
-    elif unused := [
-        name for name, value in {**values, "rates": rates}.items() if value is not None
-    ]:
+    elif rates is not None or values["land_use"]:
+        raise InputError(
+            "A site in a table of scenarios takes no trip rates. Give its arrivals and departures "
+            "there, or give the sites as a layer."
+        )
+    elif unused := [name for name, value in values.items() if value is not None]:
         raise InputError(f"A site in a table has its own {listing(unused)}. Give it there.")
     side = table and change_table(table, run.model, reading)
     kept = all_scenarios(side, run, reading, caller) if side else []

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 
 from ..errors import InputError, require_choice
 from ..formatting import listing
 from ..inputs.options import TableOptions
+from ..inputs.side_tables.reading import UNREAD
 from ..inputs.side_tables.scenarios import change_table, priced
 from ..results.value_results import write_value_report
 from ..results.value_sheets import parts_sheet, value_tables
@@ -27,6 +29,8 @@ from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutpu
 from .parameters import ELASTICITY, READING, RESULTS, File, Text
 from .scenario import BACKGROUND, all_scenarios
 from .terms import ValueTerms
+
+_LIKE_A_COST = re.compile("cost|capex|opex|mainten", re.IGNORECASE)
 
 
 def value(
@@ -53,6 +57,11 @@ def value(
         caller.warn(
             f"There is no cost, and so no net value or ratio, for {listing(free)}. Give it in a "
             "column “cost”."
+        )
+    if unread := [c for c in side.fields(UNREAD) if _LIKE_A_COST.search(c)]:
+        caller.warn(
+            f"The column {listing(unread)} is in no cost. If it holds one, give it in whole units "
+            "of money, and name it cost or running_cost."
         )
     study = value_study(runs, scenarios, terms, given, caller.monitor)
     for scheme in study.schemes:

@@ -147,4 +147,4 @@ def scheme_value(appraisals: Sequence[Appraisal], terms: Terms) -> SchemeValue:
         build -= rival.cost or 0.0
         running -= running_cost_of(rival, terms)
     effects = [effects_of(appraisal, terms) for appraisal in appraisals]
-    return SchemeValue(appraisals[0].scenario.name, terms, effects, build, running)
+    return SchemeValue(appraisals[0].scenario.name, terms, effects, float(build), float(running))

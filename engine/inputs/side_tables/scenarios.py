@@ -38,7 +38,7 @@ from ..findings import WARNING, Report
 from ..formats.sources import Source
 from ..link_names import LinkNames, items_of
 from ..options import AS_GUESSED, TableOptions
-from ..tables.labels import as_label
+from ..tables.labels import as_label, differing_in_case
 from ..tables.matrix import is_total_label
 from ..tables.numbers import UNIT_OF_WORD, read_numbers
 from ..tables.table import Table, as_column
@@ -84,7 +84,7 @@ SCENARIOS = Kind(
         OWN_ID._replace(is_key=False),
         Role("node", "Junction's node", "node nodeid"),
         Role("cost", "Cost", "cost"),
-        Role("running_cost", "Running cost a year", "runningcost runningcosts"),
+        Role("running_cost", "Running cost a year", "runningcost runningcosts runningcostayear"),
         *OF_A_ROAD,
         *OF_A_SITE,
     ),
@@ -191,6 +191,8 @@ def scenarios_in(
             cells = {key: column[row] for key, column in columns.items()}
             if (what := cells["change"].lower()) in (NEW_ROAD, SITE):
                 own = replace(side, table=side.table.take(np.array([row])))
+                if what == SITE and not any(own.texts("arrivals") + own.texts("departures")):
+                    raise InputError("A site has no trips. Give its arrivals and its departures.")
                 change: Edit = (sites_in(own) if what == SITE else new_roads_in(own, "", report))[0]
             else:
                 change = read_change(names_in.get(name, names), cells, side.decimal)
@@ -203,6 +205,9 @@ def scenarios_in(
             "\n".join(errors) or f"{side.name} holds no scenarios. Add a row for each change."
         )
     scenarios = [Scenario(name, parts) for name, parts in changes.items()]
+    for places in differing_in_case(list(changes)):
+        alike = " and ".join(f"“{scenarios[n].name}”" for n in places)
+        report.add(WARNING, "names", f"{alike} are apart. If they are one, spell them alike.")
     try:
         return priced(scenarios, side), report
     except InputError as error:  # only those who need the costs are stopped by them
@@ -271,7 +276,7 @@ def _amounts_by_scenario(side: SideTable, role: str) -> dict[str, float]:
     what = role.replace("_", " ")
     for name in dict.fromkeys(names[~np.isnan(values)].tolist()):
         given = np.unique(values[(names == name) & ~np.isnan(values)])
-        if len(given) != 1 or given[0] < 0:
+        if len(given) != 1 or not 0 <= given[0] < np.inf:
             rows = side.table.name_rows(np.flatnonzero(names == name))
             raise InputError(
                 f"The project “{name}” needs one {what}, of zero or more, in {rows}. Give the "

@@ -167,6 +167,8 @@ def test_what_a_user_wrote_stays_text(tmp_path):
         (["--sites", "x,y,in,out|1,2,3,4|1,,3,4"], "line 3", "Give it a point"),
         (["--sites", "x,y,in,out,pass_by|1,2,3,4,0.3"], "under 1", "such as 30"),
         (["--table", "scenario,change,amount|A,demand,5%"], "No scenario has a site", "Add one"),
+        (["--table", "scenario,change,size|A,site,5"], "line 2", "its arrivals and its departures"),
+        (["--table", CASES, "--land-use", "Shop"], "takes no trip rates", "as a layer"),
     ],
 )
 def test_a_faulty_command_gets_its_cause_and_its_remedy(
@@ -192,10 +194,29 @@ def test_a_rate_is_for_one_unit_whatever_the_table_gives_it_for(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("cells", "count", "unit"),
+    [
+        (",4 bed house", 1, "4 bed house"),
+        (",per 2-bed flat", 1, "2-bed flat"),
+        (",1 bedroom flat", 1, "1 bedroom flat"),
+        (",100m²", 100, "m²"),
+        ("2.5,ha", 2.5, "ha"),
+        ("100,100 m2", 100, "m2"),
+        ("100 m2,", 100, "m2"),
+    ],
+)
+def test_a_number_in_a_units_name_is_no_count(cells, count, unit, tmp_path):
+    rates, _ = read_trip_rates(written(tmp_path, f"use,per,unit,in,out|A,{cells},5,0"))
+    assert rates == {"A": TripRate(unit, 5 / count, 0, 0)}
+
+
+@pytest.mark.parametrize(
     ("rows", "message"),
     [
         ("Shop,m2,5,", "missing or below zero in line 2"),
         ("Shop,m2,5,4|Shop,m2,3,2", "several rows for Shop"),
+        ("Shop,m2,inf,4", "in line 2"),
+        ("Shop,50 m2,5,4", "not understood.* in a column per"),
         ("Shop,2.5 ha,5,4", "unit in line 2 .* not understood"),
     ],
 )

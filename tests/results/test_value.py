@@ -260,7 +260,7 @@ def test_the_command_takes_a_number_of_periods_for_each_run(folder, capsys):
 
 @pytest.mark.parametrize(
     ("cells", "message"),
-    [("lots,", "not a number"), ("-5,", "needs one cost"), ("5,-1", "needs one running cost")],
+    [("lots,", "not a number"), ("inf,", "needs one cost"), ("5,-1", "needs one running cost")],
 )
 def test_a_faulty_cost_stops_a_value_and_not_a_scenario(cells, message, folder, capsys):
     written(folder, SCHEMES.replace("100000,2000", cells), "schemes.csv")
@@ -268,6 +268,15 @@ def test_a_faulty_cost_stops_a_value_and_not_a_scenario(cells, message, folder, 
     assert main(["value", *words, "--periods-a-year", "500"]) == 1
     assert message in capsys.readouterr().err
     assert main(["scenario", *words]) == 0
+
+
+def test_what_may_leave_a_cost_out_is_warned_of(folder, capsys):
+    rows = SCHEMES.replace("running_cost", "Maintenance (k)").replace("Closed", "FASTER")
+    written(folder, rows, "schemes.csv")
+    words = "value run.gpkg --table schemes.csv --periods-a-year 500 --demand-range 0"
+    assert main(words.split()) == 0
+    said = capsys.readouterr().err
+    assert "Maintenance (k) is in no cost" in said and "“Faster” and “FASTER” are apart" in said
 
 
 def test_stranded_trips_and_a_users_text_stand_in_the_report(run, tmp_path):

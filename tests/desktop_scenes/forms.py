@@ -19,6 +19,8 @@ REFUSALS = {
     "capacity": "is needed",
     "projects": "is needed",
     "scenario": "link",
+    "site": "position",
+    "value": "periods a year",
     "countedlevels": "turning counts",
 }
 

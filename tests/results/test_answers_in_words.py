@@ -105,7 +105,7 @@ def test_a_batch_says_when_a_toll_is_met_on_each_link_of_a_stretch():
     run, said = high_street(), []
     for links in ("2:AB", "2:AB, 3:AB"):
         cells = {"change": "toll", "links": links, "amount": 1, "mode": "add"}
-        given = [None, None, False, "auto", None, None, "in", False, None, AS_GUESSED]
+        given = [None, None, False, "auto", None, None, "in", False, None, None, AS_GUESSED]
         scenario(run, *given, Caller(warn=said.append), **cells)
     assert len(said) == 1 and "a trip there meets it 2 times" in said[0]
 

@@ -27,6 +27,7 @@ from ...engine.study.site_draft import SiteDraft
 from ...engine.study.site_impact import LEVEL, PERCENT, SATURATION, VEHICLES, SiteCase, SiteImpact
 from ...engine.study.site_size import LargestSize, largest_size
 from ...engine.study.site_study import BASE_NAME, site_study
+from ..choice_words import words_for
 from ..common import tr
 from ..layers.reading import layer_reader
 from ..layers.run_group import ROLE
@@ -126,14 +127,8 @@ class SiteTopic(Appraising):
             model, self.editor.draft if self.workspace.is_same_solution else SiteDraft(model)
         )
         self.thresholds.set_value(self.workspace.state.thresholds)
-        limits = {
-            **({LEVEL: tr("by level of service")} if model.network.controls else {}),
-            SATURATION: tr("by capacity"),
-            PERCENT: tr("by the rise in %"),
-            VEHICLES: tr("by the rise in flow"),
-            _ANY: tr("by any threshold"),
-        }
-        fill(self.limit, limits, next(iter(limits)))
+        limits = [*[LEVEL] * bool(model.network.controls), SATURATION, PERCENT, VEHICLES, _ANY]
+        fill(self.limit, {code: words_for("largest")[code] for code in limits}, limits[0])
         self._list_backgrounds()
 
     def on_shown(self) -> None:

@@ -13,10 +13,11 @@ from ...engine.errors import InputError
 from ...engine.inputs.checked_model import Model
 from ...engine.inputs.side_tables.sites import read_share_table, read_shares
 from ...engine.model.control.junction import KIND_NAMES
-from ...engine.model.site import BOTH, GRAVITY, IN, NEIGHBOURS, OUT, SHARES
+from ...engine.model.site import BOTH, DISTRIBUTIONS, GRAVITY, IN, NEIGHBOURS, OUT, SHARES
 from ...engine.results.units import period
 from ...engine.study.site_draft import SiteDraft
 from ...engine.study.site_trips import USUAL_DECAY
+from ..choice_words import words_for
 from ..common import tr
 from ..session.workspace import Workspace
 from .rates_dialog import RatesDialog
@@ -134,11 +135,7 @@ class SiteEditor(QWidget):
             decimals=0, maximum=100, suffix=" %", toolTip=tr("Those that stop on their way past it")
         )
         self.pass_by.valueChanged.connect(lambda value: self._set(pass_by=value))
-        ways = {
-            NEIGHBOURS: tr("like the nearest zones’"),
-            GRAVITY: tr("by gravity"),
-            SHARES: tr("by your own shares"),
-        }
+        ways = {way: words_for("distribution")[way] for way in DISTRIBUTIONS}
         self.distribution = combo(ways, self._on_distribution, tr("Where its trips come and go"))
         self.decay = NumberBox(
             decimals=3,

@@ -65,6 +65,7 @@ def installed(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_the_example_and_reads_every_format_without_qgis(installed, data):
     command = installed / "venv" / "bin" / "purc-traffic"
     shipped = {

@@ -40,12 +40,12 @@ def test_with_public_data(scene, tmp_path):
         pytest.param("fitting.calibrate_the_city", marks=pytest.mark.slow),
         pytest.param("maps.pick_draw_and_print", marks=pytest.mark.slow),
         pytest.param("design.turn_and_optimise", marks=pytest.mark.slow),
-        "junctions.make_a_roundabout",
+        pytest.param("junctions.make_a_roundabout", marks=pytest.mark.slow),
         pytest.param("side_tables.roles_of_columns", marks=pytest.mark.slow),
-        "side_tables.roles_of_trip_ends",
+        pytest.param("side_tables.roles_of_trip_ends", marks=pytest.mark.slow),
         pytest.param("studies.a_site_in_the_city", marks=pytest.mark.slow),
         pytest.param("studies.value_of_schemes", marks=pytest.mark.slow),
-        "messy_layers.curves_filters_and_faults",
+        pytest.param("messy_layers.curves_filters_and_faults", marks=pytest.mark.slow),
     ],
 )
 def test_with_made_up_data(scene, tmp_path):
@@ -57,6 +57,7 @@ def test_the_keyboard_a_small_screen_and_a_dark_theme(tmp_path):
     play("workbench.by_keyboard_in_the_dark", tmp_path, theme="Night Mapping")
 
 
+@pytest.mark.slow
 def test_a_project_is_saved_moved_and_reopened(tmp_path):
     play("projects.save_a_project", tmp_path, quits=True)
     play("projects.reopen_it_elsewhere", tmp_path)
@@ -74,6 +75,7 @@ def test_projects_of_each_version_still_open(tmp_path):
     play("projects.open_release_2", tmp_path)
 
 
+@pytest.mark.slow
 def test_cancelling_closing_and_unloading_during_a_run(tmp_path):
     play("projects.interrupt_runs", tmp_path, PURC_BACKEND="portable")
 
@@ -92,6 +94,7 @@ def test_the_zip_runs_in_a_clean_profile(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_qgis_process(tmp_path):
     example = write_example("five-nodes", tmp_path)
     variables = environment(

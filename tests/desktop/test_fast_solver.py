@@ -9,6 +9,7 @@ import pytest
 from support.qgis_desktop import play
 
 
+@pytest.mark.slow
 def test_a_failure_leaves_nothing_behind(tmp_path):
     with socket.socket() as silent:  # bound but not listening, so pip is refused
         silent.bind(("127.0.0.1", 0))

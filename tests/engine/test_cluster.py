@@ -39,6 +39,8 @@ from purc_traffic.engine.results import SiteImpact, assign
 from purc_traffic.engine.solver import cluster_watch, dask_client, prepared_system
 from purc_traffic.engine.study.many_scenarios import appraise_all
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster():
@@ -240,7 +242,7 @@ def test_the_wait_for_a_first_worker_can_be_cancelled(empty):
     ("sent", "message"),
     [
         (signal.SIGKILL, "lost its last worker"),
-        pytest.param(signal.SIGSTOP, "silent", marks=pytest.mark.slow),
+        (signal.SIGSTOP, "silent"),
     ],
 )
 def test_losing_the_last_worker_is_an_error(empty, launch, request, sent, message):
@@ -269,7 +271,6 @@ def test_the_time_limit_keeps_the_flows_of_a_cluster_that_works(cluster):
     assert stopped.reason == "stopped" and stopped.flow.any()
 
 
-@pytest.mark.slow
 def test_the_wait_for_a_lost_worker_can_be_cancelled_and_a_new_one_takes_over(empty, launch):
     address = empty.scheduler_address
     worker = add_worker(launch, address)
@@ -279,7 +280,6 @@ def test_the_wait_for_a_lost_worker_can_be_cancelled_and_a_new_one_takes_over(em
     assert solve_until(address, lambda: (worker.kill(), add_worker(launch, address))).converged
 
 
-@pytest.mark.slow
 def test_workers_that_have_all_paused_are_named(empty, launch, request):
     def pause(dask_worker):
         dask_worker.memory_manager.memory_pause_fraction = 1e-9
@@ -321,7 +321,6 @@ def test_a_worker_with_other_code_is_named(empty, launch, tmp_path, kind, messag
         solve(*town(), scheduler=empty.scheduler_address)
 
 
-@pytest.mark.slow
 def test_a_worker_with_other_code_that_joins_later_is_named(empty, launch, tmp_path):
     first = add_worker(launch, empty.scheduler_address)
 
@@ -348,7 +347,6 @@ def test_a_scheduler_with_other_code_is_named(launch, tmp_path):
         solve(*town(), scheduler=address)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_scheduler_that_dies_or_hangs_is_named(launch, tmp_path, request, sent):
     scheduler, address = start_scheduler(launch, tmp_path)

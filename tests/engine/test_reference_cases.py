@@ -21,7 +21,14 @@ def assert_some_pairs_are_optimal(base, demand):
         assert imbalance < 1e-9 and used - cheapest < 1e-5 * used
 
 
-@pytest.mark.parametrize("name", ["sioux-falls", "anaheim", "winnipeg", "lima", "berlin-8046"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "sioux-falls",
+        "anaheim",
+        *(pytest.param(n, marks=pytest.mark.slow) for n in ("winnipeg", "lima", "berlin-8046")),
+    ],
+)
 def test_both_back_ends_give_the_reference(name):
     network, demand = read_case(name)
     results = [solve(network, demand, backend=backend) for backend in ("portable", "compiled")]

@@ -76,6 +76,7 @@ def test_each_round_is_nearer_and_states_its_error(winnipeg, kind, place):
         assert figure.distance_to(found[name]) <= 1.5 * stated * figure.size + 1e-6, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", range(3))
 def test_a_jammed_network_is_answered_without_weights(jammed, place, monkeypatch):
     point, network = point_of(jammed), scenario(jammed, "closed", busy_links(jammed, 3)[place])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Callable, NamedTuple, cast
@@ -96,12 +97,13 @@ class Numbers(Text):
     def read(self, values: Values, run: Run | None, caller: Caller) -> list[float] | None:
         given = values[self.name] or ""
         text = " ".join(map(str, given)) if isinstance(given, list) else str(given)
-        try:
-            return [float(item) for item in re.split(r"[\s,;]+", text) if item] or None
-        except ValueError:
-            raise InputError(
-                f"“{self.label}” is “{text}”. Give numbers, with spaces between them."
-            ) from None
+        with suppress(ValueError):
+            if not re.search(r"\d,\d{3}(?!\d)", text):  # 1,500 may be one number, or two
+                return [float(item) for item in re.split(r"[\s,;]+", text) if item] or None
+        raise InputError(
+            f"“{self.label}” is “{text}”. Give numbers with spaces between them, and with no "
+            "commas within them, as in 500 1500."
+        )
 
 
 @dataclass(frozen=True)

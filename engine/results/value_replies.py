@@ -26,9 +26,10 @@ def value_reply(study: ValueStudy, shown: Run) -> Reply:
     accuracy = [accuracy_sentence(study)] * any(each.annual.error for each in schemes)
     sheets = [ranking_sheet(study), firmness_sheet(study)]
     return Reply(
-        value_headline(study),
+        (f"On top of “{study.background.name}”. " if study.background else "")
+        + value_headline(study),
         " ".join([*firmness_sentences(best, study.model), *accuracy, *cautions]),
         [change_map(answer) for run, answer in answers if run is shown],
         [*sheets, *(parts_sheet(study, each) for each in schemes[:_MOST_TABS])],
-        not (cautions or best.annual.stranded_trips),
+        not cautions,
     )

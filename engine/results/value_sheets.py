@@ -84,7 +84,7 @@ def firmness_sheet(study: ValueStudy) -> Sheet:
             *_filled(*by_demand, breaks_even),
             *_stranded(schemes),
         ],
-        note=_SOLVED_AGAIN * bool(study.terms.demand_range),
+        note=_SOLVED_AGAIN * any(each.less_demand or each.more_demand for each in schemes),
     )
 
 

@@ -17,10 +17,15 @@ from ..study.fuel import FASTEST, PETROL_CAR, SLOWEST
 from ..study.run import Appraisal, Run
 from ..study.scheme_value import SchemeValue, scheme_value
 from ..study.value_study import ValueStudy
-from ..study.value_terms import HOURS_A_YEAR, Terms
+from ..study.value_terms import HOURS_A_YEAR, Terms, TermsOfOneRun
 from .units import money, money_unit, period
 
 _LIKELY_A_FRACTION = {"discount": 0.15, "growth": 0.06}  # percent; below these
+_SETTINGS: dict[str, Callable[[Run], object]] = {
+    "spread": lambda run: figure(run.base.settings.spread),
+    "classes": lambda run: frozenset(part.name for part in run.model.classes),
+    "use of junction controls": lambda run: run.model.network.controls is None,
+}
 
 
 def rounded(amount: float, signed: bool = False) -> str:
@@ -50,16 +55,15 @@ def _pays(scheme: SchemeValue) -> bool:
     return scheme.npv > 0 and not scheme.annual.stranded_trips
 
 
-def _account(scheme: SchemeValue, model: Model) -> str:
+def _account(scheme: SchemeValue, model: Model, has_ratio: bool = True) -> str:
     gain, cost = scheme.present_value, scheme.cost
     text = (
         f"over {counted(scheme.terms.years, 'year[s]')} it {'gains' if gain >= 0 else 'loses'} "
         f"{rounded(abs(gain))} {money_unit(model)}"
     )
     if cost > 0:
-        text += f" and costs {rounded(cost)}" + f", a ratio of {ratio_text(scheme.bcr)}" * (
-            gain > 0
-        )
+        text += f" and costs {rounded(cost)}"
+        text += f", a ratio of {ratio_text(scheme.bcr)}" * (has_ratio and gain > 0)
     elif cost <= 0:
         text += f" and costs {rounded(-cost)} less" if cost else " and costs nothing"
     return f"{text}.{stranded_sentence(scheme)}"
@@ -95,8 +99,9 @@ def value_headline(study: ValueStudy) -> str:
 
 
 def switching_percent(scheme: SchemeValue) -> float:
-    """Rounded to the safe side. NaN where there is nothing to pay, or no benefit."""
-    percent = scheme.switching_percent if scheme.cost > 0 else math.nan
+    """Rounded to the safe side. NaN where there is nothing to pay, or no whole benefit."""
+    is_known = scheme.cost > 0 and not scheme.annual.stranded_trips
+    percent = scheme.switching_percent if is_known else math.nan
     return math.floor(percent) if abs(percent) >= 1 else percent
 
 
@@ -189,6 +194,18 @@ def terms_cautions(terms: Terms, runs: Sequence[Run]) -> list[str]:
 def value_cautions(study: ValueStudy) -> list[str]:
     runs, given = list(study.runs.values()), study.background.changes if study.background else ()
     found = [*terms_cautions(study.terms, runs), *study.failures]
+    first = study.schemes[0]
+    if study.terms.demand_range and not (study.failures or first.less_demand or first.more_demand):
+        found += ["Other demand has not been tested."]
+
+    if cutting := [f"“{each.name}”" for each in study.schemes if each.annual.stranded_trips]:
+        found += [
+            f"Trips are cut off by {listing(cutting)}. Their loss is in no figure, so such a "
+            "scheme is ranked last, and is never said to pay."
+        ]
+    for what, of in _SETTINGS.items():
+        if len(set(map(of, runs))) > 1:
+            found += [f"The runs differ in their {what}. Assign them alike, unless that is meant."]
 
     def holding(is_meant: Callable[[Edit], bool]) -> str:
         own = (s for s in study.scenarios if any(map(is_meant, without(s.changes, given))))
@@ -200,10 +217,16 @@ def value_cautions(study: ValueStudy) -> list[str]:
             "travellers, and the added trips count for nothing. If it happens anyway, make it the "
             "background."
         ]
+    whole = [*([study.background] if study.background else ()), *study.scenarios]
+    if len(runs) > 1 and (adding := [s.name for s in whole if any(map(_adds_trips, s.changes))]):
+        found += [
+            f"Every period gets the same trips from {listing([f'“{name}”' for name in adding])}. "
+            "If they differ by period, value each run by itself, and add the benefits."
+        ]
     lengths = {(r.model.options.period_hours, r.model.options.capacity_factor) for r in runs}
     if len(lengths) > 1 and (names := holding(_is_for_one_period)):
         found += [
-            f"The periods differ in length, but each gets the same number of vehicles from "
+            f"The periods differ in length, but each gets the same capacity from "
             f"{names}. Give a percentage, or lanes."
         ]
     return found
@@ -212,9 +235,13 @@ def value_cautions(study: ValueStudy) -> list[str]:
 def _is_for_one_period(change: Edit) -> bool:
     if isinstance(change, LinkChange):
         return change.quantity == "capacity" and change.mode != "percent"
-    if isinstance(change, NewRoad):
-        return change.capacity is not None
-    return isinstance(change, Site) or change.mode != "percent"
+    return isinstance(change, NewRoad) and change.capacity is not None
+
+
+def _adds_trips(change: Edit) -> bool:
+    return isinstance(change, Site) or (
+        isinstance(change, DemandChange) and change.mode != "percent"
+    )
 
 
 def own_value_sentences(appraisal: Appraisal, terms: Terms | None) -> list[str]:
@@ -223,8 +250,15 @@ def own_value_sentences(appraisal: Appraisal, terms: Terms | None) -> list[str]:
         return []
     scheme, run = scheme_value([appraisal], terms), appraisal.run
     net = f" Its net present value is {rounded(scheme.npv, True)}." * (not math.isnan(scheme.cost))
+    said = value_sentence(scheme, run.model, "It") + net
+    if isinstance(terms, TermsOfOneRun):
+        others = listing([f"“{name}”" for name in terms.others])
+        said = (
+            f"In this period alone, {_account(scheme, run.model, has_ratio=False)} Whether it pays "
+            f"depends on {others} too: see its value for money."
+        )
     return [
-        value_sentence(scheme, run.model, "It") + net,
+        said,
         f"{terms_sentence([scheme], {'': run})} Only this run’s period is counted.",
         *terms_cautions(scheme.terms, [run]),
     ]

@@ -94,6 +94,13 @@ class Terms:
         return times
 
 
+@dataclass(frozen=True)
+class TermsOfOneRun(Terms):
+    """Other runs have a part in the year too, so this one alone cannot tell what pays."""
+
+    others: Sequence[str] = ()
+
+
 def own_periods_a_year(model: Model) -> float:
     """Zero unless the run's settings give its days a year."""
     options = model.options

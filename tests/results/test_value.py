@@ -12,8 +12,15 @@ from support.market_town import at, rows_of
 from purc_traffic.cli import main
 from purc_traffic.engine import DemandChange, InputError, LinkChange, NewRoad, Scenario, Site
 from purc_traffic.engine.inputs import ClassOptions
+from purc_traffic.engine.monitor import UNWATCHED
 from purc_traffic.engine.results import Terms, save_run, value_for_money, write_value_report
-from purc_traffic.engine.results.value_wording import rounded
+from purc_traffic.engine.results.value_wording import (
+    own_value_sentences,
+    rounded,
+    value_cautions,
+)
+from purc_traffic.engine.study.value_study import central_study, with_other_demand
+from purc_traffic.engine.study.value_terms import TermsOfOneRun
 
 # With no choice of route and no congestion. The high street is 2 km, at 50 km/h.
 CORRIDOR = {ends: (*town.ROADS[ends][:3], 1e9) for ends in [(11, 12), (1, 11), (12, 2)]}
@@ -328,3 +335,41 @@ def test_a_scenario_and_the_searches_give_the_value_that_the_command_does(words,
     assert main([command, "town.gpkg", *flags, *terms, "--report", "own.html"]) == 0
     for text in (capsys.readouterr().out, (folder / "own.html").read_text(encoding="utf-8")):
         assert all(rounded(float(row[name])) in text for name in ("present_value", "cost", "npv"))
+
+
+@pytest.mark.parametrize(
+    ("other", "scenario", "background", "caution"),
+    [
+        ({"spread": 2}, WIDER, None, "The runs differ in their spread"),
+        ({}, Scenario("Cut", [LinkChange(["6:AB"], "closure")], 5), None, "cut off by “Cut”"),
+        (
+            {},
+            WIDER,
+            Scenario("Estate", [Site(at(800, -40), 50, 10)]),
+            "Every period gets the same trips from “Estate”",
+        ),
+    ],
+)
+def test_what_makes_a_total_doubtful_is_said(other, scenario, background, caution, run):
+    runs, terms = [run, town.run(scale=0.5, **other)], Terms([500, 1500], demand_range=0)
+    (said,) = value_cautions(value_for_money(runs, scenario, terms, background))
+    assert caution in said
+
+
+def test_a_test_of_demand_that_was_cancelled_is_missed(run):
+    study = central_study({"am": run}, [WIDER], Terms(500), None, UNWATCHED)
+    assert value_cautions(study) == ["Other demand has not been tested."]
+    assert not value_cautions(with_other_demand(study, UNWATCHED))
+
+
+def test_one_period_of_several_gives_no_verdict():
+    """500 trips save 1.2 minutes at 15 an hour, once: 150 against a cost of 100,000."""
+    answer, given = corridor().appraise(FASTER, exact=True), {"years": 1, "discount": 0}
+    assert "does not pay" in own_value_sentences(answer, Terms(1, **given))[0]
+    said = own_value_sentences(answer, TermsOfOneRun(1, **given, others=["midday"]))[0]
+    assert "it gains 150 money units and costs 100,000. Whether it pays depends on “midday”" in said
+
+
+def test_a_thousands_mark_is_not_taken_for_two_periods(folder, capsys):
+    words = "value run.gpkg run.gpkg --table schemes.csv --periods-a-year 1,500"
+    assert main(words.split()) != 0 and "1,500" in capsys.readouterr().err

@@ -19,7 +19,7 @@ from ...study.road_names import directed_names, in_a_sentence
 from ...study.road_stretches import in_stretches, stretch_names
 from ...study.run import Appraisal
 from ...study.scheme_value import running_cost_of
-from ...study.value_terms import Terms
+from ...study.value_terms import Terms, TermsOfOneRun
 from ..sheets import Column, Sheet, signed
 from ..units import flow_unit, money, money_unit, period
 from ..value_sheets import RATIO
@@ -207,12 +207,13 @@ def project_outcome(
     if terms and aim == "total":
         worth = terms.present_value(terms.times_a_year([model])[0]) * gains
         whole_cost = costs + running * terms.discount_factors.sum()
-        over_years = [
-            Column("Present value alone", worth, signed),
-            Column("Net present value alone", worth - whole_cost, signed),
-            Column(RATIO, ratio(worth, whole_cost), ratio_text),
-        ]
-        note += f" Present values are over {counted(terms.years, 'year[s]')}"
+        over_years = [Column("Present value alone", worth, signed)]
+        if not isinstance(terms, TermsOfOneRun):
+            over_years += [
+                Column("Net present value alone", worth - whole_cost, signed),
+                Column(RATIO, ratio(worth, whole_cost), ratio_text),
+            ]
+        note += f" Present values are this period’s, over {counted(terms.years, 'year[s]')}"
         note += ", without the price on CO₂." if terms.co2_price else "."
     sentences = [
         *[f"They are {listing(chosen, 20)}."] * (len(chosen) > 2),

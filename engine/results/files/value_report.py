@@ -76,10 +76,9 @@ def payback_plot(scheme: SchemeValue, model: Model) -> Plot | None:
 def value_report_html(study: ValueStudy) -> str:
     """One scheme leads its report. Several are summed up first, and then get a page each."""
     schemes, cautions, given = ranked(study.schemes), value_cautions(study), study.background
-    is_sound = not (cautions or any(each.annual.stranded_trips for each in schemes))
     summary = [
         headline(value_headline(study)),
-        banner(" ".join([accuracy_sentence(study), *cautions]), is_sound),
+        banner(" ".join([accuracy_sentence(study), *cautions]), not cautions),
         paragraph(
             f"All is measured against “{given.name}”, which happens anyway: "
             f"{changes_in_words(study.model, given.changes)}."

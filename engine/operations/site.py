@@ -284,8 +284,8 @@ SITE = Operation(
         ),
         Number(
             "least",
-            "A rise in % must also be so many vehicles an hour",
-            "That keeps empty roads off the list.",
+            "Least rise that counts, in vehicles an hour",
+            "That keeps empty roads off the list, and those that were on the brink.",
             _USUAL.least,
             is_advanced=True,
             least=0,

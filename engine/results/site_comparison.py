@@ -65,7 +65,8 @@ def totals_sheet(study: SiteStudy) -> Sheet:
     )
     rows |= dict(zip(names, map(list, zip(*of_sites))))
     columns = [Column("", list(rows)), *_by_case(study, list(zip(*rows.values())))]
-    return Sheet("The cases side by side", columns, note=f"In {period(model)}.")
+    note = f"In {period(model)}. Each case holds the changes that are listed for it below."
+    return Sheet("The cases side by side", columns, note=note)
 
 
 def _on_base_links(model: Model, base: Model, values: np.ndarray) -> np.ndarray:

@@ -13,13 +13,14 @@ from ..study.junction_levels import Analysis
 from ..study.road_names import road_name
 from ..study.road_stretches import stretch_names
 from ..study.site_accesses import ACCESS_TYPE
-from ..study.site_impact import Places, SiteImpact, figure_at
+from ..study.site_impact import Places, SiteImpact
 from .approach_shares import approach_sheet, ring_sheet
 from .junction_sheets import letters, tenths
 from .junction_wording import graded_delay
 from .maps.change_maps import most_affected
 from .sheets import Column, Sheet, link_sheet, whole, whole_change
 from .site_wording import (
+    displaced_title,
     distribution_clause,
     levels_remark,
     passing_stretches,
@@ -29,6 +30,7 @@ from .site_wording import (
 from .units import flow_unit, period
 from .wording import least_flow
 
+_LEAST_FOR_A_PERCENT = 5  # vehicles
 _WAY_WORDS = {BOTH: "in and out", IN: "in only", OUT: "out only"}
 
 
@@ -42,13 +44,14 @@ def flows_note(impact: SiteImpact) -> str:
     return f"Flows are {flow_unit(model)} in {period(model)}{background}."
 
 
-def _flow_columns(places: Places, rows: np.ndarray) -> list[Column]:
+def _flow_columns(impact: SiteImpact, places: Places, rows: np.ndarray) -> list[Column]:
+    has_traffic = places.before[rows] >= _LEAST_FOR_A_PERCENT
     return [
         Column("Flow before", places.before[rows], whole),
         Column("Site traffic", places.own[rows], whole_change),
-        Column("Displaced", (places.rise - places.own)[rows], whole_change),
+        Column(displaced_title(impact), (places.rise - places.own)[rows], whole_change),
         Column("Flow after", places.after[rows], whole),
-        Column("Change", places.percent[rows], _percent),
+        Column("Change", np.where(has_traffic, places.percent[rows], np.nan), _percent),
     ]
 
 
@@ -67,7 +70,7 @@ def roads_sheet(impact: SiteImpact) -> Sheet:
         "Roads that pass a threshold",
         [
             Column("Road", stretch_names(model, stretches)),
-            *_flow_columns(links, rows),
+            *_flow_columns(impact, links, rows),
             Column(
                 "Of capacity",
                 np.where(np.isinf(capacity), np.nan, 100 * links.after[rows] / capacity),
@@ -96,7 +99,7 @@ def impact_junctions_sheet(impact: SiteImpact) -> Sheet:
     sides = list(zip(impact.levels, (found.was[rows], found.now[rows])))
     levels = []
     if any(impact.levels):
-        was, now = (letters(figure_at(*side, "grade")) for side in sides)
+        was, now = (letters(side[rows]) for side in impact.junction_figures("grade"))
         kinds = zip(*(control_names(*side) for side in sides))
         levels = [
             Column("Control", [b if a in (b, "") else f"{a} → {b or 'none'}" for a, b in kinds]),
@@ -104,7 +107,7 @@ def impact_junctions_sheet(impact: SiteImpact) -> Sheet:
             Column("Delay after, s", graded_delays(*sides[1]), tenths),
             Column("Level", [b if a in (b, "") else f"{a} → {b or '–'}" for a, b in zip(was, now)]),
         ]
-    flows = _flow_columns(found.flows, rows)
+    flows = _flow_columns(impact, found.flows, rows)
     worst = (
         " The flow after is net of displaced traffic. A stop or give-way junction has the delay "
         "and the level of its worst arm."
@@ -113,7 +116,11 @@ def impact_junctions_sheet(impact: SiteImpact) -> Sheet:
         "Junctions",
         [
             Column("Junction", [_capitalised(impact.junction_name(row)) for row in rows]),
-            *(column for column in flows if not (levels and column.heading == "Displaced")),
+            *(
+                column
+                for column in flows
+                if not (levels and column.heading == displaced_title(impact))
+            ),
             *levels,
             _passed(impact, found.flows, rows[:, None].tolist()),
         ],
@@ -135,7 +142,7 @@ def displaced_sheet(impact: SiteImpact, count: int = 100) -> Sheet:
         "Displaced traffic",
         appraisal.model,
         links,
-        *_flow_columns(impact.links, links),
+        *_flow_columns(impact, impact.links, links),
         note=f"{flows_note(impact)} A road is listed where most other traffic leaves or joins it.",
     )
 

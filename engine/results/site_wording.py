@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from ..formatting import counted, figure
 from ..inputs.checked_model import Model
 from ..model.site import GRAVITY, SHARES, Site
 from ..study.change_names import site_size
-from ..study.road_names import directed_names, in_a_sentence
+from ..study.road_names import directed_names, in_a_sentence, road_name
 from ..study.road_stretches import in_stretches
+from ..study.site_accesses import motorways
 from ..study.site_impact import LEVEL, PERCENT, SATURATION, VEHICLES, SiteImpact, Thresholds
 from ..study.site_size import LARGEST, PASSING, LargestSize
 from ..study.site_trips import NEIGHBOUR_COUNT, USUAL_DECAY
@@ -30,7 +32,7 @@ def passing_stretches(impact: SiteImpact) -> list[list[int]]:
     return sorted(stretches, key=lambda stretch: -rise[stretch].max())
 
 
-def site_headline(impact: SiteImpact) -> str:
+def site_headline(impact: SiteImpact, background: str = "") -> str:
     model, sites, hours = impact.appraisal.model, impact.sites, impact.delay_hours
     trips = sum(site.arrivals + site.departures for site in sites)
     who = "the site’s" if len(sites) == 1 else f"the {len(sites)} sites’"
@@ -38,8 +40,9 @@ def site_headline(impact: SiteImpact) -> str:
     effect += f" {'by ' * (hours > 0)}{figure(abs(hours))} hours"
     effect = effect if abs(hours) >= _LEAST_HOURS else "hardly delay existing travellers"
     who += f" {figure(trips)} trips"
-    who += " and the other changes" * (len(impact.appraisal.scenario.changes) > len(sites))
-    return f"In {period(model)}, {who} {effect}. {passing_sentence(impact)}"
+    who += " and the other changes" * bool(impact.measures)
+    given = f" on top of “{background}”," * bool(background)
+    return f"In {period(model)},{given} {who} {effect}. {passing_sentence(impact)}"
 
 
 def passing_sentence(impact: SiteImpact) -> str:
@@ -50,7 +53,14 @@ def passing_sentence(impact: SiteImpact) -> str:
         return "No road or junction passes a threshold."
     parts = [counted(roads, "road[s]")] * bool(roads)
     parts += [counted(junctions, "junction[s]")] * bool(junctions)
-    return f"{' and '.join(parts)} {'passes' if roads + junctions == 1 else 'pass'} a threshold."
+    worse = f", {figure(impact.is_worse.sum())} by level of service" * bool(impact.is_worse.any())
+    verb = "passes" if roads + junctions == 1 else "pass"
+    return f"{' and '.join(parts)} {verb} a threshold{worse}."
+
+
+def worse_levels(impact: SiteImpact) -> list[str]:
+    rows = [row for row in impact.listed_junctions().tolist() if impact.is_worse[row]]
+    return [f"At {impact.junction_name(row)}: {impact.level_change(row)}." for row in rows]
 
 
 def displaced_sentence(impact: SiteImpact) -> str:
@@ -58,8 +68,18 @@ def displaced_sentence(impact: SiteImpact) -> str:
     if -moved.min() < least_flow(impact.appraisal.run):
         return "Hardly any other traffic changes its route."
     off, on = map(in_a_sentence, directed_names(model, [[moved.argmin()], [moved.argmax()]]))
-    text = f"Up to {figure(-moved.min())} other {flow_unit(model)} leave {off}"
-    return text + f", and up to {figure(moved.max())} take {on}" * bool(moved.max() >= 0.5) + "."
+    text = "With the other changes, up to" if impact.measures else "Up to"
+    text += f" {_vehicles(-moved.min())} other {flow_unit(model)} leave {off}"
+    return text + f", and up to {_vehicles(moved.max())} take {on}" * bool(moved.max() >= 0.5) + "."
+
+
+def _vehicles(flow: float) -> str:
+    return figure(round(flow, 0 if flow >= 1.5 else 2))
+
+
+def displaced_title(impact: SiteImpact) -> str:
+    """Mitigation moves other traffic too, and that cannot be told apart."""
+    return "Displaced or rerouted" if impact.measures else "Displaced"
 
 
 def site_rows(impact: SiteImpact) -> list[tuple[str, str]]:
@@ -85,7 +105,7 @@ def threshold_names(limits: Thresholds) -> dict[str, str]:
     """As a table's cell lists those that are passed."""
     return {
         PERCENT: f"{figure(limits.percent)}%",
-        VEHICLES: f"{figure(limits.vehicles)} an hour",
+        VEHICLES: f"{figure(limits.vehicles)}/h",
         LEVEL: "level",
         SATURATION: "capacity",
     }
@@ -103,11 +123,15 @@ def threshold_clauses(limits: Thresholds) -> dict[str, str]:
 
 
 def thresholds_sentence(impact: SiteImpact) -> str:
-    if not (clauses := threshold_clauses(impact.thresholds)):
-        return "No threshold is set."
     factor, model = impact.hour_factor, impact.appraisal.model
+    has_levels = impact.thresholds.level and any(impact.levels)
+    if not (clauses := threshold_clauses(replace(impact.thresholds, level=has_levels))):
+        return "No threshold is set."
     hourly = f" The flows of {period(model)} are {figure(factor)} times an hour’s." * (factor != 1)
-    return f"The thresholds: {'; '.join(clauses.values())}.{hourly}"
+    counts = " Vehicles count as their car equivalents." * any(
+        part.car_equivalents != 1 for part in model.classes
+    )
+    return f"The thresholds: {'; '.join(clauses.values())}.{counts}{hourly}"
 
 
 def distribution_clause(site: Site) -> str:
@@ -128,6 +152,22 @@ def site_cautions(impact: SiteImpact) -> list[str]:
         ]
     elif impact.hour_factor != 1 and any(site.size for site in impact.sites):
         found += [f"The trip rates are taken to be for {period(model)}, and not for an hour."]
+    share = impact.site_flow * impact.is_judged / model.network.capacity
+    if share.max() > 1:
+        road = in_a_sentence(directed_names(model, [[int(share.argmax())]])[0])
+        found += [
+            f"The site’s traffic alone is {figure(round(share.max(), 1))} times the capacity of "
+            f"{road}. Check that its trips are those of {period(model)}, and check its access."
+        ]
+    gates = np.isin(model.network.ends[1], impact.junctions.nodes[impact.junctions.is_access])
+    is_fast = motorways(model)
+    for node in np.unique(model.network.ends[1][gates & impact.is_judged]).tolist():
+        roads = impact.is_judged & np.isin(model.network.ends, node).any(axis=0)
+        if is_fast[roads].all():
+            road = road_name(model, [int(roads.argmax())])
+            found += [
+                f"An access is on {road}, a motorway or a ramp. Move it, unless that is meant."
+            ]
     error = accuracy.errors.get(DISPLACED, 0.0) if accuracy else 0.0
     if impact.appraisal.is_final and error > 5 * LARGEST_FINAL_ERROR:
         found += [f"The displaced traffic is only within about {in_percent(error)}%."]
@@ -144,9 +184,17 @@ def levels_remark(impact: SiteImpact) -> str:
 
 
 def size_sentence(found: LargestSize, limits: Thresholds, model: Model) -> str:
+    left_out = f" Its traffic also meets {found.already}. That sets no limit here."
+    return _largest(found, limits, model) + left_out * bool(found.already)
+
+
+def _largest(found: LargestSize, limits: Thresholds, model: Model) -> str:
     passed = threshold_clauses(limits).get(found.threshold, "")
     if not found.factor:
-        return f"However small the site is, there is {passed} {found.place}."
+        return (
+            f"However small the site is, there is {passed} {found.place}. That comes from its "
+            "access or from the other changes, and not from its trips."
+        )
     sites = list(map(_rounded_down, found.sites))
     trips = sum(site.arrivals + site.departures for site in sites)
     size = site_size(sites[0]) if len(sites) == 1 else f"{figure(trips)} trips"

@@ -60,7 +60,8 @@ def _amount(amount: float, mode: str, unit: str) -> str:
 
 
 def site_size(site: Site) -> str:
-    trips = f"{figure(site.arrivals)} in, {figure(site.departures)} out"
+    arrivals, departures = (figure(round(n, 1) or n) for n in (site.arrivals, site.departures))
+    trips = f"{arrivals} in, {departures} out"
     return f"{figure(site.size)} {site.unit}".strip() + f": {trips}" if site.size else trips
 
 

@@ -53,10 +53,7 @@ def suitable_roads(model: Model) -> np.ndarray:
     part = connected_components(graph, connection="strong")[1]
     size = np.bincount(part)
     is_main = (part == size.argmax()) | (size.max() < len(part) / 2)  # unless most are one-way
-    types = [str(name or "") for name in model.links.cells("road_type")]
-    allows = {name: type_named(name, model.options.road_types).connectors for name in set(types)}
-    is_fast = 60 * network.length > MOTORWAY_KM_PER_HOUR * network.free_flow_time
-    is_barred = np.array([not allows[t] if t else fast for t, fast in zip(types, is_fast)])
+    is_barred = motorways(model)
     if network.controls:
         start, end = (
             columns.positions(network.controls.junction_at, nodes)
@@ -69,6 +66,14 @@ def suitable_roads(model: Model) -> np.ndarray:
     return is_inner if is_inner.any() else is_suitable
 
 
+def motorways(model: Model) -> np.ndarray:
+    """By their type, which covers ramps, or else by their speed."""
+    types = [str(name or "") for name in model.links.cells("road_type")]
+    allows = {name: type_named(name, model.options.road_types).connectors for name in set(types)}
+    is_fast = 60 * model.network.length > MOTORWAY_KM_PER_HOUR * model.network.free_flow_time
+    return np.array([not allows[t] if t else fast for t, fast in zip(types, is_fast)])
+
+
 def _open_roads(model: Model) -> np.ndarray:
     is_access = model.links.columns["road_type"] == ACCESS_TYPE
     return np.asarray(model.is_road & ~model.network.closed & ~is_access)
@@ -77,6 +82,12 @@ def _open_roads(model: Model) -> np.ndarray:
 def nearest_access(model: Model, xy: np.ndarray, title: str = "the site") -> np.ndarray:
     """Return the point of a suitable road that is nearest to a position."""
     if (point := point_on(model, xy, suitable_roads(model), _FARTHEST_ROAD_METRES)) is None:
+        streets = _open_roads(model) & ~motorways(model)
+        if point_on(model, xy, streets, _FARTHEST_ROAD_METRES) is not None:
+            raise InputError(
+                f"The roads near {title} are cut off from the main network, or are for access "
+                "only. Join them to it, or place the site's access yourself."
+            )
         raise InputError(
             f"No road within {figure(_FARTHEST_ROAD_METRES)} m of {title} suits an access; "
             "motorways and their ramps do not. Check its position and its CRS, place its access "

@@ -15,7 +15,7 @@ from ..inputs.controls.all_controls import streets_of
 from ..inputs.tables.table import Table
 from ..model import columns
 from ..model.congestion import Congestion
-from ..model.control.levels import POOR
+from ..model.control.levels import LETTERS, POOR
 from ..model.scenario import DemandChange, Edit, LinkChange, Scenario
 from ..model.site import Site
 from ..monitor import Monitor
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 PERCENT, VEHICLES, LEVEL, SATURATION = TESTS = "percent", "vehicles", "level", "saturation"
+_A_POINT, _A_SECOND = 0.01, 1.0  # of saturation and of delay: they count with no rise in flow too
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Thresholds:
     """A road or a junction is listed if it passes any of them. Zero turns one off."""
 
     percent: float = 5.0
-    """A rise in flow, where that is also ``least`` vehicles an hour."""
+    """A rise in flow."""
     vehicles: float = 30.0
     """A rise in flow, by the hour."""
     level: bool = True
@@ -46,6 +47,7 @@ class Thresholds:
     saturation: float = 0.0
     """A percentage of capacity that the flow was under before."""
     least: float = 5.0
+    """A smaller rise, in vehicles an hour, does not count."""
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -136,6 +138,11 @@ class SiteImpact:
         return [laid.site for laid in self.appraisal.edited.sites]
 
     @property
+    def measures(self) -> list[Edit]:
+        """The other changes that come with the sites, such as mitigation."""
+        return [each for each in self.appraisal.scenario.changes if not isinstance(each, Site)]
+
+    @property
     def hour_factor(self) -> float:
         return streets_of(self.appraisal.model).constants.hour_factor
 
@@ -186,18 +193,35 @@ class SiteImpact:
         flows = [np.bincount(ends[1][enters], f[enters], len(nodes)) for f in self.links[:3]]
         earlier = before.controls.junction_at if before else {}
         was = columns.positions(earlier, named := [labels[node] for node in nodes])
-        saturation, grade = (
+        saturation, grade, delay = (
             [figure_at(found, at, name) for found, at in ((before, was), (after, now[nodes]))]
-            for name in ("saturation", "grade")
+            for name in ("saturation", "grade", "delay")
         )
         margins = self._margins(flows[0], flows[1], (np.nan_to_num(saturation[0]), saturation[1]))
         if self.thresholds.level:
-            margins[LEVEL] = 2.0 * (grade[1] > np.nan_to_num(grade[0], nan=POOR - 1))
+            is_felt = (self._notable(flows[1] - flows[0]) >= 1) | ~(delay[1] - delay[0] < _A_SECOND)
+            margins[LEVEL] = 2.0 * (is_felt & (grade[1] > np.nan_to_num(grade[0], nan=POOR - 1)))
         is_new = columns.positions(self.appraisal.run.model.network.node_index, named) < 0
         for name in margins.keys() & {PERCENT, VEHICLES}:  # all of a site's traffic passes there
             margins[name][is_new] = 0
         places = Places(flows[0], flows[1], flows[2], margins)
         return Junctions(nodes, entries, was, now[nodes], np.isin(nodes, first[gates]), places)
+
+    @property
+    def is_worse(self) -> np.ndarray:
+        """By junction: it passes the threshold on levels of service."""
+        flows = self.junctions.flows
+        return flows.margins.get(LEVEL, np.zeros(len(flows.after))) >= 1
+
+    def level_change(self, row: int) -> str:
+        was, now = (side[row] for side in self.junction_figures("grade"))
+        earlier = "its new control is at" if np.isnan(was) else f"from {LETTERS[int(was)]} to"
+        return f"{earlier} {LETTERS[int(now)]}"
+
+    def junction_figures(self, name: str) -> list[np.ndarray]:
+        """Return a figure of their levels before and after. It is NaN with no control."""
+        places = self.junctions.was, self.junctions.now
+        return [figure_at(found, at, name) for found, at in zip(self.levels, places)]
 
     def junction_name(self, row: int) -> str:
         """One road's name alone does not tell its junctions apart."""
@@ -208,26 +232,30 @@ class SiteImpact:
         return f"{name} (node {model.network.to_node[entries[0]]})" if entries else name
 
     def listed_junctions(self) -> np.ndarray:
-        """Return the accesses, then those with a worse level, and then the others by their rise."""
+        """Return the accesses, those with a worse level, those with a control, and the others."""
         found, flows = self.junctions, self.junctions.flows
-        is_worse = flows.margins.get(LEVEL, np.zeros(len(found.nodes))) >= 1
-        order = np.lexsort((-flows.rise, ~is_worse, ~found.is_access))
+        order = np.lexsort((-flows.rise, found.now < 0, ~self.is_worse, ~found.is_access))
         return order[((flows.margin >= 1) | found.is_access)[order]]
 
     def _margins(
         self, before: np.ndarray, after: np.ndarray, saturations: tuple[np.ndarray, np.ndarray]
     ) -> dict[str, np.ndarray]:
         limits, rise, margins = self.thresholds, after - before, {}
-        hourly = rise / self.hour_factor
+        hourly, notable = rise / self.hour_factor, self._notable(rise)
         if limits.percent:
             share = np.nan_to_num(100 * ratio(rise, before) / limits.percent, nan=np.inf)
-            margins[PERCENT] = np.minimum(share, hourly / max(limits.least, 1e-6))
+            margins[PERCENT] = np.minimum(share, notable)
         if limits.vehicles:
             margins[VEHICLES] = hourly / limits.vehicles
         if limits.saturation:
             was, now = saturations
-            margins[SATURATION] = np.nan_to_num(ratio(now - was, limits.saturation / 100 - was))
+            filled = np.nan_to_num(ratio(now - was, limits.saturation / 100 - was))
+            margins[SATURATION] = np.minimum(filled, np.fmax(notable, (now - was) / _A_POINT))
         return margins
+
+    def _notable(self, rise: np.ndarray) -> np.ndarray:
+        """1 or more for a rise that counts. Some road far away is always on the brink."""
+        return rise / self.hour_factor / max(self.thresholds.least, 1e-6)
 
 
 def figure_at(found: Analysis | None, places: np.ndarray, name: str) -> np.ndarray:

@@ -7,16 +7,21 @@ and false position closes in on it. A level of service has steps, and is found b
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..errors import InputError
+from ..formatting import counted, figure
+from ..geometry.geodesy import in_metres, transformed
+from ..geometry.shapes import Shapes
+from ..model.control.levels import LETTERS
 from ..model.site import Site
 from ..monitor import Monitor
 from .road_names import directed_names, in_a_sentence
+from .road_stretches import in_stretches
 from .run import Appraisal
-from .site_impact import LEVEL, Places, SiteCase, Thresholds
+from .site_impact import LEVEL, Places, SiteCase, SiteImpact, Thresholds
 from .site_trips import TooFewPassError
 
 SMALLEST, LARGEST = 0.001, 100.0  # factors
@@ -36,6 +41,8 @@ class LargestSize(NamedTuple):
     place: str
     links: list[int]
     """Those of the place."""
+    already: str = ""
+    """The places that get site traffic, and cannot pass the threshold since they are beyond it."""
 
 
 class _Trial(NamedTuple):
@@ -44,6 +51,7 @@ class _Trial(NamedTuple):
     threshold: str = ""
     place: str = ""
     links: tuple[int, ...] = ()
+    already: str = ""
 
 
 def largest_size(case: SiteCase, thresholds: Thresholds, monitor: Monitor) -> LargestSize:
@@ -55,10 +63,12 @@ def largest_size(case: SiteCase, thresholds: Thresholds, monitor: Monitor) -> La
         low, high = (low, trial) if trial.margin >= 1 else (trial, high)
         count += 1
         if high is None and low.factor >= LARGEST:
-            return LargestSize(low.factor, case.scaled(low.factor).own_sites, "", "", [])
+            sites = case.scaled(low.factor).own_sites
+            return LargestSize(low.factor, sites, "", "", [], low.already)
         if high and (high.factor - low.factor <= _CLOSE * high.factor or high.factor <= SMALLEST):
             sites = case.scaled(low.factor).own_sites if low.factor else []
-            return LargestSize(low.factor, sites, high.threshold, high.place, list(high.links))
+            where = high.place, list(high.links)
+            return LargestSize(low.factor, sites, high.threshold, *where, low.already)
         factor = _next_factor(low, high, count)
 
 
@@ -85,11 +95,57 @@ def _tried(case: SiteCase, factor: float, thresholds: Thresholds, monitor: Monit
         return _Trial(factor, 2.0, PASSING)
     link, on_a_link = _worst(impact.links)
     row, at_a_junction = _worst(impact.junctions.flows)
+    already = _beyond_already(impact)
     if on_a_link[0] >= at_a_junction[0]:
-        place = f"on {in_a_sentence(directed_names(impact.appraisal.model, [[link]])[0])}"
-        return _Trial(factor, *on_a_link, place, (link,))
+        name = in_a_sentence(directed_names(impact.appraisal.model, [[link]])[0])
+        place = f"on {name}{_distance(impact, link)}"
+        return _Trial(factor, *on_a_link, place, (link,), already)
+    place = f"at {impact.junction_name(row)}"
+    if at_a_junction[1] == LEVEL and at_a_junction[0] >= 1:
+        place += f" ({impact.level_change(row)})"
     entries = tuple(impact.junctions.entries[row])
-    return _Trial(factor, *at_a_junction, f"at {impact.junction_name(row)}", entries)
+    place += "".join(_distance(impact, link) for link in entries[:1])
+    return _Trial(factor, *at_a_junction, place, entries, already)
+
+
+def _distance(impact: SiteImpact, link: int) -> str:
+    """A road's name alone may stand for many kilometres."""
+    model = impact.appraisal.model
+    sites = [transformed(np.array([site.at]), site.crs, model.crs) for site in impact.sites]
+    end = cast(Shapes, model.links.shapes).take(np.array([link])).vertex_at(1)
+    xy = in_metres(np.vstack([end, *sites]), model.crs)
+    per_km, unit, _ = model.options.shown_distance
+    away = round(per_km * np.linalg.norm(xy[1:] - xy[0], axis=1).min() / 1000, 1)
+    return f", {figure(away)} {unit} away" * bool(away)
+
+
+def _beyond_already(impact: SiteImpact) -> str:
+    """A rise in flow can be passed anywhere, so only a limit on its own leaves places out."""
+    limits, appraisal, found = impact.thresholds, impact.appraisal, []
+    if limits.percent or limits.vehicles:
+        return ""
+    least = max(limits.least, 1) * impact.hour_factor
+    if limits.saturation:
+        was = appraisal.run.base.saturation[appraisal.edited.like]
+        is_over = impact.is_judged & (100 * was >= limits.saturation) & (impact.site_flow >= least)
+        if is_over.any():
+            most = int(np.where(is_over, impact.site_flow, 0).argmax())
+            count = len(in_stretches(appraisal.model, np.flatnonzero(is_over)))
+            name = in_a_sentence(directed_names(appraisal.model, [[most]])[0])
+            found.append(
+                f"{counted(count, 'road[s] that [is|are]')} over that already, such as {name}"
+            )
+    own = impact.junctions.flows.own
+    for is_due, name, limit, words in (
+        (limits.saturation, "saturation", limits.saturation / 100, "over that"),
+        (limits.level, "grade", len(LETTERS) - 1, f"at level {LETTERS[-1]}"),
+    ):
+        is_over = (impact.junction_figures(name)[0] >= limit) & (own >= least)
+        if is_due and is_over.any():
+            place = impact.junction_name(int(np.where(is_over, own, 0).argmax()))
+            many = counted(is_over.sum(), "junction[s] that [is|are]")
+            found.append(f"{many} {words} already, such as {place}")
+    return "; and ".join(found)
 
 
 def _worst(places: Places) -> tuple[int, tuple[float, str]]:

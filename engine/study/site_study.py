@@ -46,9 +46,13 @@ def site_study(
     thresholds: Thresholds,
     monitor: Monitor,
 ) -> SiteStudy:
-    """Each scenario gets the background's changes. Those with no site only stand beside."""
-    wholes = [with_background(run, each, background) for each in scenarios]
+    """Each scenario gets the background's changes. Those with no site only stand before."""
     given = background.changes if background else ()
+    wholes = [
+        with_background(run, each, background)
+        for each in sorted(scenarios, key=lambda each: bool(without(each.sites, given)))
+        if without(each.changes, given)  # or it would only repeat the background
+    ]
     asked = {
         number: SiteCase.of(run, each, background)
         for number, each in enumerate(wholes)
@@ -73,14 +77,13 @@ def site_study(
         return known[0].name if known else same.name
 
     for number, whole in enumerate(wholes):
-        part = monitor.share(number, len(wholes))
-        if (case := asked.get(number)) is None:
-            listed(whole, part)
+        part, case = monitor.share(number, len(wholes)), asked.get(number)
+        before = case.background if case else background or cases[0].scenario
+        against = listed(before, part.part(0, 0.5))
+        solving = part.part(0.5 * bool(before.changes), 1).titled(f"Solving “{whole.name}”")
+        if case is None:
+            listed(whole, solving)
             continue
-        against = listed(case.background, part.part(0, 0.5))
-        solving = part.part(0.5 * bool(case.background.changes), 1).titled(
-            f"Solving “{whole.name}”"
-        )
         answer = case.question(part.silent()).solved(solving, keeps_equilibrium=True)
         solved = cast(Equilibrium, answer.equilibrium)
         own = Run(replace(answer.model, network=solved.network), solved)

@@ -117,9 +117,9 @@ def read_accesses(text: str, control: str = "") -> list[SiteAccess]:
 
 
 def read_shares(text: str, decimal: str = ".") -> list[tuple[Label, float]]:
-    """Read "12=40; 13=60"."""
+    """Read "12=40; 13=60". A comma and a space serve for the semicolon."""
     shares = []
-    for item in filter(str.strip, text.split(";")):
+    for item in filter(str.strip, re.split(r";|(?<=[\d%]), (?=[^=;]+=)", text)):
         zone, _, amount = item.rpartition("=")
         share = read_numbers(as_column([amount.replace("%", "")]), "a share", decimal).values[0]
         if (label := as_label(zone)) is None or np.isnan(share) or "=" in zone:

@@ -15,6 +15,7 @@ from ...inputs.tables.table import Cells, Table
 from ...model.control.levels import LETTERS
 from ...model.site import Site
 from ...study.site_impact import SiteImpact, figure_at
+from ..site_wording import displaced_title
 from ..units import flow_unit
 from ..wording import least_flow, scenario_title, standing
 from . import qml
@@ -22,7 +23,6 @@ from .change_maps import change_map, signed_bands
 from .styles import HIGHLIGHT, MARK, Bands, StyledTable, largest, per_millimetre
 
 OWN, DISPLACED_FLOW, PASSING = VIEWS = "site_flow", "displaced_flow", "passing"
-_SUBJECTS = {OWN: "Site traffic", DISPLACED_FLOW: "Displaced traffic"}
 _WIDEST_MM = 3.5
 _PASSES = "#b2182b"
 
@@ -36,7 +36,8 @@ def site_flow_map(impact: SiteImpact, field: str = OWN) -> StyledTable:
     scale = max(size, largest(impact.site_flow) / (1 if field == OWN else 4), least_flow(run))
     backdrop = cast(Bands, change_map(appraisal).style).backdrop_per_mm
     style = replace(style, per_mm=per_millimetre(scale, _WIDEST_MM), backdrop_per_mm=backdrop)
-    title = f"{_SUBJECTS[field]}: {scenario_title(appraisal)} ({standing(appraisal)})"
+    subject = "Site" if field == OWN else displaced_title(impact)
+    title = f"{subject} traffic: {scenario_title(appraisal)} ({standing(appraisal)})"
     return StyledTable(replace(table, name="site_flows"), title, style)
 
 

@@ -15,6 +15,7 @@ from ..model.control.junction import (
 )
 from ..model.control.levels import LETTERS, POOR
 from ..study.junction_levels import Analysis
+from ..study.road_names import road_name
 from .units import flow_unit
 
 METHOD = (
@@ -46,10 +47,8 @@ def control_sentence(junction: JunctionControl, model: Model) -> str:
         text += f", with a cycle of {round(junction.timing.cycle)} s"
     if junction.layout.main:
         links = (max(junction.arms[n][1:]) for n in junction.layout.main)
-        names = (
-            model.links.columns["name"][n] or f"link {model.network.link_labels[n]}" for n in links
-        )
-        text += f". The main road is {' and '.join(dict.fromkeys(map(str, names)))}"
+        names = (road_name(model, [link]) for link in links)
+        text += f". The main road is {' and '.join(dict.fromkeys(names))}"
     parts = assumed(junction, model)
     return f"{text}." + f" Assumed: {', '.join(parts)}." * bool(parts)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from datetime import date
 from html import escape
 from pathlib import Path
 
@@ -28,10 +29,11 @@ tr { border-bottom: 1px solid #e4e4e4 } .number { text-align: right; white-space
 .narrow { max-width: 420px; margin: 10px auto }
 th.number { white-space: normal } th { vertical-align: bottom }
 .total { font-weight: 600; background: #f4f4f4 } section { break-inside: avoid }
-.dense table { font-size: 10.5px }
+.dense table { font-size: 10px } .dense th { font-size: 9px }
+.wide th.number, .dense th.number { width: 3.5em }
 .dense td + td { white-space: nowrap } .dense .narrow { max-width: 340px; margin: 6px auto }
-.wide table { font-size: 10.5px } .wide .number + td { white-space: nowrap }
-.number + :not(.number) { padding-left: 12px }
+.wide table { font-size: 10.5px } .wide td + td { white-space: nowrap }
+.number + :not(.number) { padding-left: 10px } .wide .number + .number { padding-left: 8px }
 .pair svg { max-height: 270px } .pair p { text-align: center; font-weight: 600 }
 .short svg { max-height: 205px; border: 0 }
 .lower svg { display: block; width: 88%; margin: auto }
@@ -124,6 +126,7 @@ def page(title: str, *parts: str) -> str:
 <style>{_STYLE}</style></head><body>
 <h1>{escape(title)}</h1>
 {chr(10).join(parts)}
+<p class="small">Made with PURC Traffic on {date.today().isoformat()}.</p>
 </body></html>
 """
 

@@ -22,6 +22,7 @@ from .svg_plots import svg_document, svg_path, svg_text, text_width
 
 _WIDTH, _HEIGHT, _LEGEND_WIDTH = 720, 400, 165
 _WIDEST_BAND = 7.0
+_AROUND_A_DOT = np.array([(-11, 0), (11, 0), (0, -10), (0, 10), (-10, -10), (10, 10), (10, -10)])
 _MOST_LABELS, _MOST_TRIED_LABELS = 9, 400
 
 
@@ -33,10 +34,16 @@ def _shifted(line: np.ndarray, distance: float) -> np.ndarray:
     )
 
 
-def change_map_svg(appraisal: Appraisal, part: np.ndarray | None = None, title: str = "") -> str:
+def change_map_svg(
+    appraisal: Appraisal,
+    part: np.ndarray | None = None,
+    title: str = "",
+    junctions: Sequence[Sequence[int]] = (),
+) -> str:
     """Draw the part of the network where the changes are. Return "" if it has no geometry.
 
-    A ``part`` of the change is drawn in the same frame as the whole.
+    A ``part`` of the change is drawn in the same frame as the whole. With ``junctions``, given by
+    the links that enter them, the frame is that of the part and of them, and they are numbered.
     """
     model, whole = appraisal.model, appraisal.flow_change
     shapes, change = model.links.shapes, whole if part is None else part
@@ -50,6 +57,9 @@ def change_map_svg(appraisal: Appraisal, part: np.ndarray | None = None, title: 
     notable = np.abs(whole) > (0.05 if part is None else 0.1) * max(
         largest_change(appraisal), least
     )
+    if junctions:
+        notable = change != 0
+        notable[[link for entries in junctions for link in entries]] = True
     notable[appraisal.changed_links] = True
     focus = xy[np.repeat(notable & drawn, count)] if (notable & drawn).any() else xy
     frame = np.array([_WIDTH - _LEGEND_WIDTH, _HEIGHT])
@@ -87,7 +97,8 @@ def change_map_svg(appraisal: Appraisal, part: np.ndarray | None = None, title: 
     sites = [
         (laid.site.name or "Site", _place_of(laid, lines, model)) for laid in appraisal.edited.sites
     ]
-    parts += _labels(model, lines, np.where(drawn, np.abs(change), 0), sites, frame)
+    places = [np.mean([lines[link][-1] for link in entries], axis=0) for entries in junctions]
+    parts += _labels(model, lines, np.where(drawn, change, 0), sites, places, frame)
 
     left = frame[0] + 12
     parts += [f'<rect x="{frame[0]}" width="{_LEGEND_WIDTH}" height="{_HEIGHT}" fill="#fff"/>']
@@ -103,6 +114,9 @@ def change_map_svg(appraisal: Appraisal, part: np.ndarray | None = None, title: 
             svg_path([np.array([[left + 3, y], [left + 24, y]])], colour, thickness),
             svg_text(left + 34, y + 4, label),
         ]
+    if junctions:
+        y = 52 + 19 * len(keys)
+        parts += [_dot(left + 13, y), svg_text(left + 34, y + 4, "Listed junction")]
     if shapes.crs:
         per_km, distance, _ = model.options.shown_distance
         span = round_number(40 * per_km / zoom / 1000)
@@ -112,6 +126,10 @@ def change_map_svg(appraisal: Appraisal, part: np.ndarray | None = None, title: 
             svg_text(left, _HEIGHT - 17, f"{figure(span)} {distance}"),
         ]
     return svg_document(_WIDTH, _HEIGHT, title or "Map of the flow changes", parts)
+
+
+def _dot(x: float, y: float) -> str:
+    return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="2.6" fill="#fff" stroke="#222"/>'
 
 
 def _place_of(laid: LaidSite, lines: list[np.ndarray], model: Model) -> np.ndarray:
@@ -124,11 +142,12 @@ def _place_of(laid: LaidSite, lines: list[np.ndarray], model: Model) -> np.ndarr
 def _labels(
     model: Model,
     lines: list[np.ndarray],
-    size: np.ndarray,
+    change: np.ndarray,
     sites: list[tuple[str, np.ndarray]],
+    junctions: list[np.ndarray],
     frame: np.ndarray,
 ) -> list[str]:
-    """Name the sites, and then the roads that change most, where no other name stands."""
+    """Name the sites, the junctions, and the roads that change most, where no other name stands."""
     parts, boxes, named = [], list[np.ndarray](), set[str]()
 
     def write(text: str, at: np.ndarray, style: str) -> bool:
@@ -146,14 +165,22 @@ def _labels(
             f'<rect x="{x - 5:.1f}" y="{y - 5:.1f}" width="10" height="10" fill="{HIGHLIGHT}" '
             f'stroke="{MARK}" stroke-width="1.2"/>'
         )
+    parts += [_dot(*at) for at in junctions]
+    boxes += [np.array([at - 1, at + 1]) for at in junctions]
     for name, at in sites:
-        any(write(name, at + np.array([0, rise]), 'font-weight="bold"') for rise in (-15, 15))
+        beside = text_width(name, 10) / 2 + 10
+        steps = np.array([(beside, 0), (0, -15), (0, 15), (-beside, 0), (beside, -15)])
+        any(write(name, at + step, 'font-weight="bold"') for step in steps)
+    for number, at in enumerate(junctions, 1):
+        any(write(str(number), at + step, 'font-weight="bold"') for step in _AROUND_A_DOT)
     names, types = model.links.columns["name"], model.links.columns["road_type"]
+    size = np.abs(change)
     for link in np.argsort(-size, kind="stable")[:_MOST_TRIED_LABELS].tolist():
         is_due = size[link] > 0.1 * size.max() and types[link] != ACCESS_TYPE
         if is_due and names[link] and names[link] not in named and len(named) < _MOST_LABELS:
             at = (lines[link][0] + lines[link][-1]) / 2 - (0, 11)
-            named |= {names[link]} if write(str(names[link]), at, "") else set()
+            amount = f" {figure(round(change[link]), signed=True)}" * bool(size[link] >= 1)
+            named |= {names[link]} if write(f"{names[link]}{amount}", at, "") else set()
     return parts
 
 

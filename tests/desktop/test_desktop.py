@@ -44,6 +44,7 @@ def test_with_public_data(scene, tmp_path):
         pytest.param("side_tables.roles_of_columns", marks=pytest.mark.slow),
         pytest.param("side_tables.roles_of_trip_ends", marks=pytest.mark.slow),
         pytest.param("studies.a_site_in_the_city", marks=pytest.mark.slow),
+        pytest.param("studies.second_thoughts_on_a_site", marks=pytest.mark.slow),
         pytest.param("studies.value_of_schemes", marks=pytest.mark.slow),
         pytest.param("messy_layers.curves_filters_and_faults", marks=pytest.mark.slow),
     ],

@@ -8,6 +8,9 @@ import numpy as np
 from mouse import Mouse
 from numpy.testing import assert_allclose
 from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsVectorLayer
+from qgis.gui import QgsCollapsibleGroupBoxBasic
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication
 
 from purc_traffic.engine.model.scenario import DemandChange, LinkChange, Scenario
@@ -129,6 +132,66 @@ def a_site_in_the_city(desktop, folder):
     _from_a_layer(desktop, mouse)
 
 
+def second_thoughts_on_a_site(desktop, folder):
+    desktop.project.write(str(folder / "study.qgz"))
+    desktop.load_example("river-city")
+    mouse, workspace = Mouse(desktop), desktop.workspace
+    workspace.keep_scenario(Scenario("Growth", [DemandChange(10)]))
+    topic = desktop.topic("site")
+    editor = topic.editor
+    desktop.click_at(1000, -700)
+    desktop.settle()
+    mouse.choose("Growth")
+    place = editor.draft.site["at"]
+
+    mouse.press("Move")
+    QTest.keyClick(desktop.canvas, Qt.Key.Key_Escape)
+    desktop.click_at(-1000, 900)
+    desktop.settle()
+    assert editor.draft.site["at"] != place
+    mouse.menu("…", "Undo the last click")
+    assert editor.draft.site["at"] == place
+
+    for answer, count in (("No", 1), ("Yes", 2)):  # its trips are a guess
+        desktop.answer(answer)
+        mouse.press("Keep as a scenario")
+        assert len(workspace.record.scenarios) == count
+    mouse.write(editor.arrivals, "170")
+    desktop.answer("Replace it")
+    mouse.press("Keep as a scenario")
+    growth, kept = workspace.record.scenarios
+    assert kept.sites[0].arrivals == 170
+    workspace.set_scenarios([replace(growth, name="2035"), kept])
+    desktop.settle()
+    assert "on top of “2035”" in inspect_page(desktop, "site_on_growth")
+
+    topic.findChild(QgsCollapsibleGroupBoxBasic).setCollapsed(False)
+    desktop.pause(0.2)
+    assert editor.pass_by.isVisible() and not editor.decay.isVisible()
+    desktop.choose(editor.distribution, "shares")
+    topic.page.ensureWidgetVisible(editor.shares)
+    mouse.write(editor.shares, "12 40")
+    look(desktop, "site_bad_shares")
+    assert not topic.card.error.visibleRegion().isEmpty() and not topic.report_button.isEnabled()
+    desktop.choose(editor.distribution, "neighbours")
+
+    sources = (each.layer(desktop.project).source() for each in workspace.record.inputs.sources)
+    save_run(assign(*sources, scale=0.6), folder / "midday.gpkg")
+    workspace.open_result(str(folder / "midday.gpkg"))
+    desktop.settle()
+    assert "270 trips" in desktop.topic("site").card.headline.text()
+    assert "only a guess" in note_of(desktop) and topic.background.currentText() == "the base"
+    assert "belong to “river_city_result”" in desktop.topic("value").card.headline.text()
+    desktop.panel.run_bar.runs.setCurrentIndex(0)
+    desktop.settle()
+    assert desktop.project.write()
+    desktop.iface.addProject(str(folder / "study.qgz"))
+    desktop.settle()
+    assert desktop.topic("value").background.currentText() == "2035"
+    workspace.set_scenarios([kept])
+    assert workspace.background is None and topic.background.currentText() == "the base"
+
+
 def _survive_a_save_and_a_run(desktop, mouse, folder, kept):
     assert desktop.project.write()
     desktop.iface.addProject(str(folder / "study.qgz"))
@@ -213,7 +276,8 @@ def value_of_schemes(desktop, folder):
     assert "earlier settings" in note_of(desktop) and not topic.report_button.isEnabled()
     desktop.choose(desktop.topic("scenarios").chosen, 0)
     desktop.export("Report…", folder / "scenario.html")
-    assert "over 30 years it gains" in _keep(folder, "scenario.html")
+    page = _keep(folder, "scenario.html")
+    assert "over 30 years it gains" in page and "depends on “midday”" in page
     desktop.press(desktop.topic("projects").find_button)
     assert "over 30 years it gains" in note_of(desktop)
     look(desktop, "projects_over_the_years")

@@ -175,6 +175,7 @@ def _network(desktop, run, old):
     desktop.choose(topic.source, "field")
     assert [topic.layer.layer(n).name() for n in range(topic.layer.count())] == [
         "Roads",
+        "Trip rates (made up)",
         "Trips, morning peak hour",
     ]
     topic.layer.setLayer(desktop.workspace.record.inputs.roads.layer(desktop.project))

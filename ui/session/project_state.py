@@ -31,6 +31,7 @@ class RunRecord:
     welfare: float | None = None  # of the run whose maps the project shows
     display: dict[str, object] = field(default_factory=dict)  # options changed since it was saved
     periods_a_year: float | None = None  # zero leaves it out of a value for money
+    background: str = ""  # the name of the scenario that happens anyway
 
     @property
     def path(self) -> Path:
@@ -39,6 +40,10 @@ class RunRecord:
     @property
     def name(self) -> str:
         return self.path.stem
+
+    def for_inputs(self, inputs: Inputs) -> RunRecord:
+        """Return a new run with the same scenarios."""
+        return RunRecord(inputs, list(self.scenarios), background=self.background)
 
     def unused_name(self, wanted: str) -> str:
         """Return a name that none of the scenarios has."""
@@ -67,6 +72,7 @@ class ProjectState:
                 "welfare": run.welfare,
                 "display": run.display,
                 "periods_a_year": run.periods_a_year,
+                "background": run.background,
                 "inputs": portable(run.inputs),
                 "scenarios": [s.to_dict() for s in run.scenarios],
             }
@@ -110,6 +116,7 @@ class ProjectState:
                     run["welfare"],
                     run.get("display", {}),
                     run.get("periods_a_year"),
+                    run.get("background", ""),
                 )
                 for run in stored["runs"]
             ]

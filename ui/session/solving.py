@@ -150,7 +150,7 @@ def _solve(
             text = tr("{} The run was saved as {} instead.").format(failure, spare)
             workspace.tell(text, Qgis.MessageLevel.Warning)
             return
-        shown = record or RunRecord(inputs, list(like.scenarios) if like else [])
+        shown = record or (like.for_inputs(inputs) if like else RunRecord(inputs))
         shown.inputs, shown.display = inputs, {}
         workspace.add_run(shown, opened)
         workspace.solve_took.emit(time.monotonic() - begun)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from ...engine.model.scenario import Scenario
 from ...engine.monitor import Monitor
 from ...engine.results import Terms, Thresholds
 from ...engine.results.files.saved_run import saved_welfare
+from ...engine.study.value_terms import TermsOfOneRun
 from ..common import machine_settings, tr
 from ..layers.attachments import drop_drafts, refill_live_layers, store_live_layers
 from ..layers.band_scale import update_legends
@@ -44,6 +45,7 @@ class Workspace(QObject):
     checked = pyqtSignal(object)
     scenarios_changed = pyqtSignal()
     terms_changed = pyqtSignal()
+    background_changed = pyqtSignal()
 
     def __init__(self, iface: Any, project: QgsProject) -> None:
         super().__init__()
@@ -119,9 +121,19 @@ class Workspace(QObject):
     def set_scenarios(self, scenarios: Sequence[Scenario], newest: int | None = None) -> None:
         """``newest`` is the place of one that was just made or changed."""
         if self.record:
+            self._follow_background(self.record, [each.name for each in scenarios])
             self.record.scenarios, self.newest_scenario = list(scenarios), newest
             self._store()
             self.scenarios_changed.emit()
+
+    def _follow_background(self, record: RunRecord, names: list[str]) -> None:
+        earlier = [each.name for each in record.scenarios]
+        if record.background in earlier and record.background not in names:
+            if len(names) == len(earlier):
+                record.background = names[earlier.index(record.background)]
+            else:
+                record.background = ""
+                self.tell(tr("Sites and values are now measured against the base."))
 
     def keep_scenario(self, scenario: Scenario) -> None:
         if record := self.record:
@@ -131,8 +143,24 @@ class Workspace(QObject):
     @property
     def terms(self) -> Terms | None:
         """For the active run alone, once its periods a year are given."""
-        times = self.record and self.record.periods_a_year
-        return replace(self.state.terms, periods_a_year=times) if times else None
+        if not (times := self.record and self.record.periods_a_year):
+            return None
+        terms = replace(self.state.terms, periods_a_year=times)
+        others = [r.name for r in self.state.runs if r.periods_a_year and r is not self.record]
+        return TermsOfOneRun(**asdict(terms), others=others) if others else terms
+
+    @property
+    def background(self) -> Scenario | None:
+        """The kept scenario that happens anyway."""
+        if (record := self.record) is None:
+            return None
+        return next((each for each in record.scenarios if each.name == record.background), None)
+
+    def set_background(self, name: str) -> None:
+        if self.record:
+            self.record.background = name
+            self._store()
+            self.background_changed.emit()
 
     def set_terms(self, terms: Terms, periods_a_year: Mapping[str, float]) -> None:
         """The periods are by the id of a run."""

@@ -212,7 +212,7 @@ class CountsTopic(Topic):
 
         def show(counts: MatchedCounts, found: tuple[Fit, Answer, ShownRun]) -> None:
             fit, answer, shown = found
-            fitted = RunRecord(inputs, list(record.scenarios))
+            fitted = record.for_inputs(inputs)
             if not (self.isVisible() and self.workspace.record is record):  # the user has gone on
                 self.workspace.list_run(fitted)
                 self.workspace.tell(tr("The fitted run is ready, in the panel's list of runs."))

@@ -31,6 +31,7 @@ from ..choice_words import words_for
 from ..common import tr
 from ..layers.reading import layer_reader
 from ..layers.run_group import ROLE
+from ..widgets.background_choice import background_choice
 from ..widgets.details_dock import Details
 from ..widgets.export_dialog import export
 from ..widgets.map_tool import Click
@@ -39,9 +40,11 @@ from ..widgets.site_editor import SiteEditor
 from ..widgets.small_widgets import (
     Notice,
     add_action,
+    ask,
     button,
     column,
     combo,
+    confirm,
     fill,
     folded,
     holding,
@@ -70,15 +73,13 @@ class SiteTopic(Appraising):
         self._impact: SiteImpact | None = None
         self._asked_on = Scenario(BASE_NAME)
         self._compared: set[str] = set()
+        self._drafted_in = ""  # the id of a run
         self.more_button = menu_button("…", tr("Other sites"), self._list_more)
         self.editor, self.thresholds = (
             SiteEditor(self.workspace, self.more_button),
             ThresholdEditor(),
         )
-        self.background = combo(
-            act=self._ask,
-            tip=tr("What happens anyway, such as growth. The site is measured against it."),
-        )
+        self.background = background_choice(self.workspace)
         self.editor.form.addRow(tr("On top of"), self.background)
         self.keep_button = button(
             tr("Keep as a scenario"), self._keep, tr("Keep it with the project, to add mitigation")
@@ -104,10 +105,13 @@ class SiteTopic(Appraising):
         for text, field in self.thresholds.rows:
             self.editor.more.addRow(text, field)
         self.editor.changed.connect(self._ask)
-        self.editor.refused.connect(self.card.refuse)
+        self.editor.refused.connect(self._refuse)
         self.editor.access_wanted.connect(self._await_access)
         self.thresholds.changed.connect(self._on_thresholds)
         self.workspace.scenarios_changed.connect(self._on_scenarios)
+        self.workspace.background_changed.connect(self._on_scenarios)
+        self.workspace.project_changed.connect(partial(setattr, self, "_drafted_in", ""))
+        self.picker.tool.escaped.connect(self._await_no_access)
         self.workspace.jobs.changed.connect(self._enable)
         self.card.keep_room()
         buttons = row(self.keep_button, None, self.compare_button, self.report_button)
@@ -123,15 +127,19 @@ class SiteTopic(Appraising):
 
     def on_run_changed(self) -> None:
         model, self._compared = self.run.model, set()
-        self.editor.offer(
-            model, self.editor.draft if self.workspace.is_same_solution else SiteDraft(model)
-        )
+        run_id, draft = self.workspace.state.active_id, SiteDraft(model)
+        if self._drafted_in and self.editor.draft.follows(model):
+            draft = self.editor.draft
+            if run_id != self._drafted_in:  # another period has other trips
+                draft.doubt_the_trips()
+        self._drafted_in = run_id
+        self.editor.offer(model, draft)
         self.thresholds.set_value(self.workspace.state.thresholds)
         limits = [*[LEVEL] * bool(model.network.controls), SATURATION, PERCENT, VEHICLES, _ANY]
         fill(self.limit, {code: words_for("largest")[code] for code in limits}, limits[0])
-        self._list_backgrounds()
 
     def on_shown(self) -> None:
+        self._await_no_access()
         if self.editor.draft.is_placed and not (self.has_answer or self.is_working):
             self._ask()
 
@@ -159,7 +167,8 @@ class SiteTopic(Appraising):
 
     def sentences(self, appraisal: Appraisal) -> tuple[str, str, bool]:
         impact = self.impact_of(appraisal)
-        headline, cautions = site_wording.site_headline(impact), site_wording.site_cautions(impact)
+        given, cautions = self._asked_on, site_wording.site_cautions(impact)
+        headline = site_wording.site_headline(impact, given.name * bool(given.changes))
         if not appraisal.is_final:
             return headline, draft_sentence(appraisal), False
         if not self.editor.draft.has_own_trips:
@@ -193,8 +202,7 @@ class SiteTopic(Appraising):
 
     @property
     def _given(self) -> Scenario:
-        chosen = self.background.currentData()
-        return next((s for s in self.scenarios if s.name == chosen), Scenario(BASE_NAME))
+        return self.workspace.background or Scenario(BASE_NAME)
 
     def _ask(self) -> None:
         if not self.editor.draft.is_placed:
@@ -204,8 +212,7 @@ class SiteTopic(Appraising):
         try:
             case = SiteCase.of(self.run, self.editor.draft.scenario(), self._given)
         except InputError as error:
-            self.card.say(tr("There is no answer."))
-            self.card.refuse(str(error))
+            self._refuse(str(error))
             return
 
         def work(monitor: Monitor) -> Appraisal:
@@ -222,10 +229,19 @@ class SiteTopic(Appraising):
         self.say_working(tr("Working out the answer"))
         self.start(tr("Adding the site"), work, show)
 
+    def _refuse(self, message: str) -> None:
+        self.clear()
+        self.card.say(tr("There is no answer."))
+        self.card.refuse(message)
+
+    def _await_no_access(self) -> None:
+        if self.editor.awaited_access is not None:
+            self._edit(lambda: None)
+
     def _await_access(self) -> None:
         self.take_the_map()
         self.card.refuse("")
-        self.card.note.say(tr("Now click the road that the access is to meet."))
+        self.card.note.say(tr("Now click the road that the access is to meet, or press Esc."))
 
     def _enable(self) -> None:
         for widget in (self.keep_button, self.report_button):
@@ -241,13 +257,12 @@ class SiteTopic(Appraising):
             self.show_appraisal(self.appraisal)
 
     def _on_scenarios(self) -> None:
-        self._list_backgrounds()
-        if self._given.changes != self._asked_on.changes:
+        given, asked_on = self._given, self._asked_on
+        if (given.name, given.changes) != (asked_on.name, asked_on.changes):
             self.clear()
+            if self.isVisible():
+                self._ask()
         self._enable()
-
-    def _list_backgrounds(self) -> None:
-        fill(self.background, {"": tr("the base"), **{s.name: s.name for s in self.scenarios}})
 
     def _list_cases(self, menu: QMenu) -> None:
         for name in (each.name for each in self.scenarios if each is not self._given):
@@ -262,6 +277,8 @@ class SiteTopic(Appraising):
         add_action(menu, tr("From a layer"), self._read_layer, tip)
         if len(self.editor.draft.sites) > 1:
             add_action(menu, tr("Remove this site"), partial(self._edit, self.editor.draft.remove))
+        if self.editor.draft.can_undo:
+            add_action(menu, tr("Undo the last click"), partial(self._edit, self.editor.draft.undo))
         add_action(menu, tr("Start again"), self._start_again)
         menu.addSeparator()
         for scenario in (each for each in self.scenarios if each.sites):
@@ -293,8 +310,25 @@ class SiteTopic(Appraising):
         for message in side.report().messages(WARNING):
             self.workspace.tell(message)
 
+    def _has_trips(self) -> bool:
+        """Nothing that is kept or reported would show that they were a guess."""
+        text = tr("A site’s trips are still only a guess. They will be taken as given.")
+        return self.editor.draft.has_own_trips or confirm(self, text)
+
     def _keep(self) -> None:
-        self.keep_scenario(self.editor.draft.scenario())
+        if not self._has_trips():
+            return
+        scenario, kept = self.editor.draft.scenario(), self.scenarios
+        same = [n for n, each in enumerate(kept) if each.name == scenario.name and each.sites]
+        answer: int | None = 1
+        if same:
+            question = tr("“{}” is kept already.").format(scenario.name)
+            answer = ask(self, question, tr("Replace it"), tr("Keep both"))
+        if answer == 0:
+            kept[same[0]] = replace(kept[same[0]], changes=scenario.changes)
+            self.workspace.set_scenarios(kept, same[0])
+        elif answer == 1:
+            self.keep_scenario(scenario)
 
     def _forget_size(self) -> None:
         self.workspace.jobs.cancel(_SIZE)
@@ -318,6 +352,8 @@ class SiteTopic(Appraising):
             self.workspace.jobs.start(_SIZE, tr("Finding its largest size"), work, show)
 
     def _write_site_report(self) -> None:
+        if not self._has_trips():
+            return
         run, given, limits = self.run, self._given, self.workspace.state.thresholds
         cases = self.editor.draft.beside(
             [each for each in self.scenarios if each.name in self._compared and each is not given]

@@ -60,6 +60,7 @@ class Topic(QWidget):
         self.page = scrolling(column(self.card, *self.build(), None))
         self.page.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setLayout(column(self.page))
+        self.card.refused.connect(lambda: self.page.verticalScrollBar().setValue(0))
         workspace.run_changed.connect(self._start_afresh)
 
     def title(self) -> tuple[str, str]:

@@ -22,10 +22,11 @@ from ...engine.study.revaluing import revalued
 from ...engine.study.value_study import ValueStudy, central_study, period_names, with_other_demand
 from ..common import machine_settings, tr
 from ..session.project_state import RunRecord
+from ..widgets.background_choice import background_choice
 from ..widgets.cost_list import CostList
 from ..widgets.details_dock import Details, Picture
 from ..widgets.export_dialog import export
-from ..widgets.small_widgets import button, combo, fill, folded, widest_first
+from ..widgets.small_widgets import button, folded, widest_first
 from ..widgets.terms_editor import TermsEditor
 from .topic import Export, Topic
 
@@ -47,6 +48,9 @@ class ValueTopic(Topic):
         if self.scenarios:
             how = tr("The years and the rate are no official values. Use those of your client.")
             return tr("Say how often each run’s period occurs, and give the costs below."), how
+        if other := next((run for run in self.workspace.state.runs if run.scenarios), None):
+            how = tr("Choose that run at the top. Its schemes are then valued in every run.")
+            return tr("The kept schemes belong to “{}”.").format(other.name), how
         how = tr("Try it under One change, and press Keep as a scenario.")
         return tr("There is no scheme to value yet."), how
 
@@ -55,10 +59,7 @@ class ValueTopic(Topic):
         self._asked: _Question | None = None
         self._is_current = False
         self.terms, self.costs = TermsEditor(self.workspace), CostList(self.workspace, True)
-        self.background = combo(
-            act=self._on_settings,
-            tip=tr("What happens anyway, such as growth. All is measured against it."),
-        )
+        self.background = background_choice(self.workspace)
         self.terms.form.addRow(tr("On top of"), self.background)
         self.value_button = button(
             tr("Work out the value"),
@@ -66,9 +67,12 @@ class ValueTopic(Topic):
             tr("Solve each scheme that has a cost, in each run"),
         )
         self.report_button = button(tr("Report…"), self._write_report, tr("Save a report in HTML"))
-        self.terms.refused.connect(self.card.refuse)
+        self.terms.refused.connect(self._refuse_terms)
         workspace = self.workspace
-        for signal in (workspace.scenarios_changed, workspace.terms_changed, workspace.run_listed):
+        for signal in (
+            *(workspace.scenarios_changed, workspace.background_changed),
+            *(workspace.terms_changed, workspace.run_listed),
+        ):
             signal.connect(self._on_settings)
         workspace.jobs.changed.connect(self._enable)
         self.card.keep_room()
@@ -78,7 +82,6 @@ class ValueTopic(Topic):
     def on_run_changed(self) -> None:
         self.terms.show_terms()
         self.costs.show_costs()
-        fill(self.background, {"": tr("the base"), **{s.name: s.name for s in self.scenarios}})
 
     def forget(self) -> None:
         self.study, self._asked, self._is_current = None, None, False
@@ -93,15 +96,19 @@ class ValueTopic(Topic):
             Export(tr("Value as a table…"), self._write_table, tr("Save a row for each scheme")),
         ]
 
+    def _refuse_terms(self, message: str) -> None:
+        self._is_current = False
+        self._enable()
+        self.card.refuse(message)
+
     def _enable(self) -> None:
         self.value_button.setEnabled(bool(self.scenarios) and not self.is_working)
         self.report_button.setEnabled(self._is_current and not self.is_working)
 
     def _question(self) -> _Question:
         """As among projects, a scenario with no cost is left out, unless none has one."""
-        state, chosen = self.workspace.state, self.background.currentData()
+        state, given = self.workspace.state, self.workspace.background
         records = [run for run in state.runs if run.periods_a_year]
-        given = next((each for each in self.scenarios if each.name == chosen), None)
         schemes = [each for each in self.scenarios if each is not given]
         schemes = [each for each in schemes if each.cost is not None] or schemes
         if not records:

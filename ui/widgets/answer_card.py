@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Callable
 
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QWIDGETSIZE_MAX, QWidget
 
 from ..common import tr
@@ -18,6 +18,8 @@ _LARGER, _HEADLINE_LINES, _NOTE_LINES = 1.3, 4, 3
 
 class AnswerCard(QWidget):
     """While its work runs, the progress takes a long note's place."""
+
+    refused = pyqtSignal()
 
     def __init__(self, jobs: Jobs, *slots: str) -> None:
         super().__init__()
@@ -72,6 +74,8 @@ class AnswerCard(QWidget):
     def refuse(self, message: str) -> None:
         self.error.say(message, BAD)
         self._show_state()
+        if message:
+            self.refused.emit()
 
     def _show_state(self) -> None:
         is_long = len(self.note.text()) > _SHORT_NOTE

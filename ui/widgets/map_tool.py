@@ -96,6 +96,7 @@ class LinkTool(QgsMapTool):
     """Dragging pans the map, so the tool can stay in hand."""
 
     clicked = pyqtSignal(Click)
+    escaped = pyqtSignal()
 
     def __init__(
         self,
@@ -153,6 +154,11 @@ class LinkTool(QgsMapTool):
                 at = on_the_roads(self.canvas(), opened, point)[0]
                 self.clicked.emit(Click(np.array([at.x(), at.y()]), link, adds))
         self._pressed_at, self._is_panning = None, False
+
+    def keyPressEvent(self, event: Any) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            self.escaped.emit()
+        super().keyPressEvent(event)
 
     def clear_hover(self) -> None:
         self.hovered = None

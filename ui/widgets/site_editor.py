@@ -178,20 +178,20 @@ class SiteEditor(QWidget):
 
     def _on_trips(self, name: str, value: float) -> None:
         if not self._is_showing:
-            self.draft.has_own_trips = True
-            self._set(**{name: value}, size=None, unit="")
+            self._set(**{name: value}, size=None, unit="", is_guess=False)
 
     def _ask_rates(self) -> None:
         dialog = RatesDialog(self, self._workspace, period(self._model))
 
         def take() -> None:
-            rate, size, self.draft.has_own_trips = dialog.rate, dialog.amount.value(), True
+            rate, size = dialog.rate, dialog.amount.value()
             self._set(
                 arrivals=size * rate.arrivals,
                 departures=size * rate.departures,
                 pass_by=rate.pass_by,
                 size=size,
                 unit=rate.unit,
+                is_guess=False,
                 name=self.draft.site["name"] or dialog.land_use.currentText(),
             )
 

@@ -293,8 +293,8 @@ def _bring_into_sight(box: QgsCollapsibleGroupBoxBasic) -> None:
 
 def folded(layout: QLayout) -> QWidget:
     box = QgsCollapsibleGroupBoxBasic(tr("More settings"))
+    box.setLayout(column(holding(layout)))  # the box would show its own hidden children again
     layout.setContentsMargins(6, 6, 6, 6)
-    box.setLayout(layout)
     box.setFlat(True)
     box.setCollapsed(True)
     timer = QTimer(box, singleShot=True, interval=50, timeout=partial(_bring_into_sight, box))

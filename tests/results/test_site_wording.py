@@ -1,0 +1,100 @@
+"""What is said of a site must not mislead whoever reads its report."""
+
+import re
+
+import numpy as np
+import pytest
+from support import junctions
+from support import market_town as town
+from support.market_town import ROADS, at
+
+from purc_traffic.engine import DemandChange, InputError, LinkChange, Scenario, Site, SiteAccess
+from purc_traffic.engine.inputs.side_tables.sites import read_shares
+from purc_traffic.engine.monitor import UNWATCHED
+from purc_traffic.engine.results import Thresholds, largest_site, site_impact, write_site_report
+from purc_traffic.engine.results.site_sheets import roads_sheet
+from purc_traffic.engine.results.site_wording import site_cautions, size_sentence
+from purc_traffic.engine.study.site_draft import SiteDraft
+from purc_traffic.engine.study.site_study import site_study
+
+BY_CAPACITY = Thresholds().only("saturation")
+SHOP = Scenario("Shop", [Site(at(800, -40), 100, 0, shares={1: 100})])
+WIDER = LinkChange(["1:AB"], "capacity", 50)
+
+
+def corridor(west_capacity):
+    """400 trips pass the site, on a high street that holds 900."""
+    roads = {ends: ROADS[ends] for ends in [(11, 12), (1, 11), (12, 2)]}
+    roads[1, 11] = (*ROADS[1, 11][:3], west_capacity)
+    return town.run(roads, {(1, 2): 400})
+
+
+def test_a_road_on_the_brink_needs_a_rise_that_counts():
+    """One vehicle would fill it, but it takes a point of its capacity."""
+    found = largest_site(corridor(401), SHOP, thresholds=BY_CAPACITY)
+    assert found.factor == pytest.approx(0.0401, rel=0.011)
+    assert found.place == "on West Road (eastbound), 0.8 km away"
+
+
+def test_the_largest_size_names_the_roads_that_were_full_already():
+    run = corridor(300)
+    found = largest_site(run, SHOP, thresholds=BY_CAPACITY)
+    assert found.factor == pytest.approx(5, rel=0.011)
+    said = size_sentence(found, BY_CAPACITY, run.model)
+    assert "1 road that is over that already, such as West Road (eastbound)" in said
+
+
+def test_traffic_that_mitigation_moves_is_not_called_displaced():
+    run = town.run()
+    for changes, heading in (((), "Displaced"), ((WIDER,), "Displaced or rerouted")):
+        impact = site_impact(run, Scenario("", [*SHOP.changes, *changes]), Scenario("Base"))
+        assert heading in roads_sheet(impact).header
+
+
+def test_too_many_trips_and_an_access_on_a_motorway_are_pointed_out():
+    run = town.run(ROADS | {(11, 12): ("M1", 2.0, 1.0, 900)})
+    assert not site_cautions(site_impact(run, Site(at(1000, 900), 100, 0)))
+    site = Site(at(800, -40), 1800, 0, accesses=[SiteAccess(at(800, 0))], shares={1: 100})
+    too_many, motorway = site_cautions(site_impact(run, site, exact=True))
+    assert "times the capacity of M1" in too_many and "An access is on M1" in motorway
+
+
+def test_a_case_that_only_repeats_the_background_is_left_out():
+    growth = Scenario("Growth", [DemandChange(10)])
+    given = Scenario("Growth and works", [WIDER, *growth.changes])
+    toll = Scenario("Toll", [LinkChange(["2:AB"], "toll", 1, "add")])
+    study = site_study(town.run(), [SHOP, growth, toll], given, Thresholds(), UNWATCHED)
+    assert [case.name for case in study.cases] == ["Base", "Growth and works", "Toll", "Shop"]
+
+
+def test_the_report_leads_with_worse_levels_and_numbers_its_junctions(tmp_path):
+    run = town.run(controls=junctions.table(tmp_path, "node,control|12,roundabout"))
+    site, path = Site(at(800, -40), 500, 0, shares={2: 100}), tmp_path / "site.html"
+    write_site_report(path, run, site, background=Scenario("2035", [DemandChange(5)]))
+    page = path.read_text(encoding="utf-8")
+    assert "on top of “2035”" in page and "1 by level of service" in page
+    assert page.index("Worse levels of service") < page.index("<svg")
+    assert ">2</text>" in page and re.search(
+        r"<td>(2\. [^<]*High Street[^<]*)<.*<h2>\1<", page, re.S
+    )
+
+
+def test_a_draft_undoes_a_click_and_follows_only_the_same_roads():
+    draft, first = SiteDraft(town.run().model), Site(at(800, -40), 5, 5, "", [SiteAccess(at(9, 0))])
+    draft.take([first])
+    draft.place(np.array(at(2000, -300)))
+    draft.undo()
+    assert draft.scenario().sites == [first] and not draft.can_undo
+    assert draft.follows(town.run(scale=0.5).model) and not draft.follows(corridor(900).model)
+
+
+@pytest.mark.parametrize("text", ["12=40%, 13=60%", "12=40, 13=60", "12=40,0; 13=60,0"])
+def test_shares_may_have_commas_between_them(text):
+    assert read_shares(text, ",") == [(12, 40), (13, 60)]
+
+
+def test_a_site_by_a_road_that_is_cut_off_is_told_so():
+    xy = {**town.XY, 31: (9000, 0), 32: (9500, 0)}
+    run = town.run(ROADS | {(31, 32): ("Island Road", 0.5, 0.6, 600)}, xy=xy)
+    with pytest.raises(InputError, match="cut off from the main network"):
+        site_impact(run, Site(at(9200, 100), 10, 10))

@@ -93,15 +93,16 @@ def compared_roads_sheet(study: SiteStudy) -> Sheet:
     for case in study.cases:
         model, solved = case.run.model, case.run.base
         flow, fullness = (
-            _on_base_links(model, base, values)[links]
+            _on_base_links(model, base, values)
             for values in (solved.flow + model.network.background_flow, solved.saturation)
         )
-        cells.append([whole(f) + f" ({whole(100 * x)}%)" * bool(x) for f, x in zip(flow, fullness)])
+        figures = zip(flow[links], (fullness[stretch].max() for stretch in stretches))
+        cells.append([whole(f) + f" ({whole(100 * x)}%)" * bool(x) for f, x in figures])
     return Sheet(
         "Roads, side by side",
         [Column("Road", stretch_names(base, stretches)), *_by_case(study, cells)],
         note=f"The roads whose flows rise most in any case: {flow_unit(base)} in {period(base)}, "
-        "and in brackets their share of the capacity.",
+        "and in brackets the share of the capacity where each is fullest.",
     )
 
 

@@ -65,22 +65,23 @@ def roads_sheet(impact: SiteImpact) -> Sheet:
     model, links, stretches = impact.appraisal.model, impact.links, passing_stretches(impact)
     rise = links.rise
     rows = np.array([stretch[int(rise[stretch].argmax())] for stretch in stretches], int)
-    capacity = model.network.capacity[rows]
+    capacity = model.network.capacity
+    fullness = np.where(np.isinf(capacity), np.nan, 100 * links.after / capacity)
     return Sheet(
         "Roads that pass a threshold",
         [
             Column("Road", stretch_names(model, stretches)),
             *_flow_columns(impact, links, rows),
             Column(
-                "Of capacity",
-                np.where(np.isinf(capacity), np.nan, 100 * links.after[rows] / capacity),
+                "Of capacity, at most",
+                np.array([np.fmax.reduce(fullness[stretch]) for stretch in stretches]),
                 lambda value: f"{whole(value)}%",
             ),
             _passed(impact, links, stretches),
         ],
         model,
         stretches,
-        note=f"{flows_note(impact)} A road is given where its flow rises most. "
+        note=f"{flows_note(impact)} They are given where a road’s flow rises most. "
         f"{thresholds_sentence(impact)}",
     )
 

@@ -98,3 +98,13 @@ def test_a_site_by_a_road_that_is_cut_off_is_told_so():
     run = town.run(ROADS | {(31, 32): ("Island Road", 0.5, 0.6, 600)}, xy=xy)
     with pytest.raises(InputError, match="cut off from the main network"):
         site_impact(run, Site(at(9200, 100), 10, 10))
+
+
+def test_a_stretch_is_as_full_as_its_fullest_link():
+    """Both links gain the site's 100 trips, and the second holds half as much."""
+    roads = {(1, 11): ("Main", 1, 1, 1000), (11, 13): ("Main", 1, 1, 500), (13, 12): ROADS[13, 12]}
+    run = town.run(roads, {(1, 12): 300})
+    site = Site(at(1500, 340), 100, 0, shares={1: 100})
+    sheet = roads_sheet(site_impact(run, site, exact=True))
+    fullness = sheet.columns[sheet.header.index("Of capacity, at most")].cells
+    assert fullness.max() == pytest.approx(100 * 400 / 500) and 100 * 400 / 1000 not in fullness

@@ -237,6 +237,7 @@ class SiteEditor(QWidget):
         try:
             self._set(shares=tuple(read_shares(self.shares.text(), self.locale().decimalPoint())))
         except InputError as error:
+            self.draft.site["shares"] = ()  # the earlier ones are no longer shown
             self.refused.emit(str(error))
 
     def _open(self) -> None:

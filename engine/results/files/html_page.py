@@ -12,6 +12,7 @@ from ..sheets import Sheet
 from .safe_writing import replacing
 
 FAILS = "fails"  # a cell that says so stands out
+_MANY_COLUMNS = 8
 _STYLE = """
 @page { size: A4; margin: 12mm }
 body { font: 12px/1.35 system-ui, sans-serif; color: #222; max-width: 720px; margin: 16px auto }
@@ -30,7 +31,7 @@ tr { border-bottom: 1px solid #e4e4e4 } .number { text-align: right; white-space
 th.number { white-space: normal } th { vertical-align: bottom }
 .total { font-weight: 600; background: #f4f4f4 } section { break-inside: avoid }
 .dense table { font-size: 10px } .dense th { font-size: 9px }
-.wide th.number, .dense th.number { width: 3.5em }
+.many th.number { width: 3.5em } .made { float: right; margin: 7px 0 0 12px }
 .dense td + td { white-space: nowrap } .dense .narrow { max-width: 340px; margin: 6px auto }
 .wide table { font-size: 10.5px } .wide td + td { white-space: nowrap }
 .number + :not(.number) { padding-left: 10px } .wide .number + .number { padding-left: 8px }
@@ -62,7 +63,10 @@ def html_table(
 
     body = "".join(line(row, "td", n in totals) for n, row in enumerate(rows))
     head = f"<thead>{line(header, 'th')}</thead>" if header else ""  # it is printed on each page
-    return f"<table>{head}{body}</table>"
+    many = ' class="many"' * (
+        len(header) >= _MANY_COLUMNS
+    )  # their headings would squeeze the names
+    return f"<table{many}>{head}{body}</table>"
 
 
 def html_sheet(sheet: Sheet, most: int | None = None, above: str = "") -> str:
@@ -124,9 +128,9 @@ def page(title: str, *parts: str) -> str:
 <html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <style>{_STYLE}</style></head><body>
+<p class="small made">PURC Traffic, {date.today().isoformat()}</p>
 <h1>{escape(title)}</h1>
 {chr(10).join(parts)}
-<p class="small">Made with PURC Traffic on {date.today().isoformat()}.</p>
 </body></html>
 """
 

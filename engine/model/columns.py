@@ -102,14 +102,20 @@ def positive(name: str, value: object) -> float:
     return number
 
 
+_WHOLE = {int, np.int64, np.int32}
+
+
 def labels(name: str, values: Labels, count: int) -> np.ndarray:
     """Return a column of ids, each kept exactly as given: no rounding, no change to text."""
     array = values if isinstance(values, np.ndarray) else np.asarray(values, dtype=object)
     if array.dtype.kind != "i" and not is_scalar(array):
         array = array.astype(object)
-        if array.ndim == 1 and set(map(type, array)) <= {int, np.int64, np.int32}:
+        kinds = set(map(type, array)) if array.ndim == 1 else {object}
+        if kinds <= _WHOLE:
             fits = array.size == 0 or max(abs(int(array.min())), int(array.max())) < 2**63
             array = array.astype(np.int64) if fits else array
+        elif kinds <= {str, *_WHOLE} and not (array == "").any():  # the usual case, and quick
+            return fitted(name, array, count)
     array = fitted(name, array, count)
     if array.dtype.kind != "i":
         missing = np.flatnonzero([_is_missing(label) for label in array.tolist()])

@@ -28,7 +28,7 @@ from .figures import first_figures_of
 from .focus import Focus
 from .focused_round import ALL, STEERING_POOL, Plan, Round, Start, is_stiff
 from .operating_point import OperatingPoint
-from .pair_samples import pair_count
+from .pair_samples import Pool, pair_count
 from .row_gains import RowGains
 from .same_pieces import with_paths_of, with_pieces_of
 from .sampling_error import is_sampled
@@ -77,7 +77,8 @@ def prepare_answers(base: OperatingPoint, monitor: Monitor) -> None:
     """Do what every answer needs, with that of a first answer first."""
     for plan in (_SKETCH, _FIRST) * has_first_answers(base):
         plan.pool_of(base, monitor)
-    is_stiff(base, monitor)
+    if has_first_answers(base) and not is_stiff(base, monitor):
+        Pool.for_steps(base, STEERING_POOL)
     base.pairwise_feedback(monitor)
 
 

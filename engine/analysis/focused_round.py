@@ -120,7 +120,7 @@ class Round:
         ]
         response = rough = Remainder(focus, pool, weights, loaded)
         if min(plan.pool, pair_count(base)) > STEERING_POOL and not stiff:
-            rough = Remainder(focus, Pool.of(base, STEERING_POOL, 0, quiet), weights, loaded)
+            rough = Remainder(focus, Pool.for_steps(base, STEERING_POOL), weights, loaded)
         others = OtherPairs(focus, loaded, response, rough)
         before = _narrowed(focus, weights, loaded)
         start = (last or Start(others.start))._replace(is_stiff=stiff)

@@ -51,6 +51,10 @@ def pair_count(base: OperatingPoint) -> int:
     return sum(len(loading.pairs.key) for loading in base.state.loadings)
 
 
+def _traffic(base: OperatingPoint) -> list[np.ndarray]:
+    return [p * each.pairs.trips for p, each in zip(base.car_equivalents, base.state.loadings)]
+
+
 class Pool(NamedTuple):
     """Pairs whose response S stands for that of all. It is prepared once, for every question."""
 
@@ -67,15 +71,34 @@ class Pool(NamedTuple):
             return cls(everyone, whole, [base.response(k) for k in range(len(loadings))])
 
         def prepared() -> Pool:
-            sizes = [p * each.pairs.trips for p, each in zip(base.car_equivalents, loadings)]
-            weights = drawn(sizes, count, turn)
-            own = [
-                Response(each.among(np.flatnonzero(w), w[w > 0]))
-                for each, w in zip(loadings, weights)
-            ]
-            return cls(weights, own, own)
+            return cls._of_weights(base, drawn(_traffic(base), count, turn))
 
         return base.remembered(f"pool {count} {turn}", prepared, is_quick=True)
+
+    @classmethod
+    def for_steps(cls, base: OperatingPoint, count: float) -> Pool:
+        """Return one for Newton's matrix, where the residual is that of all pairs.
+
+        A step overshoots on a steep link whose pairs the pool lacks, and each round then makes
+        that worse. So pairs are also drawn by the slopes along their routes.
+        """
+
+        def prepared() -> Pool:
+            slope, traffic = base.problem.congestion.slope(base.flow), _traffic(base)
+            steep = [q * each.along_routes(slope) for q, each in zip(traffic, base.state.loadings)]
+            scale = sum(map(np.sum, traffic)) / max(sum(map(np.sum, steep)), 1e-300)
+            sizes = [q + scale * more for q, more in zip(traffic, steep)]
+            return cls._of_weights(base, drawn(sizes, count, 0))
+
+        return base.remembered(f"pool {count} for steps", prepared, is_quick=True)
+
+    @classmethod
+    def _of_weights(cls, base: OperatingPoint, weights: list[np.ndarray]) -> Pool:
+        own = [
+            Response(each.among(np.flatnonzero(w), w[w > 0]))
+            for each, w in zip(base.state.loadings, weights)
+        ]
+        return cls(weights, own, own)
 
     def stir(self, class_index: int, trips: np.ndarray, rise: np.ndarray) -> np.ndarray:
         """Return how much traffic a rise in costs may move, by pair: q √(Δcᵀ S_w Δc).

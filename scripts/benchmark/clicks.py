@@ -88,8 +88,8 @@ def measure(desktop: Desktop) -> None:
         sites, lines = desktop.topic("site"), desktop.workspace.current.run.model.links.shapes
         places = lines.take(np.array(links[1:])).centres()
         rows = [timed(partial(sites.takes_click, Click(xy, None, False))) for xy in places]
-        names = "A site: click to first map, s", "A site: click to checked figures, s"
-        figures |= dict(zip(names, np.median(rows, axis=0)))
+        names = "A site: first map, in a closure's", "A site: checked figures, in a closure's"
+        figures |= dict(zip(names, np.median(rows, axis=0) / (first, final)))
     (folder / "figures.json").write_text(json.dumps(figures))
     if os.environ.get("PURC_PICTURES"):
         desktop.picture(Path(os.environ["PURC_PICTURES"]) / "clicked.png")

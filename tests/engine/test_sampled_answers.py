@@ -11,8 +11,9 @@ from purc_traffic.engine import Demand, TravelClass, solve
 from purc_traffic.engine.analysis import focused_round
 from purc_traffic.engine.analysis.accuracy import LARGEST_USEFUL_ERROR, relative_error
 from purc_traffic.engine.analysis.figures import figures_of
+from purc_traffic.engine.analysis.focus import Focus
 from purc_traffic.engine.analysis.focused_answer import first_answer, sharpened
-from purc_traffic.engine.analysis.focused_round import is_stiff
+from purc_traffic.engine.analysis.focused_round import ALL, Plan, Round, is_stiff
 from purc_traffic.engine.analysis.pair_samples import drawn
 from purc_traffic.engine.equilibrium import point_of
 from purc_traffic.engine.monitor import UNWATCHED
@@ -121,3 +122,18 @@ def test_kept_distances_give_true_bounds(backend, seed):
     for batch in pairs.batches:
         true = loading.loader.backend.grow_trees(pairs.graph, cost, batch.destinations).distance
         assert (known.trees(batch, bound).bounds() <= true * (1 + 1e-6)).all()
+
+
+@pytest.mark.slow
+def test_later_rounds_do_not_overshoot_on_a_steep_link_that_few_use(data):
+    """Berlin has one where a vehicle adds a quarter of a minute."""
+    base = solve(*read_case("berlin-center"), spread=0.5)
+    point, network = point_of(base), scenario(base, "closed", busy_links(base, 4)[2])
+    exact = base.compare(solve(network, base.classes, start=base))
+    focus, start, misses = Focus.of(point, network, base.classes), None, []
+    for turn, stirred in enumerate((0, 1000, 1000, 4000, 16000), 1):
+        plan = Plan(hit=ALL, stirred=stirred, pool=ALL, tolerance=0.012, turn=turn)
+        found = Round.of(focus, plan, start, UNWATCHED)
+        start = found.start
+        misses.append(relative_error(found.change().time_change, exact.time_change))
+    assert max(misses[2:]) < 0.01

@@ -11,6 +11,7 @@ import numpy as np
 LARGEST_USEFUL_ERROR = 0.15
 LARGEST_FINAL_ERROR = 0.03
 FLOWS, BENEFIT, DISPLACED = "flows", "benefit", "displaced traffic"
+DISTANCE = "distance driven"
 BY_PLACE = ("benefit by origin", "benefit by destination", "benefit by pair")
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .accuracy import BENEFIT, BY_PLACE, DISPLACED, FLOWS
+from .accuracy import BENEFIT, BY_PLACE, DISPLACED, DISTANCE, FLOWS
 from .change import Change
 from .operating_point import OperatingPoint
 
@@ -53,7 +53,7 @@ def figures_of(base: OperatingPoint, change: Change) -> dict[str, Figure]:
         "toll revenue": Figure(change.toll_revenue_change, money),
         "benefit plus revenue": Figure(change.total_money_change, money),
         "time on the road": Figure(change.vehicle_hours_change, minutes / 60),
-        "distance driven": Figure(change.vehicle_km_change, vehicles @ base.length),
+        DISTANCE: Figure(change.vehicle_km_change, vehicles @ base.length),
         "trips gained or lost": Figure(change.trips_change, trips),
         "stranded trips": Figure(change.stranded_trips, trips),
         "reconnected trips": Figure(change.reconnected_trips, trips),

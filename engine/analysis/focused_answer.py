@@ -21,9 +21,10 @@ import numpy as np
 from ..model.demand import TravelClass
 from ..model.network import Network
 from ..monitor import CancelCallback, Monitor, ProgressCallback
-from .accuracy import BY_PLACE, Accuracy, is_close_enough
+from .accuracy import BY_PLACE, DISTANCE, Accuracy, is_close_enough
 from .change import Change, require_same_classes
 from .checking import assess, judged
+from .distance_error import distance_error
 from .figures import first_figures_of
 from .focus import Focus
 from .focused_round import ALL, STEERING_POOL, Plan, Round, Start, is_stiff
@@ -165,6 +166,7 @@ class _NextRound:
                 return self._accuracy
             better = _NextRound(found).answer
             unseen = dict.fromkeys(BY_PLACE[2:], cast(RowGains, better._by_row.by_row).unseen())
+            unseen[DISTANCE] = distance_error(found)
             accuracy = judged(focus.base, self._change, better, focus.links, more=unseen)
             is_worth_it = _GROWTH * self._plan.stirred < pair_count(focus.base) / 2
             self._better = better if is_worth_it and not is_close_enough(accuracy) else None

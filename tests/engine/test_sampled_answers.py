@@ -10,6 +10,7 @@ from support.networks import random_case
 from purc_traffic.engine import Demand, TravelClass, solve
 from purc_traffic.engine.analysis import focused_round
 from purc_traffic.engine.analysis.accuracy import LARGEST_USEFUL_ERROR, relative_error
+from purc_traffic.engine.analysis.distance_error import distance_error
 from purc_traffic.engine.analysis.figures import figures_of
 from purc_traffic.engine.analysis.focus import Focus
 from purc_traffic.engine.analysis.focused_answer import first_answer, sharpened
@@ -75,6 +76,20 @@ def test_each_round_is_nearer_and_states_its_error(winnipeg, kind, place):
     stated, found = answer.accuracy().percent / 100, figures_of(point, answer)
     for name, figure in figures_of(point, exact).items():
         assert figure.distance_to(found[name]) <= 1.5 * stated * figure.size + 1e-6, name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["closed", "capacity"])
+def test_the_distance_varies_between_samples_as_its_error_says(winnipeg, kind):
+    base, network = winnipeg, scenario(winnipeg, kind, busy_links(winnipeg, 2)[1])
+    exact = base.compare(solve(network, base.classes, start=base))
+    focus = Focus.of(point_of(base), network, base.classes)
+    plan = Plan(hit=ALL, stirred=1000, pool=ALL, tolerance=0.012, turn=1)
+    start = Round.of(focus, plan, None, UNWATCHED).start
+    rounds = [Round.of(focus, plan._replace(turn=t), start, UNWATCHED) for t in range(2, 34)]
+    misses = [each.change().vehicle_km_change - exact.vehicle_km_change for each in rounds]
+    stated = np.mean([distance_error(each) for each in rounds])
+    assert stated / 2 < np.sqrt(np.mean(np.square(misses))) < 2 * stated
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtWidgets import QApplication
 
 from purc_traffic.cli import main
@@ -57,7 +58,9 @@ def roles_of_columns(desktop, folder):
     assign.editors.widgets["turns"].setEditText(str(turns))
     desktop.settle()
     assert "Strafe=penalty" in assign.report.toPlainText()
-    assign.columns_button.parent().setCollapsed(False)
+    boxes = assign.findChildren(QgsCollapsibleGroupBoxBasic)
+    (box,) = (box for box in boxes if box.isAncestorOf(assign.columns_button))
+    box.setCollapsed(False)
     dialog = columns_of(desktop, assign.columns_button)
     give(dialog, "Strafe", "penalty")
     dialog.accept()

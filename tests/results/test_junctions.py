@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import gis, shared
-from support.junctions import PLAIN, grid, roads, solved, table
+from support.junctions import PLAIN, XY, grid, lines, roads, solved, table
 
 from purc_traffic.cli import main
 from purc_traffic.engine import Counts, InputError, estimate_demand
@@ -121,6 +121,18 @@ def test_a_scenario_keeps_the_greens_unless_it_retimes(tmp_path):
     expected = fresh.model.network.controls.junctions[0].timing
     np.testing.assert_allclose(greens(f"{more}|More,retime,all,,").greens, expected.greens, 1e-4)
     assert expected.greens != settled.greens
+
+
+def test_a_one_way_main_road_stays_the_main_road_when_it_is_reversed(tmp_path):
+    """By its type, the road from west to east would be the main one."""
+    kinds = {"highway": ["residential"] * 2 + ["primary"] * 2, "way": ["FT", "FT", "B", "B"]}
+    network = lines(XY, [(1, 5), (5, 3), (2, 5), (4, 5)], **kinds)
+    controls = table(tmp_path, 'node,control,main|5,stop,"1:AB, 2:AB"')
+    run = solved(network, {"EBT": 300}, controls=controls, direction="way")
+    answer = run.appraise(scenario_in(run, tmp_path, 'Back,reverse,"1:AB, 2:AB",,'), exact=True)
+    (junction,) = answer.model.network.controls.junctions
+    bearings = sorted(junction.arms[n].bearing for n in junction.layout.main)
+    assert bearings == pytest.approx([0, 180], abs=1)
 
 
 def test_a_turning_lane_keeps_the_settled_greens_and_helps(tmp_path):

@@ -6,7 +6,10 @@ then goes by type, name, lanes and capacity.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import combinations
+
+import numpy as np
 
 from ...model.control.junction import (
     ACROSS,
@@ -87,15 +90,16 @@ def _main_road(
     given: Given, arms: list[Arm], layout: Layout, streets: Streets, before: list[int]
 ) -> tuple[int, int]:
     joined = {frozenset(turn[:2]) for turn in layout.turns}
+    named, had = _with_reversed(given.main, streets), _with_reversed(before, streets)
 
     def claim(pair: tuple[int, int]) -> tuple[float, ...]:
         both = [arms[n] for n in pair]
         links = [max(arm[1:]) if arm.entry < 0 else arm.entry for arm in both]
         names = {streets.names[link] for link in links}
         return (
-            sum(bool(set(arm[1:]) & set(given.main)) - (arm.entry in given.minor) for arm in both),
+            sum(bool(set(arm[1:]) & named) - (arm.entry in given.minor) for arm in both),
             frozenset(pair) in joined,
-            sum(bool(set(arm[1:]) & set(before) - {-1}) for arm in both),
+            sum(bool(set(arm[1:]) & had) for arm in both),
             -streets.is_of_a_zone[links].sum() * (given.source == GUESSED),
             *sorted(streets.level[links].tolist()),
             (len(names) == 1 and "" not in names) + (layout.opposite[pair[0]] == pair[1]),
@@ -107,6 +111,13 @@ def _main_road(
         )
 
     return max(combinations(range(len(arms)), 2), key=claim)
+
+
+def _with_reversed(links: Iterable[int], streets: Streets) -> set[int]:
+    """A road that was reversed goes on as the way back of its closed link."""
+    own = np.array([link for link in links if link >= 0], int)
+    back = streets.network.opposites(own[streets.network.closed[own]])
+    return {*own.tolist(), *back[back >= 0].tolist()}
 
 
 def _with_timing_of(earlier: JunctionControl, junction: JunctionControl) -> JunctionControl:

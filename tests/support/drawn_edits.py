@@ -302,6 +302,8 @@ def _site(town, rng):
         for side, other in zip(SIDES, ("in", "out")):
             road.sides[side].update(open=way != other, lanes=1)
         town.roads.append(road)
+    if not town.has_connectors:
+        _with_access_like_its_street(town)
 
     arrivals, departures = rng.uniform(20, 250, 2).round().tolist()
     chosen, shares = rng.choice(len(town.zones), 3, False), np.array([50, 30, 20])
@@ -322,6 +324,18 @@ def _site(town, rng):
         "shares": listed,
         "class": name if len(town.trips) > 1 else None,
     }
+
+
+def _with_access_like_its_street(town):
+    """A public road to a street for access only would make the site's trips through traffic.
+
+    It is marked by class, since no connector is generated to a road that the run marks.
+    """
+    street = next(road.kind for road in town.streets if 901 in road.nodes)
+    for number, part in enumerate(town.options.get("classes", [])):
+        kinds = part.no_through or town.options["no_through"]
+        if street in kinds.split(","):
+            town.options["classes"][number] = replace(part, no_through=f"{kinds},access")
 
 
 def _is_a_block(town, a, b):

@@ -19,6 +19,7 @@ OF_READING_ALONE = {
     *("matrix", "lookup", "decimal", "encoding", "dialect", "modes", "car_mode", "only_rows"),
     *("carry", "max_iterations", "demand", "mode", "ignore", "id_field", "link_numbers", "roles"),
 }
+SITES_ON_STREETS_FOR_ACCESS_ONLY = 40, 136  # seeds
 
 
 def test_every_kind_of_change_and_every_option_is_drawn():
@@ -65,7 +66,7 @@ def test_a_change_equals_a_fresh_run_on_the_edited_inputs(seed, tmp_path, monkey
     assert_equals_a_fresh_run(town, edited, rows, tmp_path)
 
 
-@pytest.mark.parametrize("seed", seeds(3, 20))
+@pytest.mark.parametrize("seed", [*seeds(3, 20), *SITES_ON_STREETS_FOR_ACCESS_ONLY])
 def test_a_site_equals_a_fresh_run_with_its_zone_and_its_trips(seed, tmp_path, monkeypatch):
     town, edited, rows = draw_site_study(seed, may_thin=False)
     monkeypatch.setenv("PURC_BACKEND", town.backend)

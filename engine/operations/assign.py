@@ -14,7 +14,8 @@ from ..results.files.saved_run import open_run, require_savable, save_run
 from ..results.maps.base_maps import connector_map, flow_map
 from ..results.wording import basis_sentences, totals_sentence
 from ..study.fitted_inputs import require_fit, with_fit
-from ..study.run import Run, solve_model
+from ..study.run import Run
+from ..study.solving import solve_model
 from .caller import Caller
 from .check import GUESSES, INPUTS, checked_with_guesses
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput, Writer

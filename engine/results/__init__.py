@@ -1,8 +1,9 @@
 """A study's result tables with their styles (``maps``), and the ``files`` they go to."""
 
 from ..study.best_scenarios import best_projects
-from ..study.run import Appraisal, Run, assign
+from ..study.run import Appraisal, Run
 from ..study.site_impact import SiteImpact, Thresholds
+from ..study.solving import assign
 from ..study.value_terms import Terms
 from .files.saved_run import open_run, save_run
 from .levels_of_service import levels_of_service

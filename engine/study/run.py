@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -25,21 +24,15 @@ from ..analysis.focused_answer import Approximation, first_answer, has_first_ans
 from ..analysis.prediction import Prediction
 from ..equilibrium import Equilibrium, point_of, solve
 from ..errors import InputError, NotConvergedError, NotMarginalError, require_choice
-from ..inputs.building.checking import check_inputs
-from ..inputs.building.size_check import NO_ROAD_IS_USED
 from ..inputs.checked_model import Model
-from ..inputs.formats.sources import Source
-from ..inputs.options import Options
 from ..inputs.tables.table import Table
 from ..model.demand import TravelClass
 from ..model.network import Network
 from ..model.scenario import Scenario
-from ..monitor import UNWATCHED, CancelCallback, Monitor, ProgressCallback
+from ..monitor import UNWATCHED, Monitor
 from .added_links import Edited
 from .edited_model import edited_model
-from .fitted_inputs import with_fit
 from .link_tables import change_table, flow_table
-from .thinned_runs import solve_to_accuracy
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -399,65 +392,3 @@ def solution_of(appraisal: Appraisal, monitor: Monitor) -> Equilibrium:
     if not after.converged:
         raise NotConvergedError(f"Scenario “{appraisal.scenario.name}”: {after.status}")
     return after
-
-
-def solve_model(
-    model: Model,
-    problems: Table | None = None,
-    start: Run | None = None,
-    monitor: Monitor = UNWATCHED,
-    backend: str | None = None,
-    threads: int | None = None,
-    scheduler: str | None = None,
-) -> Run:
-    def solved(model: Model, start: Equilibrium | np.ndarray | None, part: Monitor) -> Equilibrium:
-        return solve(
-            model.network,
-            model.classes,
-            start=start,
-            progress=part.report,
-            cancel=part.cancel,
-            stop=part.stop,
-            **model.options.solver_settings(),
-            backend=backend,
-            threads=threads,
-            scheduler=scheduler or "",
-            reacts=False,
-        )
-
-    # Greens that follow the flows could settle elsewhere from another start.
-    is_timed_anew = model.network.controls is not None and model.network.controls.needs_timing
-    earlier = start.base if start and not (is_timed_anew and start.base.converged) else None
-    model, base = solve_to_accuracy(model, earlier, solved, monitor)
-    if not base.flow[model.is_road].any():
-        raise InputError(NO_ROAD_IS_USED)
-    return Run(replace(model, network=base.network), base, problems)  # with its signals timed
-
-
-def assign(
-    roads: Source,
-    demand: Source,
-    zones: Source | None = None,
-    *,
-    progress: ProgressCallback | None = None,
-    cancel: CancelCallback | None = None,
-    fit: Run | None = None,
-    **options: object,
-) -> Run:
-    """Check and solve in one call. The sources are as for ``check_inputs``.
-
-    ``fit`` is a run that was fitted to counts, whose values and matrix factors the inputs take.
-    What the check warns of, and a failure to converge, are raised as Python warnings.
-    """
-    if fit is not None and not isinstance(fit, Run):
-        raise InputError("fit must be a fitted run, as open_run gives it.")
-    monitor = Monitor(progress, cancel)
-    reading = monitor.part(0, 0.1)
-    checked = check_inputs(
-        roads, demand, zones, Options.of(**options), progress=reading.report, cancel=cancel
-    )
-    checked = with_fit(checked, fit.model, reading) if fit else checked
-    model = checked.require_model()
-    for message in checked.report.messages("warning"):
-        warnings.warn(message, stacklevel=2)
-    return solve_model(model, checked.report.problem_table(), fit, monitor.part(0.1, 1))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...engine.formatting import figure
 from ...engine.results import save_run
-from ...engine.study.run import solve_model
+from ...engine.study.solving import solve_model
 from ..desktop import ROOT, environment, make_profile, qgis_command
 from .cases import REFERENCE_WELFARE, SHARED, mapped_model, read_case
 

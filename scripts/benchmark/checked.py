@@ -12,7 +12,7 @@ import numpy as np
 from ...engine.analysis.accuracy import relative_error
 from ...engine.inputs import read_model
 from ...engine.model.scenario import LinkChange, Scenario
-from ...engine.study.run import solve_model
+from ...engine.study.solving import solve_model
 from .cases import SHARED, roanoke
 from .measure import timed
 

@@ -23,7 +23,8 @@ from ...engine.inputs.tables.table import Table
 from ...engine.monitor import UNWATCHED
 from ...engine.solver.backend import choose_backend
 from ...engine.study.junction_levels import Analysis, of_run
-from ...engine.study.run import Appraisal, Run, solve_model
+from ...engine.study.run import Appraisal, Run
+from ...engine.study.solving import solve_model
 from .cases import SHARED
 from .measure import timed
 

@@ -24,7 +24,8 @@ from ...engine.monitor import UNWATCHED, Monitor
 from ...engine.results import open_run, save_run
 from ...engine.results.files.jacobian_file import JacobianExport
 from ...engine.solver.backend import choose_backend
-from ...engine.study.run import Run, solve_model
+from ...engine.study.run import Run
+from ...engine.study.solving import solve_model
 from .cases import SHARED, random_pairs, read_case
 from .cold_solve import peak_megabytes
 from .measure import busy_links, timed

@@ -15,7 +15,7 @@ from qgis.PyQt.QtWidgets import QApplication
 
 from purc_traffic.engine.model.scenario import DemandChange, LinkChange, Scenario
 from purc_traffic.engine.results import assign, save_run
-from purc_traffic.engine.study.run import solve_model
+from purc_traffic.engine.study.solving import solve_model
 from purc_traffic.scripts.benchmark.cases import mapped_model
 
 from . import layer_of, look, note_of, open_dialog, table_of, values, visible_roles

@@ -18,7 +18,7 @@ from purc_traffic.engine.results.files.jacobian_file import JacobianExport
 from purc_traffic.engine.results.maps.question_maps import skim_table
 from purc_traffic.engine.study.every_pair import for_every_pair
 from purc_traffic.engine.study.fitted_runs import fitted_run
-from purc_traffic.engine.study.run import solve_model
+from purc_traffic.engine.study.solving import solve_model
 
 SIDE = 16
 ZONES = SIDE**2

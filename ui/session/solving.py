@@ -18,7 +18,8 @@ from ...engine.monitor import Monitor
 from ...engine.results import save_run
 from ...engine.results.files.saved_run import require_savable
 from ...engine.results.maps.base_maps import problem_map
-from ...engine.study.run import Run, solve_model
+from ...engine.study.run import Run
+from ...engine.study.solving import solve_model
 from ..common import machine_settings, tr
 from ..layers.reading import explained, has_unsaved_features, require_saved_features
 from ..layers.run_group import RunGroup

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -114,11 +114,6 @@ def is_close_enough(accuracy: Accuracy) -> bool:
     is_limited = sample_error(accuracy) > LARGEST_FINAL_ERROR
     error = _method_error(accuracy) if is_limited else accuracy.worst_error
     return error <= LARGEST_FINAL_ERROR and not accuracy._has_surprises
-
-
-def resized(accuracy: Accuracy, sizes: Mapping[str, float]) -> Accuracy:
-    misses = {n: m._replace(size=sizes.get(n, m.size)) for n, m in accuracy._misses.items()}
-    return replace(accuracy, _misses=misses)
 
 
 def of_difference(sides: list[Accuracy], sizes: Mapping[str, float]) -> Accuracy:

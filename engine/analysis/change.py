@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Callable, NamedTuple, TypedDict
+from typing import Any, Callable, NamedTuple, TypedDict, cast
 
 import numpy as np
 
@@ -33,13 +33,18 @@ class Details(NamedTuple):
     by_row: Callable[[int], np.ndarray]
     junctions: AtJunctions
     sites: SiteTraffic | None = None
+    on_pieces: np.ndarray = np.zeros((1, 0))
+    """By class and link: the base's flow on a piece that was cut off, which is no real change."""
 
     def __call__(self, order: int) -> np.ndarray:
         return self.by_row(order)
 
     def less(self, other: Details) -> Details:
         minutes = _less(self.junctions.minutes, other.junctions.minutes)
-        return Details(lambda n: self(n) - other(n), self.junctions._replace(minutes=minutes))
+        junctions, on_pieces = self.junctions._replace(minutes=minutes), self.on_pieces
+        return Details(
+            lambda n: self(n) - other(n), junctions, None, _less(on_pieces, other.on_pieces)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +84,11 @@ class Change:
     @property
     def _sites(self) -> SiteTraffic | None:
         return self._by_row.sites
+
+    @property
+    def _class_flow_moved(self) -> np.ndarray:
+        """The flow change as a map shows it, where a piece of a cut link is no new road."""
+        return cast(np.ndarray, _less(self.class_flow_change, self._by_row.on_pieces))
 
     @property
     def cost_change(self) -> np.ndarray:
@@ -286,6 +296,7 @@ def totals_between(
     minutes, length = summed(base.time, time), other.network.by_element(other.network.length)
     flow_change = links.difference(base.car_equivalents @ base.class_flow, flow)
     junctions = AtJunctions(after.flow[other.network.link_count :], links.on_junctions(minutes))
+    on_pieces = links.from_scenario(links.flow_to_scenario(base.class_flow)) * ~links.is_in_both
     return {
         "flow_change": links.on_links(flow_change),
         "time_change": links.on_links(links.difference(base.time, time) * links.is_in_both),
@@ -293,7 +304,7 @@ def totals_between(
         "toll_revenue_change": float(summed(base.class_toll, tolls).sum()),
         "vehicle_hours_change": float(minutes.sum() + turn_minutes) / 60,
         "vehicle_km_change": float(summed(base.length, length).sum()),
-        "_by_row": Details(by_row, junctions, sites),
+        "_by_row": Details(by_row, junctions, sites, links.on_links(on_pieces)),
     }
 
 

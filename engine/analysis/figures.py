@@ -28,7 +28,7 @@ def first_figures_of(base: OperatingPoint, change: Change) -> dict[str, Figure]:
     """Those that a first answer is judged by, which need no pass over the pairs."""
     minutes = float((base.class_flow * base.class_cost).sum())
     return {
-        FLOWS: Figure(change.flow_change, base.flow.sum()),
+        FLOWS: Figure(base.car_equivalents @ change._class_flow_moved, base.flow.sum()),
         BENEFIT: Figure(change.existing_welfare_change, minutes),
     }
 
@@ -43,8 +43,9 @@ def figures_of(base: OperatingPoint, change: Change) -> dict[str, Figure]:
         np.bincount(np.concatenate([getattr(part, end) for part in base.classes]) + 1, by_pair)
         for end in ("origin", "destination")
     )
+    moved = change._class_flow_moved
     figures = {
-        FLOWS: Figure(change.flow_change, flow),
+        FLOWS: Figure(base.car_equivalents @ moved, flow),
         "link times": Figure(change.time_change, base.time.sum()),
         BENEFIT: Figure(change.existing_welfare_change, minutes),
         "benefit in money": Figure(change.money_change, money),
@@ -61,11 +62,11 @@ def figures_of(base: OperatingPoint, change: Change) -> dict[str, Figure]:
     if change._junctions.minutes.size:
         figures["delays at junctions"] = Figure(change._junctions.minutes, minutes)
     if change._sites:
-        figures[DISPLACED] = Figure(change.flow_change - change._sites.flow, flow)
+        figures[DISPLACED] = Figure(base.car_equivalents @ moved - change._sites.flow, flow)
     for name, value in zip(BY_PLACE, (by_origin, by_destination, by_pair)):
         figures[name] = Figure(value, minutes)
     for k, part in enumerate(base.classes if len(base.classes) > 1 else ()):
         name = part.travel_class.name
-        figures[f"flows of {name}"] = Figure(change.class_flow_change[k], flow)
+        figures[f"flows of {name}"] = Figure(moved[k], flow)
         figures[f"benefit to {name}"] = Figure(change.class_welfare_change[k], minutes)
     return figures

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -23,7 +24,9 @@ from ..solver.loading import Loading
 from ..solver.problem import Problem, build_problem
 from ..solver.shortest import cost_matrix
 from .operating_point import OperatingPoint
+from .plain_cuts import adds_up, plain_cuts
 from .prediction import class_traits
+from .site_traffic import new_sites
 
 _LINKS_SCREENED_APART = 8
 
@@ -45,7 +48,8 @@ class Focus:
     def of(cls, base: OperatingPoint, network: Network, classes: Sequence[TravelClass]) -> Focus:
         links, own = Alignment.of(base.network, network), base.problem
         none = [replace(part, demand=part.demand.take(np.zeros(0, int))) for part in classes]
-        bare = build_problem(network, none, own.settings, own.backend, own)
+        zones = [*compress(base.network.node_index, own.graph.source >= 0), *network.sites]
+        bare = build_problem(network, none, own.settings, own.backend, own, zones)
         demands = [(old.travel_class.demand, new.demand) for old, new in zip(base.classes, classes)]
         base_row, kept = zip(*(_common_rows(*sides) for sides in demands))
         elements = links.by_element(base.network, network)
@@ -59,6 +63,10 @@ class Focus:
             stake.append(part.by_pair(most * share))
             is_hit.append((share > 0) | (part.by_row(stake[-1]) > 0))
         return cls(base, bare, classes, elements, list(base_row), is_hit, stake, differs)
+
+    @property
+    def has_new_sites(self) -> bool:
+        return bool(new_sites(self.base.network, self.bare.network))
 
     @property
     def can_be_sampled(self) -> bool:
@@ -90,7 +98,7 @@ def _shares_hit(
     if not is_alike or {*old.centroids.tolist(), *new.sites} != set(new.centroids.tolist()):
         every = [np.ones(len(part.origin)) for part in base.classes]
         return np.zeros(base.class_flow.shape, bool), every
-    cost, shares = bare.congestion.cost(elements.to_scenario(base.state.assumed)), []
+    cost, shares = bare.congestion.cost(elements.flow_to_scenario(base.state.assumed)), []
     differs, is_better = changed_links(base, bare, links, cost)
     for k, (part, loading) in enumerate(zip(base.classes, base.state.loadings)):
         on_them = part.by_row(loading.along_routes(1.0 * (differs[k] & (loading.flow > 0))))
@@ -116,6 +124,7 @@ def changed_links(
     is_controlled, junctions_differ = _changed_controls(old, new, links)
     is_turned, is_eased = _changed_turns(old, new, at) | is_controlled
     differs, is_better = [], []
+    plain = [cut for cut in plain_cuts(old, new, links.cuts) if not is_controlled[cut].any()]
     for before, after in zip(base.classes, problem.classes):
         is_alike = (
             is_same
@@ -123,9 +132,13 @@ def changed_links(
             & (before.own_cost[at] == after.own_cost[: len(at)])
             & (before.is_open[at] == after.is_open[: len(at)])
         )
-        was = np.where(is_placed, before.routing_cost(base.state.cost)[at], np.inf)
+        was, now = before.routing_cost(base.state.cost), after.routing_cost(cost)[: len(at)]
+        may_draw = ~is_alike & (now < np.where(is_placed, was[at], np.inf)) | is_eased
+        for pieces in plain:
+            if adds_up(now, was, pieces) and adds_up(after.own_cost, before.own_cost, pieces):
+                is_alike[pieces], may_draw[pieces] = True, False
         differs.append(np.append(~links.to_base(is_alike), junctions_differ))
-        is_better.append(~is_alike & (after.routing_cost(cost)[: len(at)] < was) | is_eased)
+        is_better.append(may_draw)
     return np.array(differs), np.array(is_better)
 
 

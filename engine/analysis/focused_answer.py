@@ -41,6 +41,7 @@ _FOCUSED = Plan(hit=ALL, stirred=1000, pool=ALL, tolerance=0.12, turn=3)
 _SMALL_SKETCH = Plan(hit=ALL, stirred=0, pool=ALL, tolerance=0.1, turn=1)
 _SMALL = _FOCUSED._replace(stirred=500, tolerance=8e-3)  # its loadings are cheap
 _NONE = np.zeros(0, int)
+_DISPLACED_SHARE = 0.25  # of the change that a site makes, at most as a rule
 _GROWTH = 4  # of the sample, which halves its error
 _CHECK_TOLERANCE = 0.012  # on a jammed link, a looser check shares the error that it looks for
 
@@ -88,9 +89,11 @@ def first_answer(
 ) -> Approximation:
     """Its accuracy is known at once, but is only that of the flows and the benefit."""
     focus = _focus(base, network, classes, monitor)
-    sketch = Round.of(focus, _SKETCH, None, monitor.part(0, 0.5))
-    first = Round.of(focus, _FIRST, sketch.start_without_routes, monitor.part(0.5, 1))
-    change, start = first.change(), first.start_without_routes
+    sketch = Round.of(focus, _suited(_SKETCH, focus), None, monitor.part(0, 0.5))
+    first = Round.of(
+        focus, _suited(_FIRST, focus), sketch.start_for_other_pairs, monitor.part(0.5, 1)
+    )
+    change, start = first.change(), first.start_for_other_pairs
     accuracy = judged(focus.base, sketch.change(), change, focus.links, first_figures_of)
     accuracy = replace(accuracy, negative_links=_NONE, attracted_links=_NONE)  # the sketch's own
     return _answer(first, change, lambda _: accuracy, partial(_focused, focus, start))
@@ -116,8 +119,19 @@ def _focus(
     return Focus.of(base, network, classes)
 
 
+def _suited(plan: Plan, focus: Focus) -> Plan:
+    """A site stirs very many pairs by very little, so a sample of them is mostly noise.
+
+    Only its check draws one. The traffic that it displaces is a small part of the change, and so
+    needs a closer solve.
+    """
+    if not focus.has_new_sites:
+        return plan
+    return plan._replace(draws_stirred=False, tolerance=_DISPLACED_SHARE * plan.tolerance)
+
+
 def _focused(focus: Focus, start: Start, monitor: Monitor) -> Approximation:
-    found = Round.of(focus, _FOCUSED, start, monitor)
+    found = Round.of(focus, _suited(_FOCUSED, focus), start, monitor)
     # The error of a thinned matrix needs all its routes, and a stiff one has no second sample.
     needs_all = is_sampled(focus.base) or found.is_stiff
     return _checked_in_full(found) if needs_all else _NextRound(found).answer
@@ -148,9 +162,9 @@ class _NextRound:
     def __init__(self, found: Round) -> None:
         self._focus, self._change = found.focus, found.change()
         self._start: Start | None = found.start
-        self._plan = found.plan._replace(
-            stirred=found.plan.stirred * (1 if found.plan == _FOCUSED else _GROWTH),
-            tolerance=_CHECK_TOLERANCE,
+        self._plan = _FOCUSED._replace(
+            stirred=found.plan.stirred * (1 if found.plan.turn == _FOCUSED.turn else _GROWTH),
+            tolerance=_CHECK_TOLERANCE * (_DISPLACED_SHARE if found.focus.has_new_sites else 1),
             turn=found.plan.turn + 1,
         )
         self._accuracy: Accuracy | None = None

@@ -63,6 +63,7 @@ class Plan(NamedTuple):
     pool: float
     tolerance: float  # of the change in flows, before a last Newton step with no loading
     turn: int  # another gives another sample
+    draws_stirred: bool = True  # or else they all stay linear, unless congestion is stiff
 
     def pool_of(self, base: OperatingPoint, monitor: Monitor) -> Pool:
         return Pool.of(base, self.pool, self.turn * (self.pool != STEERING_POOL), monitor)
@@ -134,8 +135,11 @@ class Round:
         return Start(self.after.flow, math.inf, self.is_stiff, self.after.state)
 
     @property
-    def start_without_routes(self) -> Start:
-        return Start(self.after.flow, self.price, self.is_stiff)
+    def start_for_other_pairs(self) -> Start:
+        """The base's routes serve those as well, unless the scenario has a graph of its own."""
+        state = self.after.state
+        is_own = not state.problem.graph.has_arcs_of(self.focus.base.problem.graph)
+        return Start(self.after.flow, self.price, self.is_stiff, state if is_own else None)
 
     @cached_property
     def _gains(self) -> list[TripGains]:
@@ -158,7 +162,8 @@ class Round:
         after, others, rise = self.after, self.others, self.others.rise(self.after.shared_cost)
         problem, moved = after.problem, others.moved(rise)
         by_class = [part.by_row.sum() for part in gains] - (others.class_flow + moved / 2) @ rise
-        class_flow = np.maximum(links.to_scenario(others.class_flow + moved) + after.class_flow, 0)
+        class_flow = links.flow_to_scenario(others.class_flow + moved) + after.class_flow
+        class_flow = np.maximum(class_flow, 0)
         turning = after.turn_minutes - self.before.turn_minutes + others.response.turn_minutes(rise)
         flows = Flows(after.car_equivalents @ class_flow, class_flow, base.turn_minutes + turning)
         cost_change = links.difference(base.class_cost, after.class_cost) * links.is_in_both
@@ -206,9 +211,9 @@ def _sample(
     base = focus.base
     stakes = [p * stake for p, stake in zip(base.car_equivalents, focus.stake)]
     hit = drawn(stakes, plan.hit if focus.can_be_sampled else ALL, plan.turn)
-    if last is None:
+    if last is None or not (stiff or plan.draws_stirred):
         return hit, stakes
-    rise = focus.links.to_base(focus.bare.congestion.cost(last.flow)) - base.state.cost
+    rise = focus.links.cost_to_base(focus.bare.congestion.cost(last.flow)) - base.state.cost
     if np.abs(rise * ~focus.differs).max() < _LEAST_RISE:
         return hit, stakes
     stirs = [
@@ -276,7 +281,7 @@ def _solved(
     most_steps = _MOST_STEPS if given.is_stiff else _MOST_WEIGHTED_STEPS
     settings = replace(bare.settings, tolerance=plan.tolerance, max_iterations=most_steps)
     problem = build_problem(
-        bare.network, classes, settings, bare.backend, last.problem if last else base.problem
+        bare.network, classes, settings, bare.backend, last.problem if last else bare
     )
     problem = base.pivoted(replace(problem, others=others), monitor.silent())
     if last and last.problem.graph.has_arcs_of(start.problem.graph):

@@ -68,7 +68,7 @@ class OtherPairs:
 
     def rise(self, cost: np.ndarray) -> np.ndarray:
         focus = self._focus
-        return (focus.links.to_base(cost) - focus.base.state.cost) * ~focus.differs.all(axis=0)
+        return (focus.links.cost_to_base(cost) - focus.base.state.cost) * ~focus.differs.all(axis=0)
 
     def moved(self, rise: np.ndarray) -> np.ndarray:
         """Return −(S − S_A) Δc by class."""
@@ -80,8 +80,9 @@ class OtherPairs:
         base, rise = self._focus.base, self.rise(cost)
         moved = base.car_equivalents @ self.moved(rise)
         value = base.state.value + dot(self._flow + moved / 2, rise)
-        return self._focus.links.to_scenario(self._flow + moved), value
+        return self._focus.links.flow_to_scenario(self._flow + moved), value
 
     def product(self, by_link: np.ndarray) -> np.ndarray:
         base, links = self._focus.base, self._focus.links
-        return links.to_scenario(base.car_equivalents @ self._rough.product(links.to_base(by_link)))
+        moved = self._rough.product(links.cost_to_base(by_link))
+        return links.flow_to_scenario(base.car_equivalents @ moved)

@@ -12,7 +12,7 @@ from ..indexing import owners, starts
 from .geodesy import east_and_north, transformed
 from .shapes import Shapes
 
-_STEP_METRES = 50
+_STEP_METRES, _MOST_SCANS = 50, 4
 
 
 class Nearby(NamedTuple):
@@ -30,7 +30,7 @@ class Segments:
         xy, row = self.in_plane(lines.xy, lines.crs), owners(lines.vertices_of_row)
         first = np.flatnonzero((row[1:] == row[:-1]) & is_wanted[row[1:]])
         self.row, self.start, self.span = row[first], xy[first], xy[first + 1] - xy[first]
-        self.end = xy[first + 1]
+        self.end, self._queries = xy[first + 1], 0
         self._length = np.hypot(*self.span.T)
         self._whole = np.bincount(self.row, self._length, len(lines))
         self._before = (
@@ -54,9 +54,16 @@ class Segments:
         along = (np.arange(len(segment)) - starts(count)[segment] + 0.5) / count[segment]
         return cKDTree(self.start[segment] + along[:, None] * self.span[segment]), segment
 
-    def near(self, point: np.ndarray, radius: float) -> Nearby:
+    def _candidates(self, point: np.ndarray, radius: float) -> np.ndarray:
+        """A tree costs as much as some twenty scans, and a click asks only once."""
+        self._queries += 1
+        if self._queries <= _MOST_SCANS:
+            return np.flatnonzero(np.hypot(*(self.start - point).T) <= radius + self._length)
         tree, segment_of_dot = self._dots
-        found = np.unique(segment_of_dot[tree.query_ball_point(point, radius + _STEP_METRES)])
+        return np.unique(segment_of_dot[tree.query_ball_point(point, radius + _STEP_METRES)])
+
+    def near(self, point: np.ndarray, radius: float) -> Nearby:
+        found = self._candidates(point, radius)
         offset, span, length = point - self.start[found], self.span[found], self._length[found]
         along = ((offset * span).sum(axis=1) / np.maximum(length**2, 1e-12)).clip(0, 1)
         metres = np.hypot(*(offset - along[:, None] * span).T)

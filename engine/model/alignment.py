@@ -11,6 +11,7 @@ import numpy as np
 
 from . import columns
 from .control.controls import Controls
+from .cuts import Cuts, cut_links
 from .network import Network
 
 
@@ -19,12 +20,14 @@ class Alignment(NamedTuple):
     base_count: int
     is_in_order: bool = False  # each link of the scenario has the place of its own number
     link_places: np.ndarray | None = None  # if it lists the junctions' elements too
+    cuts: Cuts = ()
 
     @classmethod
     def of(cls, base: Network, scenario: Network) -> Alignment:
         """Links are matched by their ids, or else by position."""
         if base.link_id is None or scenario.link_id is None or _has_ids_first(base, scenario):
-            return cls(np.arange(scenario.link_count), base.link_count, True)
+            cuts = cut_links(base, scenario)
+            return cls(np.arange(scenario.link_count), base.link_count, True, cuts=cuts)
         return cls.by_matches(columns.positions(base.link_index, scenario.link_id), base.link_count)
 
     @classmethod
@@ -42,7 +45,8 @@ class Alignment(NamedTuple):
         matches = _junction_matches(base.controls, scenario.controls, in_base)
         in_base = np.append(in_base, np.where(matches < 0, -1, base.link_count + matches))
         places = np.append(np.arange(base.link_count), base.element_count + np.arange(is_new.sum()))
-        return self.by_matches(in_base, base.element_count)._replace(link_places=places)
+        elements = self.by_matches(in_base, base.element_count)
+        return elements._replace(link_places=places, cuts=self.cuts)
 
     @classmethod
     def of_elements(cls, base: Network, scenario: Network) -> Alignment:
@@ -82,6 +86,20 @@ class Alignment(NamedTuple):
 
     def to_base(self, of_scenario: np.ndarray) -> np.ndarray:
         return self.from_scenario(of_scenario)[..., : self.base_count]
+
+    def flow_to_scenario(self, of_base: np.ndarray) -> np.ndarray:
+        """Each piece of a cut link has the whole link's flow."""
+        flow = self.to_scenario(of_base)
+        for first, *others in self.cuts:
+            flow[..., others] = of_base[..., [first]]
+        return flow
+
+    def cost_to_base(self, of_scenario: np.ndarray) -> np.ndarray:
+        """A cut link costs the sum of its pieces."""
+        cost = self.to_base(of_scenario)
+        for pieces in self.cuts:
+            cost[..., pieces[0]] = of_scenario[..., pieces].sum(axis=-1)
+        return cost
 
     @property
     def is_in_both(self) -> np.ndarray:

@@ -13,7 +13,7 @@ from ..geometry.shapes import Shapes
 from ..inputs.checked_model import Model
 from ..model.columns import Label
 from ..model.control.levels import LETTERS
-from ..study.added_links import PIECE
+from ..model.cuts import PIECE
 from ..study.junction_levels import of_run
 from ..study.road_stretches import in_stretches, stretch_names
 from ..study.run import Run

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, require_choice
 from ..formatting import listing
 from ..model import columns
+from ..model.columns import Label
 from ..model.congestion import Congestion
 from ..model.control.controls import Controls
 from ..model.controlled_congestion import congestion_of
@@ -139,10 +140,16 @@ def build_problem(
     settings: Settings,
     backend: Backend,
     earlier: Problem | None = None,
+    terminals: Sequence[Label] = (),
 ) -> Problem:
-    """Sharing the graph of an ``earlier`` problem lets this one start from its routes."""
+    """Sharing the graph of an ``earlier`` problem lets this one start from its routes.
+
+    ``terminals`` are more nodes at which trips may end, so that later problems can share this one.
+    """
     ends = [_find_nodes(network, part) for part in classes]
     is_terminal = np.zeros(len(network.node_index), bool)
+    known = columns.positions(network.node_index, terminals)
+    is_terminal[known[known >= 0]] = True
     for origin, destination in ends:
         is_terminal[origin] = is_terminal[destination] = True
     if (

@@ -27,21 +27,21 @@ _PRICE_FACTORS = (1, 3, 10)
 def carried_over(flow: np.ndarray, old: Network, new: Network) -> np.ndarray:
     """Match links by their ids, or else by their nodes. A new link starts empty."""
     if new.has_layout_of(old):
-        position = np.arange(old.link_count)
+        links = Alignment.by_matches(np.arange(old.link_count), old.link_count)
     elif old.link_id is not None and new.link_id is not None:
-        position = columns.positions(old.link_index, new.link_id)
+        links = Alignment.of(old, new)
     else:
         old_ends, new_ends = (
             list(zip(n.from_node.tolist(), n.to_node.tolist())) for n in (old, new)
         )
         position = columns.positions(dict(zip(old_ends, range(len(flow)))), new_ends)
-    links = Alignment.by_matches(position, old.link_count).by_element(old, new)
-    return start_of(flow, links, new)
+        links = Alignment.by_matches(position, old.link_count)
+    return start_of(flow, links.by_element(old, new), new)
 
 
 def start_of(flow: np.ndarray, links: Alignment, new: Network) -> np.ndarray:
     """Take the base's flows to a scenario. A turn that is new gets a guess."""
-    found = links.to_scenario(flow)
+    found = links.flow_to_scenario(flow)
     if new.controls is None:
         return found
     by_link, turns = found[: new.link_count], slice(new.link_count + new.controls.group_count, None)

@@ -15,8 +15,6 @@ from ..model.demand import TravelClass
 from ..model.network import Network
 from ..model.site import Site
 
-PIECE = "+"  # ends the id of a split link's second piece
-
 
 class LaidSite(NamedTuple):
     site: Site

@@ -15,6 +15,7 @@ from ..inputs.checked_model import Model
 from ..inputs.junction_rules import turns_of, with_junction_rules, without_junction_rules
 from ..inputs.link_names import turned_round
 from ..model.columns import Label
+from ..model.cuts import PIECE
 from ..model.scenario import (
     CONTROL_CHANGES,
     DIRECTION_CHANGES,
@@ -28,7 +29,7 @@ from ..model.scenario import (
     Scenario,
 )
 from ..model.site import Site
-from .added_links import PIECE, Edited, extended
+from .added_links import Edited, extended
 from .control_changes import after_changes, with_control_change
 from .feature_pieces import passage_shares
 from .new_roads import free_names, with_road

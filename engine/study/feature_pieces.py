@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..inputs.checked_model import Model
-from .added_links import PIECE
+from ..model.cuts import PIECE
 
 
 def feature_sides(model: Model, links: np.ndarray | None = None) -> np.ndarray:

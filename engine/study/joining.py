@@ -13,13 +13,13 @@ from ..errors import InputError
 from ..geometry.segments import Segments
 from ..geometry.shapes import Shapes
 from ..model.columns import Label
+from ..model.cuts import BY_LENGTH, PIECE
 from ..model.layout_changes import with_copied_links
 from ..model.turns import Turns
-from .added_links import PIECE, Edited, extended
+from .added_links import Edited, extended
 from .control_changes import with_split_link
 
 _NODE_METRES, _LINK_METRES = 15, 60
-_BY_LENGTH = ("length", "free_flow_time", "toll", "fixed_cost")
 
 
 def joined(
@@ -68,7 +68,7 @@ def _split(
     piece = next(name for n in count(1) if (name := stem + PIECE * n) not in old.link_index)
     network = replace(old, turns=None).with_copies(one, [piece], from_node=node)
     network = with_split_link(network, link, node)
-    values: dict[str, Any] = {name: shared(getattr(network, name)) for name in _BY_LENGTH}
+    values: dict[str, Any] = {name: shared(getattr(network, name)) for name in BY_LENGTH}
     classes = [
         replace(part, toll=shared(part.toll)) for part in with_copied_links(model.classes, one)
     ]

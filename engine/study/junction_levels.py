@@ -17,9 +17,9 @@ from ..model.columns import Label
 from ..model.control.controls import Controls
 from ..model.control.junction import KINDS
 from ..model.control.levels import Levels
+from ..model.cuts import PIECE
 from ..model.scenario import AT_A_LANE, CONTROL_CHANGES, LinkChange
 from ..monitor import Monitor
-from .added_links import PIECE
 from .run import Appraisal, Run
 
 NO_CONTROLS = (

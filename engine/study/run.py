@@ -9,13 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.accuracy import (
-    DISPLACED,
-    FLOWS,
     Accuracy,
     is_close_enough,
     of_difference,
     relative_error,
-    resized,
 )
 from ..analysis.change import Change
 from ..analysis.checking import exact_change, sampling_accuracy
@@ -259,8 +256,7 @@ class Appraisal:
         if not (samples_first and has_first_answers(point)):
             return self.approximated(monitor)
         first = first_answer(point, *self.inputs(), monitor)
-        found = replace(self, sampled=first)
-        return replace(found, accuracy=found._as_shown(first.accuracy()))
+        return replace(self, sampled=first, accuracy=first.accuracy())
 
     def finished(self, monitor: Monitor = UNWATCHED) -> Appraisal:
         """Refine the answer until it passes its check."""
@@ -321,21 +317,7 @@ class Appraisal:
         if answer is None or self.sampled:
             return self
         part = monitor.part(0, 1, "Checking the answer")
-        accuracy = answer.accuracy(progress=part.report, cancel=part.cancel)
-        return replace(self, accuracy=self._as_shown(accuracy))
-
-    def _as_shown(self, accuracy: Accuracy) -> Accuracy:
-        """To the engine, the flow on a piece of a split link is all new. On the map it is not."""
-        if len(self.edited.like) == self.run.model.network.link_count:
-            return accuracy
-        sizes = {FLOWS: float(np.abs(self.flow_change).sum())}
-        if sites := self.change._sites:
-            sizes[DISPLACED] = float(np.abs(self.flow_change - sites.flow).sum())
-        for part, before, after in zip(
-            self.model.classes, self.class_flow_before, self.class_flow_after
-        ):
-            sizes[f"{FLOWS} of {part.name}"] = float(np.abs(after - before).sum())
-        return resized(accuracy, sizes)
+        return replace(self, accuracy=answer.accuracy(progress=part.report, cancel=part.cancel))
 
     def solved(self, monitor: Monitor = UNWATCHED, keeps_equilibrium: bool = False) -> Appraisal:
         if self._own and self.against:
@@ -351,8 +333,7 @@ class Appraisal:
         """Return the appraisal of the scenario whose equilibrium this is."""
         sides = point_of(self.run.base), point_of(after)
         found = replace(self, exact=exact_change(*sides, monitor.silent()), sampled=None)
-        sampling = sampling_accuracy(*sides, found.change, monitor)
-        return replace(found, sampling=sampling and found._as_shown(sampling))
+        return replace(found, sampling=sampling_accuracy(*sides, found.change, monitor))
 
     def less(self, other: Appraisal) -> Appraisal:
         """Return the difference from another scenario of the same run."""
@@ -375,7 +356,7 @@ class Appraisal:
         if not checks or not all(s.change.exact or s.accuracy for s in (self, other)):
             return found
         figures = figures_of(point_of(self.run.base), found.change)
-        accuracy = found._as_shown(of_difference(checks, {n: f.size for n, f in figures.items()}))
+        accuracy = of_difference(checks, {name: f.size for name, f in figures.items()})
         if found.change.exact:
             return replace(found, sampling=accuracy)
         return replace(found, accuracy=accuracy)

@@ -85,7 +85,7 @@ class _Trips:
     def added_to(self, demand: Demand) -> Demand:
         site, stopping = self._site, self._stopping(demand)
         rows = np.flatnonzero(stopping)
-        result = replace(demand, trips=demand.trips - stopping)
+        own = Demand([], [], [])
         for way, total, end in (
             (IN, site.arrivals, demand.origin),
             (OUT, site.departures, demand.destination),
@@ -96,10 +96,10 @@ class _Trips:
                 trips += others * self._shares(way)
             there, here = self._nodes[trips > 0], [self._laid.node] * np.count_nonzero(trips)
             if here and way == IN:
-                result = result.followed_by(Demand(there, here, trips[trips > 0]))
+                own = own.followed_by(Demand(there, here, trips[trips > 0]))
             elif here:
-                result = result.followed_by(Demand(here, there, trips[trips > 0]))
-        return result
+                own = own.followed_by(Demand(here, there, trips[trips > 0]))
+        return replace(demand, trips=demand.trips - stopping).followed_by(own)
 
     def _zones_reached(self, way: str) -> np.ndarray:
         """Each access must serve some zone by itself."""

@@ -19,6 +19,9 @@ from purc_traffic.engine import (
     Site,
     SiteAccess,
 )
+from purc_traffic.engine.analysis.figures import figures_of
+from purc_traffic.engine.analysis.focus import Focus
+from purc_traffic.engine.equilibrium import point_of
 from purc_traffic.engine.inputs import ClassOptions, read_scenarios
 from purc_traffic.engine.inputs.side_tables.scenarios import scenario_table
 from purc_traffic.engine.results import (
@@ -211,6 +214,41 @@ def test_one_way_in_and_another_out(run):
     after = as_written(impact, impact.appraisal.flow_after)
     assert (after[20, 9], after[9, 21]) == pytest.approx((170, 60))
     assert own[21, 20] == pytest.approx(own[12, 21] + 60 - own[21, 12])
+
+
+TWO_GATES = [SiteAccess(at(1000, 0), "in"), SiteAccess(at(800, 0), "out")]
+TURN = "from_link,to_link,penalty\n1:AB,7:BA,0.5\n"  # from the high street to South Road
+
+
+@pytest.mark.parametrize(
+    ("options", "site", "is_hit"),
+    [
+        ({}, SITE, False),
+        ({}, replace(SITE, accesses=TWO_GATES), False),
+        ({"turns": TURN}, SITE, False),
+        ({"turns": TURN, "u_turns": True}, SITE, True),
+        ({"turn_penalties": "12,6,2"}, SITE, True),
+        ({"delay_function": "akcelik"}, SITE, True),
+        ({}, replace(SITE, accesses=[SiteAccess(control="roundabout")]), True),
+    ],
+)
+def test_only_a_cut_that_changes_the_road_has_its_pairs_rerouted(options, site, is_hit, tmp_path):
+    if "turns" in options:
+        (path := tmp_path / "turns.csv").write_text(options["turns"])
+        options = {**options, "turns": str(path)}
+    run = town.run(**options)
+    exact = site_impact(run, site, exact=True).appraisal
+    assert Focus.of(point_of(run.base), *exact.inputs()).is_hit[0].any() == is_hit
+    assert exact.approximated().change.flow_change == pytest.approx(
+        exact.change.flow_change, abs=0.1
+    )
+
+
+def test_a_pieces_own_flow_is_no_change_that_an_error_could_be_a_share_of(run):
+    found = site_impact(run, SITE, exact=True)
+    figures = figures_of(point_of(run.base), found.appraisal.change)
+    assert figures["flows"].value == pytest.approx(found.appraisal.flow_change, abs=1e-6)
+    assert figures["displaced traffic"].value == pytest.approx(found.displaced_flow, abs=1e-6)
 
 
 def test_an_access_near_a_junction_joins_it(run):

@@ -69,9 +69,21 @@ def test_a_stated_error_is_honest(seed, tmp_path, monkeypatch):
                 assert_honest(answer, exact, figures)
 
 
+def with_few_pairs(monkeypatch):
+    """A town's first answers get the few pairs that a region's would, in proportion."""
+    for module in (focused_answer, focused_round):
+        monkeypatch.setattr(module, "STEERING_POOL", 8)
+    for name, plan in {"_SKETCH": (3, 0, 5), "_FIRST": (5, 2, 8)}.items():
+        few = dict(zip(("hit", "stirred", "pool"), plan))
+        monkeypatch.setattr(focused_answer, name, getattr(focused_answer, name)._replace(**few))
+
+
+@pytest.mark.parametrize("has_samples", [False, True])
 @pytest.mark.parametrize("seed", seeds(3, 24))
-def test_a_sites_stated_error_is_honest(seed, tmp_path, monkeypatch):
+def test_a_sites_stated_error_is_honest(seed, has_samples, tmp_path, monkeypatch):
     """The other changes are its background, half the time with growth."""
+    if has_samples:
+        with_few_pairs(monkeypatch)
     town, _, rows = draw_site_study(seed)
     monkeypatch.setenv("PURC_BACKEND", town.backend)
     run, rng = town.run(tmp_path), np.random.default_rng([seed, 4])
@@ -96,12 +108,7 @@ def test_a_sites_stated_error_is_honest(seed, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("seed", seeds(len(KINDS), len(KINDS)))
 def test_samples_work_with_every_option(seed, tmp_path, monkeypatch):
-    """A town's first answers get the few pairs that a region's would, in proportion."""
-    for module in (focused_answer, focused_round):
-        monkeypatch.setattr(module, "STEERING_POOL", 8)
-    for name, plan in {"_SKETCH": (3, 0, 5), "_FIRST": (5, 2, 8)}.items():
-        few = dict(zip(("hit", "stirred", "pool"), plan))
-        monkeypatch.setattr(focused_answer, name, getattr(focused_answer, name)._replace(**few))
+    with_few_pairs(monkeypatch)
     town, _, rows = draw_study(seed)
     monkeypatch.setenv("PURC_BACKEND", town.backend)
     run = town.run(tmp_path, thin="no")

@@ -20,7 +20,7 @@ from ...model.control.junction import (
     JunctionControl,
 )
 from ...model.control.levels import LETTERS, Level
-from ...study.added_links import PIECE
+from ...model.cuts import PIECE
 from ...study.junction_flows import side_name
 from ...study.junction_levels import Analysis
 from ..junction_wording import assumed

@@ -19,6 +19,7 @@ from ..study.scheme_value import SchemeValue, scheme_value
 from ..study.value_study import ValueStudy
 from ..study.value_terms import HOURS_A_YEAR, Terms, TermsOfOneRun
 from .units import money, money_unit, period
+from .wording import queue_clause
 
 _LIKELY_A_FRACTION = {"discount": 0.15, "growth": 0.06}  # percent; below these
 _SETTINGS: dict[str, Callable[[Run], object]] = {
@@ -203,6 +204,9 @@ def value_cautions(study: ValueStudy) -> list[str]:
             f"Trips are cut off by {listing(cutting)}. Their loss is in no figure, so such a "
             "scheme is ranked last, and is never said to pay."
         ]
+    for own in study.appraisals:
+        if clause := next(filter(None, map(queue_clause, own)), ""):
+            found += [f"“{own[0].scenario.name}”:{clause}"]
     for what, of in _SETTINGS.items():
         if len(set(map(of, runs))) > 1:
             found += [f"The runs differ in their {what}. Assign them alike, unless that is meant."]

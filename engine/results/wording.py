@@ -22,6 +22,7 @@ from ..formatting import counted, figure
 from ..inputs.checked_model import Model
 from ..model.control.junction import GUESSED
 from ..model.scenario import CONTROL_CHANGES, TURN_CHANGES, DemandChange
+from ..study.joining import repeated_queue
 from ..study.link_groups import busiest_in_series
 from ..study.run import Appraisal, Run
 from .units import flow_unit, money_unit, period
@@ -162,7 +163,21 @@ def trust(appraisal: Appraisal) -> str:
     return method_sentence(appraisal) + stranded_clause(appraisal.change)
 
 
+def queue_clause(appraisal: Appraisal) -> str:
+    if (found := repeated_queue(appraisal.edited, appraisal.run.base)) is None:
+        return ""
+    return (
+        f" The new junction by itself adds {figure(round(found[1]))} s on "
+        f"{appraisal.run.model.describe_link(found[0])}, since akcelik gives each link a queue of "
+        "its own. Unless that is meant, join the road at a junction, or assign with akcelik_km."
+    )
+
+
 def method_sentence(appraisal: Appraisal) -> str:
+    return _how_found(appraisal) + queue_clause(appraisal)
+
+
+def _how_found(appraisal: Appraisal) -> str:
     accuracy, model = appraisal.stated_accuracy, appraisal.model
     if appraisal.change.exact and accuracy:
         return sample_sentence(accuracy)

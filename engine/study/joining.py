@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..equilibrium import Equilibrium
 from ..errors import InputError
 from ..geometry.segments import Segments
 from ..geometry.shapes import Shapes
@@ -20,6 +21,7 @@ from .added_links import Edited, extended
 from .control_changes import with_split_link
 
 _NODE_METRES, _LINK_METRES = 15, 60
+_NOTABLE_SECONDS = 0.5
 
 
 def joined(
@@ -92,3 +94,14 @@ def _split(
     network = replace(network, **values)
     cut = edited._replace(model=shortened, cuts=(*edited.cuts, (old.link_count, int(link))))
     return extended(cut, network, classes, rows, edited.like[one])
+
+
+def repeated_queue(edited: Edited, base: Equilibrium) -> tuple[int, float] | None:
+    """Return the cut link with the longest Akçelik queue, which each piece has, and its seconds."""
+    old = base.network
+    cut = np.unique(edited.like[old.link_count :])
+    cut = cut[(cut >= 0) & (old.delay_function[cut] == "akcelik")]
+    seconds = 60 * (base.time - old.free_flow_time)[cut]
+    if seconds.max(initial=0) < _NOTABLE_SECONDS:
+        return None
+    return int(cut[seconds.argmax()]), float(seconds.max())

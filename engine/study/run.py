@@ -29,6 +29,7 @@ from ..model.scenario import Scenario
 from ..monitor import UNWATCHED, Monitor
 from .added_links import Edited
 from .edited_model import edited_model
+from .joining import repeated_queue
 from .link_tables import change_table, flow_table
 
 if TYPE_CHECKING:
@@ -298,7 +299,10 @@ class Appraisal:
         """Whether the figures can go into a report without a second look."""
         accuracy = self.stated_accuracy
         is_checked = accuracy.is_reliable if accuracy else self.change.exact
-        return is_checked and not (self.sampled or self.change.stranded_trips)
+        is_doubtful = (
+            self.sampled or self.change.stranded_trips or repeated_queue(self.edited, self.run.base)
+        )
+        return is_checked and not is_doubtful
 
     def inputs(self) -> tuple[Network, list[TravelClass]]:
         return self.model.network, list(self.model.classes)

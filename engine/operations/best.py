@@ -23,10 +23,10 @@ from ..results.files.appraisal_report import write_report
 from ..results.files.design_report import Outcome, capacity_outcome, project_outcome, toll_outcome
 from ..results.maps.change_maps import summary_table
 from ..results.maps.styles import StyledTable
-from ..study.best_scenarios import appraisal_of, best_projects
+from ..study.best_scenarios import appraisal_of, search_projects
 from ..study.feature_pieces import passage_shares
 from ..study.link_groups import toll_points
-from ..study.run import Appraisal, Run
+from ..study.run import Run
 from ..study.value_terms import Terms
 from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
@@ -169,17 +169,8 @@ def find_projects(
     terms: Terms | None = None,
 ) -> Outcome:
     monitor = _watched(caller, minutes)
-    found = best_projects(
-        run,
-        projects,
-        costs,
-        budget,
-        aim,
-        progress=monitor.show,
-        cancel=monitor.cancel,
-        stop=monitor.stop,
-    )
-    each = [Appraisal(run, project) for project in projects]
+    whole = Monitor(monitor.show, monitor.cancel, stop=monitor.stop)
+    found, each = search_projects(run, projects, costs, budget, aim, whole)
     return project_outcome(*found, each, costs, budget, aim, terms)
 
 

@@ -70,6 +70,20 @@ def best_projects(
     stop: CancelCallback | None = None,
 ) -> BestProjects:
     """Choose the scenarios that gain most within the budget. A cancel keeps the best so far."""
+    return search_projects(run, projects, costs, budget, aim, Monitor(progress, cancel, stop=stop))[
+        0
+    ]
+
+
+def search_projects(
+    run: Run,
+    projects: Sequence[Scenario],
+    costs: ArrayLike,
+    budget: float,
+    aim: str,
+    monitor: Monitor,
+) -> tuple[BestProjects, list[Appraisal]]:
+    """Also return each project by itself. One that the search did not reach has no answer."""
     require_choice("aim", aim, AIMS)
     prices, budget = (
         columns.amounts("costs", costs, len(projects)),
@@ -81,7 +95,8 @@ def best_projects(
         return Appraisal(run, combined(run.model, name, [projects[n] for n in chosen]))
 
     # This also finds a slip in the last project before the others are solved.
-    at_junctions = [changed_junctions(Appraisal(run, project)) for project in projects]
+    alone = [Appraisal(run, project) for project in projects]
+    at_junctions = list(map(changed_junctions, alone))
     leader: list[tuple[float, Appraisal]] = []
 
     def gain_of(chosen: Projects, monitor: Monitor) -> float:
@@ -93,6 +108,8 @@ def best_projects(
         tried = together(chosen)
         after = solution_of(tried, quiet)
         change = exact_change(point_of(run.base), point_of(after), quiet.silent())
+        if len(chosen) == 1:
+            alone[chosen[0]] = replace(alone[chosen[0]], exact=change)
         # Stranded trips would count as a saving.
         gain = -np.inf if change.stranded_trips else gain_in(change, aim)
         is_affordable = affordable(prices[list(chosen)].sum(), budget)
@@ -100,5 +117,6 @@ def best_projects(
             leader[:] = [(gain, tried.with_solution(after, quiet.silent()))]
         return gain
 
-    choice = choose_projects(gain_of, prices, budget, Monitor(progress, cancel, stop=stop))
-    return BestProjects(leader[0][1] if leader else together(()).with_solution(run.base), choice)
+    choice = choose_projects(gain_of, prices, budget, monitor)
+    best = leader[0][1] if leader else together(()).with_solution(run.base)
+    return BestProjects(best, choice), alone

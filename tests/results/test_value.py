@@ -1,6 +1,7 @@
 """A scheme's value for money, against figures worked by hand and against fresh runs."""
 
 import math
+import re
 from dataclasses import replace
 
 import pytest
@@ -335,6 +336,11 @@ def test_a_scenario_and_the_searches_give_the_value_that_the_command_does(words,
     assert main([command, "town.gpkg", *flags, *terms, "--report", "own.html"]) == 0
     for text in (capsys.readouterr().out, (folder / "own.html").read_text(encoding="utf-8")):
         assert all(rounded(float(row[name])) in text for name in ("present_value", "cost", "npv"))
+    if command == "projects":
+        cells = re.findall("<td[^>]*>([^<]*)", text.split("Present value alone")[1])
+        assert [float(re.sub(r"[^\d.]", "", cell)) for cell in cells[4:7]] == pytest.approx(
+            [float(row[name]) for name in ("present_value", "npv", "bcr")], rel=1e-3
+        )
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from ...study.link_tables import ratio
 from ...study.road_names import directed_names, in_a_sentence
 from ...study.road_stretches import in_stretches, stretch_names
 from ...study.run import Appraisal
-from ...study.scheme_value import running_cost_of
+from ...study.scheme_value import running_cost_of, scheme_value
 from ...study.value_terms import Terms, TermsOfOneRun
 from ..sheets import Column, Sheet, signed
 from ..units import flow_unit, money, money_unit, period
@@ -205,7 +205,11 @@ def project_outcome(
     priced, gains = replace(appraisal, scenario=whole), np.where(np.isinf(alone), np.nan, alone)
     over_years, note = [], f"A cost is paid once. A gain is that of {period(model)}."
     if terms and aim == "total":
-        worth = terms.present_value(terms.times_a_year([model])[0]) * gains
+        values = (
+            scheme_value([each], terms).present_value if np.isfinite(gain) else np.nan
+            for each, gain in zip(projects, gains)
+        )
+        worth = np.fromiter(values, float)
         whole_cost = costs + running * terms.discount_factors.sum()
         over_years = [Column("Present value alone", worth, signed)]
         if not isinstance(terms, TermsOfOneRun):
@@ -214,7 +218,7 @@ def project_outcome(
                 Column(RATIO, ratio(worth, whole_cost), ratio_text),
             ]
         note += f" Present values are this period’s, over {counted(terms.years, 'year[s]')}"
-        note += ", without the price on CO₂." if terms.co2_price else "."
+        note += ", with the price on CO₂." if terms.co2_price else "."
     sentences = [
         *[f"They are {listing(chosen, 20)}."] * (len(chosen) > 2),
         *_cost_sentences(priced, sum(costs[n] for n in choice.chosen), budget, aim, terms)

@@ -30,6 +30,8 @@ class Edited(NamedTuple):
     cuts: tuple[tuple[int, int], ...] = ()
     """Each piece, with the link that it was cut from."""
     sites: tuple[LaidSite, ...] = ()
+    earlier_sites: tuple[LaidSite, ...] = ()
+    """Those that its base has already."""
 
     def after(self, earlier: Edited) -> Edited:
         """Take for its base a model whose links are its own first ones."""
@@ -37,7 +39,7 @@ class Edited(NamedTuple):
         like[len(earlier.like) :] = -1
         for piece, link in self.cuts[len(earlier.cuts) :]:
             like[piece] = like[link]
-        return Edited(self.model, like, sites=self.sites[len(earlier.sites) :])
+        return Edited(self.model, like, (), self.sites[len(earlier.sites) :], earlier.sites)
 
 
 def extended(

@@ -109,6 +109,7 @@ def a_site_in_the_city(desktop, folder):
     shares = table_of(desktop, "Shares on the approach roads")
     assert_allclose([np.nansum(shares[n]) for n in ("Of arrivals", "Of departures")], 100, 0.02)
     inspect_page(desktop, "site_two_accesses")
+    assert "accesses" in visible_roles(desktop)
 
     mouse.choose("by the rise in flow")
     mouse.press("How large can it be?")
@@ -130,6 +131,14 @@ def a_site_in_the_city(desktop, folder):
 
     _survive_a_save_and_a_run(desktop, mouse, folder, kept)
     _from_a_layer(desktop, mouse)
+
+    mouse.menu("…", "Start again")
+    mouse.choose(kept.name)
+    desktop.click_at(700, -800)
+    desktop.zoom_to_roads(0.45)
+    desktop.settle()
+    inspect_page(desktop, "site_beside_another")
+    assert visible_roles(desktop) == {"site_flows", "sites", "background_sites"}
 
 
 def second_thoughts_on_a_site(desktop, folder):

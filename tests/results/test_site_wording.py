@@ -8,12 +8,21 @@ from support import junctions
 from support import market_town as town
 from support.market_town import ROADS, at
 
-from purc_traffic.engine import DemandChange, InputError, LinkChange, Scenario, Site, SiteAccess
+from purc_traffic.engine import (
+    DemandChange,
+    InputError,
+    LinkChange,
+    NewRoad,
+    Scenario,
+    Site,
+    SiteAccess,
+)
 from purc_traffic.engine.inputs.side_tables.sites import read_shares
 from purc_traffic.engine.monitor import UNWATCHED
 from purc_traffic.engine.results import Thresholds, largest_site, site_impact, write_site_report
 from purc_traffic.engine.results.site_sheets import roads_sheet
 from purc_traffic.engine.results.site_wording import site_cautions, size_sentence
+from purc_traffic.engine.results.wording import trust
 from purc_traffic.engine.study.site_draft import SiteDraft
 from purc_traffic.engine.study.site_study import site_study
 
@@ -108,3 +117,21 @@ def test_a_stretch_is_as_full_as_its_fullest_link():
     sheet = roads_sheet(site_impact(run, site, exact=True))
     fullness = sheet.columns[sheet.header.index("Of capacity, at most")].cells
     assert fullness.max() == pytest.approx(100 * 400 / 500) and 100 * 400 / 1000 not in fullness
+
+
+@pytest.mark.parametrize("change", [SHOP.changes[0], NewRoad([at(800, 0), at(1000, 600)], speed=5)])
+def test_a_cut_that_repeats_an_akcelik_queue_is_told(change):
+    """The high street has 450 of its 900, so its queue is 900 (√(0.25 + 1.6/900) − 0.5) = 1.6 s."""
+    roads = {ends: ROADS[ends] for ends in [(11, 12), (1, 11), (12, 2), (3, 13), (13, 12)]}
+    for function, is_told in (("akcelik", True), ("akcelik_km", False)):
+        run = town.run(roads, {(1, 2): 450}, delay_function=function)
+        answer = run.appraise(Scenario("Cut", [change]), exact=True)
+        assert ("by itself adds 2 s on High Street" in trust(answer)) == is_told
+        assert answer.is_sound != is_told
+
+
+def test_the_reports_map_names_a_site_of_the_background(tmp_path):
+    estate = Scenario("Committed", [Site(at(1400, -40), 10, 40, "Mill Estate")])
+    write_site_report(tmp_path / "site.html", town.run(), SHOP, background=estate)
+    page = (tmp_path / "site.html").read_text(encoding="utf-8")
+    assert ">Mill Estate</text>" in page

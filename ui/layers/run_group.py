@@ -47,6 +47,8 @@ _DEPTH = {  # link maps lie at 0
     "count_comparison": -1,
     "zones_to_pick": -1,
     "sites": -2,
+    "background_sites": -2,
+    "accesses": -2,
     "site_junctions": -1,
     ROADS: 1,
     "connectors": 1,

@@ -183,7 +183,7 @@ class SiteTopic(Appraising):
         impact = self.impact_of(appraisal)
         is_own = view in site_maps.VIEWS
         flows = site_maps.site_maps_of(impact, view) if is_own else super().maps_of(appraisal, view)
-        return [*flows, replace(site_maps.site_points(impact), is_draft=not appraisal.is_final)]
+        return [*flows, *site_maps.site_marks(impact)]
 
     def details(self) -> Details:
         if self.appraisal is None or not self.appraisal.is_showable:

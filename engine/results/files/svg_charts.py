@@ -94,8 +94,14 @@ def change_map_svg(
     for colour, casing in ((HIGHLIGHT, 7), (MARK, 2.5), ("#fff", 0)):
         parts += [band(link, colour, casing) for link in marked]
     parts += coloured(marked)
+    edited = appraisal.edited
     sites = [
-        (laid.site.name or "Site", _place_of(laid, lines, model)) for laid in appraisal.edited.sites
+        (laid.site.name or unnamed, _place_of(laid, lines, model), colour)
+        for own, unnamed, colour in (
+            (edited.sites, "Site", HIGHLIGHT),
+            (edited.earlier_sites, "Other site", "#fff"),
+        )
+        for laid in own
     ]
     places = [np.mean([lines[link][-1] for link in entries], axis=0) for entries in junctions]
     parts += _labels(model, lines, np.where(drawn, change, 0), sites, places, frame)
@@ -106,7 +112,9 @@ def change_map_svg(
     parts += [svg_text(left, 32, f"in {unit}")]
     sample = round_number(size / 2.5)
     keys = [(s.label, s.colour, 4.0) for s in shades] or [("No change", FAINT, 1.0)]
-    keys += [("Access or change" if sites else "Changed road", HIGHLIGHT, 7.0)] * bool(marked)
+    keys += [("Access or change" if edited.sites else "Changed road", HIGHLIGHT, 7.0)] * bool(
+        marked
+    )
     keys += [(f"Width of {figure(sample)}", "#777", _WIDEST_BAND * sample / size)] * bool(shades)
     for row, (label, colour, thickness) in enumerate(keys):
         y = 52 + 19 * row
@@ -143,7 +151,7 @@ def _labels(
     model: Model,
     lines: list[np.ndarray],
     change: np.ndarray,
-    sites: list[tuple[str, np.ndarray]],
+    sites: list[tuple[str, np.ndarray, str]],
     junctions: list[np.ndarray],
     frame: np.ndarray,
 ) -> list[str]:
@@ -159,15 +167,15 @@ def _labels(
             parts.append(svg_text(at[0], at[1] + 3, text, "middle", f"{halo} {style}"))
         return fits
 
-    for _, (x, y) in sites:
+    for _, (x, y), colour in sites:
         boxes.append(np.array([[x - 6, y - 6], [x + 6, y + 6]]))
         parts.append(
-            f'<rect x="{x - 5:.1f}" y="{y - 5:.1f}" width="10" height="10" fill="{HIGHLIGHT}" '
+            f'<rect x="{x - 5:.1f}" y="{y - 5:.1f}" width="10" height="10" fill="{colour}" '
             f'stroke="{MARK}" stroke-width="1.2"/>'
         )
     parts += [_dot(*at) for at in junctions]
     boxes += [np.array([at - 1, at + 1]) for at in junctions]
-    for name, at in sites:
+    for name, at, _ in sites:
         beside = text_width(name, 10) / 2 + 10
         steps = np.array([(beside, 0), (0, -15), (0, 15), (-beside, 0), (beside, -15)])
         any(write(name, at + step, 'font-weight="bold"') for step in steps)

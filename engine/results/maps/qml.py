@@ -100,15 +100,26 @@ def _symbol(name: int, rule: Rule) -> str:
     return _tag("symbol", {"name": name, "type": kind, "alpha": 1, "clip_to_extent": 1}, *layers)
 
 
+def _text_style(expression: str, **font: float) -> str:
+    halo = {"bufferDraw": 1, "bufferSize": 0.7, "bufferColor": rgba("#ffffff"), "bufferOpacity": 1}
+    style = {"fieldName": expression, "isExpression": 1, "textColor": rgba("#222222")}
+    return _tag("text-style", {**style, "textOpacity": 1, **font}, _tag("text-buffer", halo))
+
+
+def labels_around(field: str, millimetres: float) -> str:
+    """Return bold labels around points, so far from their middles."""
+    settings = (
+        _text_style(f'"{field}"', fontSize=8.5, fontWeight=75),
+        _tag("placement", {"placement": 0, "dist": millimetres, "distUnits": "MM", "priority": 10}),
+        _tag("rendering", {"drawLabels": 1}),
+    )
+    return _tag("labeling", {"type": "simple"}, _tag("settings", {}, *settings))
+
+
 def line_labels(
     text: str, is_shown: str, distance: str, is_right: bool, smallest_scale: int
 ) -> str:
     """Return labels beside lines, each with an arrow. The three texts are expressions."""
-    style = {"fieldName": f"if({is_shown}, {text}, NULL)", "isExpression": 1, "fontSize": 7.5}
-    halo = _tag(
-        "text-buffer",
-        {"bufferDraw": 1, "bufferSize": 0.7, "bufferColor": rgba("#ffffff"), "bufferOpacity": 1},
-    )
     arrows = {"addDirectionSymbol": 1, "leftDirectionSymbol": "◄ ", "rightDirectionSymbol": " ►"}
     beside = {
         "placement": 2,
@@ -119,7 +130,7 @@ def line_labels(
     shown = {"drawLabels": 1, "scaleVisibility": 1, "scaleMin": 1, "scaleMax": smallest_scale}
     apart = {"LabelDistance": {"active": "true", "expression": distance, "type": 3}}
     settings = (
-        _tag("text-style", {**style, "textColor": rgba("#222222"), "textOpacity": 1}, halo),
+        _text_style(f"if({is_shown}, {text}, NULL)", fontSize=7.5),
         _tag("text-format", arrows),
         _tag("placement", beside),
         _tag("rendering", {**shown, "minFeatureSize": 13, "obstacle": 0}),

@@ -13,7 +13,8 @@ from ...geometry.shapes import Shapes
 from ...inputs.checked_model import Model
 from ...inputs.tables.table import Cells, Table
 from ...model.control.levels import LETTERS
-from ...model.site import Site
+from ...model.site import OUT, Site
+from ...study.site_accesses import access_id, ways_of
 from ...study.site_impact import SiteImpact, figure_at
 from ..site_wording import displaced_title
 from ..units import flow_unit
@@ -77,9 +78,44 @@ def site_markers(model: Model, sites: Sequence[Site], zones: Sequence[str] = ())
             for name in ("arrivals", "departures", "pass_by")
         },
     }
-    marker = qml.dot(HIGHLIGHT, 4.5, name="square", outline_width=0.4, outline_color=qml.rgba(MARK))
-    style = qml.document([qml.Rule("Site", "", [marker])], tip=f"<b>[% {qml.NAME_AS_HTML} %]</b>")
-    return StyledTable(Table.of("sites", values, Shapes.points(xy, model.crs)), "Sites", style)
+    table = Table.of("sites", values, Shapes.points(xy, model.crs))
+    return StyledTable(table, "Sites", _squares("Site", HIGHLIGHT))
+
+
+def _squares(label: str, colour: str) -> str:
+    marker = qml.dot(colour, 4.5, name="square", outline_width=0.4, outline_color=qml.rgba(MARK))
+    tip, names = f"<b>[% {qml.NAME_AS_HTML} %]</b>", qml.labels_around("name", 3.2)
+    return qml.document([qml.Rule(label, "", [marker])], tip=tip, labels=names)
+
+
+def site_marks(impact: SiteImpact) -> list[StyledTable]:
+    """Return the sites, their accesses where those need numbers, and the background's sites."""
+    appraisal, marks = impact.appraisal, [site_points(impact)]
+    if any(len(site.accesses) > 1 for site in impact.sites):
+        marks += [_access_points(impact)]
+    if earlier := [laid.site for laid in appraisal.edited.earlier_sites]:
+        table = replace(site_markers(appraisal.model, earlier).table, name="background_sites")
+        marks += [
+            StyledTable(table, "Sites in the background", _squares("Built anyway", "#ffffff"))
+        ]
+    return [replace(each, is_draft=not appraisal.is_final) for each in marks]
+
+
+def _access_points(impact: SiteImpact) -> StyledTable:
+    """Each stands where it meets the road."""
+    model, lines = impact.appraisal.model, cast(Shapes, impact.appraisal.model.links.shapes)
+    rows, xy = [], []
+    for laid in impact.appraisal.edited.sites:
+        for number, access in enumerate(laid.site.accesses, 1):
+            way = ways_of(access)[0]
+            link = model.network.find_links(access_id(laid.node, number, way))
+            xy.append(lines.take(link).vertex_at(int(way == OUT))[0])
+            rows.append((laid.node, number, access.way))
+    values: dict[str, Cells] = dict(zip(("zone", "access", "way"), map(list, zip(*rows))))
+    rule = qml.Rule("Access", "", [qml.dot("#ffffff", 2)])
+    style = qml.document([rule], labels=qml.labels_around("access", 1.6))
+    table = Table.of("accesses", values, Shapes.points(np.array(xy), model.crs))
+    return StyledTable(table, "Accesses", style)
 
 
 def site_junction_map(impact: SiteImpact) -> StyledTable:

@@ -365,7 +365,7 @@ def _draw_zones(town, nodes):
 def flows_by_place(model, class_flow):
     """Return the flows by where each link starts and ends, which holds across ids and orders."""
     lines = model.links.shapes
-    ends = np.hstack([lines.vertex_at(0), lines.vertex_at(1)]).round(0)
+    ends = np.hstack([lines.vertex_at(0), lines.vertex_at(1)]).round(4).round()  # .5 is drawn too
     found = {}
     for place, flow in zip(map(tuple, ends.tolist()), class_flow.T):
         if place[:2] != place[2:]:  # the connector of a zone that stands on its node

@@ -69,6 +69,7 @@ class OperatingPoint:
         self.class_toll = np.array([part.toll for part in self.classes])
         self.money_per_minute = np.array([part.value_of_time / 60 for part in self.classes])
         self.car_equivalents = np.array([part.car_equivalents for part in self.classes])
+        self.rise_since_loading: np.ndarray | None = None  # to which ``class_flow`` has responded
         self._memory: dict[str, object] = {}
         self._prepared: Feedback | None = None
         self.settled: LinkOperator | None = None  # (I + S D)⁻¹ S
@@ -229,7 +230,9 @@ class OperatingPoint:
             np.maximum(start.class_flow - moved, 0),
             start.turn_minutes - turning,
         )
-        return OperatingPoint(self.state, at=at)
+        point = OperatingPoint(self.state, at=at)
+        point.rise_since_loading = rise
+        return point
 
     def load_other(
         self, class_index: int, demand: Demand, monitor: Monitor = UNWATCHED

@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ..analysis.site_traffic import first_ways_out
 from ..formatting import figure, fixed
 from ..geometry.geodesy import east_and_north, transformed
 from ..geometry.shapes import Shapes
@@ -14,7 +15,6 @@ from ..inputs.checked_model import Model
 from ..model.site import IN, OUT
 from ..study.added_links import LaidSite
 from ..study.road_names import road_name
-from ..study.site_accesses import ACCESS_TYPE
 from ..study.site_impact import SiteImpact
 from .sheets import Column, Sheet, whole
 from .units import period
@@ -24,29 +24,23 @@ _LEAST_PERCENT, _LEAST_FURTHER_OUT = 0.05, 1.0
 
 
 class _Cordon(NamedTuple):
-    """Each has two arrays by link: for the arrivals, and for the departures."""
+    """Each has two arrays: for the arrivals, and for the departures."""
 
-    crosses: tuple[np.ndarray, np.ndarray]
-    lies: tuple[np.ndarray, np.ndarray]  # east and north
+    is_inside: tuple[np.ndarray, np.ndarray]  # by node
+    lies: tuple[np.ndarray, np.ndarray]  # by link: east and north
 
 
 def approach_sheet(impact: SiteImpact) -> Sheet:
     model = impact.appraisal.model
 
     def at_the_accesses(laid: LaidSite) -> _Cordon:
-        """A road between two accesses carries what has been counted at the first."""
-        (tail, head), index = model.network.ends, model.network.node_index
-        ins, outs = (
-            [index[n] for n, access in zip(laid.junctions, laid.site.accesses) if access.way != way]
-            for way in (OUT, IN)
-        )
-        is_road = model.links.columns["road_type"] != ACCESS_TYPE
-        crosses = (
-            is_road & np.isin(head, ins) & ~np.isin(tail, ins),
-            is_road & np.isin(tail, outs) & ~np.isin(head, outs),
-        )
+        index, is_inside = model.network.node_index, []
+        for other_way in (OUT, IN):
+            accesses = zip(laid.junctions, laid.site.accesses)
+            gates = [index[node] for node, access in accesses if access.way != other_way]
+            is_inside.append(np.isin(np.arange(len(index)), [index[laid.node], *gates]))
         start, end = _ends_from(model, laid)
-        return _Cordon(crosses, (start - end, end - start))
+        return _Cordon((is_inside[0], is_inside[1]), (start - end, end - start))
 
     note = f"On the roads that meet the accesses, in {period(model)}, with any pass-by trips."
     found = list(map(at_the_accesses, impact.appraisal.edited.sites))
@@ -59,13 +53,16 @@ def ring_sheet(impact: SiteImpact) -> Sheet:
     per_km, distance, _ = model.options.shown_distance
 
     def at_the_ring(laid: LaidSite) -> _Cordon:
-        start, end = _ends_from(model, laid)
-        starts, ends = (np.hypot(*xy.T) < 1000 / per_km for xy in (start, end))
-        return _Cordon((ends & ~starts, starts & ~ends), (start + end, start + end))
+        network, (start, end) = model.network, _ends_from(model, laid)
+        is_inside = np.zeros(len(network.node_index), bool)
+        for nodes, xy in zip(network.ends, (start, end)):
+            is_inside[nodes[np.hypot(*xy.T) < 1000 / per_km]] = True
+        is_inside[network.node_index[laid.node]] = True
+        return _Cordon((is_inside, is_inside), (start + end, start + end))
 
     note = (
-        f"Roads with under {figure(_LEAST_FURTHER_OUT)}% are left out, and so are the trips that "
-        "do not go so far."
+        f"Each trip counts once. Roads with under {figure(_LEAST_FURTHER_OUT)}% are left out, and "
+        "so are the trips that do not go so far."
     )
     found = list(map(at_the_ring, impact.appraisal.edited.sites if model.crs else ()))
     title = f"Shares 1 {distance.removesuffix('s')} from the site"
@@ -91,10 +88,16 @@ def _sheet(
     model, laid_sites = impact.appraisal.model, impact.appraisal.edited.sites
     links: dict[tuple[int, str], list[int]] = defaultdict(list)
     vehicles: dict[tuple[int, str], np.ndarray] = defaultdict(lambda: np.zeros(2))
-    for number, (laid, (crossings, ways)) in enumerate(zip(laid_sites, by_site)):
-        flows = impact.traffic.arriving[laid.node], impact.traffic.leaving[laid.node]
-        for way, (crosses, towards, flow) in enumerate(zip(crossings, ways, flows)):
-            for link in np.flatnonzero(crosses & (flow > 0)).tolist():
+    (tail, head), traffic = model.network.ends, impact.traffic
+    for number, (laid, (insides, ways)) in enumerate(zip(laid_sites, by_site)):
+        # Arrivals are followed backwards, so each counts where it last came in.
+        site = model.network.node_index[laid.node]
+        flows = (
+            first_ways_out(traffic.arriving[laid.node], (head, tail), insides[0], site),
+            first_ways_out(traffic.leaving[laid.node], (tail, head), insides[1], site),
+        )
+        for way, (towards, flow) in enumerate(zip(ways, flows)):
+            for link in np.flatnonzero(flow > 0).tolist():
                 side = round(np.degrees(np.arctan2(*np.nan_to_num(towards[link]))) / 45) % 8
                 road = road_name(model, [link]) if model.is_road[link] else "A zone’s connector"
                 links[number, f"{road}, to the {_SIDES[side]}"].append(link)

@@ -148,7 +148,7 @@ def terms_clauses(terms: Terms, runs: Mapping[str, Run], running_cost: float) ->
         f"{counted(terms.years, 'year[s]')}, discounted at {figure(terms.discount)}%",
         f"benefits {'grow' if terms.growth > 0 else 'shrink'} {figure(abs(terms.growth))}% a year"
         if terms.growth
-        else "no growth",
+        else "no growth in the benefits",
         *[f"running costs of {money(model, running_cost)} a year"] * bool(running_cost),
         f"time at {' or '.join(values)} {money_unit(model)} an hour",
         f"CO₂ at {money(model, terms.co2_price)} a tonne" if terms.co2_price else "no price on CO₂",
@@ -256,13 +256,20 @@ def own_value_sentences(appraisal: Appraisal, terms: Terms | None) -> list[str]:
     net = f" Its net present value is {rounded(scheme.npv, True)}." * (not math.isnan(scheme.cost))
     said = value_sentence(scheme, run.model, "It") + net
     if isinstance(terms, TermsOfOneRun):
-        others = listing([f"“{name}”" for name in terms.others])
-        said = (
-            f"In this period alone, {_account(scheme, run.model, has_ratio=False)} Whether it pays "
-            f"depends on {others} too: see its value for money."
-        )
+        said = _with_no_verdict(scheme, run.model, terms)
     return [
         said,
         f"{terms_sentence([scheme], {'': run})} Only this run’s period is counted.",
         *terms_cautions(scheme.terms, [run]),
     ]
+
+
+def _with_no_verdict(scheme: SchemeValue, model: Model, terms: TermsOfOneRun) -> str:
+    rest = listing([f"“{name}”" for name in (*terms.others, terms.background) if name])
+    scope = "In this period alone" if terms.others else ""
+    if terms.background:
+        scope += f"{', and without' if scope else 'Without'} “{terms.background}”"
+    return (
+        f"{scope}, {_account(scheme, model, has_ratio=False)} Whether it pays depends on {rest} "
+        "too: see its value for money."
+    )

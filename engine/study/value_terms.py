@@ -96,9 +96,12 @@ class Terms:
 
 @dataclass(frozen=True)
 class TermsOfOneRun(Terms):
-    """Other runs have a part in the year too, so this one alone cannot tell what pays."""
+    """The value for money rests on more than this run's base, which cannot tell what pays."""
 
     others: Sequence[str] = ()
+    """The other runs that have a part in the year."""
+    background: str = ""
+    """The scenario that schemes are valued on top of."""
 
 
 def own_periods_a_year(model: Model) -> float:

@@ -374,6 +374,8 @@ def test_one_period_of_several_gives_no_verdict():
     assert "does not pay" in own_value_sentences(answer, Terms(1, **given))[0]
     said = own_value_sentences(answer, TermsOfOneRun(1, **given, others=["midday"]))[0]
     assert "it gains 150 money units and costs 100,000. Whether it pays depends on “midday”" in said
+    said = own_value_sentences(answer, TermsOfOneRun(1, **given, background="Growth"))[0]
+    assert said.startswith("Without “Growth”, over 1 year it gains 150") and "not pay" not in said
 
 
 def test_a_thousands_mark_is_not_taken_for_two_periods(folder, capsys):

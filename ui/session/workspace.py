@@ -147,7 +147,10 @@ class Workspace(QObject):
             return None
         terms = replace(self.state.terms, periods_a_year=times)
         others = [r.name for r in self.state.runs if r.periods_a_year and r is not self.record]
-        return TermsOfOneRun(**asdict(terms), others=others) if others else terms
+        background = given.name if (given := self.background) else ""
+        if others or background:
+            return TermsOfOneRun(**asdict(terms), others=others, background=background)
+        return terms
 
     @property
     def background(self) -> Scenario | None:

@@ -24,6 +24,7 @@ from ..sheets import Column, Sheet, signed
 from ..units import flow_unit, money, money_unit, period
 from ..value_sheets import RATIO
 from ..value_wording import own_value_sentences, ratio_text
+from ..wording import queue_clause
 from .html_page import headline, html_list, html_picture, html_sheet, narrow
 from .svg_plots import BLUE, ORANGE, Plot
 
@@ -225,6 +226,7 @@ def project_outcome(
         * bool(chosen),
         *[sure] * (len(choice.gains) > 1),
         *_on_a_sample(appraisal, aim) * bool(chosen),
+        *(f"“{name}”:{text}" for name, text in zip(names, map(queue_clause, projects)) if text),
         *(
             f"“{name}” {'cuts trips off' if np.isinf(gain) else 'does harm'} on its own."
             for name, gain in zip(names, alone)

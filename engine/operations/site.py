@@ -29,7 +29,7 @@ from ..results.wording import trust
 from ..study.backgrounds import without
 from ..study.run import Run
 from ..study.site_impact import TESTS, SiteCase, SiteImpact, Thresholds, as_scenario
-from ..study.site_size import largest_size
+from ..study.site_size import largest_size, require_one_that_applies
 from ..study.site_study import site_study, turning_flows
 from .caller import Caller
 from .declaration import Answer, FigureOutput, FileOutput, Operation, TableOutput
@@ -145,10 +145,12 @@ def site(
     impacts, figures = [], dict[str, float]()
     for number, scenario in enumerate(own):
         case, part = SiteCase.of(run, scenario, given), caller.monitor.share(number, len(own))
+        chosen = limits.only(largest) if largest and largest != _ANY else limits
+        if largest:
+            require_one_that_applies(case, chosen)  # before the work
         impacts.append(impact := case.impact(limits, part.part(0, share), exact))
         _tell(case, impact, caller)
         if largest:
-            chosen = limits if largest == _ANY else limits.only(largest)
             found = largest_size(case, chosen, part.part(share, 1))
             sizes[scenario.name] = site_wording.size_sentence(found, chosen, run.model)
             figures.setdefault("largest_factor", found.factor)
@@ -229,7 +231,12 @@ SITE = Operation(
             "departures and any pass_by.",
         ),
         Text("land_use", "Land use", "A row of the trip rates."),
-        Number("size", "Size", "In that row's unit.", least=0),
+        Number(
+            "size",
+            "Size",
+            "All of it: 4000 for 4,000 m2, even if the rates are for 100 m2.",
+            least=0,
+        ),
         Number("pass_by", "Pass-by trips, %", "They stop on their way past it.", least=0),
         Text(
             "access",

@@ -88,7 +88,11 @@ def compared_roads_sheet(study: SiteStudy) -> Sheet:
     rise = np.max(rises, axis=0)
     stretches = sorted(in_stretches(base, np.flatnonzero(rise > 0)), key=lambda s: -rise[s].max())
     stretches = stretches[:_MOST_ROWS]
-    links = np.array([stretch[int(rise[stretch].argmax())] for stretch in stretches], int)
+    most = np.max(
+        [_on_base_links(c.run.model, base, c.run.base.saturation) for c in study.cases], 0
+    )
+    fullest = (max(stretch, key=lambda link: (most[link], rise[link])) for stretch in stretches)
+    links = np.fromiter(fullest, int)
     cells = []
     for case in study.cases:
         model, solved = case.run.model, case.run.base
@@ -96,13 +100,13 @@ def compared_roads_sheet(study: SiteStudy) -> Sheet:
             _on_base_links(model, base, values)
             for values in (solved.flow + model.network.background_flow, solved.saturation)
         )
-        figures = zip(flow[links], (fullness[stretch].max() for stretch in stretches))
+        figures = zip(flow[links], fullness[links])
         cells.append([whole(f) + f" ({whole(100 * x)}%)" * bool(x) for f, x in figures])
     return Sheet(
         "Roads, side by side",
         [Column("Road", stretch_names(base, stretches)), *_by_case(study, cells)],
         note=f"The roads whose flows rise most in any case: {flow_unit(base)} in {period(base)}, "
-        "and in brackets the share of the capacity where each is fullest.",
+        "and in brackets the share of the capacity, both where the road is fullest.",
     )
 
 

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..formatting import figure
+from ..formatting import counted, figure
+from ..model.columns import Label
 from ..model.control.junction import KIND_NAMES
 from ..model.site import BOTH, IN, OUT
 from ..study.junction_levels import Analysis
 from ..study.road_names import road_name
 from ..study.road_stretches import stretch_names
-from ..study.site_accesses import ACCESS_TYPE
+from ..study.site_accesses import ACCESS_TYPE, one_carriageway
 from ..study.site_impact import Places, SiteImpact
 from .approach_shares import approach_sheet, ring_sheet
 from .junction_sheets import letters, tenths
@@ -20,6 +21,7 @@ from .junction_wording import graded_delay
 from .maps.change_maps import most_affected
 from .sheets import Column, Sheet, link_sheet, whole, whole_change
 from .site_wording import (
+    carriageway_name,
     displaced_title,
     distribution_clause,
     levels_remark,
@@ -153,23 +155,38 @@ def impact_sheets(impact: SiteImpact) -> list[Sheet]:
     return [sheet for make in makers if len(sheet := make(impact))]
 
 
+def _road_at(impact: SiteImpact, junction: Label) -> str:
+    """Name the busiest one there."""
+    model = impact.appraisal.model
+    is_there = (np.array(model.network.ends) == model.network.node_index[junction]).any(axis=0)
+    is_there &= model.is_road & (model.links.columns["road_type"] != ACCESS_TYPE)
+    flow = impact.appraisal.flow_before
+    return road_name(model, [int(np.where(is_there, flow, -1).argmax())])
+
+
+def name_by_its_road(impact: SiteImpact) -> str:
+    """For a site with no name that is kept, so that it is not taken for the next one."""
+    return f"Site on {_road_at(impact, impact.appraisal.edited.sites[0].junctions[0])}"
+
+
 def site_sentences(impact: SiteImpact) -> list[str]:
     """Say what each site was taken to be."""
     model, sentences = impact.appraisal.model, []
     for laid in impact.appraisal.edited.sites:
         site, accesses = laid.site, []
         for access, node in zip(site.accesses, laid.junctions):
-            is_there = (np.array(model.network.ends) == model.network.node_index[node]).any(axis=0)
-            is_there &= model.is_road & (model.links.columns["road_type"] != ACCESS_TYPE)
-            road = road_name(model, [int(np.where(is_there, impact.links.after, -1).argmax())])
+            road = _road_at(impact, node)
+            if (side := one_carriageway(model, node)) is not None:
+                road = carriageway_name(model, side)
             control = f", {KIND_NAMES[access.control]}" if access.control else ""
             accesses.append(f"{road} ({_WAY_WORDS[access.way]}{control})")
-        size = f"{figure(site.size)} {site.unit}".strip() + ", with " if site.size else ""
+        size = f"{figure(site.size)} {site.unit or 'units'}, with " if site.size else ""
         whose = f" of {site.travel_class or model.classes[0].name}" * (len(model.classes) > 1)
         stops = f" Of these, {figure(site.pass_by)}% pass by anyway." * bool(site.pass_by)
         sentences.append(
-            f"{site.name or 'The site'}: {size}{figure(site.arrivals)} arrivals and "
-            f"{figure(site.departures)} departures{whose} in {period(model)}.{stops} Its trips "
-            f"are spread {distribution_clause(site)}. Access is from {' and '.join(accesses)}."
+            f"{site.name or 'The site'}: {size}{counted(site.arrivals, 'arrival[s]')} and "
+            f"{counted(site.departures, 'departure[s]')}{whose} in {period(model)}.{stops} "
+            f"Its trips are spread {distribution_clause(site)}. "
+            f"Access is from {' and '.join(accesses)}."
         )
     return sentences

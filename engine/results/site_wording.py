@@ -12,16 +12,18 @@ from ..formatting import counted, figure
 from ..inputs.checked_model import Model
 from ..model.site import GRAVITY, SHARES, Site
 from ..study.change_names import site_size
-from ..study.road_names import directed_names, in_a_sentence, road_name
+from ..study.road_names import directed_names, directions, in_a_sentence, road_name
 from ..study.road_stretches import in_stretches
-from ..study.site_accesses import motorways
+from ..study.site_accesses import ACCESS_TYPE, motorways, one_carriageway
 from ..study.site_impact import LEVEL, PERCENT, SATURATION, VEHICLES, SiteImpact, Thresholds
 from ..study.site_size import LARGEST, PASSING, LargestSize
 from ..study.site_trips import NEIGHBOUR_COUNT, USUAL_DECAY
 from .units import flow_unit, money, period
 from .wording import least_flow
 
+OTHER_SITE = "Other site"  # one of the background that has no name
 _LEAST_HOURS = 0.005
+_LONG_ACCESS_KM = 1.05  # none that is found unasked is so long
 
 
 def passing_stretches(impact: SiteImpact) -> list[list[int]]:
@@ -142,6 +144,20 @@ def distribution_clause(site: Site) -> str:
     return f"like those of the {NEIGHBOUR_COUNT} nearest zones"
 
 
+def carriageway_name(model: Model, link: int) -> str:
+    way = directions(model, [[link]])[0]
+    return f"{f'the {way}' if way else 'one'} carriageway of {road_name(model, [link])}"
+
+
+def carriageway_hint(impact: SiteImpact) -> str:
+    """For a site whose only access is on one side of a divided road."""
+    model, sites = impact.appraisal.model, impact.appraisal.edited.sites
+    links = (one_carriageway(model, s.junctions[0]) for s in sites if len(s.junctions) == 1)
+    if (link := next((link for link in links if link is not None), None)) is None:
+        return ""
+    return f"The access meets only {carriageway_name(model, link)}: Add gives it another."
+
+
 def site_cautions(impact: SiteImpact) -> list[str]:
     model, accuracy = impact.appraisal.model, impact.appraisal.stated_accuracy
     found = []
@@ -168,6 +184,11 @@ def site_cautions(impact: SiteImpact) -> list[str]:
             found += [
                 f"An access is on {road}, a motorway or a ramp. Move it, unless that is meant."
             ]
+    km = model.network.length * (model.links.columns["road_type"] == ACCESS_TYPE)
+    if km.max() > _LONG_ACCESS_KM:
+        per_km, distance, _ = model.options.shown_distance
+        span = f"{figure(round(per_km * km.max(), 1))} {distance}"
+        found += [f"An access is {span} long. Check its position and its site’s."]
     error = accuracy.errors.get(DISPLACED, 0.0) if accuracy else 0.0
     if impact.appraisal.is_final and error > 5 * LARGEST_FINAL_ERROR:
         found += [f"The displaced traffic is only within about {in_percent(error)}%."]

@@ -18,6 +18,7 @@ from ..geometry.segments import Segments
 from ..geometry.shapes import POLYGON, Shapes
 from ..inputs.building.whole_model import ON_CONNECTORS
 from ..inputs.building.zones import MOTORWAY_KM_PER_HOUR
+from ..inputs.carriageways import Carriageways
 from ..inputs.checked_model import Model
 from ..inputs.link_names import BACKWARD, FORWARD
 from ..inputs.road_types import type_named
@@ -28,6 +29,7 @@ from ..model.layout_changes import with_copied_links
 from ..model.network import LINK_COLUMNS
 from ..model.scenario import LinkChange
 from ..model.site import BOTH, IN, OUT, Site, SiteAccess
+from ..solver.problem import class_open_links
 from .added_links import Edited, LaidSite, extended
 from .joining import joined
 
@@ -40,19 +42,20 @@ def title_of(site: Site) -> str:
     return f"the site “{site.name}”" if site.name else "the site"
 
 
-def suitable_roads(model: Model) -> np.ndarray:
+def suitable_roads(model: Model, travel_class: str | None = None) -> np.ndarray:
     """Mark the roads that take an access unasked.
 
     As for a zone's connector, those are no motorways, ramps or roads for access only, and all
     reach each other. Nor do they lie within a controlled junction.
     """
     network, (tail, head) = model.network, model.network.ends
-    is_open = _open_roads(model)
+    part = next((each for each in model.classes if each.name == travel_class), model.classes[0])
+    is_open = _open_roads(model) & class_open_links(network, part)
     shape = (len(network.node_index),) * 2
     graph = sparse.coo_matrix((np.ones(is_open.sum()), (tail[is_open], head[is_open])), shape)
-    part = connected_components(graph, connection="strong")[1]
-    size = np.bincount(part)
-    is_main = (part == size.argmax()) | (size.max() < len(part) / 2)  # unless most are one-way
+    piece = connected_components(graph, connection="strong")[1]
+    size = np.bincount(piece)
+    is_main = (piece == size.argmax()) | (size.max() < len(piece) / 2)  # unless most are one-way
     is_barred = motorways(model)
     if network.controls:
         start, end = (
@@ -79,14 +82,14 @@ def _open_roads(model: Model) -> np.ndarray:
     return np.asarray(model.is_road & ~model.network.closed & ~is_access)
 
 
-def nearest_access(model: Model, xy: np.ndarray, title: str = "the site") -> np.ndarray:
+def _nearest_access(model: Model, xy: np.ndarray, suitable: np.ndarray, title: str) -> np.ndarray:
     """Return the point of a suitable road that is nearest to a position."""
-    if (point := point_on(model, xy, suitable_roads(model), _FARTHEST_ROAD_METRES)) is None:
+    if (point := point_on(model, xy, suitable, _FARTHEST_ROAD_METRES)) is None:
         streets = _open_roads(model) & ~motorways(model)
         if point_on(model, xy, streets, _FARTHEST_ROAD_METRES) is not None:
             raise InputError(
-                f"The roads near {title} are cut off from the main network, or are for access "
-                "only. Join them to it, or place the site's access yourself."
+                f"The roads near {title} are cut off from the main network, closed to its class, "
+                "or for access only. Join them to it, or place the site's access yourself."
             )
         raise InputError(
             f"No road within {figure(_FARTHEST_ROAD_METRES)} m of {title} suits an access; "
@@ -130,7 +133,8 @@ def with_accesses(edited: Edited, site: Site) -> Edited:
     for number, access in enumerate(site.accesses, 1):
         model, what = edited.model, f"Access {number} of {title}"
         if access.at is None:
-            point, among = nearest_access(model, xy, title), suitable_roads(model)
+            among = suitable_roads(model, site.travel_class)
+            point = _nearest_access(model, xy, among, title)
         else:
             point, among = _in_crs(access.at, site, model), _open_roads(model)
         edited, junction, point = joined(edited, point, f"{node} access {number}", what, among)
@@ -159,6 +163,13 @@ def access_id(node: str, number: int, way: str) -> str:
 
 def ways_of(access: SiteAccess) -> list[str]:
     return [OUT, IN] if access.way == BOTH else [access.way]
+
+
+def access_links(model: Model, laid: LaidSite) -> list[tuple[int, str]]:
+    """Return one link of each access, and its way."""
+    ways = (ways_of(access)[0] for access in laid.site.accesses)
+    index = model.network.link_index
+    return [(index[access_id(laid.node, n, way)], way) for n, way in enumerate(ways, 1)]
 
 
 def _with_links(
@@ -232,3 +243,12 @@ def access_controls(edited: Edited) -> Iterator[LinkChange]:
             yield LinkChange(cast(np.ndarray, network.link_labels[enters]), access.control)
         elif access.control:
             yield LinkChange([access_id(laid.node, number, OUT)], access.control)
+
+
+def one_carriageway(model: Model, junction: Label) -> int | None:
+    """Return the link that leads to an access, if that meets just one side of a divided road."""
+    node, is_road = model.network.node_index[junction], _open_roads(model)
+    leaving, entering = (np.flatnonzero(is_road & (end == node)) for end in model.network.ends)
+    if len(leaving) != 1 or len(entering) != 1:
+        return None
+    return int(entering[0]) if Carriageways(model).other(int(entering[0])) >= 0 else None

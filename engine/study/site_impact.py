@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 PERCENT, VEHICLES, LEVEL, SATURATION = TESTS = "percent", "vehicles", "level", "saturation"
+UNNAMED = "New site"
 _A_POINT, _A_SECOND = 0.01, 1.0  # of saturation and of delay: they count with no rise in flow too
 
 
@@ -273,7 +274,7 @@ def as_scenario(sites: Site | Sequence[Site] | Scenario) -> Scenario:
     names = [site.name for site in listed]
     if len(names) <= 2 and all(names):
         return Scenario(" and ".join(names), listed)
-    return Scenario(f"{len(listed)} sites" if len(listed) > 1 else "New site", listed)
+    return Scenario(f"{len(listed)} sites" if len(listed) > 1 else UNNAMED, listed)
 
 
 class SiteCase(NamedTuple):

@@ -55,7 +55,7 @@ class _Trial(NamedTuple):
 
 
 def largest_size(case: SiteCase, thresholds: Thresholds, monitor: Monitor) -> LargestSize:
-    _require_one_that_applies(case, thresholds)
+    require_one_that_applies(case, thresholds)
     low, high, factor, count = _Trial(0.0, 0.0), None, 1.0, 0
     while True:
         part = monitor.part(1 - _LEFT_BY_A_TRIAL**count, 1 - _LEFT_BY_A_TRIAL ** (count + 1))
@@ -155,7 +155,7 @@ def _worst(places: Places) -> tuple[int, tuple[float, str]]:
     return row, max((float(margin[row]), name) for name, margin in places.margins.items())
 
 
-def _require_one_that_applies(case: SiteCase, thresholds: Thresholds) -> None:
+def require_one_that_applies(case: SiteCase, thresholds: Thresholds) -> None:
     if not thresholds.in_use:
         raise InputError("No threshold is set, so a site has no largest size. Set one.")
     model = Appraisal(case.run, case.scenario).model

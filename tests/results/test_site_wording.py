@@ -20,8 +20,9 @@ from purc_traffic.engine import (
 from purc_traffic.engine.inputs.side_tables.sites import read_shares
 from purc_traffic.engine.monitor import UNWATCHED
 from purc_traffic.engine.results import Thresholds, largest_site, site_impact, write_site_report
-from purc_traffic.engine.results.site_sheets import roads_sheet
-from purc_traffic.engine.results.site_wording import site_cautions, size_sentence
+from purc_traffic.engine.results.approach_shares import approach_sheet, ring_sheet
+from purc_traffic.engine.results.site_sheets import roads_sheet, site_sentences
+from purc_traffic.engine.results.site_wording import carriageway_hint, site_cautions, size_sentence
 from purc_traffic.engine.results.wording import trust
 from purc_traffic.engine.study.site_draft import SiteDraft
 from purc_traffic.engine.study.site_study import site_study
@@ -130,8 +131,61 @@ def test_a_cut_that_repeats_an_akcelik_queue_is_told(change):
         assert answer.is_sound != is_told
 
 
-def test_the_reports_map_names_a_site_of_the_background(tmp_path):
+def test_the_reports_map_names_the_sites_and_their_accesses(tmp_path):
     estate = Scenario("Committed", [Site(at(1400, -40), 10, 40, "Mill Estate")])
-    write_site_report(tmp_path / "site.html", town.run(), SHOP, background=estate)
+    gates = [SiteAccess(at(600, 0)), SiteAccess(at(1000, 0), "in")]
+    shop = Site(at(800, -200), 100, 100, "Shop", gates)
+    write_site_report(tmp_path / "site.html", town.run(), shop, background=estate)
     page = (tmp_path / "site.html").read_text(encoding="utf-8")
-    assert ">Mill Estate</text>" in page
+    assert page.count(">Mill Estate</text>") == page.count(">Shop</text>") == 3
+    assert page.count(">access 2</text>") == 2
+
+
+def shares_of(sheet):
+    return {row[0]: list(row[1:3]) for row in sheet.rows()}
+
+
+def test_a_trip_that_passes_the_other_access_counts_once():
+    """Arrivals from the east can only come in at the west, and departures go out at both."""
+    gates = [SiteAccess(at(600, 0)), SiteAccess(at(1400, 0), "out")]
+    roads = {(11, 14): ("High Street", 1, 1, 900), (14, 12): ("High Street", 1, 1, 900)}
+    roads |= {ends: ROADS[ends] for ends in [(1, 11), (12, 2)]}
+    run = town.run(roads, {(1, 2): 400}, town.XY | {14: (1000, 0)}, spread=3)
+    impact = site_impact(run, Site(at(1000, -300), 100, 100, "", gates, shares={1: 30, 2: 70}))
+    (between,) = impact.appraisal.model.network.find_links("2:AB")
+    assert impact.site_flow[between] > 1  # some leave by the west access, and go east
+    found = shares_of(approach_sheet(impact))
+    assert [sum(float(row[way][:-1]) for row in found.values()) for way in (0, 1)] == (
+        pytest.approx([100, 100], abs=1)
+    )
+
+
+def test_a_trip_that_comes_back_within_the_ring_counts_once():
+    """The only road east bends out beyond one km, and back."""
+    xy = {1: (-1600, 0), 11: (0, 0), 12: (0, 1300), 13: (500, 0), 2: (1900, 0)}
+    names = {(1, 11): "West", (11, 12): "Out", (12, 13): "Back", (13, 2): "East"}
+    run = town.run({ends: (name, 1, 1, 900) for ends, name in names.items()}, {(1, 2): 400}, xy)
+    impact = site_impact(run, Site(at(-200, -40), 100, 50, shares={1: 30, 2: 70}))
+    assert shares_of(ring_sheet(impact)) == {
+        "Out, to the north": ["70%", "70%"],
+        "West, to the west": ["30%", "30%"],
+    }
+
+
+def test_an_access_on_a_divided_road_names_its_carriageway():
+    xy = {1: (-500, 15), 11: (0, 15), 12: (2000, 15), 2: (2500, 15)}
+    xy |= {21: (100, 0), 22: (1900, 0), 31: (100, 30), 32: (1900, 30)}
+    one_way = [(11, 31), (31, 32), (32, 12), (12, 22), (22, 21), (21, 11)]
+    ends = [*one_way, (1, 11), (11, 1), (12, 2), (2, 12)]
+    roads = dict.fromkeys(ends, ("Parkway", 1, 1.2, 900))
+    run = town.run(roads, {(1, 2): 400, (2, 1): 300}, xy, direction="one_way")
+    impact = site_impact(run, Site(at(1000, -60), 1, 1))
+    assert "1 arrival and 1 departure in" in site_sentences(impact)[0]
+    assert "from the westbound carriageway of Parkway (in and out)" in site_sentences(impact)[0]
+    assert "only the westbound carriageway" in carriageway_hint(impact)
+    assert not carriageway_hint(site_impact(town.run(), SHOP))
+
+
+def test_a_very_long_access_is_doubted():
+    far = Site(at(800, -2500), 10, 10, accesses=[SiteAccess(at(800, 0))])
+    assert "An access is 2.5 km long" in " ".join(site_cautions(site_impact(town.run(), far)))

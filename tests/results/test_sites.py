@@ -19,12 +19,14 @@ from purc_traffic.engine import (
     Site,
     SiteAccess,
 )
+from purc_traffic.engine.analysis import focused_answer
 from purc_traffic.engine.analysis.figures import figures_of
 from purc_traffic.engine.analysis.focus import Focus
 from purc_traffic.engine.equilibrium import point_of
 from purc_traffic.engine.inputs import ClassOptions, read_scenarios
 from purc_traffic.engine.inputs.side_tables.scenarios import scenario_table
 from purc_traffic.engine.results import (
+    Appraisal,
     Thresholds,
     assign,
     largest_site,
@@ -33,6 +35,8 @@ from purc_traffic.engine.results import (
     site_impact,
 )
 from purc_traffic.engine.results.files.csv_files import write_csv
+from purc_traffic.engine.results.site_sheets import site_sentences
+from purc_traffic.engine.study.site_impact import SiteImpact
 
 SHARES = {1: 50, 2: 30, 3: 20}
 SITE = Site(at(800, -40), 170, 60, shares=SHARES)
@@ -249,6 +253,25 @@ def test_a_pieces_own_flow_is_no_change_that_an_error_could_be_a_share_of(run):
     figures = figures_of(point_of(run.base), found.appraisal.change)
     assert figures["flows"].value == pytest.approx(found.appraisal.flow_change, abs=1e-6)
     assert figures["displaced traffic"].value == pytest.approx(found.displaced_flow, abs=1e-6)
+
+
+def test_all_traffic_on_an_access_is_the_sites_own_in_every_quick_answer(monkeypatch):
+    """A last step on a steep link moves trips between the accesses, with no new loading."""
+    monkeypatch.setattr(focused_answer, "_SMALL", focused_answer._SMALL._replace(tolerance=0.5))
+    gates = [SiteAccess(at(800, 0), control="signal"), SiteAccess(at(1000, 600))]
+    asked = Appraisal(town.run(), Scenario("Large", [Site(at(900, 300), 900, 900, "", gates)]))
+    impact = SiteImpact(asked.approximated())
+    accesses = impact.appraisal.model.links.columns["road_type"] == "site access"
+    assert impact.displaced_flow[accesses] == pytest.approx(0, abs=1e-6)
+
+
+def test_an_access_that_is_not_placed_meets_a_road_that_its_class_may_use():
+    run = town.run(trips=town.with_lorries(), classes=CLASSES)
+    ban = LinkChange(["1:AB", "1:BA"], "ban", travel_class="lorries")
+    for name, road in (("cars", "High Street"), ("lorries", "Back Lane")):
+        site = Site(at(800, -40), 10, 10, travel_class=name)
+        impact = site_impact(run, Scenario("Depot", [ban, site]))
+        assert f"Access is from {road}" in site_sentences(impact)[0]
 
 
 def test_an_access_near_a_junction_joins_it(run):

@@ -24,7 +24,15 @@ from ...engine.results.maps import site_maps
 from ...engine.results.maps.styles import StyledTable
 from ...engine.results.wording import draft_sentence, trust
 from ...engine.study.site_draft import SiteDraft
-from ...engine.study.site_impact import LEVEL, PERCENT, SATURATION, VEHICLES, SiteCase, SiteImpact
+from ...engine.study.site_impact import (
+    LEVEL,
+    PERCENT,
+    SATURATION,
+    UNNAMED,
+    VEHICLES,
+    SiteCase,
+    SiteImpact,
+)
 from ...engine.study.site_size import LargestSize, largest_size
 from ...engine.study.site_study import BASE_NAME, site_study
 from ..choice_words import words_for
@@ -173,7 +181,8 @@ class SiteTopic(Appraising):
             return headline, draft_sentence(appraisal), False
         if not self.editor.draft.has_own_trips:
             cautions = [tr("Its trips are only a guess: type them below."), *cautions]
-        note = [trust(appraisal), *(cautions or [site_wording.displaced_sentence(impact)])]
+        remark = site_wording.carriageway_hint(impact) or site_wording.displaced_sentence(impact)
+        note = [trust(appraisal), *(cautions or [remark])]
         return headline, " ".join(note), appraisal.is_sound and not cautions
 
     def figure_rows(self, appraisal: Appraisal) -> list[tuple[str, str]]:
@@ -319,6 +328,8 @@ class SiteTopic(Appraising):
         if not self._has_trips():
             return
         scenario, kept = self.editor.draft.scenario(), self.scenarios
+        if scenario.name == UNNAMED and self._impact and len(self._impact.sites) == 1:
+            scenario = replace(scenario, name=site_sheets.name_by_its_road(self._impact))
         same = [n for n, each in enumerate(kept) if each.name == scenario.name and each.sites]
         answer: int | None = 1
         if same:

@@ -67,9 +67,8 @@ def site_report_html(study: SiteStudy, sizes: Mapping[str, str] | None = None) -
     subject = " and ".join(names) if all(names) and len(names) <= 2 else own[0].name
     parts = []
     if len(own) > 1:
-        parts += [
-            headline(f"{case.name}. {_headline(case, i)}") for case, i in zip(own, study.impacts)
-        ]
+        said = [f"{case.name}. {_headline(case, i)}" for case, i in zip(own, study.impacts)]
+        parts += [html_list(said, len(said))]
     comparison = _comparison(study) if len(study.cases) > 2 else []
     for case, impact in zip(own, study.impacts):
         size = (sizes or {}).get(case.name, "")

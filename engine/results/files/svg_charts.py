@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from html import escape
 
 import numpy as np
@@ -12,18 +13,16 @@ from ...geometry.geodesy import east_and_north
 from ...indexing import starts
 from ...inputs.checked_model import Model
 from ...inputs.tables.table import Table
-from ...study.added_links import LaidSite
 from ...study.run import Appraisal
 from ...study.site_accesses import ACCESS_TYPE
 from ..maps.styles import FAINT, HIGHLIGHT, MARK, Shade, diverging, in_use, largest
 from ..units import flow_unit
 from ..wording import largest_change, least_flow
-from .svg_plots import svg_document, svg_path, svg_text, text_width
+from .svg_labels import EARLIER, dot, labels, square
+from .svg_plots import svg_document, svg_path, svg_text
 
 _WIDTH, _HEIGHT, _LEGEND_WIDTH = 720, 400, 165
 _WIDEST_BAND = 7.0
-_AROUND_A_DOT = np.array([(-11, 0), (11, 0), (0, -10), (0, 10), (-10, -10), (10, 10), (10, -10)])
-_MOST_LABELS, _MOST_TRIED_LABELS = 9, 400
 
 
 def _shifted(line: np.ndarray, distance: float) -> np.ndarray:
@@ -95,16 +94,8 @@ def change_map_svg(
         parts += [band(link, colour, casing) for link in marked]
     parts += coloured(marked)
     edited = appraisal.edited
-    sites = [
-        (laid.site.name or unnamed, _place_of(laid, lines, model), colour)
-        for own, unnamed, colour in (
-            (edited.sites, "Site", HIGHLIGHT),
-            (edited.earlier_sites, "Other site", "#fff"),
-        )
-        for laid in own
-    ]
     places = [np.mean([lines[link][-1] for link in entries], axis=0) for entries in junctions]
-    parts += _labels(model, lines, np.where(drawn, change, 0), sites, places, frame)
+    parts += labels(edited, lines, np.where(drawn, change, 0), places, frame)
 
     left = frame[0] + 12
     parts += [f'<rect x="{frame[0]}" width="{_LEGEND_WIDTH}" height="{_HEIGHT}" fill="#fff"/>']
@@ -122,9 +113,14 @@ def change_map_svg(
             svg_path([np.array([[left + 3, y], [left + 24, y]])], colour, thickness),
             svg_text(left + 34, y + 4, label),
         ]
-    if junctions:
-        y = 52 + 19 * len(keys)
-        parts += [_dot(left + 13, y), svg_text(left + 34, y + 4, "Listed junction")]
+    marks: list[tuple[str, object, Callable[[float, float], str]]] = [
+        ("Site", edited.sites, partial(square, colour=HIGHLIGHT)),
+        ("Site built anyway", edited.earlier_sites, partial(square, colour=EARLIER)),
+        ("Listed junction", junctions, dot),
+    ]
+    for row, (label, _, mark) in enumerate((each for each in marks if each[1]), len(keys)):
+        y = 52 + 19 * row
+        parts += [mark(left + 13, y), svg_text(left + 34, y + 4, label)]
     if shapes.crs:
         per_km, distance, _ = model.options.shown_distance
         span = round_number(40 * per_km / zoom / 1000)
@@ -134,62 +130,6 @@ def change_map_svg(
             svg_text(left, _HEIGHT - 17, f"{figure(span)} {distance}"),
         ]
     return svg_document(_WIDTH, _HEIGHT, title or "Map of the flow changes", parts)
-
-
-def _dot(x: float, y: float) -> str:
-    return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="2.6" fill="#fff" stroke="#222"/>'
-
-
-def _place_of(laid: LaidSite, lines: list[np.ndarray], model: Model) -> np.ndarray:
-    link = next(
-        n for n in laid.links if laid.node in (model.network.from_node[n], model.network.to_node[n])
-    )
-    return lines[link][0 if model.network.from_node[link] == laid.node else -1]
-
-
-def _labels(
-    model: Model,
-    lines: list[np.ndarray],
-    change: np.ndarray,
-    sites: list[tuple[str, np.ndarray, str]],
-    junctions: list[np.ndarray],
-    frame: np.ndarray,
-) -> list[str]:
-    """Name the sites, the junctions, and the roads that change most, where no other name stands."""
-    parts, boxes, named = [], list[np.ndarray](), set[str]()
-
-    def write(text: str, at: np.ndarray, style: str) -> bool:
-        box = at + np.outer([-1, 1], [text_width(text, 10) / 2 + 2, 8])
-        is_free = not any(((box[0] < high) & (box[1] > low)).all() for low, high in boxes)
-        if fits := bool(is_free and (box[0] > 0).all() and (box[1] < frame).all()):
-            boxes.append(box)
-            halo = 'font-size="10" stroke="#fff" stroke-width="3" paint-order="stroke"'
-            parts.append(svg_text(at[0], at[1] + 3, text, "middle", f"{halo} {style}"))
-        return fits
-
-    for _, (x, y), colour in sites:
-        boxes.append(np.array([[x - 6, y - 6], [x + 6, y + 6]]))
-        parts.append(
-            f'<rect x="{x - 5:.1f}" y="{y - 5:.1f}" width="10" height="10" fill="{colour}" '
-            f'stroke="{MARK}" stroke-width="1.2"/>'
-        )
-    parts += [_dot(*at) for at in junctions]
-    boxes += [np.array([at - 1, at + 1]) for at in junctions]
-    for name, at, _ in sites:
-        beside = text_width(name, 10) / 2 + 10
-        steps = np.array([(beside, 0), (0, -15), (0, 15), (-beside, 0), (beside, -15)])
-        any(write(name, at + step, 'font-weight="bold"') for step in steps)
-    for number, at in enumerate(junctions, 1):
-        any(write(str(number), at + step, 'font-weight="bold"') for step in _AROUND_A_DOT)
-    names, types = model.links.columns["name"], model.links.columns["road_type"]
-    size = np.abs(change)
-    for link in np.argsort(-size, kind="stable")[:_MOST_TRIED_LABELS].tolist():
-        is_due = size[link] > 0.1 * size.max() and types[link] != ACCESS_TYPE
-        if is_due and names[link] and names[link] not in named and len(named) < _MOST_LABELS:
-            at = (lines[link][0] + lines[link][-1]) / 2 - (0, 11)
-            amount = f" {figure(round(change[link]), signed=True)}" * bool(size[link] >= 1)
-            named |= {names[link]} if write(f"{names[link]}{amount}", at, "") else set()
-    return parts
 
 
 def points_map_svg(

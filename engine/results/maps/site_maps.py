@@ -14,9 +14,9 @@ from ...inputs.checked_model import Model
 from ...inputs.tables.table import Cells, Table
 from ...model.control.levels import LETTERS
 from ...model.site import OUT, Site
-from ...study.site_accesses import access_id, ways_of
+from ...study.site_accesses import access_links
 from ...study.site_impact import SiteImpact, figure_at
-from ..site_wording import displaced_title
+from ..site_wording import OTHER_SITE, displaced_title
 from ..units import flow_unit
 from ..wording import least_flow, scenario_title, standing
 from . import qml
@@ -94,6 +94,7 @@ def site_marks(impact: SiteImpact) -> list[StyledTable]:
     if any(len(site.accesses) > 1 for site in impact.sites):
         marks += [_access_points(impact)]
     if earlier := [laid.site for laid in appraisal.edited.earlier_sites]:
+        earlier = [replace(site, name=site.name or OTHER_SITE) for site in earlier]
         table = replace(site_markers(appraisal.model, earlier).table, name="background_sites")
         marks += [
             StyledTable(table, "Sites in the background", _squares("Built anyway", "#ffffff"))
@@ -106,13 +107,11 @@ def _access_points(impact: SiteImpact) -> StyledTable:
     model, lines = impact.appraisal.model, cast(Shapes, impact.appraisal.model.links.shapes)
     rows, xy = [], []
     for laid in impact.appraisal.edited.sites:
-        for number, access in enumerate(laid.site.accesses, 1):
-            way = ways_of(access)[0]
-            link = model.network.find_links(access_id(laid.node, number, way))
-            xy.append(lines.take(link).vertex_at(int(way == OUT))[0])
-            rows.append((laid.node, number, access.way))
-    values: dict[str, Cells] = dict(zip(("zone", "access", "way"), map(list, zip(*rows))))
-    rule = qml.Rule("Access", "", [qml.dot("#ffffff", 2)])
+        for number, (link, way) in enumerate(access_links(model, laid), 1):
+            xy.append(lines.take(np.array([link])).vertex_at(int(way == OUT))[0])
+            rows.append((laid.node, number))
+    values: dict[str, Cells] = dict(zip(("zone", "access"), map(list, zip(*rows))))
+    rule = qml.Rule("Access", "", [qml.dot(HIGHLIGHT, 3, name="diamond")])
     style = qml.document([rule], labels=qml.labels_around("access", 1.6))
     table = Table.of("accesses", values, Shapes.points(np.array(xy), model.crs))
     return StyledTable(table, "Accesses", style)

@@ -59,6 +59,7 @@ def junction_answer(
     model: Model, found: Sequence[tuple[Junction, Junction | None]], scenario: str
 ) -> Answer:
     ids, nodes, rows = model.network.link_labels, list(model.network.node_index), []
+    compares = any(base for _, base in found)  # a junction that is new has no change
     for junction, base in found:
         before = {m.path: m.flow for m in base.movements} if base else {}
         rows += [
@@ -72,7 +73,7 @@ def junction_answer(
                 "flow": m.flow,
                 "penalty_min": np.nan if np.isinf(m.penalty) else m.penalty,
                 "banned": int(np.isinf(m.penalty)),
-                **({"flow_change": m.flow - before.get(m.path, np.nan)} if base else {}),
+                **({"flow_change": m.flow - before.get(m.path, np.nan)} if compares else {}),
             }
             for m in junction.movements
         ]

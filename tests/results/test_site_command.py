@@ -1,6 +1,8 @@
 """Sites from the command line: their layers, their trip rates, and what is written of them."""
 
 import re
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -231,3 +233,14 @@ def test_accesses_are_read_as_people_write_them():
         SiteAccess((1000, 20), "out", "give_way"),
         SiteAccess(None, "both", "signal"),
     ]
+
+
+@pytest.mark.parametrize("places", [(0, 800), (800, 0)])
+def test_turning_flows_list_an_old_junction_and_a_new_one_in_either_order(places, saved, tmp_path):
+    accesses = "; ".join("{},{}".format(*at(x, 0)) for x in places)
+    words = ["site", saved, "--at", PLACE, *TRIPS, "--access", accesses, "--exact"]
+    assert main([*map(str, words), "--out", str(tmp_path / "site.gpkg")]) == 0
+    with closing(sqlite3.connect(tmp_path / "site.gpkg")) as file:
+        changes = file.execute("SELECT junction, count(flow_change) FROM turn_flows GROUP BY 1")
+        known = {str(node) for node, count in changes if count}
+    assert "11" in known and not any(node.startswith("site") for node in known)

@@ -24,7 +24,7 @@ from ..solver.loading import Loading
 from ..solver.problem import Problem, build_problem
 from ..solver.shortest import cost_matrix
 from .operating_point import OperatingPoint
-from .plain_cuts import adds_up, plain_cuts
+from .plain_cuts import adds_up, eases_nothing, plain_cuts
 from .prediction import class_traits
 from .site_traffic import new_sites
 
@@ -122,9 +122,11 @@ def changed_links(
     for name in LINK_COLUMNS:
         is_same &= getattr(old, name)[at] == getattr(new, name)
     is_controlled, junctions_differ = _changed_controls(old, new, links)
-    is_turned, is_eased = _changed_turns(old, new, at) | is_controlled
+    is_turned, is_eased = _changed_turns(old, new, at)
+    is_turned |= is_controlled
+    may_wait_less = is_controlled & ~eases_nothing(old, new, links.cuts)
     differs, is_better = [], []
-    plain = [cut for cut in plain_cuts(old, new, links.cuts) if not is_controlled[cut].any()]
+    plain = plain_cuts(old, new, links.cuts)
     for before, after in zip(base.classes, problem.classes):
         is_alike = (
             is_same
@@ -136,9 +138,10 @@ def changed_links(
         may_draw = ~is_alike & (now < np.where(is_placed, was[at], np.inf)) | is_eased
         for pieces in plain:
             if adds_up(now, was, pieces) and adds_up(after.own_cost, before.own_cost, pieces):
-                is_alike[pieces], may_draw[pieces] = True, False
+                is_alike[pieces] = not is_controlled[pieces].any()
+                may_draw[pieces] = False
         differs.append(np.append(~links.to_base(is_alike), junctions_differ))
-        is_better.append(may_draw)
+        is_better.append(may_draw | may_wait_less)
     return np.array(differs), np.array(is_better)
 
 

@@ -8,6 +8,9 @@ from itertools import groupby
 
 import numpy as np
 
+from ..model import columns
+from ..model.columns import Label
+from ..model.control.junction import ROUNDABOUT
 from ..model.cuts import BY_LENGTH, Cuts
 from ..model.network import LINK_COLUMNS, Network
 from ..model.turns import TurnRow
@@ -35,6 +38,22 @@ def plain_cuts(old: Network, new: Network, cuts: Cuts) -> list[list[int]]:
             for name in _OF_EVERY_PIECE
         )
     ]
+
+
+def eases_nothing(old: Network, new: Network, cuts: Cuts) -> np.ndarray:
+    """Mark the links into the controls that only add delay, or only have a piece for an arm."""
+    before = {each.given.nodes: each for each in (old.controls.junctions if old.controls else ())}
+    nodes: dict[Label, int] = {}
+    for junction in new.controls.junctions if new.controls and cuts else ():
+        if earlier := before.get(junction.given.nodes):
+            for pieces in cuts:
+                earlier = earlier.with_entry(pieces[0], pieces[-1])
+            is_no_easier = earlier == junction
+        else:
+            is_new = not any(node in old.node_index for node in junction.given.nodes)
+            is_no_easier = is_new and junction.kind != ROUNDABOUT  # where one can turn round
+        nodes |= dict.fromkeys(junction.given.nodes * is_no_easier, 0)
+    return columns.positions(nodes, new.to_node) == 0 if nodes else np.zeros(new.link_count, bool)
 
 
 def _turns_from(network: Network, whole: dict[int, int], count: int) -> dict[int, list[TurnRow]]:

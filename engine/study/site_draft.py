@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..formatting import round_number
 from ..geometry.geodesy import in_metres, transformed
 from ..inputs.checked_model import Model
-from ..inputs.controls.all_controls import streets_of
+from ..inputs.controls.all_controls import constants_in
 from ..inputs.side_tables.sites import named
 from ..model.control.junction import GIVE_WAY
 from ..model.scenario import Edit, Scenario
@@ -129,7 +129,7 @@ class SiteDraft:
 
     @staticmethod
     def _new(model: Model) -> dict[str, Any]:
-        trips = round_number(_FIRST_TRIPS * streets_of(model).constants.hour_factor)
+        trips = round_number(_FIRST_TRIPS * constants_in(model).hour_factor)
         access = SiteAccess(control=GIVE_WAY if model.network.controls else "")
         usual = {item.name: item.default for item in fields(Site)}
         own = {"arrivals": trips, "departures": trips, "accesses": [access], "crs": model.crs}

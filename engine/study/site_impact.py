@@ -11,7 +11,7 @@ import numpy as np
 
 from ..analysis.site_traffic import SiteTraffic
 from ..errors import InputError
-from ..inputs.controls.all_controls import streets_of
+from ..inputs.controls.all_controls import constants_in
 from ..inputs.tables.table import Table
 from ..model import columns
 from ..model.congestion import Congestion
@@ -125,7 +125,9 @@ class SiteImpact:
         return self.link_table().to_geodataframe()
 
     def link_table(self) -> Table:
-        passes = [", ".join(self.links.passed(n)) or None for n in range(len(self.site_flow))]
+        passes: list[str | None] = [None] * len(self.site_flow)
+        for link in np.flatnonzero(self.links.margin >= 1).tolist():
+            passes[link] = ", ".join(self.links.passed(link))
         return self.appraisal.change_table().with_columns(
             site_flow=self.site_flow, displaced_flow=self.displaced_flow, passes=passes
         )
@@ -145,7 +147,7 @@ class SiteImpact:
 
     @property
     def hour_factor(self) -> float:
-        return streets_of(self.appraisal.model).constants.hour_factor
+        return constants_in(self.appraisal.model).hour_factor
 
     @cached_property
     def levels(self) -> tuple[Analysis | None, Analysis | None]:

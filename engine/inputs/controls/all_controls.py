@@ -108,11 +108,14 @@ def with_controls(model: Model, roads: Table, report: Report) -> Model:
     return with_junctions(model, junctions, streets.constants)
 
 
+def constants_in(model: Model) -> Constants:
+    controls = model.network.controls
+    return controls.constants if controls else constants_of(model.options)
+
+
 def streets_of(model: Model) -> Streets:
     if "streets" not in model.kept:
-        controls = model.network.controls
-        constants = controls.constants if controls else constants_of(model.options)
-        model.kept["streets"] = Streets(model, constants)
+        model.kept["streets"] = Streets(model, constants_in(model))
     return cast(Streets, model.kept["streets"])
 
 

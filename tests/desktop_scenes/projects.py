@@ -168,6 +168,8 @@ def open_stored_projects(desktop, folder):
     (site,) = shop.sites
     assert (site.size, site.shares, site.accesses[0].way) == (150, ((4, 60), (5, 40)), "out")
     assert np.isclose(site_impact(workspace.current.run, shop).site_flow.max(), 2)
+    workspace.set_background(shop.name)
+    assert workspace.terms.background == shop.name  # so that a report on the base gives no verdict
 
 
 def names_in(project):

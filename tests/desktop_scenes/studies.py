@@ -169,7 +169,7 @@ def second_thoughts_on_a_site(desktop, folder):
     desktop.answer("Replace it")
     mouse.press("Keep as a scenario")
     growth, kept = workspace.record.scenarios
-    assert kept.sites[0].arrivals == 170
+    assert kept.sites[0].arrivals == 170 and kept.name.startswith("Site on ")
     workspace.set_scenarios([replace(growth, name="2035"), kept])
     desktop.settle()
     assert "on top of “2035”" in inspect_page(desktop, "site_on_growth")

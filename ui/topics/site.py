@@ -328,7 +328,8 @@ class SiteTopic(Appraising):
         if not self._has_trips():
             return
         scenario, kept = self.editor.draft.scenario(), self.scenarios
-        if scenario.name == UNNAMED and self._impact and len(self._impact.sites) == 1:
+        is_unnamed = scenario.name == UNNAMED and all(each.name != UNNAMED for each in kept)
+        if is_unnamed and self._impact and len(self._impact.sites) == 1:
             scenario = replace(scenario, name=site_sheets.name_by_its_road(self._impact))
         same = [n for n, each in enumerate(kept) if each.name == scenario.name and each.sites]
         answer: int | None = 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from typing import Any, cast
@@ -154,7 +155,13 @@ def with_accesses(edited: Edited, site: Site) -> Edited:
 
 
 def _in_crs(xy: Any, site: Site, model: Model) -> np.ndarray:
-    return transformed(np.array([xy], float), site.crs, model.crs)[0]
+    with suppress(InputError):  # some versions of GDAL raise an error, and others give NaN
+        if np.isfinite(point := transformed(np.array([xy], float), site.crs, model.crs)[0]).all():
+            return cast(np.ndarray, point)
+    raise InputError(
+        f"The point {xy[0]:.10g}, {xy[1]:.10g} of {title_of(site)} is nowhere in the CRS "
+        f"{site.crs[:60]}. Check its position and its CRS."
+    )
 
 
 def access_id(node: str, number: int, way: str) -> str:

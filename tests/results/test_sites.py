@@ -508,7 +508,7 @@ def test_a_reopened_run_gives_a_site_the_same_answer(run, tmp_path):
         ({"travel_class": "vans"}, "vans", "all"),
         ({"at": at(800, -2500)}, "No road within 1,000 m", "Check its position and its CRS"),
         ({"at": (-1.5, 52.5)}, "No road within 1,000 m", "Check its position and its CRS"),
-        ({"crs": "EPSG:4326"}, "No road within 1,000 m", "Check its position and its CRS"),
+        ({"crs": "EPSG:4326"}, "nowhere in the CRS EPSG:4326", "Check its position and its CRS"),
         ({"crs": "EPSG:0"}, "EPSG:0", "CRS"),
         ({"accesses": [SiteAccess(at(800, -300))]}, "over 60 m from any road", "Move it"),
         ({"accesses": [SiteAccess(at(-600, 0))]}, "is at a zone", "Move it"),

@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..model import columns
 from ..model.alignment import Alignment
+from ..model.columns import Label
 from ..model.demand import Demand, TravelClass
 from ..model.network import LINK_COLUMNS, Network
 from ..model.turns import TurnRow, same_turns
@@ -24,7 +25,7 @@ from ..solver.loading import Loading
 from ..solver.problem import Problem, build_problem
 from ..solver.shortest import cost_matrix
 from .operating_point import OperatingPoint
-from .plain_cuts import adds_up, eases_nothing, plain_cuts
+from .plain_cuts import adds_up, nodes_not_eased, plain_cuts
 from .prediction import class_traits
 from .site_traffic import new_sites
 
@@ -121,10 +122,11 @@ def changed_links(
     is_placed = is_same.copy()
     for name in LINK_COLUMNS:
         is_same &= getattr(old, name)[at] == getattr(new, name)
-    is_controlled, junctions_differ = _changed_controls(old, new, links)
+    controlled, junctions_differ = _changed_controls(old, new, links)
+    is_controlled = _links_into(controlled, new)
+    may_wait_less = _links_into(controlled - nodes_not_eased(old, new, links.cuts), new)
     is_turned, is_eased = _changed_turns(old, new, at)
     is_turned |= is_controlled
-    may_wait_less = is_controlled & ~eases_nothing(old, new, links.cuts)
     differs, is_better = [], []
     plain = plain_cuts(old, new, links.cuts)
     for before, after in zip(base.classes, problem.classes):
@@ -147,15 +149,20 @@ def changed_links(
 
 def _changed_controls(
     old: Network, new: Network, links: Alignment
-) -> tuple[np.ndarray, np.ndarray]:
-    """Mark the scenario's links into the junctions that differ, and the base's elements of them."""
+) -> tuple[set[Label], np.ndarray]:
+    """Return the nodes of the junctions that differ, and mark the base's elements of them."""
     before, after = (n.controls.junctions if n.controls else () for n in (old, new))
     known = {j.given.nodes: j for j in after} if links.is_in_order else {}
     differs = np.array([known.get(j.given.nodes) != j for j in before], bool)
     kept = {j.given.nodes for j, is_other in zip(before, differs) if not is_other}
-    nodes = {n: 0 for j in (*before, *after) if j.given.nodes not in kept for n in j.given.nodes}
-    enters = columns.positions(nodes, new.to_node) == 0 if nodes else np.zeros(new.link_count, bool)
-    return enters, differs[old.controls.junction_of_element] if old.controls else differs
+    nodes = {n for j in (*before, *after) if j.given.nodes not in kept for n in j.given.nodes}
+    return nodes, differs[old.controls.junction_of_element] if old.controls else differs
+
+
+def _links_into(nodes: set[Label], network: Network) -> np.ndarray:
+    if not nodes:
+        return np.zeros(network.link_count, bool)
+    return columns.positions(dict.fromkeys(nodes, 0), network.to_node) == 0
 
 
 def _changed_turns(old: Network, new: Network, at: np.ndarray) -> np.ndarray:

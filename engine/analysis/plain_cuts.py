@@ -8,7 +8,6 @@ from itertools import groupby
 
 import numpy as np
 
-from ..model import columns
 from ..model.columns import Label
 from ..model.control.junction import ROUNDABOUT
 from ..model.cuts import BY_LENGTH, Cuts
@@ -40,10 +39,10 @@ def plain_cuts(old: Network, new: Network, cuts: Cuts) -> list[list[int]]:
     ]
 
 
-def eases_nothing(old: Network, new: Network, cuts: Cuts) -> np.ndarray:
-    """Mark the links into the controls that only add delay, or only have a piece for an arm."""
+def nodes_not_eased(old: Network, new: Network, cuts: Cuts) -> set[Label]:
+    """Return those of the controls that only add delay, or only have a piece for an arm."""
     before = {each.given.nodes: each for each in (old.controls.junctions if old.controls else ())}
-    nodes: dict[Label, int] = {}
+    nodes = set[Label]()
     for junction in new.controls.junctions if new.controls and cuts else ():
         if earlier := before.get(junction.given.nodes):
             for pieces in cuts:
@@ -52,8 +51,9 @@ def eases_nothing(old: Network, new: Network, cuts: Cuts) -> np.ndarray:
         else:
             is_new = not any(node in old.node_index for node in junction.given.nodes)
             is_no_easier = is_new and junction.kind != ROUNDABOUT  # where one can turn round
-        nodes |= dict.fromkeys(junction.given.nodes * is_no_easier, 0)
-    return columns.positions(nodes, new.to_node) == 0 if nodes else np.zeros(new.link_count, bool)
+        if is_no_easier:
+            nodes.update(junction.given.nodes)
+    return nodes
 
 
 def _turns_from(network: Network, whole: dict[int, int], count: int) -> dict[int, list[TurnRow]]:

@@ -41,7 +41,7 @@ _FOCUSED = Plan(hit=ALL, stirred=1000, pool=ALL, tolerance=0.12, turn=3)
 _SMALL_SKETCH = Plan(hit=ALL, stirred=0, pool=ALL, tolerance=0.1, turn=1)
 _SMALL = _FOCUSED._replace(stirred=500, tolerance=8e-3)  # its loadings are cheap
 _NONE = np.zeros(0, int)
-_DISPLACED_SHARE = 0.25  # of the change that a site makes, at most as a rule
+_DISPLACED_SHARE = 0.25  # a typical share of the change that a site makes
 _GROWTH = 4  # of the sample, which halves its error
 _CHECK_TOLERANCE = 0.012  # on a jammed link, a looser check shares the error that it looks for
 

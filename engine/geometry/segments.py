@@ -55,7 +55,7 @@ class Segments:
         return cKDTree(self.start[segment] + along[:, None] * self.span[segment]), segment
 
     def _candidates(self, point: np.ndarray, radius: float) -> np.ndarray:
-        """A tree costs as much as some twenty scans, and a click asks only once."""
+        """A tree pays only over many questions, and a click asks just one."""
         self._queries += 1
         if self._queries <= _MOST_SCANS:
             return np.flatnonzero(np.hypot(*(self.start - point).T) <= radius + self._length)

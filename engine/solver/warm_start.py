@@ -25,7 +25,7 @@ _PRICE_FACTORS = (1, 3, 10)
 
 
 def carried_over(flow: np.ndarray, old: Network, new: Network) -> np.ndarray:
-    """Match links by their ids, or else by their nodes. A new link starts empty."""
+    """Match links by their ids, or else by their nodes. A new road starts empty."""
     if new.has_layout_of(old):
         links = Alignment.by_matches(np.arange(old.link_count), old.link_count)
     elif old.link_id is not None and new.link_id is not None:

@@ -70,9 +70,8 @@ def best_projects(
     stop: CancelCallback | None = None,
 ) -> BestProjects:
     """Choose the scenarios that gain most within the budget. A cancel keeps the best so far."""
-    return search_projects(run, projects, costs, budget, aim, Monitor(progress, cancel, stop=stop))[
-        0
-    ]
+    monitor = Monitor(progress, cancel, stop=stop)
+    return search_projects(run, projects, costs, budget, aim, monitor)[0]
 
 
 def search_projects(

@@ -181,9 +181,12 @@ class SiteTopic(Appraising):
             return headline, draft_sentence(appraisal), False
         if not self.editor.draft.has_own_trips:
             cautions = [tr("Its trips are only a guess: type them below."), *cautions]
-        remark = site_wording.carriageway_hint(impact) or site_wording.displaced_sentence(impact)
-        note = [trust(appraisal), *(cautions or [remark])]
-        return headline, " ".join(note), appraisal.is_sound and not cautions
+        remark = (
+            " ".join(cautions)
+            or site_wording.carriageway_hint(impact)
+            or site_wording.displaced_sentence(impact)
+        )
+        return headline, f"{trust(appraisal)} {remark}", appraisal.is_sound and not cautions
 
     def figure_rows(self, appraisal: Appraisal) -> list[tuple[str, str]]:
         return site_wording.site_rows(self.impact_of(appraisal))
